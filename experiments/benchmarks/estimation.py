@@ -1,0 +1,63 @@
+"""Estimation of three factors on the built-in example, beside statsmodels."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import jax
+import statsmodels_peer
+from timing import race, seconds
+
+import jaxaffine as ja
+
+
+def in_process(quick):
+    panel, family, rounds = ja.example_yields(), ja.Gaussian(factors=3), 1 if quick else 5
+    first = seconds(lambda: ja.fit(family, panel))
+    ours, theirs = ja.fit(family, panel), statsmodels_peer.fit(panel.yields, 3)
+    assert abs(ours.llf - theirs.llf) < 0.01, (ours.llf, theirs.llf)
+
+    objective = ja.likelihood(family, panel)
+    x, peer, params = objective.initial, theirs.model, theirs.params
+    ready = jax.block_until_ready
+    yield (
+        "Gradient",
+        "statsmodels",
+        *race(lambda: ready(objective.value_and_grad(x)), lambda: peer.score(params), 4 * rounds, 20),
+    )
+    yield (
+        "Hessian",
+        "statsmodels",
+        *race(lambda: ready(objective.hessian(x)), lambda: peer.hessian(params), rounds, 10),
+    )
+    further = race(
+        lambda: ja.fit(family, panel).bse, lambda: statsmodels_peer.fit(panel.yields, 3), rounds, 3
+    )
+    yield "A further fit with standard errors", "statsmodels", *further
+    yield "The first fit, with compilation", "statsmodels", first, further[1]
+
+
+def whole_command(quick):
+    with tempfile.TemporaryDirectory() as scratch:
+        ja.example_yields().yields.to_csv(table := Path(scratch, "example.csv"))
+        runs = iter(range(100))
+
+        def command(cache):
+            arguments = [sys.executable, "-m", "jaxaffine", "fit", "example", "--out", f"{scratch}/out"]
+            environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": f"{scratch}/cache-{cache}"}
+            subprocess.run(arguments, env=environment, check=True, capture_output=True)
+
+        def script():
+            subprocess.run(
+                [sys.executable, statsmodels_peer.__file__, table, "3"], check=True, capture_output=True
+            )
+
+        rounds = 1 if quick else 3
+        yield (
+            "`fit example`, first run",
+            "statsmodels script",
+            *race(lambda: command(next(runs)), script, rounds),
+        )
+        yield "`fit example`, second run", "statsmodels script", *race(lambda: command(0), script, rounds)

@@ -1,0 +1,42 @@
+"""Run the benchmarks on the device at hand, and print each beside its peer."""
+
+import argparse
+import os
+import platform
+from pathlib import Path
+
+import estimation
+import jax
+
+BENCHMARKS = {"estimation": estimation.in_process, "command": estimation.whole_command}
+
+
+def duration(seconds):
+    return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
+    parser.add_argument("--out", type=Path, help="a folder for benchmarks.md")
+    parser.add_argument("--quick", action="store_true", help="small sizes, to check that everything runs")
+    arguments = parser.parse_args()
+
+    lines = [
+        f"{jax.devices()[0].device_kind}, {os.cpu_count()} cores, Python {platform.python_version()}, JAX {jax.__version__}",
+        "",
+        "| Work | Peer | jaxaffine | Peer's time | Times faster |",
+        "| --- | --- | ---: | ---: | ---: |",
+    ]
+    print(*lines, sep="\n")
+    for name in arguments.only:
+        for work, peer, ours, theirs in BENCHMARKS[name](arguments.quick):
+            lines.append(f"| {work} | {peer} | {duration(ours)} | {duration(theirs)} | {theirs / ours:.3g} |")
+            print(lines[-1], flush=True)
+    if arguments.out:
+        arguments.out.mkdir(parents=True, exist_ok=True)
+        (arguments.out / "benchmarks.md").write_text("\n".join(lines) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""Affine term structure models in JAX: estimation, term premia and scenarios.
+
+The names in ``__all__`` are the public interface. Each loads on first use, so importing the
+package costs nothing; its one side effect is to turn on JAX's 64-bit mode.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from jaxaffine.execution.precision import enable_x64
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "AffineModel": "models.affine",
+    "Fit": "results.result",
+    "Gaussian": "models.gaussian",
+    "InputError": "conventions.errors",
+    "JaxaffineWarning": "conventions.errors",
+    "Panel": "data.panel",
+    "example_yields": "data.example",
+    "fit": "results.fitting",
+    "likelihood": "estimation.objective",
+    "load": "results.result",
+    "plot": "report.figures",
+    "read_yields": "data.yields",
+    "write_report": "report.page",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "core":
+        return import_module("jaxaffine.core")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxaffine' has no attribute {name!r}")
+    return getattr(import_module(f"jaxaffine.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "core"]
+
+
+enable_x64()

@@ -1,0 +1,3 @@
+from jaxaffine.cli import main
+
+main()

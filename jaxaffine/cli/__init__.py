@@ -1,0 +1,16 @@
+"""The `jaxaffine` command. Commands import what they need when they run, so that help is instant."""
+
+import click
+
+import jaxaffine
+from jaxaffine.cli.fit import fit
+from jaxaffine.cli.terminal import Commands
+
+
+@click.group(cls=Commands, commands=[fit], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(jaxaffine.__version__, prog_name="jaxaffine")
+def main() -> None:
+    """Affine term structure models: term premia, their uncertainty, and scenarios.
+
+    Start with: jaxaffine fit example --out out
+    """

@@ -1,0 +1,1 @@
+"""Labels, units and errors that every layer shares."""

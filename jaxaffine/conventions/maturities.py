@@ -1,0 +1,101 @@
+"""Maturities and horizons: labels such as 3M, 10Y and 5Y5Y, and numbers of years."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from jaxaffine.conventions.errors import InputError
+
+Maturity = str | float
+Maturities = Maturity | Iterable[Maturity]
+
+LONGEST_YEARS = 500
+YEARS_IN = {"D": 1 / 365.25, "W": 7 / 365.25, "M": 1 / 12, "Q": 1 / 4, "Y": 1.0}
+_TERM = r"(\d+(?:\.\d+)?)\s*([DWMQY])"
+
+
+class Span(NamedTuple):
+    """The stretch of future time that a rate covers, in years. A spot rate starts at zero."""
+
+    start: float
+    end: float
+
+    @property
+    def label(self) -> str:
+        return (label(self.start) if self.start else "") + label(self.end - self.start)
+
+
+def label(years: float) -> str:
+    """Name a maturity: whole years as 10Y, else months, or weeks and days where those are whole."""
+    for unit in "YMWD":
+        count = years / YEARS_IN[unit]
+        if math.isclose(count, round(count), abs_tol=1e-9):
+            return f"{round(count)}{unit}"
+    return f"{12 * years:.6f}".rstrip("0").rstrip(".") + "M"
+
+
+def to_years(maturity: Maturity) -> float:
+    """Return the years of one spot maturity or horizon."""
+    span = to_span(maturity)
+    if span.start:
+        raise InputError(f"{maturity!r} is a forward rate; a plain maturity such as 10Y is needed here.")
+    return span.end
+
+
+def to_span(maturity: Maturity) -> Span:
+    """Parse a label or a number of years."""
+    text = str(maturity).strip().upper()
+    if match := re.fullmatch(f"(?:{_TERM})??{_TERM}", text):
+        start = nearest_month(float(match[1]) * YEARS_IN[match[2]], 1e-9) if match[1] else 0.0
+        length = nearest_month(float(match[3]) * YEARS_IN[match[4]], 1e-9)
+    else:
+        try:
+            start, length = 0.0, float(text)
+        except ValueError:
+            raise InputError(
+                f"{maturity!r} is not a maturity. Write a label such as 3M, 10Y or 5Y5Y, or a number of years."
+            ) from None
+        length = nearest_month(length)
+    if not (length > 1e-6 and start + length <= LONGEST_YEARS):
+        raise InputError(f"The maturity {maturity!r} must be above zero and at most {LONGEST_YEARS} years.")
+    return Span(start, start + length)
+
+
+def nearest_month(years: float, tolerance: float = 5e-4) -> float:
+    """Read a rounded number of years, such as 0.0833, as the whole months that it stands for."""
+    months = round(12 * years) if abs(years) <= LONGEST_YEARS else 0
+    return months / 12 if months and abs(years - months / 12) < tolerance else years
+
+
+def to_spans(maturities: Maturities) -> list[Span]:
+    """Parse one maturity, several, or a comma-separated string of them."""
+    if isinstance(maturities, str):
+        maturities = [part for part in maturities.split(",") if part.strip()]
+    elif hasattr(maturities, "tolist"):
+        return to_spans(maturities.tolist())
+    elif not isinstance(maturities, Iterable):
+        maturities = [maturities]
+    spans = [to_span(maturity) for maturity in maturities]
+    if not spans:
+        raise InputError("No maturity was given. Name at least one, such as 10Y.")
+    return spans
+
+
+def to_spot_years(maturities: Maturities) -> list[float]:
+    """Parse maturities that may not be forward rates."""
+    return [to_years(span.label) if span.start else span.end for span in to_spans(maturities)]
+
+
+def is_multiple(years: float, period: float) -> bool:
+    return math.isclose(years / period, round(years / period), abs_tol=1e-6)
+
+
+def require_multiples(spans: Iterable[Span], period: float | None) -> None:
+    """Refuse maturities that a discrete-time model with this period cannot price."""
+    for span in spans:
+        if period and not (is_multiple(span.start, period) and is_multiple(span.end, period)):
+            raise InputError(
+                f"{span.label} is no multiple of the model's period, {label(period)}. "
+                f"Use multiples of {label(period)}, or a continuous-time model."
+            )

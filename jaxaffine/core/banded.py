@@ -1,0 +1,126 @@
+"""The likelihood of a regular Gaussian state space, from the states' banded precision matrix.
+
+Given the data, all states together are normal with a block tridiagonal precision. One pass each way
+yields their moments. The likelihood is the joint density at their mean over their own density there.
+By Fisher's identity its gradient is the expected gradient of the joint log density, so no loop runs
+in reverse mode, and the Hessian is that formula's derivative.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxaffine.core.small import fused_scan, invert_positive, matmul, matvec
+from jaxaffine.core.state_space import Measurement, Normal, StateSpace
+from jaxaffine.core.transition import Transition
+
+
+class _Posterior(NamedTuple):
+    means: Array  # (n_dates, n_factors)
+    covariances: Array  # (n_dates, n_factors, n_factors)
+    cross_covariance: Array  # (n_factors, n_factors): of each state with the next, summed
+    log_determinant: Array  # of the whole precision matrix
+
+
+@jax.custom_jvp
+def banded_log_likelihood(space: StateSpace, observations: Array) -> Array:
+    """The log-likelihood, where every error is above zero and the shocks have full rank."""
+    return _value_and_score(space, observations)[0]
+
+
+@banded_log_likelihood.defjvp
+def _banded_jvp(primals: tuple[StateSpace, Array], tangents: tuple[StateSpace, Array]) -> tuple[Array, Array]:
+    value, score = _value_and_score(*primals)
+    products = jax.tree.map(lambda slope, tangent: (slope * tangent).sum(), score, tangents)
+    return value, jax.tree.reduce(jnp.add, products)
+
+
+@jax.jit
+def _value_and_score(space: StateSpace, observations: Array) -> tuple[Array, tuple[StateSpace, Array]]:
+    step, (intercepts, loadings, noise, _), first = space.transition, space.measurement, space.first_state
+    (n_dates, n_series), size = observations.shape, len(first.mean)
+    seen = (~jnp.isnan(observations)).astype(float)
+    deviations = jnp.where(jnp.isnan(observations), 0, observations) - intercepts
+    (shock_precision, first_precision), log_determinants = jax.vmap(invert_positive)(
+        jnp.stack([step.covariance, first.covariance])
+    )
+
+    # Many series collapse to what they say about the few factors, outside the loops.
+    weighted = loadings / noise[:, None] ** 2
+    information = seen @ (weighted[:, :, None] * loadings[:, None, :]).reshape(n_series, -1)
+    evidence = information.reshape(-1, size, size), (seen * deviations) @ weighted
+    states = _posterior(step, shock_precision, (first_precision, first_precision @ first.mean), evidence)
+    means, covariances = states.means, states.covariances
+
+    # Squares are taken of residuals, not of levels, which keeps the digits when the noise is tiny.
+    errors = seen * (deviations - means @ loadings.T)
+    shocks = means[1:] - step.intercept - means[:-1] @ step.matrix.T
+    surprise = means[0] - first.mean
+    counts, squared_errors, squared_shocks = seen.sum(0), (errors**2).sum(0), shocks.T @ shocks
+    value = -0.5 * (
+        (counts * jnp.log(2 * jnp.pi * noise**2) + squared_errors / noise**2).sum()
+        + (shock_precision * squared_shocks).sum()
+        + surprise @ first_precision @ surprise
+        + log_determinants @ np.array([n_dates - 1.0, 1.0])
+        + states.log_determinant
+    )
+
+    seen_covariances = (seen.T @ covariances.reshape(n_dates, -1)).reshape(-1, size, size)
+    spread = (seen_covariances * loadings[:, None, :]).sum(2)
+    summed = covariances.sum(0)
+    lagged = states.cross_covariance.T - step.matrix @ (summed - covariances[-1])
+    shock_spread = summed - covariances[0] - step.matrix @ states.cross_covariance - lagged @ step.matrix.T
+    score = StateSpace(
+        Transition(
+            shock_precision @ shocks.sum(0),
+            shock_precision @ (shocks.T @ means[:-1] + lagged),
+            _covariance_score(shock_precision, squared_shocks + shock_spread, n_dates - 1),
+        ),
+        Measurement(
+            errors.sum(0) / noise**2,
+            (errors.T @ means - spread) / noise[:, None] ** 2,
+            ((squared_errors + (spread * loadings).sum(1)) / noise**2 - counts) / noise,
+        ),
+        Normal(
+            first_precision @ surprise,
+            _covariance_score(first_precision, jnp.outer(surprise, surprise) + covariances[0], 1),
+        ),
+    )
+    return value, (score, -errors / noise**2)
+
+
+def _covariance_score(precision: Array, squares: Array, count: int) -> Array:
+    return 0.5 * (precision @ squares @ precision - count * precision)
+
+
+def _posterior(
+    step: Transition, shock_precision: Array, prior: tuple[Array, Array], evidence: tuple[Array, Array]
+) -> _Posterior:
+    """Solve for all states. `prior` and `evidence` are pairs: a precision, and it times a mean."""
+    size = len(step.matrix)
+    coupling = step.matrix.T @ shock_precision
+    has_next = (np.arange(len(evidence[1])) < len(evidence[1]) - 1).astype(float)
+    diagonal = evidence[0] + has_next[:, None, None] * (coupling @ step.matrix)
+    right_side = evidence[1] - has_next[:, None] * (coupling @ step.intercept)
+    pull = shock_precision @ step.intercept
+
+    # Each state, given the next, is normal with mean `offset + gain @ next` and covariance `spread`.
+    def eliminate(earlier: tuple[Array, Array], date: tuple[Array, Array]) -> Any:
+        spread, log_determinant = invert_positive(earlier[0] + date[0])
+        offset, gain = matvec(spread, earlier[1] + date[1]), matmul(spread, coupling)
+        passed_on = shock_precision - matmul(coupling.T, gain), pull + matvec(coupling.T, offset)
+        return passed_on, (offset, gain, spread, log_determinant)
+
+    def substitute(later: Normal, date: Any) -> Any:
+        offset, gain, spread = date
+        cross = matmul(gain, later.covariance)
+        state = Normal(offset + matvec(gain, later.mean), spread + matmul(cross, gain.T))
+        return state, (state, cross)
+
+    _, (*conditionals, log_determinants) = fused_scan(eliminate, prior, (diagonal, right_side), size=size)
+    nothing_later = Normal(jnp.zeros(size), jnp.zeros((size, size)))
+    _, (states, crosses) = fused_scan(substitute, nothing_later, conditionals, size=size, reverse=True)
+    return _Posterior(states.mean, states.covariance, crosses.sum(0), log_determinants.sum())

@@ -1,0 +1,104 @@
+"""The Kalman filter and smoother, for any state space and any pattern of gaps.
+
+Series enter one at a time, so nothing is inverted: errors of zero and states without a shock of
+their own need no special case. With state-dependent volatility this is the extended filter, and
+the likelihood is a quasi-likelihood.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxaffine.core.small import fused_scan, matvec, sandwich, total
+from jaxaffine.core.state_space import Normal, StateSpace
+
+
+class Filtered(NamedTuple):
+    """The filter's output. Innovations are those of each series given the ones before it."""
+
+    log_likelihoods: Array  # (n_dates,)
+    states: Normal  # given the data up to each date
+    innovations: Array  # (n_dates, n_series), zero in gaps
+    precisions: Array  # (n_dates, n_series): one over the innovation's variance, zero in gaps
+    gains: Array  # (n_dates, n_series, n_factors)
+
+
+@jax.jit
+def kalman_filter(space: StateSpace, observations: Array) -> Filtered:
+    """Filter `observations` of shape ``(n_dates, n_series)``, in which NaN is a gap."""
+    seen = ~jnp.isnan(observations)
+    deviations = jnp.where(seen, observations, 0) - space.measurement.intercepts
+
+    def next_date(predicted: Normal, row: tuple[Array, Array]) -> tuple[Normal, Any]:
+        series = (*row, space.measurement.loadings, _error_variances(space, predicted.mean))
+        filtered, updates = lax.scan(_observe, predicted, series)
+        return predict(space, filtered), (filtered, *updates)
+
+    size = len(space.first_state.mean)
+    _, (states, innovations, precisions, gains) = fused_scan(
+        next_date, space.first_state, (deviations, seen), size=size
+    )
+    log_precisions = jnp.log(jnp.where(seen, precisions / (2 * jnp.pi), 1))
+    log_likelihoods = 0.5 * (log_precisions - precisions * innovations**2).sum(1)
+    return Filtered(log_likelihoods, states, innovations, precisions, gains)
+
+
+@jax.jit
+def kalman_smoother(space: StateSpace, filtered: Filtered) -> Normal:
+    """Return the law of each date's state given all the data."""
+    matrix, size = space.transition.matrix, len(space.first_state.mean)
+
+    # `score` and `information` are the gradient and curvature of later data's log density in the state.
+    def earlier_series(later: tuple[Array, Array], series: Any) -> tuple[tuple[Array, Array], None]:
+        (score, information), (loading, innovation, precision, gain) = later, series
+        remainder = jnp.eye(size) - loading[:, None] * gain
+        score = precision * innovation * loading + matvec(remainder, score)
+        return (score, precision * loading[:, None] * loading + sandwich(remainder, information)), None
+
+    def earlier_date(later: tuple[Array, Array], date: Any) -> tuple[tuple[Array, Array], Normal]:
+        (score, information), (state, *updates) = later, date
+        smoothed = Normal(
+            state.mean + matvec(state.covariance, score),
+            state.covariance - sandwich(state.covariance, information),
+        )
+        series = (space.measurement.loadings, *updates)
+        (score, information), _ = lax.scan(earlier_series, later, series, reverse=True)
+        return (matvec(matrix.T, score), sandwich(matrix.T, information)), smoothed
+
+    nothing_later = jnp.zeros(size), jnp.zeros((size, size))
+    return fused_scan(earlier_date, nothing_later, tuple(filtered[1:]), size=size, reverse=True)[1]
+
+
+def predict(space: StateSpace, state: Normal) -> Normal:
+    """Carry the state's law to the next date."""
+    step, shocks = space.transition, space.transition.covariance
+    if step.covariance_slopes is not None:
+        shocks = shocks + total(step.covariance_slopes * state.mean)
+    if space.variances is not None:
+        shortfall = jnp.maximum(-space.variances.alpha - matvec(space.variances.beta, state.mean), 0)
+        shocks = shocks + total(space.variances.covariances * shortfall)
+    covariance = sandwich(step.matrix, state.covariance) + shocks
+    return Normal(step.intercept + matvec(step.matrix, state.mean), (covariance + covariance.T) / 2)
+
+
+def _error_variances(space: StateSpace, state: Array) -> Array:
+    noise, loadings = space.measurement.noise, space.measurement.noise_loadings
+    if loadings is None or space.variances is None:
+        return noise**2
+    variances = space.variances.alpha + matvec(space.variances.beta, state)
+    volatilities = jnp.where(variances > 0, jnp.sqrt(jnp.where(variances > 0, variances, 1)), 0)
+    return (noise + matvec(loadings, volatilities)) ** 2
+
+
+def _observe(state: Normal, series: tuple[Array, Array, Array, Array]) -> tuple[Normal, Any]:
+    deviation, seen, loading, error_variance = series
+    shared = matvec(state.covariance, loading)
+    precision = seen / jnp.where(seen, total(loading * shared) + error_variance, 1)
+    innovation = jnp.where(seen, deviation - total(loading * state.mean), 0)
+    gain = shared * precision
+    # Joseph's form: the second correction cancels the rounding of the first when the error is tiny.
+    reduced = state.covariance - gain[:, None] * shared
+    covariance = reduced - (matvec(reduced, loading) - error_variance * gain)[:, None] * gain
+    return Normal(state.mean + gain * innovation, covariance), (innovation, precision, gain)

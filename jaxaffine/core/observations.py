@@ -1,0 +1,47 @@
+"""Observation blocks: each turns the models of a system into rows of the measurement equation."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxaffine.core.model import Model
+from jaxaffine.core.pricing import yield_coefficients
+from jaxaffine.core.state_space import Measurement
+
+
+class Block(Protocol):
+    """A pytree that stands for some columns of the data."""
+
+    def measure(self, models: tuple[Model, ...]) -> Measurement: ...
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Yields:
+    """Zero-coupon yields of one curve, in percent per year."""
+
+    maturities: tuple[float, ...] = field(metadata={"static": True})
+    noise: Array  # (n_maturities,)
+    noise_loadings: Array | None = None  # (n_maturities, n_factors)
+    curve: int = field(default=0, metadata={"static": True})
+
+    def measure(self, models: tuple[Model, ...]) -> Measurement:
+        coefficients = yield_coefficients(models[self.curve], np.array(self.maturities))
+        return Measurement(*coefficients, self.noise, self.noise_loadings)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Series:
+    """Any series that are affine in the state, such as inflation."""
+
+    intercepts: Array  # (n_series,)
+    loadings: Array  # (n_series, n_factors)
+    noise: Array  # (n_series,)
+    noise_loadings: Array | None = None  # (n_series, n_factors)
+
+    def measure(self, models: tuple[Model, ...]) -> Measurement:
+        return Measurement(self.intercepts, self.loadings, self.noise, self.noise_loadings)

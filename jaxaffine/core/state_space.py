@@ -1,0 +1,44 @@
+"""The state-space form that the filters work on."""
+
+from typing import NamedTuple
+
+from jax import Array
+
+from jaxaffine.core.transition import Transition
+
+
+class Normal(NamedTuple):
+    """The law of one state, or of one per date along a leading axis."""
+
+    mean: Array  # (..., n_factors)
+    covariance: Array  # (..., n_factors, n_factors)
+
+
+class Measurement(NamedTuple):
+    """Each series is ``intercept + loadings @ state`` plus its own independent normal error.
+
+    The error's standard deviation is ``noise``, which may be zero, plus ``noise_loadings`` times
+    the shocks' volatilities at the predicted state.
+    """
+
+    intercepts: Array  # (n_series,)
+    loadings: Array  # (n_series, n_factors)
+    noise: Array  # (n_series,)
+    noise_loadings: Array | None = None  # (n_series, n_factors)
+
+
+class Variances(NamedTuple):
+    """State-dependent shock variances, ``alpha + beta @ x``, which the filter cuts off at zero."""
+
+    alpha: Array  # (n_factors,)
+    beta: Array  # (n_factors, n_factors)
+    covariances: Array  # (n_factors, n_factors, n_factors): per unit of each variance, shock last
+
+
+class StateSpace(NamedTuple):
+    """A transition between dates, the measurement on each, and the state's law on the first."""
+
+    transition: Transition
+    measurement: Measurement
+    first_state: Normal
+    variances: Variances | None = None

@@ -1,0 +1,106 @@
+"""Exact conditional and stationary moments of the state.
+
+Both moments are affine in the starting state, and two such transitions compose into a third.
+Doubling therefore takes a vanishing Euler step to any span in continuous time, with no matrix
+exponential or eigenvalue, and takes one period to the stationary law.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxaffine.core.model import Measure, Model
+from jaxaffine.core.small import fused_scan, matmul, matvec, sandwich, total
+
+# Euler's error over 2**-60 of the span is below rounding, even for stiff dynamics.
+_HALVINGS = 60
+# After 2**32 periods any root below 1 - 1e-8 has died out.
+_DOUBLINGS_TO_REST = 32
+
+
+class Transition(NamedTuple):
+    """From ``x`` the state moves to mean ``intercept + matrix @ x``.
+
+    Its covariance is ``covariance + covariance_slopes @ x``.
+    """
+
+    intercept: Array  # (n_factors,)
+    matrix: Array  # (n_factors, n_factors)
+    covariance: Array  # (n_factors, n_factors)
+    covariance_slopes: Array | None = None  # (n_factors, n_factors, n_factors); None if Gaussian
+
+
+def local_moments(model: Model, measure: Measure) -> Transition:
+    """The transition over one period; in continuous time, its rate of change per year."""
+    drift = model.drift(measure)
+    slopes = None if model.beta is None else shock_covariances(model) @ model.beta
+    return Transition(drift.intercept, drift.slope, (model.sigma * model.alpha) @ model.sigma.T, slopes)
+
+
+def shock_covariances(model: Model) -> Array:
+    """Each shock's covariance at unit variance, with the shock on the last axis."""
+    return model.sigma[:, None, :] * model.sigma[None, :, :]
+
+
+def transition(model: Model, measure: Measure, years: float) -> Transition:
+    """The transition over `years`, which in discrete time is a static multiple of the period."""
+    local = local_moments(model, measure)
+    if model.period is None:
+        return integrate(local, years)
+    periods = round(years / model.period)
+    if periods == 1:
+        return local
+    step = _as_change(local)
+    change, _ = fused_scan(
+        lambda so_far, _: (_compose(so_far, step), None), step, size=model.n_factors, length=periods - 1
+    )
+    return _from_change(change)
+
+
+def integrate(rates: Transition, years: ArrayLike) -> Transition:
+    """The transition over `years` of a continuous-time state with these local moments."""
+    instant = jax.tree.map(lambda rate: rate * (years * 2.0**-_HALVINGS), rates)
+    return _from_change(_doubled(instant, _HALVINGS))
+
+
+def stationary_moments(step: Transition) -> tuple[Array, Array]:
+    """The mean and covariance that repeating `step` settles at; NaN if it never settles."""
+    limit = _from_change(_doubled(_as_change(step), _DOUBLINGS_TO_REST))
+    settled = jnp.where(jnp.abs(limit.matrix).max() < 1e-6, 1.0, jnp.nan)
+    return settled * limit.intercept, settled * limit.covariance
+
+
+# Below, `matrix` holds the change from the identity, which keeps the digits of a tiny step.
+
+
+def _as_change(step: Transition) -> Transition:
+    return step._replace(matrix=step.matrix - jnp.eye(len(step.matrix)))
+
+
+def _from_change(change: Transition) -> Transition:
+    return change._replace(matrix=change.matrix + jnp.eye(len(change.matrix)))
+
+
+def _doubled(change: Transition, times: int) -> Transition:
+    def double(so_far: Transition, _: None) -> tuple[Transition, None]:
+        return _compose(so_far, so_far), None
+
+    return fused_scan(double, change, size=len(change.matrix), length=times)[0]
+
+
+def _compose(first: Transition, second: Transition) -> Transition:
+    """One transition after the other, by the laws of total expectation and variance."""
+    carry_on = _from_change(second).matrix
+    intercept = second.intercept + matvec(carry_on, first.intercept)
+    change = second.matrix + matmul(carry_on, first.matrix)
+    covariance = second.covariance + sandwich(carry_on, first.covariance)
+    if first.covariance_slopes is None or second.covariance_slopes is None:
+        return Transition(intercept, change, covariance)
+    carried = jax.vmap(sandwich, (None, 2), 2)(carry_on, first.covariance_slopes)
+    slopes = carried + matmul(second.covariance_slopes, _from_change(first).matrix)
+    return Transition(
+        intercept, change, covariance + total(second.covariance_slopes * first.intercept), slopes
+    )

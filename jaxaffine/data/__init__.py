@@ -1,0 +1,1 @@
+"""Dated panels and the readers that make them. Nothing here imports JAX."""

@@ -1,0 +1,93 @@
+"""Frequencies, and the regular grid of periods that dated rows fall on."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxaffine.conventions.errors import InputError
+
+
+class Frequency(NamedTuple):
+    period_name: str
+    years: float  # between two rows
+    usual_days: tuple[float, float]  # the spacing of dates that gives it away
+    months: int = 0  # zero where periods are no whole months
+
+
+# A weekday is a fifth of a week, so that a year of rows is a calendar year once holidays are gaps.
+FREQUENCIES = {
+    "daily": Frequency("day", 7 / 5 / 365.25, (1, 4)),
+    "calendar-daily": Frequency("day", 1 / 365.25, (1, 4)),
+    "weekly": Frequency("week", 7 / 365.25, (5, 10)),
+    "monthly": Frequency("month", 1 / 12, (25, 35), months=1),
+    "quarterly": Frequency("quarter", 1 / 4, (80, 100), months=3),
+    "annual": Frequency("year", 1.0, (350, 380), months=12),
+}
+_A_MONDAY = np.datetime64("1970-01-05")
+
+
+def spacing_in_days(dates: pd.DatetimeIndex) -> float:
+    """The usual distance between sorted dates. The lower quartile sees through many gaps."""
+    return float(np.quantile(np.diff(_days(dates)).astype(int), 0.25, method="higher"))
+
+
+def detect_frequency(dates: pd.DatetimeIndex) -> str:
+    """Name the frequency of sorted, distinct dates."""
+    if len(dates) < 2:
+        return daily_kind(dates)
+    spacing = spacing_in_days(dates)
+    for name, frequency in FREQUENCIES.items():
+        if frequency.usual_days[0] <= spacing <= frequency.usual_days[1]:
+            return daily_kind(dates) if name == "daily" else name
+    raise InputError(
+        f"The dates are about {spacing:.0f} days apart, which is not daily, weekly, monthly, quarterly or "
+        "annual. Name the period that they fall in with --frequency; periods without a row become gaps."
+    )
+
+
+def daily_kind(dates: pd.DatetimeIndex) -> str:
+    return "daily" if (dates.dayofweek < 5).all() else "calendar-daily"
+
+
+def period_numbers(dates: pd.DatetimeIndex, frequency: str) -> np.ndarray:
+    """Number the periods that dates fall in, so that neighbours differ by one."""
+    if months := FREQUENCIES[frequency].months:
+        return _days(dates).astype("datetime64[M]").astype(int) // months
+    days = (_days(dates) - _A_MONDAY).astype(int)
+    if frequency == "daily":
+        return days // 7 * 5 + np.minimum(days % 7, 4)
+    return days // 7 if frequency == "weekly" else days
+
+
+def period_ends(numbers: np.ndarray, frequency: str) -> pd.DatetimeIndex:
+    """The date that stands for each numbered period: its last day, or a week's Friday."""
+    if months := FREQUENCIES[frequency].months:
+        days = ((numbers + 1) * months).astype("datetime64[M]").astype("datetime64[D]") - 1
+    elif frequency == "daily":
+        days = _A_MONDAY + numbers // 5 * 7 + numbers % 5
+    else:
+        days = _A_MONDAY + (numbers * 7 + 4 if frequency == "weekly" else numbers)
+    return as_dates(days)
+
+
+def as_dates(dates: object) -> pd.DatetimeIndex:
+    """The index type of every dated table."""
+    return pd.DatetimeIndex(np.asarray(pd.DatetimeIndex(dates), "datetime64[us]"), name="date")
+
+
+def on_grid(table: pd.DataFrame, frequency: str) -> pd.DataFrame:
+    """Give every period between the first and the last one row, empty where the table has none."""
+    numbers = period_numbers(table.index, frequency)
+    if (shared := np.flatnonzero(np.diff(numbers) == 0)).size:
+        first, second = table.index[shared[0]], table.index[shared[0] + 1]
+        raise InputError(
+            f"{first:%Y-%m-%d} and {second:%Y-%m-%d} fall in the same {FREQUENCIES[frequency].period_name} of "
+            f"{frequency} data. Remove one, or keep the last of each period with --frequency {frequency}."
+        )
+    skipped = np.setdiff1d(np.arange(numbers[0], numbers[-1] + 1), numbers)
+    return table.reindex(as_dates(table.index.union(period_ends(skipped, frequency))))
+
+
+def _days(dates: pd.DatetimeIndex) -> np.ndarray:
+    return np.asarray(dates).astype("datetime64[D]")

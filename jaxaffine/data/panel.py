@@ -1,0 +1,61 @@
+"""The panel: yields, and any other series, on a regular grid of dates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from jaxaffine.conventions.maturities import to_years
+from jaxaffine.data.calendar import FREQUENCIES
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """Data ready to fit. Make one with `read_yields`.
+
+    Attributes:
+        yields: Zero-coupon yields in percent per year, continuously compounded, with one row per
+            period, maturities in rising order, and NaN in gaps.
+        series: Other observed series on the same dates.
+        frequency: The name of the period, such as "monthly".
+        source: Where the data came from, with any credit that is due.
+        notes: What the reader detected and assumed.
+    """
+
+    yields: pd.DataFrame
+    series: pd.DataFrame
+    frequency: str
+    source: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return self.yields.index
+
+    @cached_property
+    def maturities(self) -> tuple[float, ...]:
+        """The columns' maturities in years."""
+        return tuple(to_years(column) for column in self.yields)
+
+    @property
+    def step(self) -> float:
+        """The years between two rows."""
+        return FREQUENCIES[self.frequency].years
+
+    def to_frame(self) -> pd.DataFrame:
+        """The yields, then the other series, as one table."""
+        return pd.concat([self.yields, self.series], axis=1)
+
+    def __len__(self) -> int:
+        return len(self.yields)
+
+    def __str__(self) -> str:
+        columns = self.yields.columns
+        maturities = f"{len(columns)} maturities from {columns[0]} to {columns[-1]}"
+        return (
+            f"{len(self)} {self.frequency} rows from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}, "
+            + (maturities if len(columns) > 1 else f"the maturity {columns[0]}")
+        )
+
+    def __repr__(self) -> str:
+        return f"<Panel: {self}>"

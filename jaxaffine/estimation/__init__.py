@@ -1,0 +1,1 @@
+"""Likelihoods, the optimiser and standard errors."""

@@ -1,0 +1,1 @@
+"""Where and how work runs: precision, compilation, threads, workers and output folders."""

@@ -1,0 +1,1 @@
+"""The labelled model, and the families that map named parameters to one."""

@@ -1,0 +1,107 @@
+"""What a model family must say about itself. Everything else it inherits."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.maturities import is_multiple
+from jaxaffine.core.system import System
+from jaxaffine.data.calendar import FREQUENCIES
+from jaxaffine.data.panel import Panel
+from jaxaffine.models.parameters import Parameter
+
+Params = Mapping[str, Array]
+Context = Mapping[str, Any]
+
+# In percent. An error of 0.1 basis points prices a yield exactly, and keeps the fast filter's digits.
+NOISE_FLOOR = 0.001
+
+
+class Layout(NamedTuple):
+    """The shape of a panel: all that compiled code may depend on."""
+
+    labels: tuple[str, ...]
+    maturities: tuple[float, ...]
+    step: float
+    period: float | None  # the step, if discrete time can price every maturity
+
+    @classmethod
+    def of(cls, panel: Panel) -> "Layout":
+        in_months = FREQUENCIES[panel.frequency].months
+        discrete = in_months and all(is_multiple(years, panel.step) for years in panel.maturities)
+        return cls(tuple(panel.yields), panel.maturities, panel.step, panel.step if discrete else None)
+
+
+class Setup(NamedTuple):
+    """What a family makes of a panel before the search."""
+
+    parameters: Mapping[str, Parameter]
+    context: Context = MappingProxyType(
+        {}
+    )  # arrays that `build` needs; they stay fixed across bootstrap samples
+    starts: Sequence[Mapping[str, Any]] = ()  # guesses to try beside the parameters' own
+    reserve: Sequence[Mapping[str, Any]] = ()  # guesses to try while no acceptable maximum is found
+
+
+class BaseFamily(ABC):
+    """A pure map from named parameters to a system. Equal families share compiled code."""
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """What the summary calls the model."""
+
+    @abstractmethod
+    def options(self) -> dict[str, Any]:
+        """The family's name and options as plain JSON, from which a saved fit rebuilds it."""
+
+    @abstractmethod
+    def prepare(self, panel: Panel) -> Setup:
+        """Check the panel, and derive the context and the first guesses from it."""
+
+    @abstractmethod
+    def build(self, params: Params, context: Context, layout: Layout) -> System:
+        """Return the system whose blocks observe the yields, then `series_names`."""
+
+    @abstractmethod
+    def factor_names(self, layout: Layout) -> tuple[str, ...]: ...
+
+    def series_names(self) -> tuple[str, ...]:
+        """The columns, other than yields, that the system observes."""
+        return ()
+
+    def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
+        """Derived numbers that people read; they get delta-method standard errors."""
+        return {}
+
+    def shown(self, estimates: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, str]:
+        """Choose the rows of the parameter table. A row's text, if any, replaces its standard error."""
+        return dict.fromkeys(estimates, "")
+
+    def objection(self, estimates: Mapping[str, float]) -> str:
+        """Say why a maximum should yield to any other, however low; empty if it need not."""
+        return ""
+
+
+def require_variation(panel: Panel, factors: int) -> None:
+    """Refuse yields that cannot tell this many factors apart."""
+    yields, rows_needed = panel.yields, 4 * (factors + 1)
+    plural = "factor needs" if factors == 1 else "factors need"
+    if (rows := int(yields.notna().any(axis=1).sum())) < rows_needed:
+        raise InputError(
+            f"{factors} {plural} at least {rows_needed} rows of yields, and the data have {rows}. "
+            "Use a longer sample" + (" or fewer factors." if factors > 1 else ".")
+        )
+    values = yields.to_numpy()
+    constant = (np.nanmax(values, 0) == np.nanmin(values, 0)) & (yields.count().to_numpy() > 1)
+    if constant.any():
+        column = yields.columns[constant][0]
+        raise InputError(
+            f"The column {column} is constant at {yields[column].max():g}, which no market yield is. "
+            "Correct it, or leave it out with --maturities."
+        )

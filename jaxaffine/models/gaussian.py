@@ -1,0 +1,193 @@
+"""The default model: latent Gaussian factors, as general as the data can identify."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxaffine.conventions.errors import InputError, require_choice, require_count
+from jaxaffine.core.model import Drift, Model
+from jaxaffine.core.observations import Yields
+from jaxaffine.core.system import System
+from jaxaffine.data.panel import Panel
+from jaxaffine.models import canonical
+from jaxaffine.models.components import (
+    COMPONENT_NAMES,
+    autoregression,
+    component_weights,
+    fill_gaps,
+    spectral_radius,
+)
+from jaxaffine.models.family import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, require_variation
+from jaxaffine.models.parameters import Parameter
+from jaxaffine.models.screening import Speeds, screen_exact_yields, screen_speeds
+
+# The cross-section ignores dynamics and mean yields, so a fit this much worse there may still win.
+_RIVAL_NOISE = 1.25
+
+
+@dataclass(frozen=True)
+class Gaussian(BaseFamily):
+    """Latent Gaussian factors with unrestricted dynamics under P and Q.
+
+    The factors are the first principal components of the fitted yields: level, slope and curvature.
+
+    Attributes:
+        factors: How many, from 1 to 5.
+        noise: "common" for one size of yield error, "each" for one per maturity.
+        stationary_q: Rule out roots of one or more under Q.
+    """
+
+    factors: int = 3
+    noise: str = "common"
+    stationary_q: bool = False
+
+    def __post_init__(self) -> None:
+        require_count("factors", self.factors, 1, len(COMPONENT_NAMES))
+        require_choice("noise", self.noise, ("common", "each"))
+        object.__setattr__(self, "factors", int(self.factors))
+
+    @property
+    def title(self) -> str:
+        return f"Gaussian model with {self.factors} factor{'s' * (self.factors > 1)}"
+
+    def options(self) -> dict[str, Any]:
+        return {"name": "gaussian", **asdict(self)}
+
+    def factor_names(self, layout: Layout) -> tuple[str, ...]:
+        return COMPONENT_NAMES[: self.factors]
+
+    def prepare(self, panel: Panel) -> Setup:
+        layout = Layout.of(panel)
+        yields = self._complete_yields(panel)
+        portfolios = component_weights(yields, self.factors)
+        best, guesses = screen_speeds(yields, np.array(layout.maturities), self.factors)
+        rivals = [fit for fit in best[:4] if fit.noise < _RIVAL_NOISE * best[0].noise]
+        rivals += guesses[: max(self.factors - 3, not rivals)]
+        first, *starts = self._starts(rivals, yields, layout)
+        name = self._root_parameter
+        parameters = {
+            name: Parameter(first[name], lower=0 if self.stationary_q else -np.inf),
+            "q_drift_offset": Parameter(0.0),
+            **self._real_world_parameters(yields @ portfolios.T, layout),
+            "noise": Parameter(first["noise"], lower=NOISE_FLOOR, labels=layout.labels),
+        }
+        reserve = [self._start(fit, layout) for fit in best[len(rivals) : 4] + guesses[:6]]
+        return Setup(parameters, {"portfolios": portfolios, "mean_yields": yields.mean(0)}, starts, reserve)
+
+    def build(self, params: Params, context: Context, layout: Layout) -> System:
+        if layout.period:
+            slope = params["transition"]
+            drift_p = Drift(params["mean"] - slope @ params["mean"], slope)
+        else:
+            drift_p = Drift(params["reversion"] @ params["mean"], -params["reversion"])
+        model = replace(self._pricing(params, context, layout)[0], drift_p=drift_p)
+        noise = jnp.broadcast_to(params["noise"], len(layout.maturities))
+        return System((model,), (Yields(layout.maturities, noise),), layout.step)
+
+    def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
+        roots = canonical.roots(self._generator(params), layout.period)
+        name = "q_root" if layout.period else "q_reversion"
+        reported: dict[str, Array] = {}
+        for k, root in enumerate(roots, start=1):
+            reported |= {f"{name}_{k}": root.real, f"{name}_{k}_imag": root.imag}
+        return reported | {"q_drift": self._pricing(params, context, layout)[1]}
+
+    def shown(self, estimates: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, str]:
+        roots = {name: value + 1j * estimates[f"{name}_imag"] for name, value in estimates.items()
+                 if f"{name}_imag" in estimates}  # fmt: skip
+        # Where two roots meet they are no smooth function of the parameters; their polynomial still is.
+        repeated = {
+            name
+            for pair in itertools.combinations(roots, 2)
+            if abs(roots[pair[0]] - roots[pair[1]]) < np.hypot(errors[pair[0]], errors[f"{pair[0]}_imag"])
+            for name in (*pair, f"{pair[0]}_imag")
+        }
+        hidden = {"q_drift_offset"} | {f"{name}_imag" for name, root in roots.items() if root.imag <= 0}
+        return {
+            name: f"repeated root: see {self._root_parameter}" if name in repeated else ""
+            for name in estimates
+            if name not in hidden and (repeated or not name.startswith(self._root_parameter))
+        }
+
+    def objection(self, estimates: Mapping[str, float]) -> str:
+        if (root := estimates.get(f"q_root_{self.factors}", 1)) > 0:
+            return ""
+        return (
+            f"Every maximum found has a root under Q without a positive real part ({root:.3f}). It makes "
+            "yields zigzag from one period to the next, so trust only the fitted maturities. Try fewer factors."
+        )
+
+    @property
+    def _root_parameter(self) -> str:
+        return "q_routh" if self.stationary_q else "q_polynomial"
+
+    def _generator(self, params: Params) -> Array:
+        return canonical.generator(params[self._root_parameter], self.stationary_q)
+
+    def _pricing(self, params: Params, context: Context, layout: Layout) -> tuple[Model, Array]:
+        rows, columns = np.tril_indices(self.factors)
+        placement = np.eye(self.factors**2)[:, rows * self.factors + columns]
+        sigma = jnp.dot(placement, params["sigma"]).reshape(self.factors, self.factors)
+        return canonical.priced_portfolios(
+            self._generator(params), sigma, params["q_drift_offset"], context["portfolios"],
+            context["mean_yields"], np.array(layout.maturities), layout.period,
+        )  # fmt: skip
+
+    def _complete_yields(self, panel: Panel) -> np.ndarray:
+        if (count := len(panel.maturities)) <= self.factors:
+            raise InputError(
+                f"{self.title} needs at least {self.factors + 1} maturities, and the data have {count}. "
+                "Add maturities" + (f", or use --factors {count - 1}." if count > 1 else ".")
+            )
+        require_variation(panel, self.factors)
+        yields = fill_gaps(panel.yields.to_numpy(), self.factors)
+        sizes = np.linalg.svd(yields - yields.mean(0), compute_uv=False)
+        if (rank := int((sizes > 1e-7 * sizes[0]).sum())) < self.factors:
+            raise InputError(
+                f"The yields move in only {rank} independent direction{'s' * (rank > 1)}, too few for "
+                f"{self.factors} factors. Look for repeated columns, or use --factors {rank}."
+            )
+        return yields
+
+    def _start(self, fit: Speeds, layout: Layout) -> dict[str, Any]:
+        noise = max(fit.noise, 2 * NOISE_FLOOR)
+        return {
+            self._root_parameter: canonical.coefficients_for(fit.speeds, layout.period, self.stationary_q),
+            "noise": noise if self.noise == "common" else np.full(len(layout.labels), noise),
+        }
+
+    def _starts(self, fits: list[Speeds], yields: np.ndarray, layout: Layout) -> list[dict[str, Any]]:
+        starts = [self._start(fit, layout) for fit in fits]
+        if self.noise == "each":
+            noises = screen_exact_yields(yields, self.factors, most=4)
+            starts += [starts[0] | {"noise": noise + 0.2 * starts[0]["noise"]} for noise in noises]
+        return starts
+
+    def _real_world_parameters(self, states: np.ndarray, layout: Layout) -> dict[str, Parameter]:
+        """An autoregression of the components is nearly the answer, once it is stationary."""
+        names = self.factor_names(layout)
+        _, transition, residuals = autoregression(states)
+        transition *= min(1, (1 - 0.01 * layout.step) / spectral_radius(transition))
+        sigma = np.linalg.cholesky(residuals.T @ residuals / len(residuals) + 1e-6 * np.diag(states.var(0)))
+        pairs = [f"{row}_{column}" for row in names for column in names]
+        if layout.period:
+            dynamics = {"transition": Parameter(transition, labels=pairs)}
+        else:
+            dynamics = {
+                "reversion": Parameter((np.eye(self.factors) - transition) / layout.step, labels=pairs)
+            }
+            sigma /= np.sqrt(layout.step)
+        rows, columns = np.tril_indices(self.factors)
+        labels = [pairs[k] for k in rows * self.factors + columns]
+        return {
+            "mean": Parameter(states.mean(0), labels=names),
+            **dynamics,
+            "sigma": Parameter(
+                sigma[rows, columns], lower=np.where(rows == columns, 0, -np.inf), labels=labels
+            ),
+        }

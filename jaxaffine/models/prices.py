@@ -1,0 +1,100 @@
+"""Bond prices at labelled maturities, with the checks that the core leaves to its callers."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.maturities import Span, label, require_multiples
+from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.model import Model
+from jaxaffine.core.pricing import STEPS_PER_YEAR, Affine, log_price_coefficients
+from jaxaffine.execution.compilation import Program
+
+_RICCATI_TOLERANCE = 1e-9  # between two grids; the finer one is sixteen times closer to the truth
+_TRACED_TOLERANCE = 1e-5
+_MOST_STEPS = 2**20
+
+
+def _coefficients(longest: float, steps_per_year: int, model: Model, years: jax.Array) -> Affine:
+    return log_price_coefficients(model, years, longest, steps_per_year)
+
+
+_COEFFICIENTS = Program(_coefficients, static=2)
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def rate_coefficients(model: Model, spans: Sequence[Span]) -> Affine:
+    """Spot and forward rates in percent per year, continuously compounded."""
+    require_multiples(spans, model.period)
+    starts, ends = np.array(spans).T
+    intercepts, loadings = log_prices(model, np.concatenate([starts, ends]))
+    scale, n = PERCENT / (ends - starts), len(spans)
+    return Affine(scale * (intercepts[:n] - intercepts[n:]), scale[:, None] * (loadings[:n] - loadings[n:]))
+
+
+def log_prices(model: Model, years: np.ndarray) -> Affine:
+    """Log price coefficients. Where no price exists: an error, or NaN under a JAX transformation."""
+    if is_traced(model):
+        return _traced_log_prices(model, years)
+    with jax.ensure_compile_time_eval():
+        coefficients = _solved(model, years)
+        if (broken := ~np.isfinite(coefficients.intercepts)).any():
+            raise InputError(_explosion(model, years[broken].min()))
+    return coefficients
+
+
+def _needs_grid(model: Model) -> bool:
+    return model.period is None and model.beta is not None
+
+
+def _traced_log_prices(model: Model, years: np.ndarray) -> Affine:
+    fine = log_price_coefficients(model, years, steps_per_year=2 * STEPS_PER_YEAR)
+    if not _needs_grid(model):
+        return fine
+    coarse = log_price_coefficients(jax.lax.stop_gradient(model), years)
+    trusted = jnp.where(_disagreement(coarse, fine) < _TRACED_TOLERANCE, 1.0, jnp.nan)
+    return Affine(trusted * fine.intercepts, trusted[:, None] * fine.loadings)
+
+
+def _solved(model: Model, years: np.ndarray) -> Affine:
+    """Halve the Riccati step until it stops mattering. Intercepts are NaN where it never does."""
+    # Round sizes up, so that most requests share one compiled program.
+    longest = 32.0 * 2 ** max(math.ceil(math.log2(max(years.max(), 1) / 32)), 0)
+    wanted = np.pad(years, (0, -len(years) % 256))
+
+    def on_grid(steps_per_year: int) -> Affine:
+        return jax.tree.map(
+            lambda a: np.asarray(a)[: len(years)], _COEFFICIENTS(longest, steps_per_year, model, wanted)
+        )
+
+    steps, fine = STEPS_PER_YEAR, on_grid(STEPS_PER_YEAR)
+    settled = np.isfinite(fine.loadings).all(1) & (not _needs_grid(model))
+    while _needs_grid(model) and not settled.all() and steps * longest < _MOST_STEPS:
+        steps *= 4 if steps > 2 * STEPS_PER_YEAR else 2
+        coarse, fine = fine, on_grid(steps)
+        with np.errstate(invalid="ignore"):
+            settled = _disagreement(coarse, fine) < _RICCATI_TOLERANCE
+    return fine._replace(intercepts=np.where(settled, fine.intercepts, np.nan))  # type: ignore[arg-type]
+
+
+def _disagreement(coarse: Affine, fine: Affine) -> Any:
+    gaps = [abs(rough - exact) / (1 + abs(exact)) for rough, exact in zip(coarse, fine, strict=True)]
+    return gaps[0] + gaps[1].sum(1)
+
+
+def _explosion(model: Model, years: float) -> str:
+    step = model.period or years / 250
+    grid = step * np.arange(round(years / step) + 1)
+    last_finite = grid[np.isfinite(_solved(model, grid).intercepts)].max(initial=0)
+    return (
+        f"The model's bond price explodes to infinity just past {last_finite:.3g} years, so {label(years)} "
+        "has no price. Ask for shorter maturities, or lower the volatility or the persistence under Q."
+    )

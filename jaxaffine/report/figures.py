@@ -1,0 +1,133 @@
+"""The figures of a fit."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jaxaffine.conventions.errors import require_choice
+from jaxaffine.conventions.maturities import Maturities, is_multiple, to_spans
+from jaxaffine.report.style import BLUE, GREY, INK, ORANGE, canvas, date_axis, legend_above, styled, zero_line
+from jaxaffine.results.result import Fit
+
+
+def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None = None) -> Figure:
+    """Draw one of the report's figures.
+
+    Args:
+        fit: The estimated model.
+        figure: "curve", "term_premium", "decomposition", "fit", "loadings" or "factors".
+        maturities: Those to show over time; "decomposition" takes the first of the longest.
+    """
+    require_choice("figure", figure, FIGURES)
+    labels = headline_maturities(fit) if maturities is None else [span.label for span in to_spans(maturities)]
+    with styled():
+        drawn = FIGURES[figure](fit, list(dict.fromkeys(labels)))
+        if not fit.converged:
+            drawn.text(0.5, 0.5, "NOT CONVERGED", size=36, color=ORANGE, alpha=0.35, ha="center", va="center")
+    return drawn
+
+
+def headline_maturities(fit: Fit) -> list[str]:
+    """Two, five and ten years where the data reach that far, else the longest."""
+    longest, period = fit.panel.maturities[-1], fit.model.period
+    customary = [f"{years}Y" for years in (2, 5, 10) if years <= longest and is_multiple(years, period or 1)]
+    return (
+        customary if "10Y" in customary else list(dict.fromkeys([*customary, fit.panel.yields.columns[-1]]))
+    )
+
+
+def longest_of(maturities: list[str]) -> str:
+    return max(to_spans(maturities), key=lambda span: span.end).label
+
+
+def _smooth_grid(fit: Fit) -> np.ndarray:
+    longest = fit.panel.maturities[-1]
+    period = fit.model.period or longest / 120
+    count = round(longest / period)
+    return period * np.unique(np.linspace(1, count, min(count, 120)).round())
+
+
+def _curve(fit: Fit, _: list[str]) -> Figure:
+    figure, (axes,) = canvas()
+    years = _smooth_grid(fit)
+    fitted, expected = fit.fitted(years).iloc[-1], fit.average_expected_short_rate(years).iloc[-1]
+    axes.plot(
+        fit.panel.maturities, fit.panel.yields.iloc[-1], "o", color=INK, ms=4, label="Observed", zorder=3
+    )
+    axes.plot(years, fitted, color=INK, label="Fitted yield")
+    axes.plot(years, expected, color=BLUE, label="Average expected short rate")
+    axes.fill_between(years, expected, fitted, color=ORANGE, alpha=0.25, linewidth=0, label="Term premium")
+    axes.set(xlabel="Maturity, years", ylabel="Percent")
+    legend_above(axes)
+    return figure
+
+
+def _term_premium(fit: Fit, maturities: list[str]) -> Figure:
+    figure, (axes,) = canvas()
+    for maturity, premium in fit.term_premium(maturities).items():
+        axes.plot(premium.index, premium.to_numpy(), label=maturity)
+    axes.set(ylabel="Term premium, percent")
+    zero_line(axes)
+    date_axis(axes)
+    legend_above(axes)
+    return figure
+
+
+def _decomposition(fit: Fit, maturities: list[str]) -> Figure:
+    figure, (axes,) = canvas()
+    maturity, dates = longest_of(maturities), fit.panel.dates
+    axes.plot(dates, fit.fitted(maturity), color=INK, label=f"Fitted {maturity} rate")
+    axes.plot(
+        dates, fit.average_expected_short_rate(maturity), color=BLUE, label="Average expected short rate"
+    )
+    axes.plot(dates, fit.term_premium(maturity), color=ORANGE, label="Term premium")
+    axes.set(ylabel="Percent")
+    zero_line(axes)
+    date_axis(axes)
+    legend_above(axes)
+    return figure
+
+
+def _fit(fit: Fit, _: list[str]) -> Figure:
+    figure, (over_time, by_maturity) = canvas(columns=2, height=3.2)
+    errors = 100 * fit.resid[fit.panel.yields.columns]
+    over_time.plot(fit.panel.dates, (errors**2).mean(axis=1) ** 0.5, linewidth=0.9)
+    over_time.set(title="By date", ylabel="Root mean square error, bp", ylim=(0, None))
+    date_axis(over_time)
+    by_maturity.plot(fit.panel.maturities, fit.fit_errors()["rmse_bp"], "o-", ms=3.5, clip_on=False)
+    by_maturity.set(title="By maturity", xlabel="Maturity, years", ylim=(0, None))
+    return figure
+
+
+def _loadings(fit: Fit, _: list[str]) -> Figure:
+    figure, (axes,) = canvas(height=3.2)
+    years = _smooth_grid(fit)
+    loadings = fit.loadings(years).to_numpy()[:, 1:]
+    for name, column in zip(fit.model.factors, loadings.T, strict=True):
+        axes.plot(years, column, label=name)
+    axes.set(xlabel="Maturity, years", ylabel="Points of yield per unit")
+    zero_line(axes)
+    legend_above(axes)
+    return figure
+
+
+def _factors(fit: Fit, _: list[str]) -> Figure:
+    factors = fit.factors()
+    figure, panels = canvas(rows=factors.shape[1], height=0.6 + 1.5 * factors.shape[1], sharex=True)
+    for axes, (name, factor) in zip(panels, factors.items(), strict=True):
+        axes.plot(factor.index, factor.to_numpy(), linewidth=1.1)
+        axes.axhline(factor.mean(), color=GREY, linewidth=0.8, linestyle=":")
+        axes.set(title=name)
+    date_axis(panels[-1])
+    return figure
+
+
+FIGURES: dict[str, Callable[[Fit, list[str]], Figure]] = {
+    "curve": _curve,
+    "term_premium": _term_premium,
+    "decomposition": _decomposition,
+    "fit": _fit,
+    "loadings": _loadings,
+    "factors": _factors,
+}

@@ -1,0 +1,43 @@
+"""The one page template: a title, warnings, and sections of text, figures and tables."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+import jaxaffine
+from jaxaffine.report.style import as_data_uri
+
+
+class Section(NamedTuple):
+    heading: str
+    text: str = ""
+    figure: Figure | None = None
+    table: pd.DataFrame | None = None  # of formatted text, with its index shown first
+    facts: Mapping[str, str] = {}
+
+
+def render(title: str, subtitle: str, lead: str, cautions: Sequence[str], sections: Sequence[Section]) -> str:
+    """Return a page that needs no other file and no network. All text is escaped."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
+    )
+    environment.filters["data_uri"] = as_data_uri
+    with warnings.catch_warnings():
+        # Text stays text in the image, so the reader's browser supplies any glyph that matplotlib lacks.
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        return environment.get_template("page.html").render(
+            title=title,
+            subtitle=subtitle,
+            lead=lead,
+            cautions=cautions,
+            sections=sections,
+            version=jaxaffine.__version__,
+        )
+
+
+def formatted(table: pd.DataFrame, decimals: int = 2) -> pd.DataFrame:
+    return table.map(lambda value: "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−"))

@@ -1,0 +1,76 @@
+"""The report on a fit."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from jaxaffine.analysis.premia import DEFINITION
+from jaxaffine.conventions.maturities import Maturities, to_spans
+from jaxaffine.execution.folders import PathLike, write_files
+from jaxaffine.report.figures import headline_maturities, longest_of, plot
+from jaxaffine.report.html import Section, formatted, render
+from jaxaffine.results.result import Fit
+from jaxaffine.results.summary import digits, facts, shown_maturities
+
+_MOST_LINES = 6
+
+
+def write_report(fit: Fit, path: PathLike, maturities: Maturities | None = None) -> None:
+    """Write the fit's self-contained HTML report, with term premia at these maturities."""
+    write_files(Path(path).parent, {Path(path).name: fit_page(fit, maturities)})
+
+
+def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
+    asked = [] if maturities is None else list(dict.fromkeys(span.label for span in to_spans(maturities)))
+    drawn = asked if 0 < len(asked) <= _MOST_LINES else headline_maturities(fit)
+    headline, date = longest_of(drawn), fit.panel.dates[-1]
+    day = f"{date.day} {date:%B %Y}"
+    latest = _latest(
+        fit, [span.label for span in sorted(set(to_spans([*shown_maturities(fit), *drawn, *asked])))]
+    )
+    _, fitted, expected, premium, _ = latest.loc[headline]
+    lead = (
+        f"On {day} the fitted {headline} rate was {fitted:.2f}%: expected short rates of {expected:.2f}% "
+        f"and a term premium of {premium:.2f}%. The premium averaged "
+        f"{fit.term_premium(headline)[headline].mean():.2f}% over the sample."
+    )
+    sections = [
+        Section(f"The curve on {day}", DEFINITION, plot(fit, "curve"), formatted(latest)),
+        Section("Term premia over time", figure=plot(fit, "term_premium", drawn)),
+        Section(f"The {headline} rate and its parts", figure=plot(fit, "decomposition", drawn)),
+        Section("Fit", "Observed minus fitted yields, in basis points.", plot(fit, "fit"), _errors(fit)),
+        Section("Loadings", "How yields respond to one unit of each factor.", plot(fit, "loadings")),
+        Section("Factors", "Dotted lines mark the sample means.", plot(fit, "factors")),
+        Section("Parameters", table=_parameters(fit)),
+        Section("Data and method", facts=facts(fit) | {"Reading": " ".join(fit.panel.notes)}),
+    ]
+    title = "Yield curve and term premia" + ("" if fit.converged else ": NOT CONVERGED")
+    return render(title, f"{fit._record.title}, on {fit.panel}", lead, fit.warnings, sections)
+
+
+def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:
+    premia = fit.term_premium(maturities)
+    year_before = premia.loc[: premia.index[-1] - pd.Timedelta(days=361)]
+    columns = {
+        "Observed": fit.panel.yields.iloc[-1].reindex(maturities),
+        "Fitted": fit.fitted(maturities).iloc[-1],
+        "Expected short rate": fit.average_expected_short_rate(maturities).iloc[-1],
+        "Term premium": premia.iloc[-1],
+        "Premium a year earlier": year_before.iloc[-1] if len(year_before) else float("nan"),
+    }
+    return pd.DataFrame(columns).rename_axis("Maturity")
+
+
+def _errors(fit: Fit) -> pd.DataFrame:
+    errors = fit.fit_errors().loc[shown_maturities(fit)].rename_axis("Maturity")
+    sizes = formatted(errors.iloc[:, :3], 1).set_axis(["Mean", "Root mean square", "Largest"], axis=1)
+    return sizes.assign(Autocorrelation=formatted(errors)["autocorrelation"])
+
+
+def _parameters(fit: Fit) -> pd.DataFrame:
+    table = fit.parameters
+    errors = [
+        note or digits(error, 3) for error, note in zip(table["standard_error"], table["note"], strict=True)
+    ]
+    columns = {"Estimate": [digits(value, 6) for value in table["estimate"]], "Standard error": errors}
+    return pd.DataFrame(columns, table.index.rename("Name"))

@@ -1,0 +1,1 @@
+"""Fitting, the labelled result, and its files."""

@@ -1,0 +1,97 @@
+"""Everything that an estimation leaves behind: what a saved fit stores, and tables derive from."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxaffine.core.system import System
+from jaxaffine.data.panel import Panel
+from jaxaffine.estimation.covariance import Uncertainty
+from jaxaffine.estimation.maximum_likelihood import Estimate
+from jaxaffine.estimation.task import Task
+from jaxaffine.models.family import NOISE_FLOOR
+
+
+class Reported(NamedTuple):
+    """The rows of the parameter table."""
+
+    names: list[str]
+    estimates: np.ndarray
+    jacobian: np.ndarray  # (n_rows, n_parameters)
+    notes: list[str]  # a row with a note has no standard error
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """It holds numbers only, so a result never needs the code of the family that made it."""
+
+    title: str
+    family: dict[str, Any]
+    context: dict[str, np.ndarray]
+    panel: Panel
+    columns: list[str]  # what the system observes, in its order
+    factors: tuple[str, ...]
+    system: System
+    sensitivity: System  # its derivatives, with the unconstrained parameter on the first axis
+    names: list[str]  # of the free parameters
+    x: np.ndarray  # their unconstrained values
+    reported: Reported
+    uncertainty: Uncertainty
+    llf: float
+    converged: bool
+    iterations: int
+    objection: str
+    states: str
+
+
+def record_of(task: Task, estimate: Estimate, states: str) -> Record:
+    problem, optimum = task.problem, estimate.optimum
+    return Record(
+        title=problem.family.title,
+        family=problem.family.options(),
+        context=dict(task.setup.context),
+        panel=task.panel,
+        columns=task.columns,
+        factors=problem.family.factor_names(problem.layout),
+        system=estimate.outcome.system,
+        sensitivity=estimate.derivatives.system,
+        names=list(problem.space.names),
+        x=optimum.x,
+        reported=_reported(task, estimate),
+        uncertainty=estimate.uncertainty,
+        llf=float(optimum.value),
+        converged=bool(optimum.converged),
+        iterations=int(optimum.iterations),
+        objection=estimate.objection,
+        states=states,
+    )
+
+
+def _reported(task: Task, estimate: Estimate) -> Reported:
+    outcome, derivatives, space = estimate.outcome, estimate.derivatives, task.problem.space
+    names = [*outcome.derived, *space.names]
+    values = np.array([*outcome.derived.values(), *outcome.values], float)
+    jacobian = np.vstack([*derivatives.derived.values(), derivatives.values.T])
+    errors = estimate.uncertainty.standard_errors(jacobian)
+    notes = task.problem.family.shown(
+        dict(zip(names, values, strict=True)), dict(zip(names, errors, strict=True))
+    )
+
+    held = estimate.optimum.at_bound
+    for name, row, undetermined in zip(
+        names, jacobian, estimate.uncertainty.undetermined(jacobian), strict=True
+    ):
+        if name not in notes:
+            continue
+        if not estimate.optimum.converged:
+            notes[name] = "not converged"
+        elif name in space.names and held[index := space.names.index(name)]:
+            notes[name] = "priced exactly" if space.lower[index] == NOISE_FLOOR else "at its bound"
+        elif undetermined:
+            notes[name] = "not identified"
+        elif np.abs(row[held]).sum() > errors[names.index(name)]:
+            # Its distance from where the bound puts it outweighs all other uncertainty.
+            notes[name] = "set by a bound"
+    rows = [names.index(name) for name in notes]
+    return Reported(list(notes), values[rows], jacobian[rows], list(notes.values()))

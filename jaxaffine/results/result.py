@@ -1,0 +1,221 @@
+"""The fitted model as people read it: labelled numbers and dated tables."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from jaxaffine.analysis import premia
+from jaxaffine.analysis.states import STATES, Paths, estimate_states
+from jaxaffine.conventions.errors import require_choice, warn
+from jaxaffine.conventions.maturities import Maturities, Span, label, to_spans, to_spot_years
+from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
+from jaxaffine.core.model import Model
+from jaxaffine.core.pricing import Affine
+from jaxaffine.core.state_space import Measurement
+from jaxaffine.data.panel import Panel
+from jaxaffine.execution.folders import PathLike
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.prices import rate_coefficients
+from jaxaffine.results import cautions, storage
+from jaxaffine.results.record import Record
+from jaxaffine.results.summary import Summary, summarise
+
+
+class Fit:
+    """An estimated model. Rates are in percent per year, continuously compounded.
+
+    Tables have one row per date. Their `maturities` default to the fitted ones, and may be any that
+    the model can price, forwards such as "5Y5Y" included. Their `states` default to the fit's.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    @property
+    def panel(self) -> Panel:
+        """The data."""
+        return self._record.panel
+
+    @property
+    def model(self) -> AffineModel:
+        """The estimated model."""
+        return AffineModel.from_core(self._record.system.models[0], self._record.factors)
+
+    @property
+    def converged(self) -> bool:
+        """Whether a Newton step would gain almost nothing and the Hessian is that of a maximum."""
+        return self._record.converged
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of the yields in percent, with all constants."""
+        return self._record.llf
+
+    @property
+    def nobs(self) -> int:
+        """The number of dates with data."""
+        return int(self._observed.notna().any(axis=1).sum())
+
+    @property
+    def df_model(self) -> int:
+        """The number of estimated parameters."""
+        return len(self._record.x)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.df_model - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.nobs)) * self.df_model - 2 * self.llf
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, by name."""
+        return self.parameters["estimate"]
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors; where one is NaN, the note in `parameters` says why."""
+        return self.parameters["standard_error"]
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Estimates, standard errors and notes."""
+        names, estimates, _, notes = self._record.reported
+        columns = {
+            "estimate": estimates,
+            "standard_error": np.sqrt(np.diag(self.cov_params())),
+            "note": notes,
+        }
+        return pd.DataFrame(columns, pd.Index(names, name="name"))
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`."""
+        names, _, jacobian, notes = self._record.reported
+        root = np.where(np.array(notes, bool)[:, None], np.nan, jacobian @ self._record.uncertainty.root)
+        return pd.DataFrame(root @ root.T, names, names)
+
+    @property
+    def noise(self) -> pd.Series:
+        """The standard deviation of each column's measurement error."""
+        return pd.Series(self._filtering[1].noise, self._record.columns, name="noise")
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Every reason found to distrust this fit, in plain words."""
+        return cautions.about_fit(self._record, self._states("smoothed"))
+
+    def summary(self) -> Summary:
+        """The fit on one screen."""
+        return summarise(self)
+
+    def factors(self, states: str | None = None) -> pd.DataFrame:
+        """The estimated factors."""
+        return pd.DataFrame(self._states(states), self.panel.dates, list(self._record.factors))
+
+    def fitted(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
+        """The model's yields and forward rates."""
+        return self._table(rate_coefficients, maturities, states)
+
+    def term_premium(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
+        """The fitted yield minus the average expected short rate."""
+        return self._table(premia.term_premium, maturities, states)
+
+    def average_expected_short_rate(
+        self, maturities: Maturities | None = None, states: str | None = None
+    ) -> pd.DataFrame:
+        """The short rate expected under P, averaged over each bond's life."""
+        return self._table(premia.average_expected_short_rate, maturities, states)
+
+    def convexity(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
+        """The part of the term premium that is due to convexity."""
+        return self._table(premia.convexity, maturities, states)
+
+    def forward_rates(self, horizons: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
+        """The forward short rate at each horizon: for one period, or instantaneous."""
+        return self._at_horizons(rate_coefficients, horizons, states)
+
+    def expected_short_rate(
+        self, horizons: Maturities | None = None, states: str | None = None
+    ) -> pd.DataFrame:
+        """The short rate expected under P at each horizon."""
+        return self._at_horizons(premia.average_expected_short_rate, horizons, states)
+
+    def loadings(self, maturities: Maturities | None = None) -> pd.DataFrame:
+        """Each yield's intercept, and its response to one unit of each factor."""
+        spans = self._spans(maturities)
+        index = pd.Index([span.label for span in spans], name="maturity")
+        coefficients = np.column_stack(rate_coefficients(self.model.core, spans))
+        return pd.DataFrame(coefficients, index, ["intercept", *self._record.factors])
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The observed columns minus their fitted values."""
+        measurement = self._filtering[1]
+        return self._observed - Affine(measurement.intercepts, measurement.loadings).at(self._states(None))
+
+    def fit_errors(self) -> pd.DataFrame:
+        """By maturity: the errors' mean, root mean square and largest size in basis points, and autocorrelation."""
+        errors = BASIS_POINTS_PER_PERCENT * self.resid[self.panel.yields.columns]
+        centred = errors - errors.mean()
+        table = {
+            "mean_bp": errors.mean(),
+            "rmse_bp": (errors**2).mean() ** 0.5,
+            "largest_bp": errors.abs().max(),
+            "autocorrelation": (centred * centred.shift()).sum(min_count=1) / (centred**2).sum(),
+        }
+        return pd.DataFrame(table).rename_axis("maturity")
+
+    def save(self, folder: PathLike, maturities: Maturities | None = None) -> None:
+        """Write `fit.json` and the tables, at these maturities. An earlier result goes all at once."""
+        storage.save(self, folder, maturities)
+
+    def __repr__(self) -> str:
+        verdict = "converged" if self.converged else "NOT CONVERGED"
+        return f"<Fit: {self._record.title}, log-likelihood {self.llf:.4f}, {verdict}>"
+
+    @cached_property
+    def _observed(self) -> pd.DataFrame:
+        return self.panel.to_frame()[self._record.columns]
+
+    @cached_property
+    def _filtering(self) -> tuple[Paths, Measurement]:
+        return estimate_states(self._record.system, self._observed.to_numpy(float))
+
+    def _states(self, states: str | None) -> np.ndarray:
+        require_choice("states", states := states or self._record.states, STATES)
+        return np.array(getattr(self._filtering[0], states).mean)
+
+    def _spans(self, maturities: Maturities | None) -> list[Span]:
+        spans = to_spans(self.panel.maturities if maturities is None else maturities)
+        if message := cautions.about_extrapolation(self._record, max(span.end for span in spans)):
+            warn(message)
+        return list(dict.fromkeys(spans))
+
+    def _table(
+        self,
+        part: Callable[[Model, Sequence[Span]], Affine],
+        maturities: Maturities | None,
+        states: str | None,
+    ) -> pd.DataFrame:
+        spans = self._spans(maturities)
+        values = part(self.model.core, spans).at(self._states(states))
+        return pd.DataFrame(values, self.panel.dates, [span.label for span in spans])
+
+    def _at_horizons(
+        self, part: Callable[[Model, Sequence[Span]], Affine], horizons: Maturities | None, states: str | None
+    ) -> pd.DataFrame:
+        years = to_spot_years([span.label for span in self._spans(horizons)])
+        values = part(self.model.core, premia.short_spans(self.model.core, years)).at(self._states(states))
+        return pd.DataFrame(values, self.panel.dates, [label(horizon) for horizon in years])
+
+
+def load(folder: PathLike) -> Fit:
+    """Restore a saved fit from its folder. It needs neither the original data nor the model's code."""
+    result = Fit(storage.read_record(folder))
+    if not result.converged:
+        warn(cautions.NOT_CONVERGED)
+    return result

@@ -1,0 +1,114 @@
+"""Saved fits. `fit.json` alone restores one; the CSV files beside it are for people and spreadsheets."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+import jaxaffine
+from jaxaffine.analysis.premia import DEFINITION
+from jaxaffine.conventions.documents import files_listed, read_document, to_json
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.maturities import Maturities
+from jaxaffine.conventions.tables import to_csv
+from jaxaffine.data.calendar import as_dates
+from jaxaffine.data.panel import Panel
+from jaxaffine.estimation.covariance import Uncertainty
+from jaxaffine.execution.folders import PathLike, require_writable, write_files
+from jaxaffine.results.encoding import decode, encode
+from jaxaffine.results.record import Record, Reported
+
+if TYPE_CHECKING:
+    from jaxaffine.results.result import Fit
+
+FORMAT = 1
+DOCUMENT = "fit.json"
+# Fields of the record that are plain JSON already, and are stored under their own names.
+_PLAIN = ("llf", "converged", "title", "states", "iterations", "objection", "family", "columns", "names")
+
+
+def save(fit: "Fit", folder: PathLike, maturities: Maturities | None, extra: Mapping[str, str] = {}) -> None:
+    """Write the tables, any `extra` files and the document, in place of an earlier result's files."""
+    tables = {
+        "parameters": fit.parameters,
+        "fitted": fit.fitted(maturities),
+        "factors": fit.factors(),
+        "average_expected_short_rate": fit.average_expected_short_rate(maturities),
+        "term_premium": fit.term_premium(maturities),
+        "fit_errors": fit.fit_errors(),
+    }
+    files = {f"{name}.csv": to_csv(table) for name, table in tables.items()} | dict(extra)
+    files[DOCUMENT] = to_json(_document(fit, list(files)))
+    write_files(folder, files, outdated=files_listed(require_writable(folder) / DOCUMENT))
+
+
+def _document(fit: "Fit", files: list[str]) -> dict[str, Any]:
+    record, panel = fit._record, fit.panel
+    return {
+        "format": FORMAT,
+        "written_by": f"jaxaffine {jaxaffine.__version__}",
+        **{name: getattr(record, name) for name in _PLAIN},
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "warnings": fit.warnings,
+        "term_premium_definition": DEFINITION,
+        "files": files,
+        "model": fit.model.to_dict(),
+        "noise": fit.noise.to_dict(),
+        "x": record.x,
+        "reported": record.reported._asdict(),
+        "uncertainty": record.uncertainty._asdict(),
+        "context": record.context,
+        "system": encode(record.system),
+        "sensitivity": encode(record.sensitivity),
+        "panel": {
+            "frequency": panel.frequency,
+            "source": panel.source,
+            "notes": panel.notes,
+            "dates": list(panel.dates.strftime("%Y-%m-%d")),
+            "yields": {name: column.to_numpy() for name, column in panel.yields.items()},
+            "series": {name: column.to_numpy() for name, column in panel.series.items()},
+        },
+    }
+
+
+def is_saved_fit(path: PathLike) -> bool:
+    return Path(path).name == DOCUMENT or (Path(path).expanduser() / DOCUMENT).is_file()
+
+
+def read_record(folder: PathLike) -> Record:
+    path = Path(folder).expanduser()
+    path = path if path.name == DOCUMENT else path / DOCUMENT
+    if not path.is_file():
+        raise InputError(
+            f"{folder} holds no saved fit: there is no {DOCUMENT}. Name the --out folder of a fit."
+        )
+    document = read_document(path, FORMAT)
+    try:
+        return _record(document)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} is damaged ({error!r}). Restore it, or fit again.") from error
+
+
+def _record(document: Mapping[str, Any]) -> Record:
+    def arrays(table: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        return {name: np.array(values, float) for name, values in table.items()}
+
+    panel, reported = document["panel"], document["reported"]
+    yields, series = (
+        pd.DataFrame(arrays(panel[part]), as_dates(panel["dates"])) for part in ("yields", "series")
+    )
+    numbers = arrays({name: reported[name] for name in ("estimates", "jacobian")})
+    return Record(
+        **{name: document[name] for name in _PLAIN},
+        context=arrays(document["context"]),
+        panel=Panel(yields, series, panel["frequency"], panel["source"], tuple(panel["notes"])),
+        factors=tuple(document["model"]["factors"]),
+        system=decode(document["system"]),
+        sensitivity=decode(document["sensitivity"]),
+        x=np.array(document["x"], float),
+        reported=Reported(**{**reported, **numbers}),
+        uncertainty=Uncertainty(**arrays(document["uncertainty"])),
+    )

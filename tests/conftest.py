@@ -1,0 +1,41 @@
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import jaxaffine as ja
+from jaxaffine.execution.compilation import use_disk_cache
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Workers and the commands that they start share compiled programs, but not with the user."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+    import jax
+
+    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
+    use_disk_cache()
+
+
+@pytest.fixture(scope="session")
+def data():
+    if "JAXAFFINE_DATA" not in os.environ:
+        pytest.skip("set JAXAFFINE_DATA to the folder of public data sets")
+    return Path(os.environ["JAXAFFINE_DATA"])
+
+
+@pytest.fixture(scope="session")
+def example():
+    return ja.example_yields()
+
+
+@pytest.fixture(scope="session")
+def example_fit(example):
+    return ja.fit(ja.Gaussian(factors=3), example)

@@ -1,0 +1,44 @@
+"""The manual's examples run, each page from top to bottom in an empty folder."""
+
+import re
+import shlex
+
+import pytest
+
+import jaxaffine as ja
+from tests.support import ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    """Python blocks and `jaxaffine` lines of sh blocks run; a block that opens with `# name.ext` is that file."""
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M):
+        if file := re.match(r"# ([\w-]+\.\w+)\n", code):
+            (tmp_path / file[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                if line.startswith("jaxaffine "):
+                    command, _, target = line.partition(" > ")
+                    result = run(*shlex.split(command, comments=True)[1:])
+                    assert result.exit_code == 0, result.output
+                    if target:
+                        (tmp_path / target.split()[0]).write_text(result.stdout, encoding="utf-8")
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert [
+        name for name in [*ja.__all__, *ja.core.__all__] if not re.search(rf"`(ja\.)?{name}\b", reference)
+    ] == []
