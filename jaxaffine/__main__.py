@@ -1,3 +1,3 @@
-from jaxaffine.cli import main
+from jaxaffine.cli import run
 
-main()
+run()

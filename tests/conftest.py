@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 import jaxaffine as ja
-from jaxaffine.execution.compilation import use_disk_cache
+from jaxaffine.execution.cache import use_disk_cache
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -18,9 +18,6 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
-    import jax
-
-    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     use_disk_cache()
 
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -13,8 +14,8 @@ from timing import race, seconds
 import jaxaffine as ja
 
 
-def in_process(quick):
-    panel, family, rounds = ja.example_yields(), ja.Gaussian(factors=3), 1 if quick else 5
+def in_process(options):
+    panel, family, rounds = ja.example_yields(), ja.Gaussian(factors=3), 1 if options.quick else 5
     first = seconds(lambda: ja.fit(family, panel))
     ours, theirs = ja.fit(family, panel), statsmodels_peer.fit(panel.yields, 3)
     assert abs(ours.llf - theirs.llf) < 0.01, (ours.llf, theirs.llf)
@@ -39,7 +40,7 @@ def in_process(quick):
     yield "The first fit, with compilation", "statsmodels", first, further[1]
 
 
-def whole_command(quick):
+def whole_command(options):
     with tempfile.TemporaryDirectory() as scratch:
         ja.example_yields().yields.to_csv(table := Path(scratch, "example.csv"))
         runs = iter(range(100))
@@ -49,15 +50,10 @@ def whole_command(quick):
             environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": f"{scratch}/cache-{cache}"}
             subprocess.run(arguments, env=environment, check=True, capture_output=True)
 
-        def script():
-            subprocess.run(
-                [sys.executable, statsmodels_peer.__file__, table, "3"], check=True, capture_output=True
+        for script in filter(None, [Path(statsmodels_peer.__file__), options.script]):
+            peer = partial(
+                subprocess.run, [sys.executable, script, table, "3"], check=True, capture_output=True
             )
-
-        rounds = 1 if quick else 3
-        yield (
-            "`fit example`, first run",
-            "statsmodels script",
-            *race(lambda: command(next(runs)), script, rounds),
-        )
-        yield "`fit example`, second run", "statsmodels script", *race(lambda: command(0), script, rounds)
+            rounds = 1 if options.quick else 3
+            yield "`fit example`, first run", script.name, *race(lambda: command(next(runs)), peer, rounds)
+            yield "`fit example`, second run", script.name, *race(lambda: command(0), peer, rounds)

@@ -20,17 +20,21 @@ def main():
     parser.add_argument("--only", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
     parser.add_argument("--out", type=Path, help="a folder for benchmarks.md")
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that everything runs")
+    parser.add_argument(
+        "--script", type=Path, help="a further script to race the command: SCRIPT CSV FACTORS"
+    )
     arguments = parser.parse_args()
 
+    versions = f"Python {platform.python_version()}, JAX {jax.__version__}"
     lines = [
-        f"{jax.devices()[0].device_kind}, {os.cpu_count()} cores, Python {platform.python_version()}, JAX {jax.__version__}",
+        f"{jax.devices()[0].device_kind}, {os.cpu_count()} cores, {versions}",
         "",
         "| Work | Peer | jaxaffine | Peer's time | Times faster |",
         "| --- | --- | ---: | ---: | ---: |",
     ]
     print(*lines, sep="\n")
     for name in arguments.only:
-        for work, peer, ours, theirs in BENCHMARKS[name](arguments.quick):
+        for work, peer, ours, theirs in BENCHMARKS[name](arguments):
             lines.append(f"| {work} | {peer} | {duration(ours)} | {duration(theirs)} | {theirs / ours:.3g} |")
             print(lines[-1], flush=True)
     if arguments.out:

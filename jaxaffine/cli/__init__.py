@@ -1,5 +1,7 @@
 """The `jaxaffine` command. Commands import what they need when they run, so that help is instant."""
 
+import gc
+
 import click
 
 import jaxaffine
@@ -14,3 +16,13 @@ def main() -> None:
 
     Start with: jaxaffine fit example --out out
     """
+
+
+def run() -> None:
+    """The process's entry point."""
+    # Imports and tracing make millions of objects that live on; searching them for cycles costs a second.
+    gc.set_threshold(500_000)
+    try:
+        main(prog_name="jaxaffine")
+    finally:
+        gc.freeze()

@@ -52,6 +52,6 @@ def progress(first: str) -> Iterator[Callable[[str], None]]:
 
 
 def start_jax() -> None:
-    from jaxaffine.execution.compilation import use_disk_cache
+    from jaxaffine.execution.cache import use_disk_cache
 
     use_disk_cache()

@@ -64,7 +64,7 @@ def prices_of_risk(model: Model) -> tuple[Array, Array]:
 
 def without_risk(model: Model, measure: Measure) -> Model:
     """The model whose yields are average short rates, as expected under `measure`."""
-    return replace(model, drift_q=model.drift(measure), sigma=jnp.zeros_like(model.sigma), beta=None)
+    return replace(model, drift_q=model.drift(measure), sigma=0 * model.sigma, beta=None)
 
 
 def change_state(model: Model, offset: Array, matrix: Array, inverse: Array) -> Model:

@@ -61,14 +61,17 @@ class Task:
     def landscape(self) -> Landscape:
         """The log-likelihood as a batch of one."""
 
+        x, data = self.start(), self.data
+        slope, curve = (program.compile(self.problem, x, *data) for program in (VALUE_AND_GRAD, HESSIAN))
+
         def value_and_grad(lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            value, gradient = VALUE_AND_GRAD(self.problem, lanes[0], *self.data)
+            value, gradient = slope(lanes[0], *data)
             return np.asarray(value)[None], np.asarray(gradient)[None]
 
         def hessian(lanes: np.ndarray) -> np.ndarray:
-            return np.asarray(HESSIAN(self.problem, lanes[0], *self.data))[None]
+            return np.asarray(curve(lanes[0], *data))[None]
 
-        return Landscape(value_and_grad, hessian, self.problem.space.edges(self.start()))
+        return Landscape(value_and_grad, hessian, self.problem.space.edges(x))
 
     def compile(self) -> None:
         """The Hessian takes as long to compile as all the rest, so it gets a thread to itself."""

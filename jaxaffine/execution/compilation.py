@@ -1,70 +1,73 @@
 """Compile quickly, on spare cores, and only once."""
 
 import functools
-import os
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
-import platformdirs
+
+from jaxaffine.execution.cache import traced_once
 
 # XLA's older CPU code generator compiles these programs in half the time, and they run as fast.
-_QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False}
+_QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_MOST_SHAPES = 200  # kept per program, so that a long-lived process does not grow without end
 
 
 @functools.cache
-def _accepted_options() -> dict[str, Any] | None:
-    """Compiler options come and go between JAX releases, so try them on a trivial program."""
-    if jax.default_backend() != "cpu":
-        return None
-    try:
-        jax.jit(lambda: 0).lower().compile(dict(_QUICK_OPTIONS))
-    except jax.errors.JaxRuntimeError:
-        return None
-    return _QUICK_OPTIONS
+def _accepted_options() -> dict[str, Any]:
+    """Compiler options come and go between JAX releases, so try each on a trivial program."""
+
+    def accepted(name: str) -> bool:
+        try:
+            jax.jit(lambda: 0).lower().compile({name: _QUICK_OPTIONS[name]})
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    on_cpu = jax.default_backend() == "cpu"
+    return {name: value for name, value in _QUICK_OPTIONS.items() if on_cpu and accepted(name)}
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 class Program:
-    """`jax.jit` with the options that compile fastest. The first `static` arguments are static."""
+    """A function compiled ahead of its calls, once per shape. Its first `static` arguments are static.
+
+    Unlike a jitted function it runs at once on concrete arguments, even inside a caller's `jit`.
+    On traced ones it is an ordinary jitted function.
+    """
 
     def __init__(self, function: Callable[..., Any], static: int = 0) -> None:
-        self._jit = functools.partial(jax.jit, function, static_argnums=tuple(range(static)))
-        self._nested = self._jit()
-
-    @functools.cached_property
-    def _outermost(self) -> Any:
-        return self._jit(compiler_options=_accepted_options())
+        self._function, self._static = function, static
+        self._nested = jax.jit(function, static_argnums=tuple(range(static)))
+        self._compiled: dict[Any, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        try:
-            return self._outermost(*arguments)
-        except ValueError as error:
-            if "compiler_options" not in str(error):
-                raise
-        # JAX refuses compiler options inside a caller's own jit.
-        return self._nested(*arguments)
+        if is_traced(arguments[self._static :]):
+            return self._nested(*arguments)
+        return self.compile(*arguments)(*arguments[self._static :])
 
-    def compile(self, *arguments: Any) -> None:
-        """Get ready for a call with these arguments, without making it."""
-        self._outermost.lower(*arguments).compile()
+    def compile(self, *arguments: Any) -> Callable[..., Any]:
+        """Return the compiled function of the arguments that are not static."""
+        static, arrays = arguments[: self._static], arguments[self._static :]
+        leaves, structure = jax.tree.flatten(arrays)
+        shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
+        key = static, structure, shapes, jax.config.jax_enable_x64
+        if key not in self._compiled:
+            if len(self._compiled) >= _MOST_SHAPES:
+                self._compiled.clear()
+            description = f"{self._function.__module__}.{self._function.__qualname__}{key}"
+            function = traced_once(functools.partial(self._function, *static), description, arrays)
+            return self._compiled.setdefault(
+                key, jax.jit(function).lower(*arrays).compile(_accepted_options())
+            )
+        return self._compiled[key]
 
 
 def in_parallel(*tasks: Callable[[], Any]) -> list[Any]:
     """Run tasks on threads and return their results. XLA releases the GIL while it compiles."""
     with ThreadPoolExecutor(len(tasks)) as pool:
         return list(pool.map(lambda task: task(), tasks))
-
-
-def use_disk_cache() -> None:
-    """Keep compiled programs in the user's cache folder, if there is one to write to."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        try:
-            folder = platformdirs.user_cache_path("jaxaffine", appauthor=False, ensure_exists=True)
-        except OSError:
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    # A damaged or unwritable entry costs one compilation, which is nothing to tell the user.
-    warnings.filterwarnings("ignore", message="Error (reading|writing) persistent compilation cache")

@@ -10,8 +10,7 @@ from jaxaffine.conventions.errors import InputError, require_choice
 from jaxaffine.conventions.maturities import label, to_years
 from jaxaffine.conventions.units import MODEL_UNITS, UNITS
 from jaxaffine.core.model import Drift, Model, prices_of_risk, risk_neutral_drift
-from jaxaffine.execution.compilation import Program
-from jaxaffine.models.prices import is_traced
+from jaxaffine.execution.compilation import Program, is_traced
 
 MODEL_FORMAT = 1
 MOST_FACTORS = 50

@@ -13,7 +13,7 @@ from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.model import Model
 from jaxaffine.core.pricing import STEPS_PER_YEAR, Affine, log_price_coefficients
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import Program, is_traced
 
 _RICCATI_TOLERANCE = 1e-9  # between two grids; the finer one is sixteen times closer to the truth
 _TRACED_TOLERANCE = 1e-5
@@ -25,10 +25,6 @@ def _coefficients(longest: float, steps_per_year: int, model: Model, years: jax.
 
 
 _COEFFICIENTS = Program(_coefficients, static=2)
-
-
-def is_traced(tree: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def rate_coefficients(model: Model, spans: Sequence[Span]) -> Affine:
@@ -44,10 +40,9 @@ def log_prices(model: Model, years: np.ndarray) -> Affine:
     """Log price coefficients. Where no price exists: an error, or NaN under a JAX transformation."""
     if is_traced(model):
         return _traced_log_prices(model, years)
-    with jax.ensure_compile_time_eval():
-        coefficients = _solved(model, years)
-        if (broken := ~np.isfinite(coefficients.intercepts)).any():
-            raise InputError(_explosion(model, years[broken].min()))
+    coefficients = _solved(model, years)
+    if (broken := ~np.isfinite(coefficients.intercepts)).any():
+        raise InputError(_explosion(model, years[broken].min()))
     return coefficients
 
 

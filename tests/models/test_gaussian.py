@@ -1,6 +1,7 @@
 """The default model against maxima that independent code found."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -92,7 +93,13 @@ def test_a_sawtooth_maximum_yields_to_one_with_positive_roots(data):
 
 
 def test_an_explosive_root_warns_far_out_and_can_be_ruled_out():
-    panel = ja.read_yields("example", end="1970")
+    level = 5 + np.random.default_rng(0).normal(0, 0.2, 200).cumsum()
+    years = np.array([1, 3, 5, 10])
+    # Long yields that move more than short ones need a root above one.
+    yields = level[:, None] * (1 + 0.01 * years) + np.random.default_rng(1).normal(0, 0.05, (200, 4))
+    panel = pd.DataFrame(
+        yields, pd.date_range("2000-01-31", periods=200, freq="ME"), [f"{n}Y" for n in years]
+    )
     free, stationary = (ja.fit(ja.Gaussian(1, stationary_q=flag), panel) for flag in (False, True))
     assert free.params["q_root_1"] > 1 > stationary.params["q_root_1"]
     assert stationary.converged
