@@ -18,13 +18,21 @@ _HOMES = {
     "InputError": "conventions.errors",
     "JaxaffineWarning": "conventions.errors",
     "Panel": "data.panel",
+    "Scenarios": "scenarios.memory",
+    "cox_ingersoll_ross": "models.textbook",
     "example_yields": "data.example",
     "fit": "results.fitting",
     "likelihood": "estimation.objective",
     "load": "results.result",
     "plot": "report.figures",
+    "read_model": "results.reading",
     "read_yields": "data.yields",
+    "simulate": "scenarios.memory",
+    "simulate_panel": "scenarios.panels",
+    "simulated_yields": "scenarios.monte_carlo",
+    "vasicek": "models.textbook",
     "write_report": "report.page",
+    "write_scenarios": "report.scenario_page",
 }
 __all__ = sorted(_HOMES)
 

@@ -11,6 +11,7 @@ from jaxaffine.core import Measurement, Normal, StateSpace, Transition
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
+MODELS = ROOT / "experiments" / "models"
 
 
 def run(*arguments):

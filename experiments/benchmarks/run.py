@@ -7,8 +7,14 @@ from pathlib import Path
 
 import estimation
 import jax
+import simulation
 
-BENCHMARKS = {"estimation": estimation.in_process, "command": estimation.whole_command}
+BENCHMARKS = {
+    "estimation": estimation.in_process,
+    "command": estimation.whole_command,
+    "paths": simulation.paths,
+    "memory": simulation.memory,
+}
 
 
 def duration(seconds):
@@ -35,7 +41,8 @@ def main():
     print(*lines, sep="\n")
     for name in arguments.only:
         for work, peer, ours, theirs in BENCHMARKS[name](arguments):
-            lines.append(f"| {work} | {peer} | {duration(ours)} | {duration(theirs)} | {theirs / ours:.3g} |")
+            beside = f"{duration(theirs)} | {theirs / ours:.3g}" if peer else " |"
+            lines.append(f"| {work} | {peer} | {duration(ours)} | {beside} |")
             print(lines[-1], flush=True)
     if arguments.out:
         arguments.out.mkdir(parents=True, exist_ok=True)

@@ -1,15 +1,20 @@
 """The `jaxaffine` command. Commands import what they need when they run, so that help is instant."""
 
 import gc
+import signal
 
 import click
 
 import jaxaffine
 from jaxaffine.cli.fit import fit
+from jaxaffine.cli.price import price
+from jaxaffine.cli.simulate import simulate
 from jaxaffine.cli.terminal import Commands
 
 
-@click.group(cls=Commands, commands=[fit], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=Commands, commands=[fit, price, simulate], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(jaxaffine.__version__, prog_name="jaxaffine")
 def main() -> None:
     """Affine term structure models: term premia, their uncertainty, and scenarios.
@@ -22,6 +27,8 @@ def run() -> None:
     """The process's entry point."""
     # Imports and tracing make millions of objects that live on; searching them for cycles costs a second.
     gc.set_threshold(500_000)
+    # Being told to stop then cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         main(prog_name="jaxaffine")
     finally:

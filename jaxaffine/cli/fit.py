@@ -36,11 +36,12 @@ def fit(
     FILE is a table of yields by date and maturity, or the word `example`. Exit status 3 means that
     the fit did not converge.
     """
+    from jaxaffine.conventions.documents import FIT_DOCUMENT
     from jaxaffine.conventions.maturities import require_multiples, to_spans
     from jaxaffine.execution.folders import require_writable
 
     if out:
-        require_writable(out)
+        require_writable(out, FIT_DOCUMENT)
     spans = to_spans(report_maturities) if report_maturities else []
     panel = ja.read_yields(files[0], **reading)
     with progress("Starting") as show:
@@ -56,7 +57,7 @@ def fit(
             from jaxaffine.report.page import fit_page
 
             save(result, out, report_maturities, {"report.html": fit_page(result, report_maturities)})
-    click.echo(result.summary())
+    click.echo(result.summary(report_maturities))
     click.echo(
         f"Wrote the tables and report.html to {out}" if out else "Add --out DIR to keep the results.",
         err=True,

@@ -33,3 +33,35 @@ reading = together(
     click.option("--start", metavar="DATE", help="The first date to use, such as 1990 or 1990-01."),
     click.option("--end", metavar="DATE", help="The last date to use."),
 )
+
+
+def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(
+            f"{text!r} must be numbers between commas, one per factor, such as 2.4,3.0."
+        ) from None
+
+
+seed = click.option(
+    "--seed", type=int, default=0, show_default=True, help="The same seed gives the same result."
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+chunk_size = click.option(
+    "--chunk-size", type=int, help="About how much work makes one task; it changes no result."
+)
+simulation = together(
+    click.option(
+        "--state",
+        callback=_numbers,
+        metavar="2.4,3.0",
+        help="The factors today, in the model's unit.  [default: a fit's last state, else the mean under P]",
+    ),
+    seed,
+    click.option(
+        "--step", metavar="1W", help="The longest step of a continuous-time model.  [default: 1M or less]"
+    ),
+    chunk_size,
+    scheduler,
+)

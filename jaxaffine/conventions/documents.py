@@ -1,5 +1,6 @@
 """The JSON documents that describe stored results."""
 
+import contextlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +9,12 @@ from typing import Any
 import numpy as np
 
 from jaxaffine.conventions.errors import InputError
+
+REPORT = "report.html"
+FIT_DOCUMENT = "fit.json"
+SCENARIOS_DOCUMENT = "scenarios.json"
+# Each marks a folder as holding one kind of result, and lists that result's other files.
+DOCUMENTS = {FIT_DOCUMENT: "a saved fit", SCENARIOS_DOCUMENT: "a scenario set"}
 
 
 def plain(value: Any) -> Any:
@@ -46,11 +53,17 @@ def read_document(path: Path, newest_format: int) -> dict[str, Any]:
     return dict(document)
 
 
-def files_listed(path: Path) -> list[str]:
-    """The files that an earlier document says were written with it; none if it cannot be read."""
-    try:
-        return [
-            name for name in json.loads(path.read_text(encoding="utf-8"))["files"] if isinstance(name, str)
-        ]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+def files_of_result(document: Path) -> set[str]:
+    """The files present that jaxaffine wrote: a document, those that it lists, and a report."""
+    folder, names = document.parent, []
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        names += [*json.loads(document.read_text(encoding="utf-8"))["files"], document.name]
+    with contextlib.suppress(OSError):
+        names += [REPORT] * (
+            b'<meta name="generator" content="jaxaffine' in (folder / REPORT).read_bytes()[:500]
+        )
+    return {
+        name
+        for name in names
+        if isinstance(name, str) and Path(name).name == name and (folder / name).is_file()
+    }

@@ -32,7 +32,7 @@ def kalman_filter(space: StateSpace, observations: Array) -> Filtered:
     deviations = jnp.where(seen, observations, 0) - space.measurement.intercepts
 
     def next_date(predicted: Normal, row: tuple[Array, Array]) -> tuple[Normal, Any]:
-        series = (*row, space.measurement.loadings, _error_variances(space, predicted.mean))
+        series = (*row, space.measurement.loadings, error_variances(space, predicted.mean))
         filtered, updates = lax.scan(_observe, predicted, series)
         return predict(space, filtered), (filtered, *updates)
 
@@ -83,7 +83,7 @@ def predict(space: StateSpace, state: Normal) -> Normal:
     return Normal(step.intercept + matvec(step.matrix, state.mean), (covariance + covariance.T) / 2)
 
 
-def _error_variances(space: StateSpace, state: Array) -> Array:
+def error_variances(space: StateSpace, state: Array) -> Array:
     noise, loadings = space.measurement.noise, space.measurement.noise_loadings
     if loadings is None or space.variances is None:
         return noise**2

@@ -1,10 +1,11 @@
 """The Duffie-Kan model, of which every model in the library is a restriction."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 Measure = Literal["P", "Q"]
@@ -87,3 +88,10 @@ def change_state(model: Model, offset: Array, matrix: Array, inverse: Array) -> 
         alpha=model.alpha if beta is None else model.alpha - beta @ offset,
         beta=beta,
     )
+
+
+def select_factors(model: Model, kept: Any) -> Model:
+    """The model of some factors alone. It is their law only if the others do not move them."""
+    kept = np.asarray(kept)
+    part = jax.tree.map(lambda array: array[np.ix_(*[kept] * array.ndim)] if array.ndim else array, model)
+    return cast(Model, part)

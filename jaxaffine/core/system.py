@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxaffine.core.model import Model
 from jaxaffine.core.observations import Block
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace, Variances
-from jaxaffine.core.transition import shock_covariances, stationary_moments, transition
+from jaxaffine.core.transition import covariance_by_shock, stationary_moments, transition
 
 
 @jax.tree_util.register_dataclass
@@ -47,7 +47,7 @@ def _variances(model: Model, years: float, measurement: Measurement) -> Variance
         return None
     beta = jnp.zeros_like(model.sigma) if model.beta is None else model.beta
     if model.period and round(years / model.period) == 1:
-        return Variances(model.alpha, beta, shock_covariances(model))
+        return Variances(model.alpha, beta, covariance_by_shock(model))
 
     def one_shock(alpha: jax.Array) -> jax.Array:
         return transition(replace(model, alpha=alpha, beta=None), "P", years).covariance

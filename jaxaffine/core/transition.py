@@ -36,11 +36,19 @@ class Transition(NamedTuple):
 def local_moments(model: Model, measure: Measure) -> Transition:
     """The transition over one period; in continuous time, its rate of change per year."""
     drift = model.drift(measure)
-    slopes = None if model.beta is None else shock_covariances(model) @ model.beta
+    slopes = None if model.beta is None else covariance_by_shock(model) @ model.beta
     return Transition(drift.intercept, drift.slope, (model.sigma * model.alpha) @ model.sigma.T, slopes)
 
 
-def shock_covariances(model: Model) -> Array:
+def shock_covariance(model: Model, states: Array) -> Array:
+    """The covariance of the next period's move, or its rate per year, with variances cut off at zero."""
+    beta = jnp.zeros_like(model.sigma) if model.beta is None else model.beta
+    return jnp.einsum(
+        "ijk,...k->...ij", covariance_by_shock(model), jnp.maximum(model.alpha + states @ beta.T, 0)
+    )
+
+
+def covariance_by_shock(model: Model) -> Array:
     """Each shock's covariance at unit variance, with the shock on the last axis."""
     return model.sigma[:, None, :] * model.sigma[None, :, :]
 

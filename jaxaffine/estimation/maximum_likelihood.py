@@ -1,7 +1,7 @@
 """Maximum likelihood from several starts."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,10 +29,10 @@ class Estimate(NamedTuple):
 
 
 def maximum_likelihood(
-    task: Task, guesses: Sequence[Mapping[str, Any]], max_iterations: int, progress: Progress
+    task: Task, guesses: list[np.ndarray], max_iterations: int, progress: Progress
 ) -> Estimate:
     """Climb from the user's guesses, else from the family's, and keep the best sound maximum."""
-    starts = [task.start(guess) for guess in guesses or [{}, *task.setup.starts]]
+    starts = guesses or [task.start(guess) for guess in [None, *task.setup.starts]]
     reserve = [] if guesses else [task.start(guess) for guess in task.setup.reserve]
     progress("Compiling")
     task.compile()

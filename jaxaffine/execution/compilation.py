@@ -1,7 +1,8 @@
 """Compile quickly, on spare cores, and only once."""
 
 import functools
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -10,23 +11,20 @@ import jax
 from jaxaffine.execution.cache import traced_once
 
 # XLA's older CPU code generator compiles these programs in half the time, and they run as fast.
-_QUICK_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+QUICK = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1))
+# For long runs over many paths, which gain from every lane that the processor has.
+WIDE_VECTORS = (("xla_cpu_prefer_vector_width", 512),)
 _MOST_SHAPES = 200  # kept per program, so that a long-lived process does not grow without end
 
 
 @functools.cache
-def _accepted_options() -> dict[str, Any]:
+def _accepted(name: str, value: Any) -> bool:
     """Compiler options come and go between JAX releases, so try each on a trivial program."""
-
-    def accepted(name: str) -> bool:
-        try:
-            jax.jit(lambda: 0).lower().compile({name: _QUICK_OPTIONS[name]})
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    on_cpu = jax.default_backend() == "cpu"
-    return {name: value for name, value in _QUICK_OPTIONS.items() if on_cpu and accepted(name)}
+    try:
+        jax.jit(lambda: 0).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return jax.default_backend() == "cpu"
 
 
 def is_traced(tree: Any) -> bool:
@@ -40,10 +38,13 @@ class Program:
     On traced ones it is an ordinary jitted function.
     """
 
-    def __init__(self, function: Callable[..., Any], static: int = 0) -> None:
-        self._function, self._static = function, static
+    def __init__(
+        self, function: Callable[..., Any], static: int = 0, options: Sequence[tuple[str, Any]] = QUICK
+    ) -> None:
+        self._function, self._static, self._options = function, static, options
         self._nested = jax.jit(function, static_argnums=tuple(range(static)))
         self._compiled: dict[Any, Callable[..., Any]] = {}
+        self._compiling = threading.Lock()
 
     def __call__(self, *arguments: Any) -> Any:
         if is_traced(arguments[self._static :]):
@@ -55,16 +56,16 @@ class Program:
         static, arrays = arguments[: self._static], arguments[self._static :]
         leaves, structure = jax.tree.flatten(arrays)
         shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
-        key = static, structure, shapes, jax.config.jax_enable_x64
-        if key not in self._compiled:
-            if len(self._compiled) >= _MOST_SHAPES:
-                self._compiled.clear()
-            description = f"{self._function.__module__}.{self._function.__qualname__}{key}"
-            function = traced_once(functools.partial(self._function, *static), description, arrays)
-            return self._compiled.setdefault(
-                key, jax.jit(function).lower(*arrays).compile(_accepted_options())
-            )
-        return self._compiled[key]
+        key = static, structure, shapes, jax.enable_x64.value, jax.default_device.value
+        with self._compiling:
+            if key not in self._compiled:
+                if len(self._compiled) >= _MOST_SHAPES:
+                    self._compiled.clear()
+                description = f"{self._function.__module__}.{self._function.__qualname__}{key[:-1]}"
+                function = traced_once(functools.partial(self._function, *static), description, arrays)
+                options = dict(option for option in self._options if _accepted(*option))
+                self._compiled[key] = jax.jit(function).lower(*arrays).compile(options)
+            return self._compiled[key]
 
 
 def in_parallel(*tasks: Callable[[], Any]) -> list[Any]:

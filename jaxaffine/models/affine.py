@@ -1,20 +1,49 @@
 """The public model: the core's arrays with names, units and checked input."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
-from jaxaffine.conventions.errors import InputError
-from jaxaffine.conventions.maturities import Maturities, Maturity, label, to_spans
-from jaxaffine.conventions.units import UNITS
-from jaxaffine.core.model import Model
+from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
+from jaxaffine.conventions.maturities import (
+    Maturities,
+    Maturity,
+    Span,
+    label,
+    require_multiples,
+    to_spans,
+    to_spot_years,
+    to_years,
+)
+from jaxaffine.conventions.units import PERCENT, UNITS
+from jaxaffine.core.model import Measure, Model
+from jaxaffine.core.pricing import Affine
+from jaxaffine.core.state_space import Normal
+from jaxaffine.core.transition import shock_covariance, stationary_moments, transition
+from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.models import premia
 from jaxaffine.models.definition import as_array, core_model, definition_of
+from jaxaffine.models.feller import FellerCheck, check_feller
 from jaxaffine.models.prices import rate_coefficients
+
+
+class Origin(NamedTuple):
+    """What an estimated model remembers of its data."""
+
+    last_state: np.ndarray
+    longest_maturity: float
+
+
+def _stationary(measure: Measure, core: Model) -> Normal:
+    return Normal(*stationary_moments(transition(core, measure, core.period or 1.0)))
+
+
+_STATIONARY = Program(_stationary, static=1)
 
 
 @jax.tree_util.register_pytree_node_class
@@ -23,7 +52,7 @@ class AffineModel:
 
     The arguments are the keys of the model file. Parameters and states are in `unit`; rates that
     come out are in percent per year, continuously compounded. A state is one number per factor, or
-    an array with the factors on its last axis.
+    an array with the factors on its last axis; it defaults to a fit's last state, else to the mean under P.
 
     Args:
         factors: The factors' names.
@@ -38,6 +67,7 @@ class AffineModel:
 
     core: Model
     factors: tuple[str, ...]
+    _origin: Origin | None = None
 
     def __init__(
         self,
@@ -61,10 +91,10 @@ class AffineModel:
         vars(self).update(core=core_model(arguments), factors=tuple(factors))
 
     @classmethod
-    def from_core(cls, core: Model, factors: Sequence[str]) -> "AffineModel":
+    def from_core(cls, core: Model, factors: Sequence[str], origin: Origin | None = None) -> "AffineModel":
         """Name the factors of a `jaxaffine.core.Model`."""
         model = object.__new__(cls)
-        vars(model).update(core=core, factors=tuple(factors))
+        vars(model).update(core=core, factors=tuple(factors), _origin=origin)
         return model
 
     @property
@@ -80,18 +110,122 @@ class AffineModel:
         """The model with the keys of the model file, as plain numbers and lists."""
         return definition_of(self.core, self.factors, self.unit)
 
-    def yields(self, maturities: Maturities, state: ArrayLike) -> Array:
-        """Zero-coupon yields, and forward rates such as 5Y5Y."""
-        return rate_coefficients(self.core, to_spans(maturities)).at(self._state(state))
+    def prices(self, maturities: Maturities, state: Any = None) -> Array:
+        """Zero-coupon bonds that pay one; for a forward such as 5Y5Y, the forward price."""
+        lengths = np.array([span.end - span.start for span in to_spans(maturities)])
+        return jnp.exp(-self.yields(maturities, state) * lengths / PERCENT)
 
-    def _state(self, state: Any) -> Array:
+    def yields(self, maturities: Maturities, state: Any = None) -> Array:
+        """Zero-coupon yields, and forward rates such as 5Y5Y."""
+        return self._at(rate_coefficients(self.core, self._spans(maturities)), state)
+
+    def forward_rates(self, horizons: Maturities, state: Any = None) -> Array:
+        """The forward short rate at each horizon: for one period, or instantaneous."""
+        return self._at(self._forward_coefficients(to_spot_years(horizons)), state)
+
+    def average_expected_short_rate(self, maturities: Maturities, state: Any = None) -> Array:
+        """The short rate expected under P, averaged over each bond's life."""
+        return self._at(premia.average_expected_short_rate(self.core, to_spans(maturities)), state)
+
+    def term_premium(self, maturities: Maturities, state: Any = None) -> Array:
+        """The yield minus the average expected short rate. It includes convexity."""
+        return self._at(premia.term_premium(self.core, self._spans(maturities)), state)
+
+    def expected_excess_returns(self, maturities: Maturities, state: Any = None) -> Array:
+        """What each bond is expected to earn above the short rate, over one period or an instant."""
+        return self._at(premia.expected_excess_returns(self.core, to_spot_years(maturities)), state)
+
+    def bond_prices(
+        self, maturities: Maturities, state: Any = None, *, coupon: Any, coupons_per_year: int = 2
+    ) -> Array:
+        """Coupon bonds per unit of face value, accrued interest included. `coupon` is in percent per year."""
+        annuities, principals, _ = self._coupon_legs(maturities, state, coupons_per_year)
+        return as_array("coupon", coupon) / PERCENT * annuities + principals
+
+    def par_rates(self, maturities: Maturities, state: Any = None, *, coupons_per_year: int = 2) -> Array:
+        """The coupon, in percent per year, at which each bond's price without accrued interest is one."""
+        annuities, principals, accrued = self._coupon_legs(maturities, state, coupons_per_year)
+        return PERCENT * (1 - principals) / (annuities - accrued)
+
+    def yield_volatility(self, maturities: Maturities, state: Any = None) -> Array:
+        """The volatility curve: the standard deviation of each yield's next change, per root year."""
+        loadings = rate_coefficients(self.core, to_spans(maturities)).loadings
+        covariance = shock_covariance(self.core, self._state(state))
+        return jnp.sqrt(jnp.einsum("mi,...ij,mj->...m", loadings, covariance, loadings) / (self.period or 1))
+
+    def conditional_moments(self, horizon: Maturity, state: Any = None, *, measure: Measure = "P") -> Normal:
+        """The state's `mean` and `covariance` at the horizon."""
+        require_choice("measure", measure, ("P", "Q"))
+        require_multiples([Span(0, years := to_years(horizon))], self.period)
+        step, state = transition(self.core, measure, years), self._state(state)
+        slopes = (
+            jnp.zeros((len(self.factors),) * 3) if step.covariance_slopes is None else step.covariance_slopes
+        )
+        return Normal(
+            step.intercept + state @ step.matrix.T,
+            step.covariance + jnp.einsum("ijk,...k->...ij", slopes, state),
+        )
+
+    def stationary_moments(self, *, measure: Measure = "P") -> Normal:
+        """The state's long-run `mean` and `covariance`."""
+        require_choice("measure", measure, ("P", "Q"))
+        moments = _STATIONARY(measure, self.core)
+        if not is_traced(moments) and not np.isfinite(moments.mean).all():
+            raise InputError(
+                f"The model does not revert to a mean under {measure}, so it has no long-run moments and no default "
+                "state. Give the state (--state), or make every root revert."
+            )
+        return moments
+
+    def feller_conditions(self, tolerance: float = 0.01) -> FellerCheck:
+        """Check that no variance can reach zero. The result is true if so, and else names what fails.
+
+        `tolerance` is relative to the terms that should cancel; the default forgives three-digit rounding.
+        """
+        return check_feller(self.core, tolerance)
+
+    def _at(self, coefficients: Affine, state: Any) -> Array:
+        return jnp.asarray(coefficients.at(self._state(state)))
+
+    def _forward_coefficients(self, horizons: Iterable[float]) -> Affine:
+        return rate_coefficients(self.core, premia.short_spans(self.core, horizons))
+
+    def _spans(self, maturities: Maturities) -> list[Span]:
+        spans = to_spans(maturities)
+        if message := self._far_out(max(span.end for span in spans)):
+            warn(message)
+        return spans
+
+    def _far_out(self, years: float) -> str:
+        return premia.about_extrapolation(self.core, *self._origin, years) if self._origin else ""
+
+    def _coupon_legs(
+        self, maturities: Maturities, state: Any, per_year: int
+    ) -> tuple[Array, Array, np.ndarray]:
+        """The value of a coupon of one a year and of the principal, and the years of interest accrued."""
+        require_count("coupons_per_year", per_year, 1, 12)
+        ends = np.array(to_spot_years(maturities))
+        dates = ends[:, None] - np.arange(math.ceil(ends.max() * per_year)) / per_year
+        paid = dates > 1e-6
+        prices = self.prices(np.where(paid, dates, ends[:, None]).ravel(), state)
+        prices = prices.reshape(*prices.shape[:-1], *dates.shape)
+        return (prices * paid).sum(-1) / per_year, prices[..., 0], paid.sum(1) / per_year - ends
+
+    def _state(self, state: Any) -> Any:
+        if state is None:
+            return (
+                self._origin.last_state
+                if self._origin
+                else as_array("The mean", self.stationary_moments().mean)
+            )
         if hasattr(state, "keys") and set(self.factors) <= set(state.keys()):
-            state = np.stack([state[name] for name in self.factors], axis=-1)
-        values = jnp.atleast_1d(as_array("The state", state))
+            state = np.moveaxis(as_array("The state", [state[name] for name in self.factors]), 0, -1)
+        values = as_array("The state", state)
+        values = values if values.ndim else values[None]
         if values.shape[-1] != len(self.factors):
             raise InputError(
-                f"The state has {values.shape[-1]} entries, but the model has {len(self.factors)} factors. "
-                f"Give one number for each of {', '.join(self.factors)}."
+                f"The state has {values.shape[-1]} entries, but the model has {len(self.factors)} "
+                f"factor{'s' * (len(self.factors) > 1)}. Give one number for each of {', '.join(self.factors)}."
             )
         return values
 

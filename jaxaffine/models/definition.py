@@ -32,10 +32,7 @@ def as_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Any
         return array
     if array.size == 1 == np.prod(shape):
         return array.reshape(shape)
-    raise InputError(
-        f"{name} is {_in_words(array.shape)}, but must be {_in_words(shape)}"
-        + ", one per factor." * bool(shape)
-    )
+    raise InputError(f"{name} is {_in_words(array.shape)}, but must be {_in_words(shape)}" + ".")
 
 
 def _in_words(shape: tuple[int, ...]) -> str:

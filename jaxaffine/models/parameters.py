@@ -115,7 +115,10 @@ class ParameterSpace:
         shapes = dict(self.shapes)
         for name, value in changes.items():
             if name not in shapes and name not in self.names:
-                raise InputError(f"{name!r} is no free parameter. {suggestion(name, self.names)}")
+                raise InputError(
+                    f"{name!r} is no free parameter. {suggestion(name, self.names)} "
+                    "To start from an earlier fit, pass initial=fit."
+                )
             try:
                 if name in shapes:
                     arrays[name][...] = value

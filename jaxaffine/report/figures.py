@@ -17,7 +17,7 @@ def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None =
     Args:
         fit: The estimated model.
         figure: "curve", "term_premium", "decomposition", "fit", "loadings" or "factors".
-        maturities: Those to show over time; "decomposition" takes the first of the longest.
+        maturities: Those to show over time; "decomposition" takes the longest.
     """
     require_choice("figure", figure, FIGURES)
     labels = headline_maturities(fit) if maturities is None else [span.label for span in to_spans(maturities)]
@@ -37,8 +37,10 @@ def headline_maturities(fit: Fit) -> list[str]:
     )
 
 
-def longest_of(maturities: list[str]) -> str:
-    return max(to_spans(maturities), key=lambda span: span.end).label
+def headline_of(fit: Fit, maturities: list[str]) -> str:
+    """The longest that the data reach to, and a spot rate rather than a forward to the same date."""
+    longest = fit.panel.maturities[-1]
+    return max(to_spans(maturities), key=lambda span: (span.end * (span.end <= longest), -span.start)).label
 
 
 def _smooth_grid(fit: Fit) -> np.ndarray:
@@ -76,7 +78,7 @@ def _term_premium(fit: Fit, maturities: list[str]) -> Figure:
 
 def _decomposition(fit: Fit, maturities: list[str]) -> Figure:
     figure, (axes,) = canvas()
-    maturity, dates = longest_of(maturities), fit.panel.dates
+    maturity, dates = headline_of(fit, maturities), fit.panel.dates
     axes.plot(dates, fit.fitted(maturity), color=INK, label=f"Fitted {maturity} rate")
     axes.plot(
         dates, fit.average_expected_short_rate(maturity), color=BLUE, label="Average expected short rate"

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from jaxaffine.analysis.premia import DEFINITION
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.execution.folders import PathLike, write_files
-from jaxaffine.report.figures import headline_maturities, longest_of, plot
+from jaxaffine.models.premia import DEFINITION
+from jaxaffine.report.figures import headline_maturities, headline_of, plot
 from jaxaffine.report.html import Section, formatted, render
 from jaxaffine.results.result import Fit
 from jaxaffine.results.summary import digits, facts, shown_maturities
@@ -23,7 +23,7 @@ def write_report(fit: Fit, path: PathLike, maturities: Maturities | None = None)
 def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     asked = [] if maturities is None else list(dict.fromkeys(span.label for span in to_spans(maturities)))
     drawn = asked if 0 < len(asked) <= _MOST_LINES else headline_maturities(fit)
-    headline, date = longest_of(drawn), fit.panel.dates[-1]
+    headline, date = headline_of(fit, drawn), fit.panel.dates[-1]
     day = f"{date.day} {date:%B %Y}"
     latest = _latest(
         fit, [span.label for span in sorted(set(to_spans([*shown_maturities(fit), *drawn, *asked])))]
@@ -44,8 +44,11 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
         Section("Parameters", table=_parameters(fit)),
         Section("Data and method", facts=facts(fit) | {"Reading": " ".join(fit.panel.notes)}),
     ]
+    cautions = list(
+        filter(None, [*fit.warnings, fit.model._far_out(max(span.end for span in to_spans(asked or drawn)))])
+    )
     title = "Yield curve and term premia" + ("" if fit.converged else ": NOT CONVERGED")
-    return render(title, f"{fit._record.title}, on {fit.panel}", lead, fit.warnings, sections)
+    return render(title, f"{fit._record.title}, on {fit.panel}", lead, cautions, sections)
 
 
 def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:

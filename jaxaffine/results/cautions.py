@@ -1,12 +1,11 @@
 """The ways in which a fit can mislead, each in plain words."""
 
 import numpy as np
+import pandas as pd
 
-from jaxaffine.analysis.premia import average_expected_short_rate, short_spans
 from jaxaffine.conventions.errors import listing
-from jaxaffine.conventions.maturities import label
-from jaxaffine.core.model import Model
 from jaxaffine.data.calendar import FREQUENCIES
+from jaxaffine.models.premia import average_expected_short_rate, short_spans
 from jaxaffine.results.record import Record
 
 NOT_CONVERGED = (
@@ -15,13 +14,11 @@ NOT_CONVERGED = (
 )
 # Ten-year windows of US data put the ten-year premium up to 150 bp from the full sample's.
 _SHORT_SAMPLE_YEARS = 15
-# Per year. A root this slow is a unit root over any horizon that is priced.
-_UNIT_ROOT_SPEED = 0.002
-# Percent. A lower bound shows as short rates that stay near their minimum, and near zero.
-_NEAR_BOUND, _WELL_BELOW = 1.0, 0.25
+_NEAR_ZERO = 0.25  # percent
+_WILD_ERROR = 2.0  # percentage points
 
 
-def about_fit(record: Record, states: np.ndarray) -> list[str]:
+def about_fit(record: Record, states: np.ndarray, errors: pd.DataFrame) -> list[str]:
     messages = [
         "" if record.converged else NOT_CONVERGED,
         record.objection,
@@ -30,26 +27,9 @@ def about_fit(record: Record, states: np.ndarray) -> list[str]:
         _short_sample(record),
         _frequent_rows(record),
         _lower_bound(record, states),
+        _wild_cell(errors[record.panel.yields.columns]),
     ]
     return [message for message in messages if message]
-
-
-def about_extrapolation(record: Record, years: float) -> str:
-    """Warn of prices far past the fitted maturities, if a root under Q does not die out."""
-    longest, model = max(record.panel.maturities), record.system.models[0]
-    if years <= 2 * longest or slowest_speed(model) > _UNIT_ROOT_SPEED:
-        return ""
-    return (
-        f"The model has a root under Q at or above one, so its rates run away past the longest fitted maturity, "
-        f"{label(longest)}; at {years:.3g} years they are not credible. Fit longer maturities, "
-        "or refit with --stationary-q, which limits the damage."
-    )
-
-
-def slowest_speed(model: Model) -> float:
-    """The lowest speed of mean reversion under Q, per year."""
-    roots = np.linalg.eigvals(np.asarray(model.drift_q.slope))
-    return float((1 - np.abs(roots).max()) / model.period if model.period else -roots.real.max())
 
 
 def _noted(record: Record, note: str) -> list[str]:
@@ -113,20 +93,29 @@ def _frequent_rows(record: Record) -> str:
 
 def _lower_bound(record: Record, states: np.ndarray) -> str:
     model, yields = record.system.models[0], record.panel.yields
-    lowest = float(yields.min().min())
-    if lowest > _NEAR_BOUND:
+    if (lowest := float(yields.min().min())) > 2 * _NEAR_ZERO:
         return ""
-    step = max(model.period or 0, 0.25)
-    step = step if not model.period else round(step / model.period) * model.period
-    expected = (
-        average_expected_short_rate(model, short_spans(model, step * np.arange(1, 21))).at(states).min(1)
+    step = model.period * max(round(0.25 / model.period), 1) if model.period else 0.25
+    expected = np.asarray(
+        average_expected_short_rate(model, short_spans(model, step * np.arange(1, 21))).at(states)
     )
-    below = np.asarray(expected) < lowest - _WELL_BELOW
-    if below.sum() * record.panel.step < 0.5:
+    below, stuck = expected.min(1) < lowest - _NEAR_ZERO, (yields.iloc[:, 0] < _NEAR_ZERO).to_numpy()
+    if below.sum() * record.panel.step < 0.5 and not (below.any() and stuck.sum() * record.panel.step >= 1):
         return ""
-    first, last = yields.index[below][[0, -1]]
+    first, last = yields.index[below | stuck][[0, -1]]
     return (
-        f"Lower bound: on {below.sum()} dates between {first:%Y-%m} and {last:%Y-%m} the model expects short rates "
-        f"well below the lowest yield observed ({expected.min():.2f}% against {lowest:.2f}%). It knows no lower "
-        "bound, so on those dates it understates expectations and overstates term premia."
+        f"Lower bound: between {first:%Y-%m} and {last:%Y-%m} the model at times expects short rates well below the "
+        f"lowest yield observed ({expected.min():.2f}% against {lowest:.2f}%). It knows no lower bound, so while "
+        "rates are near one it understates expectations and overstates term premia."
+    )
+
+
+def _wild_cell(errors: pd.DataFrame) -> str:
+    sizes = errors.abs().fillna(0).to_numpy()
+    row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+    if sizes[row, column] < max(_WILD_ERROR, 10 * np.sqrt(np.nanmean(errors.to_numpy() ** 2))):
+        return ""
+    return (
+        f"{errors.columns[column]} on {errors.index[row]:%Y-%m-%d} is {sizes[row, column]:.1f} points from its fitted "
+        "value, far more than the rest. One wrong cell can move every premium: check it, and empty it if it is wrong."
     )

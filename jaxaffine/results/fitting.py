@@ -1,13 +1,16 @@
 """The entry point of estimation."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from jaxaffine.analysis.states import STATES
-from jaxaffine.conventions.errors import require_choice, require_count, warn
+from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
 from jaxaffine.estimation.maximum_likelihood import maximum_likelihood
 from jaxaffine.estimation.optimiser import MAX_ITERATIONS
 from jaxaffine.estimation.task import Task
+from jaxaffine.models.definition import as_array
 from jaxaffine.models.family import BaseFamily
 from jaxaffine.results.record import record_of
 from jaxaffine.results.result import Fit
@@ -18,7 +21,7 @@ def fit(
     panel: Any,
     *,
     states: str = "smoothed",
-    initial: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
+    initial: Any = None,
     max_iterations: int = MAX_ITERATIONS,
     progress: Callable[[str], None] | None = None,
 ) -> Fit:
@@ -28,7 +31,8 @@ def fit(
         family: The model, such as ``Gaussian(factors=3)``.
         panel: A `Panel`, or anything that `read_yields` reads without options.
         states: The states behind the tables: "smoothed", or "filtered", which later rows never revise.
-        initial: Guesses by parameter name, or a list of them, in place of the family's own starts.
+        initial: In place of the family's own starts: guesses by parameter name, an earlier `Fit`, a
+            vector as `likelihood` takes it, or a list of any of these.
         max_iterations: The most gradients to evaluate from each start.
         progress: Called with a line of text whenever there is news.
 
@@ -37,9 +41,23 @@ def fit(
     require_choice("states", states, STATES)
     require_count("max_iterations", max_iterations)
     task = Task.of(family, panel)
-    guesses = [dict(initial.items())] if hasattr(initial, "items") else list(initial)
+    several = isinstance(initial, list | tuple) and not all(isinstance(item, int | float) for item in initial)
+    guesses = [_start(task, guess) for guess in (initial if several else [initial]) if guess is not None]
     estimate = maximum_likelihood(task, guesses, max_iterations, progress or (lambda _: None))
     result = Fit(record_of(task, estimate, states))
     for message in result.warnings:
         warn(message)
     return result
+
+
+def _start(task: Task, guess: Any) -> np.ndarray:
+    names = list(task.problem.space.names)
+    if hasattr(guess, "items"):
+        return task.start(dict(guess.items()))
+    if isinstance(guess, Fit) and guess._record.names != names:
+        raise InputError(
+            "The initial fit has other parameters than this model. Give guesses by name instead."
+        )
+    return np.asarray(
+        as_array("initial", guess._record.x if isinstance(guess, Fit) else guess, (len(names),))
+    )

@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from jaxaffine.analysis import premia
 from jaxaffine.analysis.states import STATES, Paths, estimate_states
 from jaxaffine.conventions.errors import require_choice, warn
-from jaxaffine.conventions.maturities import Maturities, Span, label, to_spans, to_spot_years
+from jaxaffine.conventions.maturities import Maturities, Span, label, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Measurement
 from jaxaffine.data.panel import Panel
 from jaxaffine.execution.folders import PathLike
-from jaxaffine.models.affine import AffineModel
+from jaxaffine.models import premia
+from jaxaffine.models.affine import AffineModel, Origin
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.results import cautions, storage
 from jaxaffine.results.record import Record
@@ -41,7 +41,8 @@ class Fit:
     @property
     def model(self) -> AffineModel:
         """The estimated model."""
-        return AffineModel.from_core(self._record.system.models[0], self._record.factors)
+        origin = Origin(self._states("filtered")[-1], self.panel.maturities[-1])
+        return AffineModel.from_core(self._record.system.models[0], self._record.factors, origin)
 
     @property
     def converged(self) -> bool:
@@ -106,11 +107,11 @@ class Fit:
     @cached_property
     def warnings(self) -> list[str]:
         """Every reason found to distrust this fit, in plain words."""
-        return cautions.about_fit(self._record, self._states("smoothed"))
+        return cautions.about_fit(self._record, self._states("smoothed"), self.resid)
 
-    def summary(self) -> Summary:
+    def summary(self, maturities: Maturities | None = None) -> Summary:
         """The fit on one screen."""
-        return summarise(self)
+        return summarise(self, maturities)
 
     def factors(self, states: str | None = None) -> pd.DataFrame:
         """The estimated factors."""
@@ -190,10 +191,9 @@ class Fit:
         return np.array(getattr(self._filtering[0], states).mean)
 
     def _spans(self, maturities: Maturities | None) -> list[Span]:
-        spans = to_spans(self.panel.maturities if maturities is None else maturities)
-        if message := cautions.about_extrapolation(self._record, max(span.end for span in spans)):
-            warn(message)
-        return list(dict.fromkeys(spans))
+        return list(
+            dict.fromkeys(self.model._spans(self.panel.maturities if maturities is None else maturities))
+        )
 
     def _table(
         self,

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 import jaxaffine
-from jaxaffine.analysis.premia import DEFINITION
-from jaxaffine.conventions.documents import files_listed, read_document, to_json
+from jaxaffine.conventions.documents import FIT_DOCUMENT, read_document, to_json
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.data.calendar import as_dates
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.covariance import Uncertainty
-from jaxaffine.execution.folders import PathLike, require_writable, write_files
+from jaxaffine.execution.folders import PathLike, write_files
+from jaxaffine.models.premia import DEFINITION
 from jaxaffine.results.encoding import decode, encode
 from jaxaffine.results.record import Record, Reported
 
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from jaxaffine.results.result import Fit
 
 FORMAT = 1
-DOCUMENT = "fit.json"
 # Fields of the record that are plain JSON already, and are stored under their own names.
 _PLAIN = ("llf", "converged", "title", "states", "iterations", "objection", "family", "columns", "names")
 
@@ -40,8 +39,8 @@ def save(fit: "Fit", folder: PathLike, maturities: Maturities | None, extra: Map
         "fit_errors": fit.fit_errors(),
     }
     files = {f"{name}.csv": to_csv(table) for name, table in tables.items()} | dict(extra)
-    files[DOCUMENT] = to_json(_document(fit, list(files)))
-    write_files(folder, files, outdated=files_listed(require_writable(folder) / DOCUMENT))
+    files[FIT_DOCUMENT] = to_json(_document(fit, list(files)))
+    write_files(folder, files)
 
 
 def _document(fit: "Fit", files: list[str]) -> dict[str, Any]:
@@ -75,15 +74,15 @@ def _document(fit: "Fit", files: list[str]) -> dict[str, Any]:
 
 
 def is_saved_fit(path: PathLike) -> bool:
-    return Path(path).name == DOCUMENT or (Path(path).expanduser() / DOCUMENT).is_file()
+    return Path(path).name == FIT_DOCUMENT or (Path(path).expanduser() / FIT_DOCUMENT).is_file()
 
 
 def read_record(folder: PathLike) -> Record:
     path = Path(folder).expanduser()
-    path = path if path.name == DOCUMENT else path / DOCUMENT
+    path = path if path.name == FIT_DOCUMENT else path / FIT_DOCUMENT
     if not path.is_file():
         raise InputError(
-            f"{folder} holds no saved fit: there is no {DOCUMENT}. Name the --out folder of a fit."
+            f"{folder} holds no saved fit: there is no {FIT_DOCUMENT}. Name the --out folder of a fit."
         )
     document = read_document(path, FORMAT)
     try:

@@ -4,8 +4,8 @@ import math
 import textwrap
 from typing import TYPE_CHECKING
 
-from jaxaffine.analysis.premia import DEFINITION
-from jaxaffine.conventions.maturities import label
+from jaxaffine.conventions.maturities import Maturities, label
+from jaxaffine.models.premia import DEFINITION
 
 if TYPE_CHECKING:
     from jaxaffine.results.result import Fit
@@ -55,7 +55,7 @@ def shown_maturities(fit: "Fit", most: int = 12) -> list[str]:
     return [labels[i] for i in sorted(nearest)]
 
 
-def summarise(fit: "Fit") -> Summary:
+def summarise(fit: "Fit", asked: Maturities | None) -> Summary:
     title = fit._record.title + ("" if fit.converged else " (NOT CONVERGED)")
     lines = [title, "=" * _WIDTH]
     lines += [_wrapped(f"{name:<17}{text}", indent=17) for name, text in facts(fit).items() if text]
@@ -65,7 +65,7 @@ def summarise(fit: "Fit") -> Summary:
     for name, estimate, error, note in fit.parameters.itertuples():
         lines.append(f"{name:<{width}}{digits(estimate, 6):>14}{digits(error, 3):>12}  {note}".rstrip())
 
-    maturities = shown_maturities(fit)
+    maturities = shown_maturities(fit) if asked is None else [span.label for span in fit._spans(asked)]
     parts = fit.fitted(maturities), fit.average_expected_short_rate(maturities), fit.term_premium(maturities)
     errors = fit.fit_errors()["rmse_bp"]
     header = f"{'maturity':<10}{'fitted':>9}{'expected':>10}{'premium':>9}{'error, bp':>14}"
@@ -73,7 +73,8 @@ def summarise(fit: "Fit") -> Summary:
     lines += [header, "-" * len(header)]
     for maturity in maturities:
         fitted, expected, premium = (part[maturity].iloc[-1] for part in parts)
-        lines.append(f"{maturity:<10}{fitted:>9.3f}{expected:>10.3f}{premium:>9.3f}{errors[maturity]:>14.1f}")
+        error = f"{errors[maturity]:.1f}" if maturity in errors else "-"
+        lines.append(f"{maturity:<10}{fitted:>9.3f}{expected:>10.3f}{premium:>z9.3f}{error:>14}")
 
     for paragraph in [DEFINITION, *(f"Warning: {message}" for message in fit.warnings)]:
         lines += ["", _wrapped(paragraph)]

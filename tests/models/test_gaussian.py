@@ -66,8 +66,8 @@ def test_the_known_maximum_is_reached_without_a_start(request, case):
     if premium:
         found = fit.term_premium("10Y")["10Y"]
         assert_allclose([found.iloc[0], found.iloc[-1], found.mean()], premium, atol=2e-4)
-    if name == "example" or "liu_wu" in name:
-        assert any("Lower bound" in message for message in fit.warnings) == ("liu_wu" in name)
+    if name == "example" or "liu_wu" in name or "japan" in name:
+        assert any("Lower bound" in message for message in fit.warnings) == (name != "example")
 
 
 def test_standard_errors_match_the_independent_hessian(example_fit):

@@ -66,7 +66,25 @@ def test_quarterly_rows_give_a_quarterly_model(example):
 def test_a_sound_fit_warns_of_nothing(example):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        ja.fit(ja.Gaussian(3), example).fitted("100Y")
+        ja.fit(ja.Gaussian(3), example).fitted("30Y")
+
+
+def test_rates_far_past_the_data_warn_once_convexity_runs_away(example_fit):
+    with pytest.warns(ja.JaxaffineWarning, match="100 years out are not credible"):
+        example_fit.model.yields("100Y")
+
+
+def test_a_wild_cell_is_named(example):
+    yields = example.yields.copy()
+    yields.loc["1971-12-31", "10Y"] += 8
+    with pytest.warns(ja.JaxaffineWarning, match="10Y on 1971-12-31"):
+        ja.fit(ja.Gaussian(3), yields)
+
+
+def test_a_fit_restarts_from_another(example_fit, example):
+    assert "after 0 iterations" in ja.fit(ja.Gaussian(3), example, initial=example_fit).summary()
+    with pytest.raises(ja.InputError, match="initial=fit"):
+        ja.fit(ja.Gaussian(3), example, initial=example_fit.params)
 
 
 def test_a_saved_fit_comes_back_whole(example_fit, tmp_path):

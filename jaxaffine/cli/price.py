@@ -1,0 +1,47 @@
+"""jaxaffine price"""
+
+from typing import Any
+
+import click
+
+import jaxaffine as ja
+from jaxaffine.cli import options
+from jaxaffine.cli.terminal import progress, start_jax
+
+
+@click.command()
+@click.argument("model")
+@click.option("--maturities", default="1Y,2Y,5Y,10Y,30Y", show_default=True, help="The bonds to price.")
+@click.option("--paths", type=int, help="Also price by Monte Carlo, on this many paths.")
+@click.option(
+    "--variance-reduction", type=click.Choice(["antithetic", "gap"]), help="How to shrink the standard error."
+)
+@options.simulation
+def price(
+    model: str, maturities: str, paths: int | None, state: Any, scheduler: str | None, **simulation: Any
+) -> None:
+    """Print zero-coupon prices and yields as CSV.
+
+    MODEL is a model file or the folder of a saved fit.
+    """
+    start_jax()
+    import pandas as pd
+
+    from jaxaffine.conventions.maturities import to_spans
+    from jaxaffine.conventions.tables import to_csv
+    from jaxaffine.execution.workers import connected
+    from jaxaffine.models.schemes import starting_state
+
+    affine = ja.read_model(model)
+    state = starting_state(affine, state)
+    index = pd.Index([span.label for span in to_spans(maturities)], name="maturity")
+    table = pd.DataFrame(
+        {"price": affine.prices(maturities, state), "yield": affine.yields(maturities, state)}, index
+    )
+    if paths is not None:
+        with connected(scheduler) as client, progress("Simulating") as show:
+            simulated = ja.simulated_yields(
+                affine, maturities, state, paths=paths, client=client, progress=show, **simulation
+            )
+        table[["simulated_yield", "standard_error"]] = simulated.to_numpy()
+    click.echo(to_csv(table), nl=False)

@@ -1,0 +1,99 @@
+"""Random numbers that are a pure function of seed, path, step and slot.
+
+The generator is Threefry-2x32 with 20 rounds (Salmon, Moraes, Dror and Shaw, 2011), as in JAX. It
+is written out here because JAX's version runs as a loop on the CPU and its draws depend on the batch.
+Draws have 32-bit precision and reach 6.7 standard deviations; all later arithmetic has 64 bits.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+SLOTS = 2**12  # per step; each gives two draws
+MOST_STEPS = 2**32 // SLOTS - 1
+MOST_PATHS = 2**31
+_ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
+_GAMMA_ATTEMPTS = 20  # each succeeds with a chance above 0.95
+
+
+class Draws(NamedTuple):
+    """The random numbers of one step of one path."""
+
+    key: Array  # (2,) uint32
+    path: Array  # uint32
+    step: Array  # uint32
+    sign: Array | float = 1.0  # -1 mirrors the normal draws
+
+    def bits(self, slot: ArrayLike) -> tuple[Array, Array]:
+        return threefry(self.key, self.path, self.step * np.uint32(SLOTS) + jnp.asarray(slot, np.uint32))
+
+    def normals(self, count: int, slot: Any = 0) -> list[Array]:
+        """Standard normal draws, from ``ceil(count / 2)`` slots."""
+        pairs = (_normal_pair(*self.bits(slot + k)) for k in range((count + 1) // 2))
+        return [self.sign * draw for pair in pairs for draw in pair][:count]
+
+    def exponentials(self, slot: ArrayLike) -> tuple[Array, Array]:
+        first, second = (_exponential(bits).astype(float) for bits in self.bits(slot))
+        return first, second
+
+    def gamma(self, shape: Array, slot: int) -> Array:
+        """A gamma draw of any shape from zero up, by Marsaglia and Tsang's method. Not differentiable."""
+        centre = shape + 2 / 3
+
+        def attempt(tried: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            number = tried[0]
+            normal = _normal_pair(*self.bits(slot + 2 * number + 1))[0]
+            move = normal / jnp.sqrt(9 * centre)
+            growth = move * (3 + move * (3 + move))
+            log_ratio = normal**2 / 2 + centre * (jnp.log1p(growth) - growth)
+            return (
+                number + 1,
+                centre * (1 + growth),
+                (move > -1) & (self.exponentials(slot + 2 * number + 2)[0] > -log_ratio),
+            )
+
+        first = jnp.zeros((), np.uint32), centre, jnp.zeros((), bool)
+        _, boosted, _ = lax.while_loop(lambda tried: ~tried[2] & (tried[0] < _GAMMA_ATTEMPTS), attempt, first)
+        # That had shape + 1, where the method is valid; a uniform's power takes the one away again.
+        return jnp.where(shape > 0, boosted * jnp.exp(-self.exponentials(slot)[0] / shape), 0)
+
+
+GAMMA_SLOTS = 2 * _GAMMA_ATTEMPTS + 1
+
+
+def key_of(seed: int) -> np.ndarray:
+    return np.array([seed % 2**32, seed // 2**32], np.uint32)
+
+
+def threefry(key: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    schedule = key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA)
+    left, right = left + schedule[0], right + schedule[1]
+    for group in range(1, 6):
+        for rotation in _ROTATIONS[(group - 1) % 2]:
+            left = left + right
+            right = (right << np.uint32(rotation) | right >> np.uint32(32 - rotation)) ^ left
+        left, right = left + schedule[group % 3], right + (schedule[(group + 1) % 3] + np.uint32(group))
+    return left, right
+
+
+def _exponential(bits: Array) -> Array:
+    return -jnp.log((bits.astype(np.float32) + 0.5) * 2.0**-32)
+
+
+def _normal_pair(first: Array, second: Array) -> tuple[Array, Array]:
+    """Box and Muller's transform, with a series for the sine, since XLA's own does not vectorise."""
+    half_angle = (lax.bitcast_convert_type(second, np.int32).astype(np.float32) + 0.5) * (math.pi * 2.0**-32)
+    sine, cosine = (_taylor(half_angle**2, odd) for odd in (1, 0))
+    sine, radius = sine * half_angle, jnp.sqrt(2 * _exponential(first))
+    return (radius * 2 * sine * cosine).astype(float), (radius * (cosine**2 - sine**2)).astype(float)
+
+
+def _taylor(square: Array, odd: int) -> Array:
+    series = jnp.zeros_like(square)
+    for k in range(6, -1, -1):
+        series = series * square + (-1) ** k / math.factorial(2 * k + odd)
+    return series

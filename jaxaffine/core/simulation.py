@@ -1,0 +1,86 @@
+"""The one simulator: a scheme's step, scanned over time and vmapped over a block of paths."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxaffine.core.draws import Draws
+
+# One scalar per factor. Under `vmap` each becomes a row of paths, which is the layout that vectorises.
+Factors = Sequence[Array]
+
+
+class Path(NamedTuple):
+    """Where one path stands."""
+
+    factors: Factors
+    log_deflator: Array  # under Q, the log of the discount factor
+    extra: Any = None  # whatever else a scheme carries along
+
+
+class Scheme(Protocol):
+    """A pytree that moves a path over one step of a fixed length."""
+
+    def step(self, path: Path, draws: Draws, time: Array) -> Path: ...
+
+
+class Schedule(NamedTuple):
+    """The stretches between the dates that are recorded. Each has a scheme for its step's length."""
+
+    schemes: Any  # a Scheme whose arrays have the stretch on their first axis
+    step_years: Array  # (n_stretches,)
+    n_steps: Any  # (n_stretches,); or one static int for all, which reverse-mode derivatives need
+
+
+def simulate_paths(
+    schedule: Schedule, start: Path, key: Array, paths: Array, antithetic: bool = False
+) -> Path:
+    """Run the numbered `paths`, and return arrays of shape ``(n_stretches, n_paths)``.
+
+    `start` has one entry per path. With `antithetic`, each odd path mirrors the one before it.
+    """
+    numbers = (paths // 2 if antithetic else paths).astype(np.uint32)
+    signs = 1.0 - 2 * (paths % 2) if antithetic else jnp.ones(len(paths))
+
+    def stretch(carry: tuple[Path, Array, Array], inputs: Any) -> tuple[Any, Path]:
+        (block, steps_before, time), (scheme, years, n_steps) = carry, inputs
+        n_steps = schedule.n_steps if n_steps is None else n_steps
+
+        @jax.checkpoint
+        def advance(k: Array, block: Path) -> Path:
+            def step(path: Path, number: Array, sign: Array) -> Path:
+                draws = Draws(key, number, (steps_before + k).astype(np.uint32), sign if antithetic else 1.0)
+                moved = scheme.step(path, draws, time + k * years)
+                return moved._replace(factors=tuple(moved.factors))
+
+            return jax.vmap(step)(block, numbers, signs)
+
+        block = lax.fori_loop(0, n_steps, advance, block)
+        return (block, steps_before + n_steps, time + n_steps * years), block
+
+    counts = None if isinstance(schedule.n_steps, int) else schedule.n_steps
+    carry = start, jnp.zeros((), int), jnp.zeros(())
+    return lax.scan(stretch, carry, (schedule.schemes, schedule.step_years, counts))[1]
+
+
+def start_at(states: Array, n_paths: int, extra: Any = None) -> Path:
+    """Paths at time zero, from one state or from one each."""
+    return Path(tuple(jnp.broadcast_to(states, (n_paths, states.shape[-1])).T), jnp.zeros(n_paths), extra)
+
+
+def dot(weights: Array, items: Factors, constant: ArrayLike = 0.0) -> Array:
+    return jnp.asarray(sum((weights[k] * item for k, item in enumerate(items)), constant))
+
+
+def affine(constants: Array, matrix: Array, items: Factors) -> list[Array]:
+    return [dot(row, items, constant) for constant, row in zip(constants, matrix, strict=True)]
+
+
+def safe_sqrt(variance: Array) -> Array:
+    """The root of a variance cut off at zero, with a finite derivative there."""
+    return jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1)), 0)

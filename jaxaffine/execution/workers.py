@@ -1,0 +1,111 @@
+"""Spread independent shards over cores, GPUs or a Dask cluster, and return their results in order."""
+
+import contextlib
+import itertools
+import os
+import shutil
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.execution.folders import nearest_existing
+
+Shard = TypeVar("Shard")
+Result = TypeVar("Result")
+_CONNECTION_SECONDS = 10
+
+
+def map_shards(
+    work: Callable[[Shard], Result], shards: Iterable[Shard], client: Any = None
+) -> Iterator[Result]:
+    """Yield ``work(shard)`` for each shard, with only a few in flight, so that memory stays flat.
+
+    For a Dask `client`, `work` must pickle, and hold NumPy arrays rather than JAX's.
+    """
+    if client is not None:
+        if not hasattr(client, "nthreads"):
+            raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
+        threads = max(sum(client.nthreads().values()), 1)
+        yield from _in_order(
+            lambda task: client.submit(_on_device, work, *task, pure=False), shards, 2 * threads
+        )
+        return
+    threads = cores() if jax.default_backend() == "cpu" else 2 * jax.local_device_count()
+    with ThreadPoolExecutor(threads) as pool:
+        yield from _in_order(lambda task: pool.submit(_on_device, work, *task), shards, threads + 1)
+
+
+def _in_order(submit: Callable[[Any], Any], shards: Iterable[Any], window: int) -> Iterator[Any]:
+    futures = map(submit, enumerate(shards))
+    pending = deque(itertools.islice(futures, window))
+    try:
+        while pending:
+            result = pending.popleft().result()
+            pending.extend(itertools.islice(futures, 1))
+            yield result
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _on_device(work: Callable[[Shard], Result], number: int, shard: Shard) -> Result:
+    devices = jax.local_devices()
+    # A worker's own setting must not decide the precision.
+    with (
+        jax.enable_x64(True),
+        jax.default_device(devices[number % len(devices)] if len(devices) > 1 else None),
+    ):
+        return work(shard)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def connected(scheduler: str | None) -> Iterator[Any]:
+    """Give a client of the Dask scheduler at this address, or None for this machine."""
+    if scheduler is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install the extra: pip install ".[dask]".') from None
+    try:
+        client = Client(scheduler, timeout=_CONNECTION_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler}. Start one, or check the address."
+        ) from error
+    with client:
+        if not client.nthreads():
+            raise InputError(
+                f"The scheduler at {scheduler} has no workers. Start some with: dask worker {scheduler}"
+            )
+        yield client
+
+
+def require_memory(size: float, cure: str) -> None:
+    """Refuse work whose result alone would take most of the memory."""
+    limits = []
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if limits and size > 0.7 * min(limits):
+        raise InputError(
+            f"That needs {size / 1e9:,.1f} GB of memory, and this machine has {min(limits) / 1e9:,.1f}. {cure}"
+        )
+
+
+def require_disk(folder: Path, size: float, cure: str) -> None:
+    free = shutil.disk_usage(nearest_existing(folder)).free
+    if size > free:
+        raise InputError(
+            f"That needs about {size / 1e9:,.1f} GB of disk, and {folder} has {free / 1e9:,.1f} free. {cure}"
+        )

@@ -1,0 +1,118 @@
+"""The model file: TOML with the keys that `AffineModel.to_dict` gives."""
+
+import contextlib
+import tomllib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxaffine.conventions.errors import InputError, require_choice, suggestion
+from jaxaffine.execution.folders import PathLike
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.definition import MODEL_FORMAT
+
+# Each table's keys, with the argument of `AffineModel` that each stands for.
+_TABLES = {
+    "short_rate": {"intercept": "rate_intercept", "loadings": "rate_loadings"},
+    "dynamics": {
+        "mean": "mean",
+        "intercept": "drift_intercept",
+        "transition": "transition",
+        "reversion": "reversion",
+    },
+    "volatility": {"sigma": "sigma", "alpha": "alpha", "beta": "beta"},
+    "risk": {"lambda0": "lambda0", "lambda1": "lambda1"},
+}
+_REQUIRED = ("format", "time", "unit", "factors", "short_rate", "dynamics", "volatility")
+ESTIMATION_KEYS = ("parameters", "noise", "observed")
+_LARGEST_BYTES = 10**7
+
+
+def read_definition(path: PathLike) -> dict[str, Any]:
+    """Parse a model file, without looking into it."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"There is no model file {path}. Name a TOML file, or the folder of a saved fit.")
+    try:
+        if file.stat().st_size > _LARGEST_BYTES:
+            raise InputError(f"{path} is too large to be a model file. Name a TOML file.")
+        content = file.read_bytes()
+        return tomllib.loads(
+            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}. Correct it there.") from error
+
+
+@contextlib.contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Name the file in any refusal, and its keys rather than the Python arguments."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        for table, keys in _TABLES.items():
+            for key, argument in keys.items():
+                if message.startswith(f"{argument} "):
+                    message = f"{table}.{key}{message.removeprefix(argument)}"
+        raise InputError(f"In {source}: {message}") from None
+
+
+def require_keys(where: str, table: Any, known: Iterable[str], required: Iterable[str] = ()) -> None:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} must be a table of keys and values, not {table!r}.")
+    choices = list(known)
+    for key in table:
+        if key not in choices:
+            raise InputError(f"{where} has the unknown key {key!r}. {suggestion(key, choices)}")
+    for key in required:
+        if key not in table:
+            raise InputError(f"{where} lacks the key {key!r}. Add it.")
+
+
+def substituted(where: str, value: Any, value_of: Callable[[str, str], Any]) -> Any:
+    """Replace each parameter's name in nested lists by ``value_of(where, name)``."""
+    if isinstance(value, list):
+        return [substituted(where, item, value_of) for item in value]
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise InputError(f"{where} holds {value!r}, where a number is needed.")
+    return value_of(where, value) if isinstance(value, str) else value
+
+
+def _no_parameters(where: str, name: str) -> Any:
+    raise InputError(
+        f"{where} holds the name {name!r}, where a number is needed. Write numbers without quotes; "
+        "a model with named parameters must first be estimated, with fit --model."
+    )
+
+
+def model_from(
+    definition: Mapping[str, Any], value_of: Callable[[str, str], Any] = _no_parameters
+) -> AffineModel:
+    """Build the model that a file's keys define."""
+    if isinstance(definition.get("format"), int) and definition["format"] > MODEL_FORMAT:
+        raise InputError(
+            f"format {definition['format']} is from a later release. Upgrade jaxaffine to read it."
+        )
+    require_keys("the file", definition, [*_REQUIRED, "period", "risk", *ESTIMATION_KEYS], _REQUIRED)
+    if definition["format"] != MODEL_FORMAT:
+        raise InputError(f"format must be {MODEL_FORMAT}, not {definition['format']!r}.")
+    require_choice("time", definition["time"], ("discrete", "continuous"))
+    if (definition["time"] == "discrete") != ("period" in definition):
+        raise InputError(
+            'a discrete-time model needs a period, such as period = "1M"; a continuous-time one has none.'
+        )
+    arguments: dict[str, Any] = {}
+    for name, keys in _TABLES.items():
+        required = {"short_rate": ["loadings"], "volatility": ["sigma"]}.get(name, [])
+        require_keys(f"[{name}]", table := definition.get(name, {}), keys, required)
+        arguments |= {
+            keys[key]: substituted(f"{name}.{key}", value, value_of) for key, value in table.items()
+        }
+    if not {"mean", "drift_intercept"} & set(arguments):
+        raise InputError("[dynamics] lacks the key 'mean'. Add it, or 'intercept'.")
+    return AffineModel(
+        definition["factors"], period=definition.get("period"), unit=definition["unit"], **arguments
+    )

@@ -1,0 +1,79 @@
+"""Artificial data sets from a system, each a function of the seed and its own number alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxaffine.conventions.errors import InputError, require_count
+from jaxaffine.core.draws import MOST_STEPS, Draws, key_of
+from jaxaffine.core.kalman import error_variances
+from jaxaffine.core.schemes.normal import semidefinite_root
+from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
+from jaxaffine.core.state_space import StateSpace
+from jaxaffine.core.system import System, state_space
+from jaxaffine.execution.compilation import Program
+from jaxaffine.models.schemes import longest_step, schedule_for
+
+# A state that is not normal has no law to draw from, so it runs in from its mean for this many years.
+_RUN_IN_YEARS = 100
+_STATE_SPACE = Program(state_space)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    space: StateSpace
+    schedule: Schedule
+    rows: int
+    seed: int
+
+    @classmethod
+    def of(cls, system: System, rows: int, seed: int) -> "Sampler":
+        require_count("seed", seed, 0, 2**64 - 1)
+        model, space = system.models[0], jax.tree.map(np.asarray, _STATE_SPACE(system))
+        if not np.isfinite(space.first_state.mean).all():
+            raise InputError(
+                "The model is not stationary under P, so a sample has no law to start from. Make it revert."
+            )
+        run_in = 0
+        if model.beta is not None:
+            run_in = round(_RUN_IN_YEARS / system.step) if system.first_state is None else 0
+            space = space._replace(
+                first_state=space.first_state._replace(covariance=0 * space.first_state.covariance)
+            )
+        times = system.step * (run_in + np.arange(1, rows + 1))
+        return cls(space, schedule_for(model, "P", times, longest_step(model)), rows, seed)
+
+    def draw(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The states and the observations of `count` samples: samples by dates by columns."""
+        return jax.tree.map(
+            np.asarray, _SAMPLES(self.space, self.schedule, key_of(self.seed), first + np.arange(count))
+        )
+
+
+def _samples(space: StateSpace, schedule: Schedule, key: Array, numbers: Array) -> tuple[Array, Array]:
+    def normals(stream: int, number: Any, step: Any, count: int) -> Array:
+        draws = Draws(
+            key ^ np.array([0, stream << 30], np.uint32),
+            number.astype(np.uint32),
+            jnp.asarray(step, np.uint32),
+        )
+        pairs = jax.vmap(lambda slot: jnp.stack(draws.normals(2, slot)))(jnp.arange(-(-count // 2)))
+        return pairs.ravel()[:count]
+
+    def observe(number: Array, date: Array, state: Array) -> Array:
+        errors = jnp.sqrt(error_variances(space, state)) * normals(1, number, date, len(measurement.noise))
+        return measurement.intercepts + measurement.loadings @ state + errors
+
+    (mean, covariance), measurement = space.first_state, space.measurement
+    root = semidefinite_root(covariance)[0]
+    starts = jax.vmap(lambda number: mean + root @ normals(2, number, MOST_STEPS, len(mean)))(numbers)
+    states = jnp.stack(simulate_paths(schedule, start_at(starts, len(numbers)), key, numbers).factors).T
+    dates = jnp.arange(states.shape[1])
+    return states, jax.vmap(jax.vmap(observe, (None, 0, 0)), (0, None, 0))(numbers, dates, states)
+
+
+_SAMPLES = Program(_samples)

@@ -1,0 +1,143 @@
+"""Choose how to simulate a model, and on which steps."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.maturities import Maturity, Span, label, require_multiples, to_years
+from jaxaffine.core.draws import MOST_STEPS
+from jaxaffine.core.model import Measure, Model
+from jaxaffine.core.schemes.discrete import Discrete
+from jaxaffine.core.schemes.normal import ExactNormal
+from jaxaffine.core.schemes.splitting import Splitting
+from jaxaffine.core.schemes.square_root import ExactIndependent
+from jaxaffine.core.simulation import Schedule
+from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.models.affine import AffineModel
+
+_MONTH = 1 / 12
+# Speed of reversion times the step. Schemes with an error of second order keep it below this.
+_LONGEST_RELATIVE_STEP = 0.1
+
+
+def independent_roots(model: Model) -> tuple[bool, ...] | None:
+    """Mark the square-root factors, if each moves apart from all other factors."""
+    if model.beta is None or is_traced(model):
+        return None
+    beta, sigma = np.asarray(model.beta), np.asarray(model.sigma)
+    is_root = np.asarray(beta.any(axis=1))
+    linked = (is_root[:, None] | is_root) & ~np.eye(len(beta), dtype=bool)
+    matrices = beta, sigma, model.drift_p.slope, model.drift_q.slope
+    if any(np.asarray(matrix)[linked].any() for matrix in matrices):
+        return None
+    # Without volatility, or with a drift that leaves the domain, there is no chi-square to draw.
+    for intercept, slope in (model.drift_p, model.drift_q):
+        inflow = np.diag(beta) * intercept - np.diag(slope) * model.alpha
+        if (inflow[is_root] < 0).any() or (np.abs(np.diag(beta * sigma))[is_root] < 1e-6).any():
+            return None
+    return tuple(is_root.tolist())
+
+
+def scheme_name(model: Model) -> str:
+    if model.period:
+        return "the model's own recursion" + (
+            "" if model.beta is None else ", with variances cut off at zero"
+        )
+    return "exact transitions" if model.beta is None or independent_roots(model) else "second-order splitting"
+
+
+def longest_step(model: Model, step: Maturity | None = None) -> float:
+    """The step to simulate on, in years: the period, the one asked for, or a month or a part of one."""
+    if model.period:
+        if step is not None and not math.isclose(to_years(step), model.period):
+            raise InputError(
+                f"A discrete-time model steps by its period, {label(model.period)}. Leave --step out."
+            )
+        return model.period
+    if step is not None:
+        return to_years(step)
+    if model.beta is None:
+        return _MONTH
+    if is_traced(model):
+        return _MONTH / 2
+    fastest = max(np.abs(np.linalg.eigvals(drift.slope)).max() for drift in (model.drift_p, model.drift_q))
+    return _MONTH / max(math.ceil(fastest * _MONTH / _LONGEST_RELATIVE_STEP), 1)
+
+
+def schedule_for(model: Model, measure: Measure, times: np.ndarray, step: float) -> Schedule:
+    """Reach each of the rising `times` in equal steps no longer than `step`."""
+    require_multiples([Span(0, years) for years in times], model.period)
+    stretches = np.diff(times, prepend=0)
+    counts = np.ceil(stretches / step - 1e-6).astype(int).clip(1)
+    if counts.sum() > MOST_STEPS:
+        raise InputError(
+            f"That takes {counts.sum():,} steps, and {MOST_STEPS:,} is the limit. Use a longer --step."
+        )
+    # Equal steps must be equal to the last bit, or the dates recorded would change the paths.
+    lengths = np.where(np.isclose(stretches / counts, step, rtol=1e-9, atol=0), step, stretches / counts)
+    distinct, which = np.unique(lengths.round(14), return_inverse=True)
+    schemes = _SCHEMES(measure, independent_roots(model), model, distinct)
+    schemes = jax.tree.map(lambda array: (array if is_traced(array) else np.asarray(array))[which], schemes)
+    return Schedule(schemes, lengths, counts)  # type: ignore[arg-type]
+
+
+def _schemes(measure: Measure, is_root: tuple[bool, ...] | None, model: Model, lengths: jax.Array) -> Any:
+    def scheme(years: jax.Array) -> Any:
+        if model.period:
+            return Discrete.of(model, measure)
+        if model.beta is None:
+            return ExactNormal.of(model, measure, years)
+        if is_root:
+            return ExactIndependent.of(model, measure, years, is_root)
+        return Splitting.of(model, measure, years)
+
+    return jax.vmap(scheme)(lengths)
+
+
+_SCHEMES = Program(_schemes, static=2)
+
+
+def starting_state(model: AffineModel, state: Any, measure: Measure = "Q") -> Any:
+    """Check that paths can start from this one state, and that they have a deflator."""
+    if not isinstance(model, AffineModel):
+        raise InputError(f"The model must be an AffineModel, such as fit.model, not {type(model).__name__}.")
+    state, core = model._state(state), model.core
+    if state.ndim != 1:
+        raise InputError(
+            f"Paths start from one state, not from an array of shape {state.shape}. Take one row."
+        )
+    if is_traced((core, state)):
+        return state
+    alpha, beta = (
+        np.asarray(core.alpha),
+        np.zeros_like(core.sigma) if core.beta is None else np.asarray(core.beta),
+    )
+    if not core.period and (lowest := (alpha + beta @ state).min()) < 0:
+        raise InputError(
+            f"At this state a variance is {lowest:.3g}, outside the model's domain. "
+            f"Give a state (--state) with no negative variance, in the model's unit, {model.unit}."
+        )
+    if measure == "P" and beta.any():
+        # Such a variance can reach zero: the cut-off in discrete time, its own shock in continuous time.
+        vanishing = beta.any(1) & (True if core.period else np.diag(beta @ core.sigma) != 0)
+        if np.abs(np.array(model.to_dict()["risk"]["lambda1"])[vanishing]).max(initial=0) > 1e-9:
+            raise InputError(
+                "A row of lambda1 is not zero where that shock's variance can reach zero, so no deflator exists. "
+                "Set that row to zero, or simulate under Q."
+            )
+    return state
+
+
+def about_domain(model: AffineModel) -> str:
+    """The warning on a continuous-time model whose variances can be driven below zero."""
+    if (
+        model.period
+        or is_traced(model)
+        or independent_roots(model.core)
+        or (check := model.feller_conditions()).admissible
+    ):
+        return ""
+    return f"{check.failures[0]} Variances are cut off at zero, so simulated prices may differ from the analytic ones."

@@ -1,0 +1,1 @@
+"""Monte Carlo prices and scenario sets: making, writing and checking them."""

@@ -1,0 +1,71 @@
+"""The martingale test: deflated bond prices must average to today's prices."""
+
+from collections.abc import Mapping
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from jaxaffine.conventions.maturities import Span
+from jaxaffine.conventions.units import PERCENT
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.prices import log_prices
+from jaxaffine.scenarios.plan import Plan, integrated_shift
+from jaxaffine.scenarios.runs import Average
+
+FALSE_ALARMS = 0.01  # the chance, at most, that a sound set fails anywhere
+_ROUNDING = 1e-9
+
+
+def _bonds(plan: Plan) -> list[Span]:
+    return [span for span in plan.spans if not span.start]
+
+
+def deflated_prices(plan: Plan, columns: Mapping[str, np.ndarray]) -> Average:
+    """Average one unit of cash, then each bond, deflated from each date."""
+    bonds = [np.exp(-span.end / PERCENT * columns[span.label]) for span in _bonds(plan)]
+    return Average.of(
+        np.stack([(columns["deflator"] * price).T for price in [1.0, *bonds]]), plan.run.antithetic
+    )
+
+
+def martingale_table(model: AffineModel, plan: Plan, average: Average) -> pd.DataFrame:
+    """One row per date and asset. `ratio` should be one, and `z` counts its standard errors from one."""
+    bonds, state = _bonds(plan), plan.run.state
+    years = (np.array([0, *(span.end for span in bonds)])[:, None] + plan.times).ravel()
+    today = np.exp(
+        log_prices(model.core, years).at(state) - integrated_shift(model, state, plan.curve, years)
+    )
+    ratio, error = average.mean.ravel() / today, average.standard_error.ravel() / today
+    z = (ratio - 1) / np.maximum(error, _ROUNDING)
+    limit = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / len(years))
+    verdict = np.where(np.abs(z) <= limit, "pass", "fail")
+    too_few = average.is_lopsided.ravel() | (average.draws < 100)
+    columns = {"price_today": today, "ratio": ratio, "standard_error": error, "z": z}
+    table = pd.DataFrame(
+        columns | {"verdict": np.where(too_few, "too few paths", verdict)},
+        pd.MultiIndex.from_product(
+            [["cash", *(span.label for span in bonds)], plan.times], names=["asset", "time"]
+        ),
+    )
+    return table[table.index.get_level_values("time") > 0]
+
+
+def verdict(table: pd.DataFrame) -> str:
+    """The test's outcome in one sentence."""
+    if (failed := table[table["verdict"] == "fail"]).size:
+        asset, time = failed["z"].fillna(np.inf).abs().idxmax()
+        worst = failed.loc[(asset, time)]
+        return (
+            f"The martingale test fails at {len(failed)} of {len(table)} points. The worst is {asset} at year {time:g}: "
+            f"{worst['ratio']:.5f} of today's price, {worst['z']:+.1f} standard errors from one."
+        )
+    if (unclear := table[table["verdict"] != "pass"]).size:
+        first = unclear.index.get_level_values("time").min()
+        return (
+            f"The martingale test is inconclusive from year {first:g}: too few paths count. Use more paths."
+        )
+    return (
+        f"The martingale test passes at all {len(table)} points: deflated prices are within "
+        f"{table['z'].abs().max():.1f} standard errors of today's."
+    )

@@ -1,0 +1,129 @@
+"""Scenario sets in memory."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxaffine.conventions.errors import suggestion
+from jaxaffine.conventions.maturities import Maturities, Maturity
+from jaxaffine.execution.compilation import is_traced
+from jaxaffine.execution.workers import map_shards, require_memory
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.scenarios.martingale import deflated_prices, martingale_table
+from jaxaffine.scenarios.plan import Plan, plan_scenarios
+
+
+class Scenarios(Mapping[str, Any]):
+    """Arrays of paths by dates, by name: each factor, "short_rate", "deflator" and each maturity.
+
+    Attributes:
+        times: The dates in years, from zero.
+    """
+
+    def __init__(self, model: AffineModel, plan: Plan, columns: Mapping[str, Any]) -> None:
+        self._model, self._plan, self._columns = model, plan, columns
+        self.times = plan.times
+
+    @property
+    def short_rate(self) -> Any:
+        """In percent per year."""
+        return self["short_rate"]
+
+    @property
+    def deflator(self) -> Any:
+        """What one unit paid on each date is worth today; under Q, the discount factor."""
+        return self["deflator"]
+
+    @property
+    def factors(self) -> Any:
+        """Paths by dates by factors, in the model's unit."""
+        return self.deflator.__array_namespace__().stack([self[name] for name in self._plan.factors], axis=-1)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per path and date, with the columns of a written set."""
+        return pd.DataFrame(long_columns(self._columns, self.times, first_path=0))
+
+    def martingale_test(self) -> pd.DataFrame:
+        """Mean deflated prices of cash and bonds as ratios to today's, with standard errors."""
+        return martingale_table(self._model, self._plan, deflated_prices(self._plan, self))
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._columns:
+            raise KeyError(f"The scenarios hold no {name!r}. {suggestion(str(name), self._columns)}")
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __repr__(self) -> str:
+        size = f"{self._plan.run.paths:,} paths by {len(self.times)} dates"
+        return f"<Scenarios under {self._plan.measure}: {size} of {', '.join(self)}>"
+
+
+def long_columns(
+    columns: Mapping[str, np.ndarray], times: np.ndarray, first_path: int
+) -> dict[str, np.ndarray]:
+    paths = first_path + np.arange(len(columns["deflator"]))
+    index = {"path": np.repeat(paths, len(times)), "time": np.tile(times, len(paths))}
+    return index | {name: np.ravel(values) for name, values in columns.items()}
+
+
+def simulate(
+    model: AffineModel,
+    state: Any = None,
+    *,
+    horizon: Maturity,
+    paths: int = 10_000,
+    measure: str = "P",
+    seed: int = 0,
+    every: Maturity | None = None,
+    maturities: Maturities | None = None,
+    curve: Any = None,
+    variance_reduction: str | None = None,
+    step: Maturity | None = None,
+    chunk_size: int | None = None,
+    client: Any = None,
+) -> Scenarios:
+    """Simulate factors, the short rate, the deflator and yields. It is differentiable in the model and state.
+
+    Args:
+        model: The model.
+        state: Where paths start; by default a fit's last state, else the mean under P.
+        horizon: How far to go, such as "50Y".
+        paths: How many. Path k depends on the seed and on k alone.
+        measure: "P" for the real world, "Q" for pricing.
+        seed: A whole number from zero.
+        every: The spacing of the dates kept; by default a year, if the horizon allows.
+        maturities: Yields to add.
+        curve: Today's curve, to fit exactly: rates by maturity, or a panel, whose last row is taken.
+        variance_reduction: "antithetic" makes each odd path mirror the one before it.
+        step: The longest step of a continuous-time model; by default a month or less.
+        chunk_size: About how many paths make one task. It changes no result.
+        client: A `dask.distributed.Client` to run on.
+    """
+    plan = plan_scenarios(
+        model, state, horizon, paths, measure, seed, every, maturities, curve, variance_reduction, step
+    )
+    shape = paths, len(plan.times)
+    require_memory(
+        8.0 * paths * len(plan.times) * len(plan.names),
+        "Use fewer paths, a longer every, or write_scenarios.",
+    )
+    if is_traced((model, state)):
+        return Scenarios(model, plan, plan.columns(plan.run.traced()))
+    columns, shards = {name: np.empty(shape) for name in plan.names}, plan.run.shards(chunk_size, 1)
+    for shard, blocks in zip(shards, map_shards(partial(shard_columns, plan), shards, client), strict=True):
+        for first, block in zip(shard, blocks, strict=True):
+            for name, values in block.items():
+                columns[name][first : first + len(values)] = values
+    return Scenarios(model, plan, columns)
+
+
+def shard_columns(plan: Plan, shard: range) -> list[dict[str, np.ndarray]]:
+    return [plan.columns(block) for block in plan.run.blocks(shard)]

@@ -1,0 +1,105 @@
+"""Bond yields by simulation."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxaffine.conventions.errors import InputError, listing, require_choice, require_count, warn
+from jaxaffine.conventions.maturities import Maturities, Maturity, to_spans
+from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.model import Model
+from jaxaffine.core.schemes.discrete import Gap
+from jaxaffine.core.simulation import Schedule
+from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.workers import map_shards
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.schemes import about_domain, longest_step, schedule_for, starting_state
+from jaxaffine.scenarios.runs import Average, Run
+
+_BLOCKS_PER_SHARD = 8
+
+
+def simulated_yields(
+    model: AffineModel,
+    maturities: Maturities,
+    state: Any = None,
+    *,
+    paths: int = 100_000,
+    seed: int = 0,
+    variance_reduction: str | None = None,
+    step: Maturity | None = None,
+    chunk_size: int | None = None,
+    client: Any = None,
+    progress: Callable[[str], None] | None = None,
+) -> pd.DataFrame:
+    """Return the `yield` at each maturity from the mean discount factor under Q, and its `standard_error`.
+
+    `variance_reduction` is None, "antithetic" or "gap". The last simulates only what cut-off variances
+    add to a discrete-time model's analytic price. It is far more precise, but no check of that price.
+    The other arguments are those of `simulate`.
+    """
+    if variance_reduction is not None:
+        require_choice("variance_reduction", variance_reduction, ("antithetic", "gap"))
+    if is_traced((model, state)):
+        raise InputError(
+            "simulated_yields returns a table. To differentiate, average the deflator of simulate."
+        )
+    require_count("paths", paths, 4)
+    state, spans = starting_state(model, state), to_spans(maturities)
+    if forwards := [span.label for span in spans if span.start]:
+        raise InputError(f"{forwards[0]} is a forward rate. Simulate the yields at its two ends instead.")
+    years, order = np.unique([span.end for span in spans], return_inverse=True)
+    analytic = np.asarray(model.prices(years, state))
+    if message := about_domain(model):
+        warn(message)
+
+    if variance_reduction == "gap":
+        run = Run.of(_gap_schedule(model.core, years), state, paths, seed, False, n_extra=len(years))
+    else:
+        schedule = schedule_for(model.core, "Q", years, longest_step(model.core, step))
+        run = Run.of(schedule, state, paths, seed, variance_reduction == "antithetic")
+    price, shards = Average(), run.shards(chunk_size, _BLOCKS_PER_SHARD)
+    for shard, averages in zip(shards, map_shards(partial(_averages, run), shards, client), strict=True):
+        for average in averages:
+            price = price.merged(average)
+        if progress:
+            progress(f"{shard.stop:,} of {paths:,} paths")
+    if run.n_extra:
+        price = price._replace(mean=price.mean + analytic)
+
+    index = pd.Index([span.label for span in spans], name="maturity")
+    if (doubtful := (price.is_lopsided | ~np.isfinite(price.mean))[order]).any():
+        warn(
+            f"A few paths carry the price at {listing(index[doubtful])}, so its error is understated. Use more paths."
+        )
+    table = {"yield": -np.log(price.mean), "standard_error": price.standard_error / price.mean}
+    return pd.DataFrame({name: (PERCENT * values / years)[order] for name, values in table.items()}, index)
+
+
+def _averages(run: Run, shard: range) -> list[Average]:
+    values = (block.extra[-1].T if run.n_extra else np.exp(block.log_deflator) for block in run.blocks(shard))
+    return [Average.of(block, run.antithetic) for block in values]
+
+
+def _gap_scheme(most_periods: int, model: Model, periods: jax.Array) -> Gap:
+    return Gap.of(model, periods, most_periods)
+
+
+_GAP_SCHEME = Program(_gap_scheme, static=1)
+
+
+def _gap_schedule(model: Model, years: np.ndarray) -> Schedule:
+    if not model.period:
+        raise InputError(
+            "The gap estimator measures the cut-off of variances in discrete time, and this model is continuous. "
+            'Use variance_reduction="antithetic".'
+        )
+    periods = np.round(years / model.period).astype(int)
+    scheme = jax.tree.map(
+        lambda array: np.asarray(array)[None], _GAP_SCHEME(int(periods[-1]), model, periods)
+    )
+    return Schedule(scheme, np.array([model.period]), periods[-1:])  # type: ignore[arg-type]

@@ -1,0 +1,74 @@
+"""Simulated yield panels, to try an estimator on."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxaffine.conventions.errors import InputError, require_choice, require_count
+from jaxaffine.conventions.maturities import (
+    Maturities,
+    Span,
+    is_multiple,
+    label,
+    require_multiples,
+    to_spot_years,
+)
+from jaxaffine.core.observations import Yields
+from jaxaffine.core.system import System
+from jaxaffine.data.calendar import FREQUENCIES, period_ends, period_numbers
+from jaxaffine.data.panel import Panel
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.definition import as_array
+from jaxaffine.models.sampling import Sampler
+
+_LAST_DATE = pd.DatetimeIndex(["2024-12-31"])
+_MOST_YEARS = 1000
+
+
+def simulate_panel(
+    model: AffineModel,
+    maturities: Maturities,
+    *,
+    rows: int = 480,
+    noise: Any = 0.05,
+    seed: int = 0,
+    frequency: str | None = None,
+) -> Panel:
+    """Simulate yields under P, from the stationary law, with independent normal errors.
+
+    `noise` is their standard deviation in percent: one number, or one per maturity. `frequency`
+    defaults to the model's period, or to monthly. The dates are arbitrary, and end in 2024.
+    """
+    frequency = frequency or frequency_of(model.period)
+    require_choice("frequency", frequency, FREQUENCIES)
+    step, years = FREQUENCIES[frequency].years, np.array(to_spot_years(maturities))
+    require_count("rows", rows, 2, round(_MOST_YEARS / step))
+    require_multiples([Span(0, span) for span in (step, *years)], model.period)
+    noise = as_array("noise", noise)
+    if noise.shape not in ((), years.shape) or (noise < 0).any():
+        raise InputError(
+            f"noise must be one standard deviation, or {len(years)}: one per maturity, none negative."
+        )
+    years, order = np.unique(years, return_index=True)
+    noise = noise[order] if noise.ndim else np.full(len(years), noise)
+    sampler = Sampler.of(System((model.core,), (Yields(tuple(years.tolist()), noise),), step), rows, seed)
+    yields = pd.DataFrame(
+        sampler.draw(0, 1)[1][0], simulated_dates(rows, frequency), [label(span) for span in years]
+    )
+    return Panel(yields, yields.iloc[:, :0], frequency, f"Simulated with seed {seed}")
+
+
+def frequency_of(period: float | None) -> str:
+    period = period or FREQUENCIES["monthly"].years
+    for name, frequency in FREQUENCIES.items():
+        if np.isclose(period, frequency.years):
+            return name
+    usable = [name for name, frequency in FREQUENCIES.items() if is_multiple(frequency.years, period)]
+    raise InputError(
+        f"No frequency has the model's period, {label(period)}. Name one of its multiples: {usable}."
+    )
+
+
+def simulated_dates(rows: int, frequency: str) -> pd.DatetimeIndex:
+    return period_ends(period_numbers(_LAST_DATE, frequency)[0] + np.arange(1 - rows, 1), frequency)

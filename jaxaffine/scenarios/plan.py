@@ -1,0 +1,175 @@
+"""What a scenario set is to hold, checked before any work starts, and how paths become its columns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxaffine.conventions.errors import InputError, require_choice, warn
+from jaxaffine.conventions.maturities import (
+    Maturities,
+    Maturity,
+    Span,
+    is_multiple,
+    label,
+    require_multiples,
+    to_spans,
+    to_years,
+)
+from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.model import Measure
+from jaxaffine.core.simulation import Path
+from jaxaffine.data.curve import Curve, read_curve
+from jaxaffine.execution.compilation import is_traced
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.prices import log_prices, rate_coefficients
+from jaxaffine.models.schemes import about_domain, longest_step, schedule_for, starting_state
+from jaxaffine.scenarios.runs import Run
+
+RESERVED = ("path", "time", "short_rate", "deflator")
+_MOST_DATES = 50_000
+
+
+class Rate(NamedTuple):
+    """A column in percent: ``intercepts[date] + loadings @ state``."""
+
+    intercepts: Any  # (n_dates,), which differ by the shift alone
+    loadings: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Unless it is traced it holds NumPy arrays only, and so can go to a worker."""
+
+    run: Run
+    measure: Measure
+    times: np.ndarray  # of the recorded dates, from zero
+    factors: tuple[str, ...]  # as column names
+    spans: list[Span]
+    rates: dict[str, Rate]  # the short rate, then the yields
+    shift: Any  # (n_dates,): the integral of the short rate's shift, in decimals
+    curve: Curve | None
+    cautions: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.factors, "short_rate", "deflator", *(span.label for span in self.spans)]
+
+    def columns(self, block: Path) -> dict[str, Any]:
+        """Each column as an array of paths by dates, with time zero first."""
+        xp = block.log_deflator.__array_namespace__()
+
+        def from_zero(first: Any, later: Any) -> Any:
+            return xp.concatenate([xp.full((later.shape[1], 1), first), later.T], axis=1)
+
+        factors = [from_zero(self.run.state[k], later) for k, later in enumerate(block.factors)]
+        columns = dict(zip(self.factors, factors, strict=True))
+        for name, (intercepts, loadings) in self.rates.items():
+            columns[name] = sum((loadings[k] * factor for k, factor in enumerate(factors)), intercepts)
+        columns["deflator"] = xp.exp(from_zero(0.0, block.log_deflator) - self.shift)
+        return {name: columns[name] for name in self.names}
+
+
+def plan_scenarios(
+    model: AffineModel,
+    state: Any,
+    horizon: Maturity,
+    paths: int,
+    measure: Any,
+    seed: int,
+    every: Maturity | None,
+    maturities: Maturities | None,
+    curve: Any,
+    variance_reduction: str | None,
+    step: Maturity | None,
+) -> Plan:
+    require_choice("measure", measure, ("P", "Q"))
+    if variance_reduction is not None:
+        require_choice("variance_reduction", variance_reduction, ("antithetic",))
+    state, longest = starting_state(model, state, measure), longest_step(model.core, step)
+    times = _dates(to_years(horizon), every, model.period, longest)
+    spans = [] if maturities is None else list(dict.fromkeys(to_spans(maturities)))
+    reach = times[-1] + max((span.end for span in spans), default=0)
+    curve = curve if curve is None or isinstance(curve, Curve) else read_curve(curve)
+    cautions = [about_domain(model), model._far_out(reach), _past_the_curve(curve, reach)]
+    for message in filter(None, cautions):
+        warn(message)
+    run = Run.of(
+        schedule_for(model.core, measure, times[1:], longest), state, paths, seed, bool(variance_reduction)
+    )
+
+    def shift(years: np.ndarray) -> Any:
+        return integrated_shift(model, state, curve, years)
+
+    core = model.core
+    short_shift = _short_rate_shift(model, state, curve, times)
+    rates = {
+        "short_rate": Rate(
+            PERCENT * core.unit * core.rate_intercept + short_shift, PERCENT * core.unit * core.rate_loadings
+        )
+    }
+    if spans:
+        for span, intercept, loadings in zip(spans, *rate_coefficients(core, spans), strict=True):
+            mean_shift = (
+                PERCENT * (shift(times + span.end) - shift(times + span.start)) / (span.end - span.start)
+            )
+            rates[span.label] = Rate(intercept + mean_shift, loadings)
+    if not is_traced((model, state)):
+        rates = {name: Rate(*map(np.asarray, rate)) for name, rate in rates.items()}
+    taken = {*RESERVED, *rates}
+    factors = tuple(f"factor_{name}" if name in taken else name for name in model.factors)
+    return Plan(run, measure, times, factors, spans, rates, shift(times), curve, list(filter(None, cautions)))
+
+
+def integrated_shift(model: AffineModel, state: Any, curve: Curve | None, years: np.ndarray) -> Any:
+    """What the short rate must gain, summed to each date, for the model to price `curve` today."""
+    if curve is None:
+        return np.zeros(len(years))
+    return log_prices(model.core, years).at(state) - curve.log_discount(years)
+
+
+def _past_the_curve(curve: Curve | None, years: float) -> str:
+    if curve is None or years <= curve.maturities[-1] + 1e-9:
+        return ""
+    return (
+        f"The curve ends at {label(curve.maturities[-1])}, and the scenarios' yields look {years:g} years ahead. "
+        "Its last forward rate is carried on; give a longer curve to choose those rates yourself."
+    )
+
+
+def _short_rate_shift(model: AffineModel, state: Any, curve: Curve | None, times: np.ndarray) -> Any:
+    if curve is None:
+        return np.zeros(len(times))
+    if model.period:
+        now, next_period = (integrated_shift(model, state, curve, times + lead) for lead in (0, model.period))
+        return PERCENT * (next_period - now) / model.period
+    return curve.forward(times) - model._forward_coefficients(times).at(state)
+
+
+def _dates(horizon: float, every: Maturity | None, period: float | None, step: float) -> np.ndarray:
+    require_multiples([Span(0, horizon)], period)
+    if every is None:
+        usual = (
+            years
+            for years in (1, 1 / 12, step)
+            if is_multiple(horizon, years) and is_multiple(years, period or years)
+        )
+        spacing = next(usual, horizon)
+    else:
+        spacing = to_years(every)
+        require_multiples([Span(0, spacing)], period)
+    if not is_multiple(horizon, spacing) or spacing > horizon * (1 + 1e-9):
+        raise InputError(
+            f"The horizon, {label(horizon)}, is no multiple of --every, {label(spacing)}. Change one of them."
+        )
+    if (count := round(horizon / spacing)) > _MOST_DATES:
+        raise InputError(
+            f"That records {count:,} dates, and {_MOST_DATES:,} is the limit. Use a longer --every."
+        )
+    per_year = 1 / spacing
+    return (
+        np.arange(count + 1) / round(per_year)
+        if math.isclose(per_year, round(per_year))
+        else spacing * np.arange(count + 1)
+    )

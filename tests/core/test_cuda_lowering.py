@@ -1,0 +1,50 @@
+"""Every kernel lowers for CUDA. That needs no GPU, and says nothing about speed on one."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxaffine as ja
+from jaxaffine.core import kalman_filter, kalman_smoother, log_likelihood
+from jaxaffine.estimation.task import Task
+from jaxaffine.models import sampling
+from jaxaffine.models.schemes import schedule_for
+from jaxaffine.scenarios import monte_carlo, runs
+from tests.scenarios.test_simulation import ZOO
+from tests.support import random_space
+
+
+def lowers(function, *arguments):
+    flat = jax.jit(lambda: jax.tree.leaves(jax.jit(function)(*arguments)))
+    module = jax.export.export(flat, platforms=["cuda"])().mlir_module()
+    return "callback" not in module and "lapack" not in module
+
+
+@pytest.mark.parametrize("name", ZOO)
+def test_pricers_and_simulators(name):
+    model = ZOO[name]()
+    state, key = np.ones(len(model.factors)), np.zeros(2, np.uint32)
+    assert lowers(jax.hessian(lambda model: model.yields("10Y", state)[0]), model)
+    for measure in "PQ":
+        schedule = schedule_for(model.core, measure, np.array([1.0, 2.0]), model.period or 1 / 12)
+        assert lowers(lambda schedule: runs._block(64, True, 0, schedule, state, key, 0), schedule)
+    assert lowers(
+        jax.grad(lambda model: ja.simulate(model, state, horizon="1Y", paths=8).deflator.mean()), model
+    )
+
+
+def test_the_gap_estimator_and_the_sampler():
+    model, key = ZOO["discrete"]().core, np.zeros(2, np.uint32)
+    gap = monte_carlo._gap_schedule(model, np.array([1.0, 5.0]))
+    assert lowers(lambda schedule: runs._block(64, False, 2, schedule, np.ones(2), key, 0), gap)
+    space, schedule = random_space(0, n_factors=2)[0], schedule_for(model, "P", np.array([0.25, 0.5]), 0.25)
+    assert lowers(sampling._samples, space, schedule, key, np.arange(4))
+
+
+def test_filters_and_the_likelihood(example):
+    space, observations = random_space(0)
+    assert lowers(lambda space: kalman_smoother(space, kalman_filter(space, observations)), space)
+    assert lowers(jax.grad(log_likelihood), space, observations)
+    task = Task.of(ja.Gaussian(3), example)
+    for function in (task.problem.value_and_grad, task.problem.hessian):
+        assert lowers(function, task.start(), *task.data)
