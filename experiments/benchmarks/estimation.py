@@ -57,3 +57,16 @@ def whole_command(options):
             rounds = 1 if options.quick else 3
             yield "`fit example`, first run", script.name, *race(lambda: command(next(runs)), peer, rounds)
             yield "`fit example`, second run", script.name, *race(lambda: command(0), peer, rounds)
+
+
+def daily(options):
+    """A gradient on 55 years of days, per row, beside one on the example's months."""
+    example, rows = ja.example_yields(), 1000 if options.quick else 14_178
+    model = ja.vasicek([0.05, 0.5, 2.0], [0.05, 0, 0], [0.01, 0.01, 0.01])
+    days = ja.simulate_panel(model, range(1, 11), rows=rows, frequency="daily")
+    objectives = [ja.likelihood(ja.Gaussian(factors=3), panel) for panel in (days, example)]
+    gradients = [
+        lambda each=each: jax.block_until_ready(each.value_and_grad(each.initial)) for each in objectives
+    ]
+    long, short = race(*gradients, rounds=41)
+    yield f"Gradient on {rows:,} days, per 531 rows", "the example", long * len(example) / rows, short

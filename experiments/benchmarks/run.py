@@ -11,6 +11,7 @@ import simulation
 
 BENCHMARKS = {
     "estimation": estimation.in_process,
+    "daily": estimation.daily,
     "command": estimation.whole_command,
     "paths": simulation.paths,
     "memory": simulation.memory,

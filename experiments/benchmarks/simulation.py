@@ -42,14 +42,13 @@ compiled_quarter = numba.njit(quarter, fastmath=True)
 @numba.njit(parallel=True, fastmath=True)
 def numba_price(paths, state, numbers):
     total = 0.0
-    for _ in numba.prange(paths):
+    for _path in numba.prange(paths):
         (x1, x2), rates = state, 0.0
         for _ in range(STEPS):
             rates += x1 + x2
             # Numba's per-thread generator, which is the one that `prange` allows.
-            x1, x2 = compiled_quarter(
-                x1, x2, np.random.standard_normal(), np.random.standard_normal(), numbers
-            )  # noqa: NPY002
+            z1, z2 = np.random.standard_normal(), np.random.standard_normal()  # noqa: NPY002
+            x1, x2 = compiled_quarter(x1, x2, z1, z2, numbers)
         total += np.exp(-rates / 400)
     return total / paths
 

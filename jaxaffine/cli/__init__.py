@@ -8,12 +8,15 @@ import click
 import jaxaffine
 from jaxaffine.cli.fit import fit
 from jaxaffine.cli.price import price
+from jaxaffine.cli.read import read
 from jaxaffine.cli.simulate import simulate
 from jaxaffine.cli.terminal import Commands
 
 
 @click.group(
-    cls=Commands, commands=[fit, price, simulate], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=Commands,
+    commands=[fit, read, price, simulate],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(jaxaffine.__version__, prog_name="jaxaffine")
 def main() -> None:

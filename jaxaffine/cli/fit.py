@@ -6,11 +6,11 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
-from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, start_jax
+from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, read_and_tell, start_jax
 
 
 @click.command()
-@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@options.files
 @click.option("--out", metavar="DIR", help="The folder for the tables, the report and the saved fit.")
 @click.option("--factors", type=int, default=3, show_default=True, help="How many factors, from 1 to 5.")
 @click.option("--noise", type=click.Choice(["common", "each"]), default="common", show_default=True,
@@ -43,7 +43,7 @@ def fit(
     if out:
         require_writable(out, FIT_DOCUMENT)
     spans = to_spans(report_maturities) if report_maturities else []
-    panel = ja.read_yields(files[0], **reading)
+    panel = read_and_tell(files, **reading)
     with progress("Starting") as show:
         start_jax()
         from jaxaffine.models.family import Layout

@@ -28,11 +28,44 @@ states = click.option(
 report_maturities = click.option(
     "--report-maturities", metavar="10Y,5Y5Y", help="Columns of the tables.  [default: the fitted maturities]"
 )
-reading = together(
-    click.option("--maturities", metavar="3M,2Y,10Y", help="Use only these maturities."),
+files = click.argument("files", nargs=-1, required=True, metavar="FILE...")
+series = click.option(
+    "--series", multiple=True, metavar="FILE", help="Other series, joined by period. Repeatable."
+)
+
+
+def _choice(flag: str, choices: str, help: str) -> Decorator:
+    return click.option(flag, type=click.Choice(choices.split(), case_sensitive=False), help=help)
+
+
+# Each settles something that the reader otherwise finds out for itself.
+conventions = together(
     click.option("--start", metavar="DATE", help="The first date to use, such as 1990 or 1990-01."),
     click.option("--end", metavar="DATE", help="The last date to use."),
+    _choice("--unit", "percent decimal bp", "The unit of the file's rates."),
+    _choice("--compounding", "continuous annual semiannual simple", "How they are compounded."),
+    _choice("--quote", "zero par", "Zero-coupon or par yields."),
+    _choice("--frequency", "daily weekly monthly quarterly annual", "Keep the last row of each period."),
+    click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number."),
+    _choice("--date-order", "dmy mdy ymd", "How to read 01/02/03."),
+    _choice("--maturity-unit", "years months days", "The unit of headings that are bare numbers."),
+    _choice("--decimal", "point comma", "The decimal mark."),
+    click.option(
+        "--column",
+        multiple=True,
+        metavar="NEW=OLD",
+        help="Name a column: a maturity, or a series. Repeatable.",
+    ),
 )
+reading = together(
+    click.option("--maturities", metavar="3M,2Y,10Y", help="Use only these maturities."), conventions
+)
+_CONVENTIONS = "start end unit compounding quote frequency sheet date_order maturity_unit decimal column"
+
+
+def take_conventions(settings: dict[str, Any]) -> dict[str, Any]:
+    """Move those flags out of a command's others."""
+    return {name: settings.pop(name) for name in _CONVENTIONS.split()}
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:

@@ -24,6 +24,7 @@ from jaxaffine.cli.terminal import progress, start_jax
 @click.option("--format", type=click.Choice(["csv", "parquet"]), default="csv", show_default=True)
 @click.option("--variance-reduction", type=click.Choice(["antithetic"]), help="Mirror each odd path.")
 @options.simulation
+@options.conventions
 def simulate(
     model: str, out: str, curve: str | None, maturities: str, scheduler: str | None, **settings: Any
 ) -> None:
@@ -36,7 +37,14 @@ def simulate(
     from jaxaffine.execution.workers import connected
     from jaxaffine.scenarios.martingale import verdict
 
-    affine, today = ja.read_model(model), read_curve(curve) if curve else None
+    reading = options.take_conventions(settings)
+    if not curve and (stray := [name for name, value in reading.items() if value]):
+        raise ja.InputError(
+            f"--{stray[0].replace('_', '-')} describes the file of --curve. Give one, or leave the flag out."
+        )
+    affine, today = ja.read_model(model), read_curve(curve, **reading) if curve else None
+    if today:
+        click.echo(" ".join([f"Read a curve out to {today.maturities[-1]:g} years.", *today.notes]), err=True)
     with connected(scheduler) as client, progress("Simulating") as show:
         test = ja.write_scenarios(
             affine,

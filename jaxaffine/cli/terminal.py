@@ -2,13 +2,16 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from jaxaffine.conventions.errors import InputError, JaxaffineWarning
+
+if TYPE_CHECKING:
+    from jaxaffine.data.panel import Panel
 
 NOT_CONVERGED_STATUS = 3
 
@@ -55,3 +58,13 @@ def start_jax() -> None:
     from jaxaffine.execution.cache import use_disk_cache
 
     use_disk_cache()
+
+
+def read_and_tell(files: Sequence[str], series: Sequence[str] = (), **reading: Any) -> "Panel":
+    """Read the data, and state what was detected and assumed."""
+    from jaxaffine.data.reader.options import Options
+    from jaxaffine.data.yields import read_panel
+
+    panel = read_panel(files, series, Options(**reading))
+    click.echo(" ".join([f"Read {panel}.", *panel.notes]), err=True)
+    return panel

@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.core import Tracer
 from jax.experimental.xla_metadata import set_xla_metadata
 
 LARGEST = 8
@@ -34,7 +35,25 @@ def fused_scan(
 
     if not (_CAN_FUSE and size <= LARGEST and jax.default_backend() == "cpu"):
         return loop(carry, inputs)
-    return set_xla_metadata(jax.jit(loop)(carry, inputs), xla_cpu_small_call="true", inlineable="false")
+    # XLA aborts if the kernel ignores an operand, as it can after folding constants. So there is just
+    # one, which holds all that varies, and a barrier hides its value.
+    traced, shapes = jax.make_jaxpr(loop, return_shape=True)(carry, inputs)
+    operands = [*traced.consts, *map(jnp.asarray, jax.tree.leaves((carry, inputs)))]
+    varying = [
+        k for k, operand in enumerate(operands) if k >= len(traced.consts) or isinstance(operand, Tracer)
+    ]
+    layout = {k: jax.ShapeDtypeStruct(operands[k].shape, operands[k].dtype) for k in varying}
+
+    @jax.jit
+    def kernel(packed: Array) -> list[Array]:
+        values = list(operands)
+        for k, part in zip(varying, lax.split(packed, [layout[k].size for k in varying]), strict=True):
+            values[k] = part.reshape(layout[k].shape).astype(layout[k].dtype)
+        return jax.core.eval_jaxpr(traced.jaxpr, values[: len(traced.consts)], *values[len(traced.consts) :])
+
+    packed = lax.optimization_barrier(jnp.concatenate([operands[k].ravel().astype(float) for k in varying]))
+    results = set_xla_metadata(kernel(packed), xla_cpu_small_call="true", inlineable="false")
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 def total(terms: Array, axis: int = -1) -> Array:

@@ -40,6 +40,10 @@ def detect_frequency(dates: pd.DatetimeIndex) -> str:
     for name, frequency in FREQUENCIES.items():
         if frequency.usual_days[0] <= spacing <= frequency.usual_days[1]:
             return daily_kind(dates) if name == "daily" else name
+    # A short table may end early in its last period.
+    for name in ("monthly", "quarterly", "annual"):
+        if (np.diff(period_numbers(dates, name)) == 1).all():
+            return name
     raise InputError(
         f"The dates are about {spacing:.0f} days apart, which is not daily, weekly, monthly, quarterly or "
         "annual. Name the period that they fall in with --frequency; periods without a row become gaps."
@@ -47,7 +51,7 @@ def detect_frequency(dates: pd.DatetimeIndex) -> str:
 
 
 def daily_kind(dates: pd.DatetimeIndex) -> str:
-    return "daily" if (dates.dayofweek < 5).all() else "calendar-daily"
+    return "daily" if (dates.day_of_week < 5).all() else "calendar-daily"
 
 
 def period_numbers(dates: pd.DatetimeIndex, frequency: str) -> np.ndarray:
@@ -76,15 +80,18 @@ def as_dates(dates: object) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.asarray(pd.DatetimeIndex(dates), "datetime64[us]"), name="date")
 
 
-def on_grid(table: pd.DataFrame, frequency: str) -> pd.DataFrame:
-    """Give every period between the first and the last one row, empty where the table has none."""
-    numbers = period_numbers(table.index, frequency)
-    if (shared := np.flatnonzero(np.diff(numbers) == 0)).size:
-        first, second = table.index[shared[0]], table.index[shared[0] + 1]
+def require_one_per_period(dates: pd.DatetimeIndex, frequency: str) -> None:
+    if (shared := np.flatnonzero(np.diff(period_numbers(dates, frequency)) == 0)).size:
+        first, second = dates[shared[0]], dates[shared[0] + 1]
         raise InputError(
             f"{first:%Y-%m-%d} and {second:%Y-%m-%d} fall in the same {FREQUENCIES[frequency].period_name} of "
             f"{frequency} data. Remove one, or keep the last of each period with --frequency {frequency}."
         )
+
+
+def on_grid(table: pd.DataFrame, frequency: str) -> pd.DataFrame:
+    """Give every period between the first and the last one row, empty where the table has none."""
+    numbers = period_numbers(table.index, frequency)
     skipped = np.setdiff1d(np.arange(numbers[0], numbers[-1] + 1), numbers)
     return table.reindex(as_dates(table.index.union(period_ends(skipped, frequency))))
 

@@ -51,11 +51,11 @@ class Panel:
 
     def __str__(self) -> str:
         columns = self.yields.columns
-        maturities = f"{len(columns)} maturities from {columns[0]} to {columns[-1]}"
-        return (
-            f"{len(self)} {self.frequency} rows from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}, "
-            + (maturities if len(columns) > 1 else f"the maturity {columns[0]}")
-        )
+        maturities = f"the maturity {columns[0]}" if len(columns) else "no yields"
+        if len(columns) > 1:
+            maturities = f"{len(columns)} maturities from {columns[0]} to {columns[-1]}"
+        span = f"from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
+        return f"{len(self):,} {self.frequency} rows {span}, {maturities}"
 
     def __repr__(self) -> str:
         return f"<Panel: {self}>"

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.data.panel import Panel
-from jaxaffine.data.yields import read_yields
+from jaxaffine.data.yields import as_panel
 from jaxaffine.estimation.optimiser import Landscape, compile_optimiser
 from jaxaffine.estimation.problem import HESSIAN, OUTCOME, VALUE_AND_GRAD, Outcome, Problem, padded
 from jaxaffine.execution.compilation import in_parallel
@@ -33,7 +33,7 @@ class Task:
                 "The first argument must be a model family, such as Gaussian(factors=3), "
                 f"not {type(family).__name__}."
             )
-        panel = read_yields(data)
+        panel = as_panel(data, family.series_names())
         setup = family.prepare(panel)
         return cls(
             Problem(family, Layout.of(panel), ParameterSpace.of(setup.parameters), regular=True), setup, panel

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.conventions.maturities import is_multiple
+from jaxaffine.conventions.maturities import Span, is_multiple, label, require_multiples
 from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
@@ -105,3 +105,14 @@ def require_variation(panel: Panel, factors: int) -> None:
             f"The column {column} is constant at {yields[column].max():g}, which no market yield is. "
             "Correct it, or leave it out with --maturities."
         )
+
+
+def require_period(period: float | None, panel: Panel) -> None:
+    """Refuse a discrete-time model whose period does not fit the rows."""
+    if period and not (is_multiple(panel.step, period) and panel.step > period / 2):
+        days = f"{panel.frequency} rows, about {365.25 * panel.step:.3g} days apart"
+        raise InputError(
+            f"The model's period is {label(period)}, but the data have {days}. "
+            "Lower their frequency with --frequency, or use a continuous-time model."
+        )
+    require_multiples([Span(0, years) for years in panel.maturities], period)

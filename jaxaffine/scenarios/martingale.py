@@ -57,7 +57,7 @@ def verdict(table: pd.DataFrame) -> str:
         asset, time = failed["z"].fillna(np.inf).abs().idxmax()
         worst = failed.loc[(asset, time)]
         return (
-            f"The martingale test fails at {len(failed)} of {len(table)} points. The worst is {asset} at year {time:g}: "
+            f"The martingale test fails at {len(failed)} of {len(table)} points, worst for {asset} at year {time:g}: "
             f"{worst['ratio']:.5f} of today's price, {worst['z']:+.1f} standard errors from one."
         )
     if (unclear := table[table["verdict"] != "pass"]).size:

@@ -109,7 +109,7 @@ def test_a_fit_in_32_bits_is_refused():
     assert "32-bit" in result.stderr
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"]])
+@pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"], ["read", "example"]])
 def test_light_commands_never_import_jax(arguments):
     code = f"import sys; from jaxaffine.cli import main; main({arguments}, standalone_mode=False); "
     code += "print('jax' in sys.modules)"

@@ -161,7 +161,7 @@ def test_the_gradient_of_a_simulated_price_is_the_analytic_one(make, sigma):
         return make(x[0], x[1], x[2], lambda0=x[3])
 
     def simulated(x):
-        paths = ja.simulate(model(x), x[4], horizon="3Y", paths=40_000, measure="Q")
+        paths = ja.simulate(model(x), x[4], horizon="3Y", paths=120_000, measure="Q")
         return paths.deflator[:, -1].reshape(40, -1).mean(1)
 
     x = np.array([0.1, 0.1, sigma, -0.1, 0.05])

@@ -1,0 +1,188 @@
+"""Dates in any spelling. A month, quarter or year stands for its last day."""
+
+import calendar
+import datetime as dt
+import functools
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.data.reader.numbers import Cell, tidy
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
+# In English, German, French, Spanish, Italian, Portuguese and Dutch. Any start of three letters will do.
+_MONTH_NAMES = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_ERAS = {"s": 1925, "h": 1988, "r": 2018, "昭和": 1925, "平成": 1988, "令和": 2018}
+_NOISE = re.compile(
+    r"[t ,]\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$"
+    r"|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b"
+)
+
+
+class Reading(NamedTuple):
+    """What a cell can mean: a date for each order of day, month and year in which it is valid."""
+
+    by_order: dict[str, dt.date]
+    first_day: dt.date | None = None  # where the cell names a whole period
+    weak: bool = False  # a bare number, which is a date only in a column of dates
+
+
+def _year(digits: str) -> int:
+    """Two digits stand for the latest such year up to next year."""
+    latest = dt.date.today().year + 1
+    return int(digits) if len(digits) > 2 else latest - (latest - int(digits)) % 100
+
+
+def _day(year: int, month: Any, day: Any) -> Reading:
+    return Reading(dict.fromkeys(DATE_ORDERS, dt.date(year, int(month), int(day))))
+
+
+def _months(year: int, last: Any, count: int = 1) -> Reading:
+    last = int(last)
+    return _day(year, last, calendar.monthrange(year, last)[1])._replace(
+        first_day=dt.date(year, last - count + 1, 1)
+    )
+
+
+def _any_order(*parts: str) -> Reading:
+    by_order = {}
+    for order in DATE_ORDERS:
+        year, month, day = (parts[order.index(letter)] for letter in "ymd")
+        if (
+            len(year) in (2, 4)
+            and len(day) <= 2
+            and 1 <= int(month) <= 12
+            and 1 <= int(day) <= calendar.monthrange(_year(year), int(month))[1]
+        ):
+            by_order[order] = dt.date(_year(year), int(month), int(day))
+    return Reading(by_order)
+
+
+def _bare_number(digits: str) -> Reading:
+    if len(digits) == 5:
+        return _day(*(_EXCEL_EPOCH + dt.timedelta(int(digits))).timetuple()[:3])._replace(weak=True)
+    year, month, day = int(digits[:4]), digits[4:6], digits[6:]
+    return (
+        _day(year, month, day) if day else _months(year, month) if month else _months(year, 12, 12)
+    )._replace(weak=True)
+
+
+_GAP, _NAME = r"[-/., _:]*", r"([a-z]{3,10})"
+_SPELLINGS: list[tuple[str, Callable[..., Reading]]] = [
+    (r"(\d{4})[-/. 年]+(\d\d?)[-/. 月]+(\d\d?)[日.]?", lambda y, m, d: _day(int(y), m, d)),
+    (r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d\d|\d{4})", _any_order),
+    (r"(\d{4,6}|\d{8})(?:\.0+)?", _bare_number),
+    (r"(\d{4})(?:[-/年]|[- ]?m)(\d\d?)月?", lambda y, m: _months(int(y), m)),
+    (r"(\d\d?)[-/](\d{4})", lambda m, y: _months(int(y), m)),
+    (r"(\d{4})[.:](\d\d)", lambda y, m: _months(int(y), m)._replace(weak=True)),
+    (r"(\d\d)\.(\d{4})", lambda m, y: _months(int(y), m)._replace(weak=True)),
+    (rf"(\d{{4}}){_GAP}[qt]([1-4])", lambda y, q: _months(int(y), 3 * int(q), 3)),
+    (
+        rf"(?:[qt]([1-4])|([1-4])[qt]){_GAP}(\d\d|\d{{4}})",
+        lambda q, p, y: _months(_year(y), 3 * int(q or p), 3),
+    ),
+    (rf"(\d{{4}}){_GAP}[sh]([12])", lambda y, half: _months(int(y), 6 * int(half), 6)),
+    (
+        r"(\d{4})-?w(\d\d)",
+        lambda y, week: _day(*dt.date.fromisocalendar(int(y), int(week), 5).timetuple()[:3]),
+    ),
+    (rf"(\d{{4}}){_GAP}{_NAME}{_GAP}(\d\d?)", lambda y, m, d: _day(int(y), _MONTHS[m], d)),
+    (rf"(\d\d?){_GAP}{_NAME}{_GAP}(\d\d|\d{{4}})", lambda d, m, y: _day(_year(y), _MONTHS[m], d)),
+    (rf"{_NAME}{_GAP}(\d\d?)[-/., ]+(\d\d|\d{{4}})", lambda m, d, y: _day(_year(y), _MONTHS[m], d)),
+    (rf"(\d{{4}}){_GAP}{_NAME}\.?", lambda y, m: _months(int(y), _MONTHS[m])),
+    (rf"{_NAME}{_GAP}(\d\d|\d{{4}})", lambda m, y: _months(_year(y), _MONTHS[m])),
+    (
+        rf"({'|'.join(_ERAS)})(\d\d?|元)[.年/](\d\d?)[.月/](\d\d?)日?",
+        lambda era, y, m, d: _day(_ERAS[era] + int(y.replace("元", "1")), m, d),
+    ),
+]
+_PATTERNS = [(re.compile(pattern, re.ASCII), build) for pattern, build in _SPELLINGS]
+
+
+@functools.lru_cache(maxsize=2**17)
+def parse_date(cell: Cell) -> Reading | None:
+    text = tidy(str(cell)).lower()
+    if len(text) > 60:
+        return None
+    text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+    text = " ".join(_NOISE.sub("", text).split())
+    for pattern, build in _PATTERNS:
+        if match := pattern.fullmatch(text):
+            try:
+                reading = build(*match.groups())
+            except (ValueError, KeyError):
+                continue
+            if reading.by_order and all(1600 < date.year < 2300 for date in reading.by_order.values()):
+                return reading
+    return None
+
+
+def resolve_dates(cells: Sequence[Cell], order: str | None, source: str) -> tuple[np.ndarray, str]:
+    """Read a column of dates in one order; also return a note, if the order had to be found."""
+    readings = [reading.by_order for cell in cells if (reading := parse_date(cell))]
+    candidates: dict[str, np.ndarray] = {}
+    for name in [order] if order else DATE_ORDERS:
+        if all(name in reading for reading in readings):
+            dates = np.array([reading[name] for reading in readings], "datetime64[D]")
+            if not any((dates == other).all() for other in candidates.values()):
+                candidates[name] = dates
+    if not candidates:
+        likely = order or max(DATE_ORDERS, key=lambda name: sum(name in reading for reading in readings))
+        misfit = next(cell for cell, reading in zip(cells, readings, strict=True) if likely not in reading)
+        cure = "Check --date-order." if order else "The other dates are; write them all one way."
+        raise InputError(f"In {source}, {misfit!r} is no date in the order {likely}. {cure}")
+    if len(candidates) > 1:
+        # Monthly dates read the wrong way round are bursts of days, a year apart.
+        regular = {name: dates for name, dates in candidates.items() if _is_regular(dates)}
+        if len(regular) != 1 or len(cells) < 8:
+            first, second = list(candidates.values())[:2]
+            row = int(np.argmax(first != second))
+            flags = " or ".join(f"--date-order {name}" for name in candidates)
+            raise InputError(
+                f"In {source}, {cells[row]!r} could be {first[row]} or {second[row]}. Say which with {flags}."
+            )
+        candidates = regular
+    ((name, dates),) = candidates.items()
+    return dates, f"dates in the order {name}" * any(
+        len(set(reading.values())) > 1 or len(reading) < 3 for reading in readings
+    )
+
+
+def _is_regular(dates: np.ndarray) -> bool:
+    gaps = np.diff(np.unique(dates)).astype(int)
+    return bool(gaps.size and gaps.max() <= 10 * np.median(gaps))
+
+
+def parse_limit(limit: object, flag: str, last: bool) -> np.datetime64 | None:
+    """Read --start or --end, where a month or a year includes all of it."""
+    if limit is None:
+        return None
+    reading = parse_date(str(limit))
+    if reading is None or len(set(reading.by_order.values())) > 1:
+        raise InputError(f"{flag} {limit} is no clear date. Write it as 1990, 1990-01 or 1990-01-31.")
+    return np.datetime64((None if last else reading.first_day) or next(iter(reading.by_order.values())))
