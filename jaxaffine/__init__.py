@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "AffineModel": "models.affine",
+    "Family": "models.custom",
     "Fit": "results.result",
     "Gaussian": "models.gaussian",
     "InputError": "conventions.errors",
@@ -25,6 +26,7 @@ _HOMES = {
     "likelihood": "estimation.objective",
     "load": "results.result",
     "plot": "report.figures",
+    "read_family": "models.registry",
     "read_model": "results.reading",
     "read_yields": "data.yields",
     "simulate": "scenarios.memory",

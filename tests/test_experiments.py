@@ -7,11 +7,15 @@ import pytest
 
 from tests.support import ROOT
 
-SCRIPTS = [[script.name] for script in sorted((ROOT / "experiments").glob("*.py"))]
+SCRIPTS = [
+    [script.name] for script in sorted((ROOT / "experiments").glob("*.py")) if script.name != "common.py"
+]
 
 
 @pytest.mark.parametrize(
-    "command", [*SCRIPTS, ["benchmarks/run.py", "--only", "estimation", "paths"]], ids=lambda c: c[0]
+    "command",
+    [*SCRIPTS, ["benchmarks/run.py", "--only", "estimation", "extended", "paths"]],
+    ids=lambda c: c[0],
 )
 def test_it_runs_and_writes_its_results(command, tmp_path):
     arguments = [

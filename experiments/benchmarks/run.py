@@ -6,11 +6,13 @@ import platform
 from pathlib import Path
 
 import estimation
+import extended_filter
 import jax
 import simulation
 
 BENCHMARKS = {
     "estimation": estimation.in_process,
+    "extended": extended_filter.gradient,
     "daily": estimation.daily,
     "command": estimation.whole_command,
     "paths": simulation.paths,

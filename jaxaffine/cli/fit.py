@@ -12,25 +12,16 @@ from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, read_and_tell
 @click.command()
 @options.files
 @click.option("--out", metavar="DIR", help="The folder for the tables, the report and the saved fit.")
-@click.option("--factors", type=int, default=3, show_default=True, help="How many factors, from 1 to 5.")
-@click.option("--noise", type=click.Choice(["common", "each"]), default="common", show_default=True,
-              help="One size of yield error, or one per maturity.")  # fmt: skip
-@click.option("--stationary-q", is_flag=True, help="Rule out roots of one or more under Q.")
+@options.family
+@options.series
+@click.option("--covariance", type=click.Choice(["hessian", "opg", "sandwich", "newey-west"]),
+              help="The standard errors.  [default: hessian, or sandwich where that is not valid]")  # fmt: skip
+@click.option("--lags", type=int, help="The number of Newey-West lags.")
 @click.option("--max-iterations", type=int, default=2000, show_default=True, help="The limit for each start.")
 @options.states
 @options.report_maturities
 @options.reading
-def fit(
-    files: tuple[str, ...],
-    out: str | None,
-    factors: int,
-    noise: str,
-    stationary_q: bool,
-    max_iterations: int,
-    states: str,
-    report_maturities: str | None,
-    **reading: Any,
-) -> None:
+def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, **settings: Any) -> None:
     """Estimate a model and its term premia from yields.
 
     FILE is a table of yields by date and maturity, or the word `example`. Exit status 3 means that
@@ -43,15 +34,21 @@ def fit(
     if out:
         require_writable(out, FIT_DOCUMENT)
     spans = to_spans(report_maturities) if report_maturities else []
-    panel = read_and_tell(files, **reading)
+    start_jax()
+    family, reading = options.take_family(settings), options.take_conventions(settings)
+    panel = read_and_tell(
+        files,
+        settings.pop("series"),
+        maturities=settings.pop("maturities"),
+        observed=family.series_names(),
+        **reading,
+    )
     with progress("Starting") as show:
-        start_jax()
         from jaxaffine.models.family import Layout
         from jaxaffine.results.storage import save
 
-        require_multiples(spans, Layout.of(panel).period)
-        family = ja.Gaussian(factors, noise, stationary_q)
-        result = ja.fit(family, panel, states=states, max_iterations=max_iterations, progress=show)
+        require_multiples(spans, family.period(Layout.of(panel)))
+        result = ja.fit(family, panel, progress=show, **settings)
         if out:
             show("Writing the report")
             from jaxaffine.report.page import fit_page

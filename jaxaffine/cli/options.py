@@ -1,5 +1,6 @@
 """Flags that several commands share. Each is the Python argument of the same name."""
 
+import tomllib
 from collections.abc import Callable
 from typing import Any
 
@@ -98,3 +99,45 @@ simulation = together(
     chunk_size,
     scheduler,
 )
+
+
+family = together(
+    click.option(
+        "--model",
+        default="gaussian",
+        show_default=True,
+        metavar="NAME_OR_TOML",
+        help="A built-in model or a model file.",
+    ),
+    click.option("--factors", type=int, help="How many factors.  [default: 3 for gaussian]"),
+    click.option(
+        "--noise", type=click.Choice(["common", "each"]), help="One size of yield error, or one per maturity."
+    ),
+    click.option("--stationary-q", is_flag=True, default=None, help="Rule out roots of one or more under Q."),
+    click.option(
+        "--option",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Another option of a built-in model. Repeatable.",
+    ),
+)
+
+
+def take_family(settings: dict[str, Any]) -> Any:
+    """Move those flags out of a command's others, and return the family that they name."""
+    import jaxaffine as ja
+
+    chosen = {
+        name: value
+        for name in ("factors", "noise", "stationary_q")
+        if (value := settings.pop(name)) is not None
+    }
+    for pair in settings.pop("option"):
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise ja.InputError(f"--option {pair} must be NAME=VALUE, such as volatility=dependent.")
+        try:
+            chosen[name.replace("-", "_")] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            chosen[name.replace("-", "_")] = text
+    return ja.read_family(settings.pop("model"), **chosen)

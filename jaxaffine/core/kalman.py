@@ -5,14 +5,15 @@ their own need no special case. With state-dependent volatility this is the exte
 the likelihood is a quasi-likelihood.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxaffine.core.small import fused_scan, matvec, sandwich, total
-from jaxaffine.core.state_space import Normal, StateSpace
+from jaxaffine.core.small import fused_scan, matmul, matvec, sandwich, total
+from jaxaffine.core.state_space import Normal, StateSpace, Variances
 
 
 class Filtered(NamedTuple):
@@ -32,7 +33,7 @@ def kalman_filter(space: StateSpace, observations: Array) -> Filtered:
     deviations = jnp.where(seen, observations, 0) - space.measurement.intercepts
 
     def next_date(predicted: Normal, row: tuple[Array, Array]) -> tuple[Normal, Any]:
-        series = (*row, space.measurement.loadings, error_variances(space, predicted.mean))
+        series = (*row, space.measurement.loadings, error_variances(space, predicted))
         filtered, updates = lax.scan(_observe, predicted, series)
         return predict(space, filtered), (filtered, *updates)
 
@@ -77,19 +78,33 @@ def predict(space: StateSpace, state: Normal) -> Normal:
     if step.covariance_slopes is not None:
         shocks = shocks + total(step.covariance_slopes * state.mean)
     if space.variances is not None:
-        shortfall = jnp.maximum(-space.variances.alpha - matvec(space.variances.beta, state.mean), 0)
-        shocks = shocks + total(space.variances.covariances * shortfall)
+        shocks = shocks + total(space.variances.covariances * _expected_variances(space.variances, state)[1])
     covariance = sandwich(step.matrix, state.covariance) + shocks
     return Normal(step.intercept + matvec(step.matrix, state.mean), (covariance + covariance.T) / 2)
 
 
-def error_variances(space: StateSpace, state: Array) -> Array:
+def error_variances(space: StateSpace, state: Normal) -> Array:
     noise, loadings = space.measurement.noise, space.measurement.noise_loadings
     if loadings is None or space.variances is None:
         return noise**2
-    variances = space.variances.alpha + matvec(space.variances.beta, state)
-    volatilities = jnp.where(variances > 0, jnp.sqrt(jnp.where(variances > 0, variances, 1)), 0)
+    variances = jnp.add(*_expected_variances(space.variances, state))
+    volatilities = jnp.where(variances > 1e-100, jnp.sqrt(jnp.where(variances > 1e-100, variances, 1)), 0)
     return (noise + matvec(loadings, volatilities)) ** 2
+
+
+def _expected_variances(variances: Variances, state: Normal) -> tuple[Array, Array]:
+    """Each variance's mean, and what cutting it off at zero adds to that.
+
+    Averaging the cut-off over the state's law, rather than applying it at the mean, keeps the
+    likelihood smooth, so that it has a Hessian at its maximum.
+    """
+    mean = variances.alpha + matvec(variances.beta, state.mean)
+    squared = total(matmul(variances.beta, state.covariance) * variances.beta)
+    uncertain = (squared > 1e-3 * mean**2) & (squared > 1e-30)
+    spread = jnp.sqrt(jnp.where(uncertain, squared, 1))
+    z = mean / spread
+    smooth = spread * (jnp.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * lax.erfc(z / math.sqrt(2)) / 2)
+    return mean, jnp.where(uncertain, smooth, jnp.maximum(-mean, 0))
 
 
 def _observe(state: Normal, series: tuple[Array, Array, Array, Array]) -> tuple[Normal, Any]:

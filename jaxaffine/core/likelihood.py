@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxaffine.core.banded import banded_log_likelihood
+from jaxaffine.core.collapsed import collapsed_log_likelihood
 from jaxaffine.core.kalman import kalman_filter
 from jaxaffine.core.state_space import StateSpace
 
@@ -16,13 +17,14 @@ def log_likelihood(space: StateSpace, observations: Array, regular: bool = False
     """Return the log-likelihood with all constants, or minus infinity where there is none.
 
     `observations` has shape ``(n_dates, n_series)`` and NaN in gaps. `regular` promises that every
-    error is above zero and that the shocks have full rank, which opens a much faster route.
+    error is constant and above zero and that the shocks have full rank, which opens a much faster route.
     """
+    if regular:
+        space = space._replace(measurement=space.measurement._replace(noise_loadings=None))
     if regular and space.transition.covariance_slopes is None:
-        gaussian = StateSpace(
-            space.transition, space.measurement._replace(noise_loadings=None), space.first_state
-        )
-        value = banded_log_likelihood(gaussian, observations)
+        value = banded_log_likelihood(space._replace(variances=None), observations)
+    elif regular:
+        value = collapsed_log_likelihood(space, observations)
     else:
         value = kalman_filter(space, observations).log_likelihoods.sum()
     return jnp.where(jnp.isfinite(value), value, -jnp.inf)

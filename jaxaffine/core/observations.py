@@ -45,3 +45,22 @@ class Series:
 
     def measure(self, models: tuple[Model, ...]) -> Measurement:
         return Measurement(self.intercepts, self.loadings, self.noise, self.noise_loadings)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class YieldVariances:
+    """The conditional variances of one curve's yields, in percent squared per year."""
+
+    maturities: tuple[float, ...] = field(metadata={"static": True})
+    noise: Array
+    noise_loadings: Array | None = None
+    curve: int = field(default=0, metadata={"static": True})
+
+    def measure(self, models: tuple[Model, ...]) -> Measurement:
+        model = models[self.curve]
+        exposures = (yield_coefficients(model, np.array(self.maturities)).loadings @ model.sigma) ** 2 / (
+            model.period or 1
+        )
+        loadings = 0 * exposures if model.beta is None else exposures @ model.beta
+        return Measurement(exposures @ model.alpha, loadings, self.noise, self.noise_loadings)

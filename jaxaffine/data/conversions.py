@@ -61,9 +61,8 @@ def _bootstrap(years: np.ndarray, coupons: np.ndarray, per_year: int) -> np.ndar
 
 def svensson_yields(parameters: pd.DataFrame, maturities: list[float]) -> pd.DataFrame:
     """Evaluate Svensson's curve; without the second hump it is Nelson and Siegel's."""
-    needed = ["beta0", "beta1", "beta2", "tau1"] + ["beta3", "tau2"] * bool(
-        {"beta3", "tau2"} & set(parameters)
-    )
+    needed = ["beta0", "beta1", "beta2", "tau1"] + ["beta3"] * ("tau2" in parameters)
+    needed += ["tau2"] * bool("beta3" in parameters and parameters["beta3"].any())
     if absent := [name for name in needed if name not in parameters]:
         raise InputError(
             f"The files hold the Svensson parameters {listing(parameters)}, but not {listing(absent)}. "

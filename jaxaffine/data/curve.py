@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.errors import InputError, listing, warn
-from jaxaffine.conventions.maturities import label, to_years
 from jaxaffine.data.panel import Panel
-from jaxaffine.data.reader.labels import parse_label
-from jaxaffine.data.reader.numbers import is_number
+from jaxaffine.data.reader.numbers import MISSING, is_number, parse_number
 from jaxaffine.data.reader.sources import Source, open_source
 from jaxaffine.data.yields import read_yields
 
@@ -79,16 +77,20 @@ def _bare_curve(opened: Source, reading: dict[str, Any]) -> Source | None:
             "regulators' curves are annual, and jaxaffine's own are continuous."
         )
     at, rate = names.index("maturity"), names.index("rate")
-    pairs = [
-        (row[at], row[rate])
-        for row in rows[top + 1 :]
-        if len(row) > max(at, rate) and row[at] != "" and (row[rate] != "" or is_number(row[at]))
+    body = [
+        row for row in rows[top + 1 :] if len(row) > max(at, rate) and (row[rate] != "" or is_number(row[at]))
     ]
-    labels = [
-        label(parse_label(str(maturity)) or to_years(str(maturity).replace(",", ".")))
-        for maturity, _ in pairs
+    if wide := [row for row in body if any(cell != "" for cell in row[len(names) :])]:
+        raise InputError(
+            f"In {opened.name}, the row for {wide[0][at]} has more cells than headings. Look for decimal commas."
+        )
+    # Every curve is worth one at maturity zero, so such a row says nothing.
+    body = [row for row in body if (parse_number(row[at]) or MISSING).point != 0]
+    reading["maturity_unit"] = reading.get("maturity_unit") or "years"
+    titles = [[" ".join(map(str, row))] for row in rows[:top]]
+    grid = [
+        *titles,
+        ["date", *(row[at] for row in body)],
+        [str(datetime.date.today()), *(row[rate] for row in body)],
     ]
-    if not labels or len(set(labels)) < len(labels):
-        raise InputError(f"{opened.name} must give each maturity once, with its rate. Correct its rows.")
-    grid = [["date", *labels], [str(datetime.date.today()), *(rate for _, rate in pairs)]]
     return Source(opened.name, {"": lambda: grid}, "table")

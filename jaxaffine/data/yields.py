@@ -105,6 +105,12 @@ def read_panel(sources: Any, series_sources: Any, options: Options) -> Panel:
         notes.append(
             f"{gaps:,} of {len(yields):,} {FREQUENCIES[frequency].period_name}s have no data and are gaps."
         )
+    if gaps > len(table) and not options.raw:
+        warn(
+            f"Only {len(table):,} of the {len(yields):,} {FREQUENCIES[frequency].period_name}s from "
+            f"{table.index[0]:%Y-%m-%d} to "
+            f"{table.index[-1]:%Y-%m-%d} have data. Check that the dates are read as meant; write quarters as 2020Q1."
+        )
     return Panel(
         yields, series, frequency, listing(dict.fromkeys(file.name for file in files + others)), tuple(notes)
     )

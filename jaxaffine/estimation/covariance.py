@@ -1,10 +1,27 @@
-"""The sampling uncertainty of estimates, and the delta method."""
+"""The sampling uncertainty of estimates, from the estimating equations and their Jacobian."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxaffine.conventions.errors import InputError
 from jaxaffine.estimation.curvature import Curvature
+
+COVARIANCES = {
+    "hessian": "from the exact Hessian",
+    "opg": "from the outer product of the scores",
+    "sandwich": "sandwich",
+    "newey-west": "sandwich with Newey-West lags",
+}
+
+
+class Equations(NamedTuple):
+    """One step of an estimator: it sets the sum of its scores in its own parameters to zero."""
+
+    own: np.ndarray  # (n_parameters,) marks them; one at a bound belongs to no step
+    jacobian: np.ndarray  # (n_parameters, n_parameters): of the summed scores; for a likelihood, its Hessian
+    scores: Callable[[], np.ndarray]  # (n_dates, n_parameters), computed only if needed
 
 
 class Uncertainty(NamedTuple):
@@ -12,7 +29,7 @@ class Uncertainty(NamedTuple):
 
     root: np.ndarray  # (n_parameters, n_parameters); NaN without a maximum
     flat: np.ndarray  # (n_parameters, n_flat): directions that the data do not identify
-    scales: np.ndarray  # (n_parameters,): the size of a telling change in each parameter
+    scales: np.ndarray  # (n_parameters,): the size of a telling change in each; zero at a bound
 
     def undetermined(self, jacobian: np.ndarray) -> np.ndarray:
         """Which quantities, given their rows of derivatives, move along a flat direction."""
@@ -23,10 +40,54 @@ class Uncertainty(NamedTuple):
         return np.where(self.undetermined(jacobian), np.nan, np.linalg.norm(jacobian @ self.root, axis=-1))
 
 
-def from_hessian(hessian: np.ndarray, free: np.ndarray, converged: bool) -> Uncertainty:
-    """Invert minus the Hessian over the free, identified directions."""
-    curvature = Curvature.of(hessian, free)
+def uncertainty_of(
+    steps: Sequence[Equations], converged: bool, covariance: str = "hessian", lags: int = 0
+) -> Uncertainty:
+    """Invert over the free, identified directions. A later step inherits the errors of earlier ones."""
+    curvatures = [Curvature.of(step.jacobian, step.own) for step in steps]
+    scales, size = np.sum([curvature.scales for curvature in curvatures], axis=0), len(steps[0].own)
     if not converged:
-        return Uncertainty(np.full_like(hessian, np.nan), hessian[:, :0], curvature.scales)
-    root = curvature.round_basis() * ~curvature.flat
-    return Uncertainty(root, curvature.directions[:, curvature.flat], curvature.scales)
+        return Uncertainty(np.full((size, size), np.nan), np.zeros((size, 0)), scales)
+    flat = np.hstack([curvature.directions[:, curvature.flat] for curvature in curvatures])
+    roots = [curvature.round_basis() * ~curvature.flat for curvature in curvatures]
+    if covariance in ("hessian", "opg"):
+        if len(steps) > 1:
+            raise InputError(
+                "Estimation in steps needs a sandwich, to carry one step's errors into the next. Use "
+                "--covariance sandwich."
+            )
+        if covariance == "hessian":
+            return Uncertainty(roots[0], flat, scales)
+        whitened = steps[0].scores() @ roots[0]
+        return Uncertainty(
+            roots[0] @ _root(np.linalg.pinv(whitened.T @ whitened, hermitian=True)), flat, scales
+        )
+
+    influence = np.zeros((1, size))  # of each date on the estimates
+    for step, root in zip(steps, roots, strict=True):
+        influence = influence + (step.scores() + influence @ step.jacobian.T) @ root @ root.T
+    units = np.where(scales > 0, scales, 1)
+    return Uncertainty(
+        units[:, None] * _root(long_run_covariance(influence / units, lags)) * (scales > 0)[:, None],
+        flat,
+        scales,
+    )
+
+
+def long_run_covariance(terms: np.ndarray, lags: int) -> np.ndarray:
+    """The covariance of the sum of the rows, with Bartlett's weights on this many lags."""
+    total = terms.T @ terms
+    for lag in range(1, min(lags, len(terms) - 1) + 1):
+        cross = terms[lag:].T @ terms[:-lag]
+        total = total + (1 - lag / (lags + 1)) * (cross + cross.T)
+    return total
+
+
+def usual_lags(n_dates: int) -> int:
+    """Newey and West's rule of thumb."""
+    return int(4 * (n_dates / 100) ** (2 / 9))
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0))

@@ -1,13 +1,14 @@
-"""Maximum likelihood from several starts."""
+"""Maximum likelihood, or quasi-likelihood, from several starts and in one step or more."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.estimation.covariance import Uncertainty, from_hessian
-from jaxaffine.estimation.optimiser import Optimum, maximise
+from jaxaffine.estimation.covariance import Equations
+from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
 from jaxaffine.estimation.problem import Outcome
 from jaxaffine.estimation.task import Task
 
@@ -20,7 +21,8 @@ class Estimate(NamedTuple):
     optimum: Optimum
     outcome: Outcome
     derivatives: Outcome  # with respect to the unconstrained parameters, along the first axis
-    uncertainty: Uncertainty
+    equations: list[Equations]
+    step_values: list[float]  # each step's own log-likelihood
     objection: str  # the family's reason to distrust this maximum, if any
 
     @property
@@ -45,19 +47,74 @@ def maximum_likelihood(
         def show(value: np.ndarray, number: int = number) -> None:
             progress(f"Start {number} of {max(number, len(starts))}: log-likelihood {value[0]:,.2f}")
 
-        optimum = maximise(task.landscape(), start[None], max_iterations=max_iterations, progress=show)
-        if np.isfinite(optimum.value[0]):
-            found.append(_estimate(task, optimum.lane(0)))
+        if np.isfinite((estimate := climb(task, start, max_iterations, show)).optimum.value):
+            found.append(estimate)
     if not found:
         raise InputError(
             "The model has no likelihood at the initial values. Check that its dynamics are stationary "
             "there, that its variances are positive, and that it has a shock for each exactly observed series."
         )
-    return max(found, key=lambda found: (bool(found.optimum.converged), found.is_sound, found.optimum.value))
+    best = max(
+        found,
+        key=lambda found: (bool(found.optimum.converged), found.is_sound, *np.round(found.step_values, 4)),
+    )
+    if (
+        task.problem.regular
+        and task.setup.regular is None
+        and (best.optimum.at_bound.any() or not best.optimum.converged)
+    ):
+        # A variance may have gone to zero, where only the plain filter keeps its digits.
+        return maximum_likelihood(task.with_plain_filter(), [best.optimum.x], max_iterations, progress)
+    return best
 
 
-def _estimate(task: Task, optimum: Optimum) -> Estimate:
+def climb(
+    task: Task, start: np.ndarray, max_iterations: int, show: Callable[[np.ndarray], None] | None = None
+) -> Estimate:
+    """Estimate from one start."""
+    optima = maximise_in_steps(task, task.landscape, start[None], max_iterations, show)
+    optimum = combined(optima).lane(0)
+    equations = [
+        Equations(
+            step.parameters & ~optimum.at_bound,
+            found.hessian[0],
+            partial(task.scores, optimum.x, step.columns),
+        )
+        for step, found in zip(task.steps, optima, strict=True)
+    ]
     outcome, derivatives = task.outcome(optimum.x)
-    uncertainty = from_hessian(optimum.hessian, ~optimum.at_bound, bool(optimum.converged))
     objection = task.problem.family.objection({name: float(value) for name, value in outcome.derived.items()})
-    return Estimate(optimum, outcome, derivatives, uncertainty, objection)
+    return Estimate(
+        optimum, outcome, derivatives, equations, [float(found.value[0]) for found in optima], objection
+    )
+
+
+def maximise_in_steps(
+    task: Task,
+    landscape_of: Callable[[np.ndarray], Landscape],
+    x: np.ndarray,
+    max_iterations: int,
+    show: Callable[[np.ndarray], None] | None = None,
+) -> list[Optimum]:
+    """Each step moves its own parameters, on its own columns, from where the one before ended."""
+    optima = []
+    for step in task.steps:
+        optima.append(
+            maximise(
+                landscape_of(step.columns),
+                x,
+                free=step.parameters,
+                max_iterations=max_iterations,
+                progress=show,
+            )
+        )
+        x = optima[-1].x
+    return optima
+
+
+def combined(optima: list[Optimum]) -> Optimum:
+    return optima[-1]._replace(
+        at_bound=np.any([optimum.at_bound for optimum in optima], axis=0),
+        converged=np.all([optimum.converged for optimum in optima], axis=0),
+        iterations=np.sum([optimum.iterations for optimum in optima], axis=0),
+    )

@@ -8,10 +8,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.problem import HESSIAN, VALUE, VALUE_AND_GRAD
 from jaxaffine.estimation.task import Task
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.family import BaseFamily
+from jaxaffine.models.sampling import sample_panel
 
 
 class Objective:
@@ -60,6 +61,13 @@ class Objective:
             system.models[0], self._problem.family.factor_names(self._problem.layout)
         )
 
+    def simulate_panel(self, x: ArrayLike, rows: int, seed: int = 0) -> Panel:
+        """Draw all observed columns from the model at these parameters, from its stationary law."""
+        task = self._task
+        return sample_panel(
+            task.outcome(self._checked(x))[0].system, task.columns, task.panel.frequency, rows, seed
+        )
+
     def _checked(self, x: Any) -> Any:
         x = x if isinstance(x, Array) else np.asarray(x, float)
         if x.shape != (len(self.names),):
@@ -70,6 +78,6 @@ class Objective:
         return x
 
 
-def likelihood(family: BaseFamily, panel: Any) -> Objective:
+def likelihood(family: Any, panel: Any) -> Objective:
     """Return the log-likelihood of a model family on a panel, a DataFrame or a file."""
     return Objective(Task.of(family, panel))

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.core.kalman import kalman_filter
 from jaxaffine.core.likelihood import log_likelihood
 from jaxaffine.core.system import System, state_space
 from jaxaffine.execution.compilation import Program
@@ -38,6 +39,12 @@ class Problem(NamedTuple):
     def hessian(self, x: Array, context: Context, observations: Array) -> Array:
         return jax.jacfwd(jax.grad(self.value))(x, context, observations)
 
+    def scores(self, x: Array, context: Context, observations: Array) -> Array:
+        """The gradient of each date's term, dates by parameters."""
+        return jax.jacfwd(
+            lambda x: kalman_filter(state_space(self.system(x, context)), observations).log_likelihoods
+        )(x)
+
     def outcome(self, x: Array, context: Context) -> tuple["Outcome", "Outcome"]:
         """What follows from the parameters, and its derivatives with the parameter on the first axis."""
 
@@ -59,6 +66,7 @@ class Outcome(NamedTuple):
 VALUE = Program(Problem.value, static=1)
 VALUE_AND_GRAD = Program(Problem.value_and_grad, static=1)
 HESSIAN = Program(Problem.hessian, static=1)
+SCORES = Program(Problem.scores, static=1)
 OUTCOME = Program(Problem.outcome, static=1)
 
 

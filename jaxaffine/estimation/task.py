@@ -1,7 +1,7 @@
 """One family on one panel: the compiled problem together with its data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,14 +9,16 @@ import jax
 import numpy as np
 
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.yields import as_panel
 from jaxaffine.estimation.optimiser import Landscape, compile_optimiser
-from jaxaffine.estimation.problem import HESSIAN, OUTCOME, VALUE_AND_GRAD, Outcome, Problem, padded
+from jaxaffine.estimation.problem import HESSIAN, OUTCOME, SCORES, VALUE_AND_GRAD, Outcome, Problem, padded
 from jaxaffine.execution.compilation import in_parallel
 from jaxaffine.execution.precision import require_x64
-from jaxaffine.models.family import BaseFamily, Layout, Setup
+from jaxaffine.models.family import Layout, Setup, Step
 from jaxaffine.models.parameters import ParameterSpace
+from jaxaffine.models.registry import read_family
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,28 +28,44 @@ class Task:
     panel: Panel
 
     @classmethod
-    def of(cls, family: BaseFamily, data: Any) -> "Task":
+    def of(cls, family: Any, data: Any) -> "Task":
         require_x64()
-        if not isinstance(family, BaseFamily):
-            raise InputError(
-                "The first argument must be a model family, such as Gaussian(factors=3), "
-                f"not {type(family).__name__}."
-            )
+        family = read_family(family)
         panel = as_panel(data, family.series_names())
+        if panel.yields.empty:
+            raise InputError(
+                "The data hold other series but no yields. Name a yield too, as in --column 10Y=HEADING."
+            )
         setup = family.prepare(panel)
-        return cls(
-            Problem(family, Layout.of(panel), ParameterSpace.of(setup.parameters), regular=True), setup, panel
-        )
+        task = cls(Problem(family, Layout.of(panel), ParameterSpace.of(setup.parameters)), setup, panel)
+        starts = [task.start(guess) for guess in [None, *setup.starts]]  # checked before anything compiles
+        regular = _is_regular(task.outcome(starts[0])[0].system) if setup.regular is None else setup.regular
+        return replace(task, problem=task.problem._replace(regular=regular))
+
+    def with_plain_filter(self) -> "Task":
+        return replace(self, problem=self.problem._replace(regular=False))
 
     @property
     def columns(self) -> list[str]:
         return [*self.panel.yields, *self.problem.family.series_names()]
 
+    @property
+    def steps(self) -> list[Step]:
+        """The family's steps, then the last: all other parameters on all columns."""
+        steps, left = [], np.ones(len(self.problem.space.names), bool)
+        for parameters, columns in [*self.setup.steps, Step(left, np.ones(len(self.columns), bool))]:
+            steps.append(Step(parameters & left, columns))
+            left = left & ~parameters
+        return steps
+
+    @cached_property
+    def observations(self) -> np.ndarray:
+        return self.panel.to_frame()[self.columns].to_numpy(float)
+
     @cached_property
     def data(self) -> tuple[Any, jax.Array]:
         """The context and the observations, as the compiled functions take them."""
-        observations = self.panel.to_frame()[self.columns].to_numpy(float)
-        return jax.device_put((dict(self.setup.context), padded(observations)))
+        return jax.device_put((dict(self.setup.context), padded(self.observations)))
 
     def start(self, guess: Mapping[str, Any] | None = None) -> np.ndarray:
         """The unconstrained vector of the family's own guess, with some values replaced by name."""
@@ -56,12 +74,16 @@ class Task:
         return space.unconstrain(space.overwritten(own.astype(float), guess or {}))
 
     def outcome(self, x: np.ndarray) -> tuple[Outcome, Outcome]:
-        return jax.tree.map(np.asarray, OUTCOME(self.problem, x, self.data[0]))
+        return jax.tree.map(np.asarray, OUTCOME(self.problem._replace(regular=False), x, self.data[0]))
 
-    def landscape(self) -> Landscape:
-        """The log-likelihood as a batch of one."""
+    def scores(self, x: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return np.asarray(SCORES(self.problem._replace(regular=False), x, *self._only(columns)))[
+            : len(self.panel)
+        ]
 
-        x, data = self.start(), self.data
+    def landscape(self, columns: np.ndarray) -> Landscape:
+        """The log-likelihood of these columns, as a batch of one."""
+        x, data = self.start(), self._only(columns)
         slope, curve = (program.compile(self.problem, x, *data) for program in (VALUE_AND_GRAD, HESSIAN))
 
         def value_and_grad(lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,6 +102,26 @@ class Task:
         def the_rest() -> None:
             VALUE_AND_GRAD.compile(self.problem, x, *data)
             compile_optimiser(1, len(x))
-            OUTCOME.compile(self.problem, x, data[0])
+            self.outcome(x)
 
         in_parallel(lambda: HESSIAN.compile(self.problem, x, *data), the_rest)
+
+    def _only(self, columns: np.ndarray) -> tuple[Any, jax.Array]:
+        return self.data[0], jax.device_put(padded(np.where(columns, self.observations, np.nan)))
+
+
+def _is_regular(system: System) -> bool:
+    """Whether the fast filters apply. This also checks that the curves share their state's law."""
+    first = system.models[0]
+    for other in system.models[1:]:
+        laws = (
+            jax.tree.leaves((model.drift_p, model.sigma, model.alpha, model.beta)) for model in (first, other)
+        )
+        if not all(np.allclose(*pair) for pair in zip(*laws, strict=False)):
+            raise InputError(
+                "Curves share one state, so they need the same dynamics under P and the same volatility."
+            )
+    blocks: Any = system.blocks
+    noisy = all((block.noise > 0).all() and block.noise_loadings is None for block in blocks)
+    spreads = [first.sigma * (1 if first.beta is not None else first.alpha), *(system.first_state or ())[1:]]
+    return noisy and all(np.linalg.matrix_rank(spread) == first.n_factors for spread in spreads)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
@@ -26,7 +27,7 @@ from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.transition import shock_covariance, stationary_moments, transition
 from jaxaffine.execution.compilation import Program, is_traced
-from jaxaffine.models import premia
+from jaxaffine.models import premia, responses
 from jaxaffine.models.definition import as_array, core_model, definition_of
 from jaxaffine.models.feller import FellerCheck, check_feller
 from jaxaffine.models.prices import rate_coefficients
@@ -177,12 +178,28 @@ class AffineModel:
             )
         return moments
 
+    def impulse_responses(self, horizon: Maturity, maturities: Maturities, state: Any = None) -> pd.DataFrame:
+        """How yields respond to a shock of one standard deviation over a period, or a month, at this state."""
+        return responses.impulse_responses(self, horizon, self._loadings(maturities), self._state(state))
+
+    def variance_decomposition(
+        self, horizon: Maturity, maturities: Maturities, state: Any = None
+    ) -> pd.DataFrame:
+        """Each shock's share of the variance of yields' forecast errors, with variances held as at this state."""
+        return responses.variance_decomposition(self, horizon, self._loadings(maturities), self._state(state))
+
     def feller_conditions(self, tolerance: float = 0.01) -> FellerCheck:
         """Check that no variance can reach zero. The result is true if so, and else names what fails.
 
         `tolerance` is relative to the terms that should cancel; the default forgives three-digit rounding.
         """
         return check_feller(self.core, tolerance)
+
+    def _loadings(self, maturities: Maturities) -> dict[str, Any]:
+        spans = to_spans(maturities)
+        return dict(
+            zip((span.label for span in spans), rate_coefficients(self.core, spans).loadings, strict=True)
+        )
 
     def _at(self, coefficients: Affine, state: Any) -> Array:
         return jnp.asarray(coefficients.at(self._state(state)))
@@ -211,7 +228,22 @@ class AffineModel:
         prices = prices.reshape(*prices.shape[:-1], *dates.shape)
         return (prices * paid).sum(-1) / per_year, prices[..., 0], paid.sum(1) / per_year - ends
 
+    def _lowest_variance(self, state: Any) -> float:
+        return (
+            0.0
+            if self.core.beta is None
+            else float((np.asarray(self.core.alpha) + state @ np.asarray(self.core.beta).T).min())
+        )
+
     def _state(self, state: Any) -> Any:
+        state = self._any_state(state)
+        if not (self.period or is_traced((self, state))) and self._lowest_variance(state) < 0:
+            warn(
+                "A variance is negative at this state, which is outside the model's domain. Check it and its unit."
+            )
+        return state
+
+    def _any_state(self, state: Any) -> Any:
         if state is None:
             return (
                 self._origin.last_state

@@ -37,6 +37,13 @@ class Layout(NamedTuple):
         return cls(tuple(panel.yields), panel.maturities, panel.step, panel.step if discrete else None)
 
 
+class Step(NamedTuple):
+    """Marks the parameters that one step of an estimation moves, and the columns that it sees."""
+
+    parameters: np.ndarray
+    columns: np.ndarray
+
+
 class Setup(NamedTuple):
     """What a family makes of a panel before the search."""
 
@@ -46,6 +53,8 @@ class Setup(NamedTuple):
     )  # arrays that `build` needs; they stay fixed across bootstrap samples
     starts: Sequence[Mapping[str, Any]] = ()  # guesses to try beside the parameters' own
     reserve: Sequence[Mapping[str, Any]] = ()  # guesses to try while no acceptable maximum is found
+    steps: Sequence[Step] = ()  # those before the last, which takes all other parameters and all columns
+    regular: bool | None = True  # see `core.log_likelihood`; None leaves it to a look at the first guess
 
 
 class BaseFamily(ABC):
@@ -70,6 +79,12 @@ class BaseFamily(ABC):
 
     @abstractmethod
     def factor_names(self, layout: Layout) -> tuple[str, ...]: ...
+
+    def period(self, layout: Layout) -> float | None:
+        return layout.period
+
+    def curve_names(self) -> tuple[str, ...]:
+        return ("main",)
 
     def series_names(self) -> tuple[str, ...]:
         """The columns, other than yields, that the system observes."""
@@ -116,3 +131,11 @@ def require_period(period: float | None, panel: Panel) -> None:
             "Lower their frequency with --frequency, or use a continuous-time model."
         )
     require_multiples([Span(0, years) for years in panel.maturities], period)
+
+
+def names_in(option: str, given: Any) -> list[str]:
+    """Read an option that lists columns, perhaps between commas."""
+    names = given.split(",") if isinstance(given, str) else given
+    if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"The option {option} must list names of columns, not {given!r}.")
+    return [name.strip() for name in names]

@@ -24,7 +24,7 @@ _TABLES = {
     "risk": {"lambda0": "lambda0", "lambda1": "lambda1"},
 }
 _REQUIRED = ("format", "time", "unit", "factors", "short_rate", "dynamics", "volatility")
-ESTIMATION_KEYS = ("parameters", "noise", "observed")
+FAMILY_KEYS = ("noise", "noise_loadings", "starts", "steps", "first_state")
 _LARGEST_BYTES = 10**7
 
 
@@ -96,7 +96,12 @@ def model_from(
         raise InputError(
             f"format {definition['format']} is from a later release. Upgrade jaxaffine to read it."
         )
-    require_keys("the file", definition, [*_REQUIRED, "period", "risk", *ESTIMATION_KEYS], _REQUIRED)
+    require_keys(
+        "the file",
+        definition,
+        [*_REQUIRED, "period", "risk", "parameters", "observed", *FAMILY_KEYS],
+        _REQUIRED,
+    )
     if definition["format"] != MODEL_FORMAT:
         raise InputError(f"format must be {MODEL_FORMAT}, not {definition['format']!r}.")
     require_choice("time", definition["time"], ("discrete", "continuous"))

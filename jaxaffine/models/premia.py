@@ -47,8 +47,9 @@ def about_extrapolation(model: Model, state: np.ndarray, longest_fitted: float, 
     if years <= 2 * longest_fitted:
         return ""
     doubt = f"Rates {years:.3g} years out are not credible: the fitted maturities end at {label(longest_fitted)}, and"
-    roots = np.linalg.eigvals(np.asarray(model.drift_q.slope))
-    if (np.abs(roots).max() >= 1) if model.period else (roots.real.max() >= 0):
+    priced = np.flatnonzero(rate_coefficients(model, [Span(0, longest_fitted)]).loadings[0])
+    roots = np.linalg.eigvals(np.asarray(model.drift_q.slope)[np.ix_(priced, priced)])
+    if (np.abs(roots) >= 1 if model.period else roots.real >= 0).any():
         return (
             f"{doubt} a root under Q is at or above one. Fit longer maturities, or refit with --stationary-q."
         )

@@ -1,11 +1,13 @@
 """Artificial data sets from a system, each a function of the seed and its own number alone."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError, require_count
@@ -13,13 +15,17 @@ from jaxaffine.core.draws import MOST_STEPS, Draws, key_of
 from jaxaffine.core.kalman import error_variances
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
-from jaxaffine.core.state_space import StateSpace
+from jaxaffine.core.state_space import Normal, StateSpace
 from jaxaffine.core.system import System, state_space
+from jaxaffine.data.calendar import period_ends, period_numbers
+from jaxaffine.data.panel import Panel
+from jaxaffine.data.reader.limits import LIMITS
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.schemes import longest_step, schedule_for
 
 # A state that is not normal has no law to draw from, so it runs in from its mean for this many years.
 _RUN_IN_YEARS = 100
+_MOST_YEARS = 2000
 _STATE_SPACE = Program(state_space)
 
 
@@ -54,6 +60,20 @@ class Sampler:
         )
 
 
+def sample_panel(
+    system: System, columns: Sequence[str], frequency: str, rows: int, seed: int, number: int = 0
+) -> Panel:
+    """One sample as a panel, whose arbitrary dates end in 2024."""
+    require_count("rows", rows, 2, min(round(_MOST_YEARS / system.step), LIMITS["periods"]))
+    dates = period_ends(
+        period_numbers(pd.DatetimeIndex(["2024-12-31"]), frequency)[0] + np.arange(1 - rows, 1), frequency
+    )
+    table = pd.DataFrame(Sampler.of(system, rows, seed).draw(number, 1)[1][0], dates, list(columns))
+    first_block: Any = system.blocks[0]
+    n_yields = len(first_block.noise)
+    return Panel(table.iloc[:, :n_yields], table.iloc[:, n_yields:], frequency, f"Simulated with seed {seed}")
+
+
 def _samples(space: StateSpace, schedule: Schedule, key: Array, numbers: Array) -> tuple[Array, Array]:
     def normals(stream: int, number: Any, step: Any, count: int) -> Array:
         draws = Draws(
@@ -65,7 +85,9 @@ def _samples(space: StateSpace, schedule: Schedule, key: Array, numbers: Array) 
         return pairs.ravel()[:count]
 
     def observe(number: Array, date: Array, state: Array) -> Array:
-        errors = jnp.sqrt(error_variances(space, state)) * normals(1, number, date, len(measurement.noise))
+        errors = jnp.sqrt(error_variances(space, Normal(state, 0 * covariance))) * normals(
+            1, number, date, len(measurement.noise)
+        )
         return measurement.intercepts + measurement.loadings @ state + errors
 
     (mean, covariance), measurement = space.first_state, space.measurement

@@ -104,18 +104,15 @@ def starting_state(model: AffineModel, state: Any, measure: Measure = "Q") -> An
     """Check that paths can start from this one state, and that they have a deflator."""
     if not isinstance(model, AffineModel):
         raise InputError(f"The model must be an AffineModel, such as fit.model, not {type(model).__name__}.")
-    state, core = model._state(state), model.core
+    state, core = model._any_state(state), model.core
     if state.ndim != 1:
         raise InputError(
             f"Paths start from one state, not from an array of shape {state.shape}. Take one row."
         )
     if is_traced((core, state)):
         return state
-    alpha, beta = (
-        np.asarray(core.alpha),
-        np.zeros_like(core.sigma) if core.beta is None else np.asarray(core.beta),
-    )
-    if not core.period and (lowest := (alpha + beta @ state).min()) < 0:
+    beta = np.zeros_like(core.sigma) if core.beta is None else np.asarray(core.beta)
+    if not core.period and (lowest := model._lowest_variance(state)) < 0:
         raise InputError(
             f"At this state a variance is {lowest:.3g}, outside the model's domain. "
             f"Give a state (--state) with no negative variance, in the model's unit, {model.unit}."
@@ -131,8 +128,13 @@ def starting_state(model: AffineModel, state: Any, measure: Measure = "Q") -> An
     return state
 
 
-def about_domain(model: AffineModel) -> str:
-    """The warning on a continuous-time model whose variances can be driven below zero."""
+def about_domain(model: AffineModel, state: Any) -> str:
+    """The warning on paths whose variances start below zero, or can be driven there in continuous time."""
+    if not is_traced((model, state)) and model._lowest_variance(state) < 0:
+        return (
+            "A variance is cut off at zero from the first step, so simulated prices differ from the analytic ones, "
+            "and a curve is fitted only as well as those agree. Start from a state with no negative variance."
+        )
     if (
         model.period
         or is_traced(model)

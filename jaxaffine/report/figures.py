@@ -7,7 +7,18 @@ from matplotlib.figure import Figure
 
 from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities, is_multiple, to_spans
-from jaxaffine.report.style import BLUE, GREY, INK, ORANGE, canvas, date_axis, legend_above, styled, zero_line
+from jaxaffine.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    canvas,
+    date_axis,
+    grid,
+    legend_above,
+    styled,
+    zero_line,
+)
 from jaxaffine.results.result import Fit
 
 
@@ -16,7 +27,7 @@ def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None =
 
     Args:
         fit: The estimated model.
-        figure: "curve", "term_premium", "decomposition", "fit", "loadings" or "factors".
+        figure: "curve", "term_premium", "decomposition", "fit", "loadings", "factors" or "responses".
         maturities: Those to show over time; "decomposition" takes the longest.
     """
     require_choice("figure", figure, FIGURES)
@@ -107,7 +118,8 @@ def _loadings(fit: Fit, _: list[str]) -> Figure:
     years = _smooth_grid(fit)
     loadings = fit.loadings(years).to_numpy()[:, 1:]
     for name, column in zip(fit.model.factors, loadings.T, strict=True):
-        axes.plot(years, column, label=name)
+        if column.any():
+            axes.plot(years, column, label=name)
     axes.set(xlabel="Maturity, years", ylabel="Points of yield per unit")
     zero_line(axes)
     legend_above(axes)
@@ -115,13 +127,26 @@ def _loadings(fit: Fit, _: list[str]) -> Figure:
 
 
 def _factors(fit: Fit, _: list[str]) -> Figure:
-    factors = fit.factors()
+    factors = fit.factors().iloc[:, :8]
     figure, panels = canvas(rows=factors.shape[1], height=0.6 + 1.5 * factors.shape[1], sharex=True)
     for axes, (name, factor) in zip(panels, factors.items(), strict=True):
         axes.plot(factor.index, factor.to_numpy(), linewidth=1.1)
         axes.axhline(factor.mean(), color=GREY, linewidth=0.8, linestyle=":")
         axes.set(title=name)
     date_axis(panels[-1])
+    return figure
+
+
+def _responses(fit: Fit, maturities: list[str]) -> Figure:
+    table = fit.impulse_responses(maturities=list(dict.fromkeys([fit.panel.yields.columns[0], *maturities])))
+    shocks = list(table.index.unique("shock"))
+    figure, panels = grid(len(shocks), "Years after the shock")
+    for axes, shock in zip(panels, shocks, strict=True):
+        for name, response in table.loc[shock].iloc[:, :8].items():
+            axes.plot(response.index, response.to_numpy(), label=name)
+        axes.set(title=f"Shock to {shock}")
+        zero_line(axes)
+    panels[0].legend(fontsize=8, ncols=2)
     return figure
 
 
@@ -132,4 +157,5 @@ FIGURES: dict[str, Callable[[Fit, list[str]], Figure]] = {
     "fit": _fit,
     "loadings": _loadings,
     "factors": _factors,
+    "responses": _responses,
 }

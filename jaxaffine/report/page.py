@@ -6,6 +6,7 @@ import pandas as pd
 
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.execution.folders import PathLike, write_files
+from jaxaffine.models.components import COMPONENT_NAMES
 from jaxaffine.models.premia import DEFINITION
 from jaxaffine.report.figures import headline_maturities, headline_of, plot
 from jaxaffine.report.html import Section, formatted, render
@@ -41,6 +42,7 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
         Section("Fit", "Observed minus fitted yields, in basis points.", plot(fit, "fit"), _errors(fit)),
         Section("Loadings", "How yields respond to one unit of each factor.", plot(fit, "loadings")),
         Section("Factors", "Dotted lines mark the sample means.", plot(fit, "factors")),
+        *_shocks(fit, drawn),
         Section("Parameters", table=_parameters(fit)),
         Section("Data and method", facts=facts(fit) | {"Reading": " ".join(fit.panel.notes)}),
     ]
@@ -62,6 +64,25 @@ def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:
         "Premium a year earlier": year_before.iloc[-1] if len(year_before) else float("nan"),
     }
     return pd.DataFrame(columns).rename_axis("Maturity")
+
+
+def _shocks(fit: Fit, maturities: list[str]) -> list[Section]:
+    """Shocks to principal components have no meaning of their own, so only named factors get these."""
+    if fit.model.factors[0] == COMPONENT_NAMES[0] and len(fit._record.columns) == len(fit.panel.maturities):
+        return []
+    shares = fit.variance_decomposition(maturities=maturities).groupby("shock", sort=False).last()
+    return [
+        Section(
+            "Impulse responses",
+            "To one standard deviation, in each series' own unit.",
+            plot(fit, "responses", maturities),
+        ),
+        Section(
+            "Variance decomposition",
+            "Percent of the five-year forecast error's variance.",
+            table=formatted(100 * shares.rename_axis("Shock"), 0),
+        ),
+    ]
 
 
 def _errors(fit: Fit) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from jaxaffine.execution.folders import PathLike
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.schemes import scheme_name
 from jaxaffine.report.html import Section, formatted, render
-from jaxaffine.report.style import BLUE, GREY, INK, canvas, legend_above, styled
+from jaxaffine.report.style import BLUE, GREY, INK, canvas, grid, legend_above, styled
 from jaxaffine.scenarios.files import Checks, write_set
 from jaxaffine.scenarios.martingale import FALSE_ALARMS, verdict
 from jaxaffine.scenarios.plan import Plan, plan_scenarios
@@ -101,18 +101,8 @@ def _page(model: AffineModel, plan: Plan, checks: Checks) -> str:
     )
 
 
-def _grid(count: int) -> tuple[Figure, list[Any]]:
-    columns, rows = min(count, 2), -(-count // 2)
-    figure, panels = canvas(rows, columns, height=0.7 + 2.4 * rows)
-    for axes in panels[count:]:
-        axes.remove()
-    for axes in panels[max(count - 2, 0) : count]:
-        axes.set(xlabel="Years")
-    return figure, panels[:count]
-
-
 def _fans(times: np.ndarray, rates: dict[str, np.ndarray]) -> Figure:
-    figure, panels = _grid(len(rates))
+    figure, panels = grid(len(rates), "Years")
     for axes, (name, paths) in zip(panels, rates.items(), strict=True):
         for share in (0.99, 0.9, 0.5):
             lower, upper = np.quantile(paths, [(1 - share) / 2, (1 + share) / 2], axis=0)
@@ -133,7 +123,7 @@ def _negative(shares: pd.DataFrame) -> Figure:
 
 def _martingale(test: pd.DataFrame) -> Figure:
     assets = list(test.index.unique("asset"))[:_MOST_PANELS]
-    figure, panels = _grid(len(assets))
+    figure, panels = grid(len(assets), "Years")
     for axes, asset in zip(panels, assets, strict=True):
         rows = test.loc[asset]
         reach = 2 * rows["standard_error"]

@@ -56,6 +56,17 @@ def canvas(rows: int = 1, columns: int = 1, height: float = 3.6, **sharing: Any)
     )
 
 
+def grid(count: int, xlabel: str) -> tuple[Figure, list[Axes]]:
+    """Panels in two columns."""
+    columns, rows = min(count, 2), -(-count // 2)
+    figure, panels = canvas(rows, columns, height=0.7 + 2.4 * rows)
+    for axes in panels[count:]:
+        axes.remove()
+    for axes in panels[max(count - 2, 0) : count]:
+        axes.set(xlabel=xlabel)
+    return figure, panels[:count]
+
+
 def legend_above(axes: Axes) -> None:
     """Put the legend in the top margin, where it can never hide data."""
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=8, borderaxespad=0.2, columnspacing=1.4)

@@ -86,7 +86,8 @@ def _frequent_rows(record: Record) -> str:
     if FREQUENCIES[record.panel.frequency].months:
         return ""
     return (
-        "With daily or weekly rows, short-lived wiggles pass for mean reversion, which can move the term premium by "
+        "With daily or weekly rows, short-run patterns set the speed of mean reversion, which can move "
+        "the term premium by "
         "half a percentage point. Estimate on months (--frequency monthly), then update that fit with the days."
     )
 

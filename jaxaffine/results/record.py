@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.estimation.covariance import Uncertainty
+from jaxaffine.estimation.covariance import Uncertainty, uncertainty_of, usual_lags
 from jaxaffine.estimation.maximum_likelihood import Estimate
 from jaxaffine.estimation.task import Task
 from jaxaffine.models.family import NOISE_FLOOR
@@ -32,21 +32,34 @@ class Record:
     panel: Panel
     columns: list[str]  # what the system observes, in its order
     factors: tuple[str, ...]
+    curves: list[str]
     system: System
     sensitivity: System  # its derivatives, with the unconstrained parameter on the first axis
     names: list[str]  # of the free parameters
     x: np.ndarray  # their unconstrained values
     reported: Reported
     uncertainty: Uncertainty
+    covariance: str
+    lags: int
+    method: str
     llf: float
+    step_llf: list[float]
     converged: bool
     iterations: int
     objection: str
     states: str
 
 
-def record_of(task: Task, estimate: Estimate, states: str) -> Record:
-    problem, optimum = task.problem, estimate.optimum
+def record_of(
+    task: Task, estimate: Estimate, states: str, covariance: str | None, lags: int | None
+) -> Record:
+    problem, optimum, n_steps = task.problem, estimate.optimum, len(estimate.equations)
+    is_quasi = estimate.outcome.system.models[0].beta is not None
+    covariance = covariance or (
+        "newey-west" if lags is not None else "sandwich" if is_quasi or n_steps > 1 else "hessian"
+    )
+    lags = (usual_lags(len(task.panel)) if lags is None else lags) if covariance == "newey-west" else 0
+    uncertainty = uncertainty_of(estimate.equations, bool(optimum.converged), covariance, lags)
     return Record(
         title=problem.family.title,
         family=problem.family.options(),
@@ -54,13 +67,18 @@ def record_of(task: Task, estimate: Estimate, states: str) -> Record:
         panel=task.panel,
         columns=task.columns,
         factors=problem.family.factor_names(problem.layout),
+        curves=list(problem.family.curve_names()),
         system=estimate.outcome.system,
         sensitivity=estimate.derivatives.system,
         names=list(problem.space.names),
         x=optimum.x,
-        reported=_reported(task, estimate),
-        uncertainty=estimate.uncertainty,
+        reported=_reported(task, estimate, uncertainty),
+        uncertainty=uncertainty,
+        covariance=covariance,
+        lags=lags,
+        method="quasi-" * is_quasi + "maximum likelihood" + f" in {n_steps} steps" * (n_steps > 1),
         llf=float(optimum.value),
+        step_llf=estimate.step_values,
         converged=bool(optimum.converged),
         iterations=int(optimum.iterations),
         objection=estimate.objection,
@@ -68,20 +86,18 @@ def record_of(task: Task, estimate: Estimate, states: str) -> Record:
     )
 
 
-def _reported(task: Task, estimate: Estimate) -> Reported:
+def _reported(task: Task, estimate: Estimate, uncertainty: Uncertainty) -> Reported:
     outcome, derivatives, space = estimate.outcome, estimate.derivatives, task.problem.space
     names = [*outcome.derived, *space.names]
     values = np.array([*outcome.derived.values(), *outcome.values], float)
     jacobian = np.vstack([*derivatives.derived.values(), derivatives.values.T])
-    errors = estimate.uncertainty.standard_errors(jacobian)
+    errors = uncertainty.standard_errors(jacobian)
     notes = task.problem.family.shown(
         dict(zip(names, values, strict=True)), dict(zip(names, errors, strict=True))
     )
 
     held = estimate.optimum.at_bound
-    for name, row, undetermined in zip(
-        names, jacobian, estimate.uncertainty.undetermined(jacobian), strict=True
-    ):
+    for name, row, undetermined in zip(names, jacobian, uncertainty.undetermined(jacobian), strict=True):
         if name not in notes:
             continue
         if not estimate.optimum.converged:

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis.states import STATES, Paths, estimate_states
 from jaxaffine.conventions.errors import require_choice, warn
-from jaxaffine.conventions.maturities import Maturities, Span, label, to_spot_years
+from jaxaffine.conventions.maturities import Maturities, Maturity, Span, label, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Measurement
 from jaxaffine.data.panel import Panel
 from jaxaffine.execution.folders import PathLike
-from jaxaffine.models import premia
+from jaxaffine.models import premia, responses
 from jaxaffine.models.affine import AffineModel, Origin
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.results import cautions, storage
@@ -41,8 +42,16 @@ class Fit:
     @property
     def model(self) -> AffineModel:
         """The estimated model."""
-        origin = Origin(self._states("filtered")[-1], self.panel.maturities[-1])
-        return AffineModel.from_core(self._record.system.models[0], self._record.factors, origin)
+        return next(iter(self.curves.values()))
+
+    @property
+    def curves(self) -> dict[str, AffineModel]:
+        """The model of each curve, by name; the tables are those of the first."""
+        record, origin = self._record, Origin(self._states("filtered")[-1], self.panel.maturities[-1])
+        return {
+            name: AffineModel.from_core(core, record.factors, origin)
+            for name, core in zip(record.curves, record.system.models, strict=True)
+        }
 
     @property
     def converged(self) -> bool:
@@ -53,6 +62,11 @@ class Fit:
     def llf(self) -> float:
         """The log-likelihood of the yields in percent, with all constants."""
         return self._record.llf
+
+    @property
+    def step_llf(self) -> list[float]:
+        """For estimation in steps, each one's log-likelihood of its own columns. The last is `llf`."""
+        return list(self._record.step_llf)
 
     @property
     def nobs(self) -> int:
@@ -170,6 +184,22 @@ class Fit:
         }
         return pd.DataFrame(table).rename_axis("maturity")
 
+    def impulse_responses(
+        self, horizon: Maturity = "5Y", maturities: Maturities | None = None
+    ) -> pd.DataFrame:
+        """How yields and the other observed series respond to a shock of one standard deviation."""
+        return responses.impulse_responses(
+            self.model, horizon, self._response_loadings(maturities), self._states(None).mean(0)
+        )
+
+    def variance_decomposition(
+        self, horizon: Maturity = "5Y", maturities: Maturities | None = None
+    ) -> pd.DataFrame:
+        """Each shock's share of the variance of their forecast errors, without measurement errors."""
+        return responses.variance_decomposition(
+            self.model, horizon, self._response_loadings(maturities), self._states(None).mean(0)
+        )
+
     def save(self, folder: PathLike, maturities: Maturities | None = None) -> None:
         """Write `fit.json` and the tables, at these maturities. An earlier result goes all at once."""
         storage.save(self, folder, maturities)
@@ -185,6 +215,14 @@ class Fit:
     @cached_property
     def _filtering(self) -> tuple[Paths, Measurement]:
         return estimate_states(self._record.system, self._observed.to_numpy(float))
+
+    def _response_loadings(self, maturities: Maturities | None) -> dict[str, Any]:
+        others = list(zip(self._record.columns, self._filtering[1].loadings, strict=True))[
+            len(self.panel.maturities) :
+        ]
+        return self.model._loadings(self.panel.maturities if maturities is None else maturities) | dict(
+            others
+        )
 
     def _states(self, states: str | None) -> np.ndarray:
         require_choice("states", states := states or self._record.states, STATES)

@@ -25,7 +25,22 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 # Fields of the record that are plain JSON already, and are stored under their own names.
-_PLAIN = ("llf", "converged", "title", "states", "iterations", "objection", "family", "columns", "names")
+_PLAIN = (
+    "llf",
+    "step_llf",
+    "converged",
+    "title",
+    "states",
+    "iterations",
+    "objection",
+    "family",
+    "columns",
+    "curves",
+    "names",
+    "covariance",
+    "lags",
+    "method",
+)
 
 
 def save(fit: "Fit", folder: PathLike, maturities: Maturities | None, extra: Mapping[str, str] = {}) -> None:

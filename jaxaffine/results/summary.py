@@ -5,6 +5,7 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from jaxaffine.conventions.maturities import Maturities, label
+from jaxaffine.estimation.covariance import COVARIANCES
 from jaxaffine.models.premia import DEFINITION
 
 if TYPE_CHECKING:
@@ -32,10 +33,13 @@ def facts(fit: "Fit") -> dict[str, str]:
         "Data": str(fit.panel),
         "Source": fit.panel.source,
         "Time": f"discrete, period {label(period)}" if period else "continuous, parameters per year",
+        "Method": record.method,
         "Converged": f"yes, after {record.iterations} iterations" if fit.converged else "NO",
         "Log-likelihood": f"{fit.llf:.4f}",
         "AIC, BIC": f"{fit.aic:.2f}, {fit.bic:.2f} ({fit.df_model} parameters, {fit.nobs} dates)",
-        "Standard errors": "from the exact Hessian" if fit.converged else "none",
+        "Standard errors": COVARIANCES[record.covariance] + f" ({record.lags})" * bool(record.lags)
+        if fit.converged
+        else "none",
         "States": record.states,
     }
 

@@ -54,7 +54,7 @@ def simulated_yields(
         raise InputError(f"{forwards[0]} is a forward rate. Simulate the yields at its two ends instead.")
     years, order = np.unique([span.end for span in spans], return_inverse=True)
     analytic = np.asarray(model.prices(years, state))
-    if message := about_domain(model):
+    if message := about_domain(model, state):
         warn(message)
 
     if variance_reduction == "gap":

@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from jaxaffine.conventions.errors import InputError, require_choice, require_count
+from jaxaffine.conventions.errors import InputError, require_choice
 from jaxaffine.conventions.maturities import (
     Maturities,
     Span,
@@ -16,14 +15,11 @@ from jaxaffine.conventions.maturities import (
 )
 from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System
-from jaxaffine.data.calendar import FREQUENCIES, period_ends, period_numbers
+from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.definition import as_array
-from jaxaffine.models.sampling import Sampler
-
-_LAST_DATE = pd.DatetimeIndex(["2024-12-31"])
-_MOST_YEARS = 1000
+from jaxaffine.models.sampling import sample_panel
 
 
 def simulate_panel(
@@ -43,7 +39,6 @@ def simulate_panel(
     frequency = frequency or frequency_of(model.period)
     require_choice("frequency", frequency, FREQUENCIES)
     step, years = FREQUENCIES[frequency].years, np.array(to_spot_years(maturities))
-    require_count("rows", rows, 2, round(_MOST_YEARS / step))
     require_multiples([Span(0, span) for span in (step, *years)], model.period)
     noise = as_array("noise", noise)
     if noise.shape not in ((), years.shape) or (noise < 0).any():
@@ -52,11 +47,8 @@ def simulate_panel(
         )
     years, order = np.unique(years, return_index=True)
     noise = noise[order] if noise.ndim else np.full(len(years), noise)
-    sampler = Sampler.of(System((model.core,), (Yields(tuple(years.tolist()), noise),), step), rows, seed)
-    yields = pd.DataFrame(
-        sampler.draw(0, 1)[1][0], simulated_dates(rows, frequency), [label(span) for span in years]
-    )
-    return Panel(yields, yields.iloc[:, :0], frequency, f"Simulated with seed {seed}")
+    system = System((model.core,), (Yields(tuple(years.tolist()), noise),), step)
+    return sample_panel(system, [label(span) for span in years], frequency, rows, seed)
 
 
 def frequency_of(period: float | None) -> str:
@@ -68,7 +60,3 @@ def frequency_of(period: float | None) -> str:
     raise InputError(
         f"No frequency has the model's period, {label(period)}. Name one of its multiples: {usable}."
     )
-
-
-def simulated_dates(rows: int, frequency: str) -> pd.DatetimeIndex:
-    return period_ends(period_numbers(_LAST_DATE, frequency)[0] + np.arange(1 - rows, 1), frequency)

@@ -92,7 +92,7 @@ def plan_scenarios(
     spans = [] if maturities is None else list(dict.fromkeys(to_spans(maturities)))
     reach = times[-1] + max((span.end for span in spans), default=0)
     curve = curve if curve is None or isinstance(curve, Curve) else read_curve(curve)
-    cautions = [about_domain(model), model._far_out(reach), _past_the_curve(curve, reach)]
+    cautions = [about_domain(model, state), model._far_out(reach), _past_the_curve(curve, reach)]
     for message in filter(None, cautions):
         warn(message)
     run = Run.of(

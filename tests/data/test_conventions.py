@@ -140,6 +140,8 @@ def test_a_bare_curve_needs_its_compounding(tmp_path):
     assert np.exp(read_curve(file, compounding="annual").log_discount(np.array([10.0]))) == pytest.approx(
         0.5583947769
     )
+    file.write_text("maturity,rate\n0,2\n6,2.5\n120,3\n")
+    assert list(read_curve(file, compounding="annual", maturity_unit="months").maturities) == [0.5, 10]
     assert read_curve("example").yields[-1] == 8.069
 
 

@@ -43,6 +43,8 @@ DATES = [
         "%Y/%m/%d 17:30",
         "%m/%Y",
         "%y-%m-%d",
+        "%y-%b-%d",
+        "%d-%b-%y",
     ),
 ]
 LABELS = ["{}M", "{} Mo", "{}-month", "yield_{}m", "{} Monate", "m{}", "Zero rate, {} months (%)", "US{}M"]
@@ -262,3 +264,34 @@ def test_a_lost_cell_and_a_column_in_another_unit_are_pointed_out():
         ja.read_yields(io.StringIO(TEXT.replace(line, line.rpartition(",")[0])))
     with pytest.warns(ja.JaxaffineWarning, match="3Y moves on quite another scale"):
         ja.read_yields(YIELDS.assign(**{"3Y": YIELDS["3Y"] / 100}))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (YIELDS.mul(YIELDS.index != "1979-02-28", axis=0).to_csv(), "filler"),
+        (pd.concat([YIELDS[:20] / 100, YIELDS[20:]]).to_csv(), "change of unit"),
+        ("Annually compounded\n" + TEXT, "--compounding"),
+        (
+            YIELDS.set_axis([f"{1990 + k // 4}:0{k % 4 + 1}" for k in range(40)]).to_csv(),
+            "write quarters as 2020Q1",
+        ),
+    ],
+    ids=["filler", "unit", "compounding", "quarters"],
+)
+def test_what_may_be_misread_is_warned_of(text, words):
+    with pytest.warns(ja.JaxaffineWarning, match=words):
+        ja.read_yields(io.StringIO(text))
+
+
+@pytest.mark.parametrize(
+    "title", ["Rounded to the nearest basis point", "Yields (2 decimals)", "Like GS1, but zero-coupon"]
+)
+def test_a_word_in_the_title_changes_nothing(title):
+    assert_frame_equal(ja.read_yields(io.StringIO(f'"{title}"\n{TEXT}')).yields, YIELDS)
+
+
+@pytest.mark.parametrize("heading", ["½Y", "5x10Y", "1-3 Years", "5Y5Y", "M1"])
+def test_what_only_resembles_a_maturity_is_not_taken_for_one(heading):
+    with pytest.raises(ja.InputError, match="is no maturity"):
+        ja.read_yields(io.StringIO(TEXT.replace("11M", heading)))

@@ -83,6 +83,12 @@ def _any_order(*parts: str) -> Reading:
     return Reading(by_order)
 
 
+def _around_a_name(first: str, name: str, last: str) -> Reading:
+    by_order = _any_order(first, str(_MONTHS[name]), last).by_order
+    by_order.pop("mdy", None)
+    return Reading(by_order | {"mdy": by_order["dmy"]} if "dmy" in by_order else by_order)
+
+
 def _bare_number(digits: str) -> Reading:
     if len(digits) == 5:
         return _day(*(_EXCEL_EPOCH + dt.timedelta(int(digits))).timetuple()[:3])._replace(weak=True)
@@ -112,7 +118,7 @@ _SPELLINGS: list[tuple[str, Callable[..., Reading]]] = [
         lambda y, week: _day(*dt.date.fromisocalendar(int(y), int(week), 5).timetuple()[:3]),
     ),
     (rf"(\d{{4}}){_GAP}{_NAME}{_GAP}(\d\d?)", lambda y, m, d: _day(int(y), _MONTHS[m], d)),
-    (rf"(\d\d?){_GAP}{_NAME}{_GAP}(\d\d|\d{{4}})", lambda d, m, y: _day(_year(y), _MONTHS[m], d)),
+    (rf"(\d\d?){_GAP}{_NAME}{_GAP}(\d\d|\d{{4}})", _around_a_name),
     (rf"{_NAME}{_GAP}(\d\d?)[-/., ]+(\d\d|\d{{4}})", lambda m, d, y: _day(_year(y), _MONTHS[m], d)),
     (rf"(\d{{4}}){_GAP}{_NAME}\.?", lambda y, m: _months(int(y), _MONTHS[m])),
     (rf"{_NAME}{_GAP}(\d\d|\d{{4}})", lambda m, y: _months(_year(y), _MONTHS[m])),
@@ -159,7 +165,11 @@ def resolve_dates(cells: Sequence[Cell], order: str | None, source: str) -> tupl
     if len(candidates) > 1:
         # Monthly dates read the wrong way round are bursts of days, a year apart.
         regular = {name: dates for name, dates in candidates.items() if _is_regular(dates)}
-        if len(regular) != 1 or len(cells) < 8:
+        if all(re.search("[a-z]{3}", str(cell).lower()) for cell in cells) and (
+            len(cells) < 8 or len(regular) != 1
+        ):
+            regular = {"dmy": candidates["dmy"]}  # 01-Aug-14 is nearly always day first
+        elif len(regular) != 1 or len(cells) < 8:
             first, second = list(candidates.values())[:2]
             row = int(np.argmax(first != second))
             flags = " or ".join(f"--date-order {name}" for name in candidates)

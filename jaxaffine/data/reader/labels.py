@@ -19,7 +19,9 @@ _UNIT_WORDS = {
 }
 _UNIT = "|".join(f"(?P<{unit}>{words})" for unit, words in _UNIT_WORDS.items())
 _LABEL = re.compile(
-    rf"(?<![0-9.,/])(?P<count>[0-9]{{1,5}}(?:[.,][0-9]+)?)[-_ ]?(?:{_UNIT})(?![a-z0-9])", re.IGNORECASE
+    rf"(?<![0-9.,/⁄])(?<![0-9][-x])(?P<count>[0-9]{{0,5}}[.][0-9]+"
+    rf"|[0-9]{{1,5}}(?:,[0-9]+)?)[-_ ]?(?:{_UNIT})(?![a-z0-9])",
+    re.IGNORECASE,
 )
 _UNIT_FIRST = re.compile(rf"(?:{_UNIT})[-_ ]?(?P<count>[0-9]{{1,3}})", re.IGNORECASE)
 _FORWARD = re.compile(r"(?i)\d+[ym]\d+[ym]")
@@ -56,8 +58,8 @@ def maturities_of(
     found = [next(filter(None, map(parse_label, _descriptions(column))), None) for column in columns]
     # Y10 and M3 name maturities only in numbers; alone, M3 is money.
     prefixed = [_UNIT_FIRST.fullmatch(column.name) for column in columns]
-    if sum(map(bool, prefixed)) > 1:
-        found = [years or (match and _years(match)) for years, match in zip(found, prefixed, strict=True)]
+    if sum(map(bool, prefixed)) > 1 and not any(found):
+        found = [match and _years(match) for match in prefixed]
     if not any(found):
         found = _bare_numbers(columns, maturity_unit, typed, source)
     elif maturity_unit:
@@ -74,6 +76,12 @@ def maturities_of(
 
     found = without(_OTHER_MEASURE)
     return without(_REAL) if any(without(_REAL)) else found
+
+
+def is_other_measure(column: Column) -> bool:
+    return any(_OTHER_MEASURE.search(str(name)) for name in column.names[:2]) and any(
+        map(parse_label, _descriptions(column))
+    )
 
 
 def _descriptions(column: Column) -> list[str]:
@@ -124,7 +132,12 @@ def _bare_numbers(
         and max(present) <= 150
         and not {6, 12, 24, 36, 60, 120} <= set(present)
     )
-    by_convention = typed and min(present) > 0 and max(present) <= 50 and not {3, 6, 12} <= set(present)
+    by_convention = (
+        typed
+        and min(present) > 0
+        and max(present) <= 50
+        and not ({3, 6, 12} <= set(present) or all(number % 3 == 0 for number in sorted(present)[1:] or [1]))
+    )
     unit = unit or (hinted[0] if len(hinted) == 1 else "years" if fractional or by_convention else None)
     if unit is None:
         raise InputError(

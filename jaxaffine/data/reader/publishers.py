@@ -68,8 +68,17 @@ _SVENSSON = re.compile(
 )
 
 
-def publisher_of(heading: str) -> Publisher | None:
-    return next((publisher for publisher in PUBLISHERS if re.search(publisher.mark, heading)), None)
+def publisher_of(heading: str, names: list[str]) -> Publisher | None:
+    """A publisher with codes must have one, or a Svensson parameter, among the columns' own names."""
+    marked = (publisher for publisher in PUBLISHERS if re.search(publisher.mark, heading))
+    return next(
+        (
+            one
+            for one in marked
+            if not one.code or any(re.search(one.code, name) or svensson_parameter(name) for name in names)
+        ),
+        None,
+    )
 
 
 def usual_sheet(names: list[str]) -> str | None:

@@ -16,7 +16,7 @@ from jaxaffine.data.reader.selection import select_series, select_yields
 from jaxaffine.data.reader.sources import Source, open_source
 from jaxaffine.data.reader.table import Column, NoTable, Table, find_table
 
-_NOT_SPOT = re.compile(r"(?im)^[^\n]{0,40}\b(forward|fwd)s? (curve|rates?)\b")
+_NOT_SPOT = re.compile(r"(?im)^[^\n]{0,40}\b((forward|fwd)s? (curve|rates?)|discount factors?|bond prices)\b")
 _SAYS_PAR = re.compile(r"(?i)\bpar.(yield|rate|curve)|constant.maturit|yields? to maturity|\bswap")
 
 
@@ -34,7 +34,7 @@ class Quotes(NamedTuple):
 def read_quotes(source: Any, options: Options, only_series: bool = False) -> Quotes:
     opened = open_source(source)
     name, (sheet, table) = opened.name, _table_of(opened, options, only_series)
-    publisher = publisher_of(table.heading)
+    publisher = publisher_of(table.heading, [str(name) for column in table.columns for name in column.names])
     if only_series:
         chosen = select_series(table.columns, options, name)
     else:
@@ -187,6 +187,13 @@ def _conventions(
         warn(
             f"The headings of {name} suggest par yields, but they are taken as zero-coupon yields. Say "
             f"which with --quote par or --quote zero."
+        )
+    if not (publisher or options.compounding) and (
+        said := re.search(r"(?i)(semi-?)?annual(ly)? compound\w+", table.heading)
+    ):
+        warn(
+            f"The headings of {name} say {said[0]!r}, but {compounding} compounding is assumed. Say which "
+            f"with --compounding."
         )
     if options.quote and options.compounding:
         return quote, compounding, "as declared"

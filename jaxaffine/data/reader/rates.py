@@ -15,10 +15,11 @@ from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.table import Column
 
 _MISSING_CODES = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, 9999.0, 99999.0)
+_SMALL_MISSING_CODES = (-99.0, 999.0)  # these could be basis points
 _UNIT_WORDS = {
-    "bp": r"basis.?point|basispunkt|\bbps?\b",
+    "bp": r"(in|units?:?|\(|\[|,) ?(basis.?points?|basispunkten?|bps?)\b",
     "percent": r"per ?cent|prozent|pourcent|%",
-    "decimal": r"\bdecimals?\)|in decimals?\b",
+    "decimal": r"(in|units?:?|\(|\[) ?decimals?\b",
 }
 
 
@@ -28,7 +29,7 @@ class Cells:
     def __init__(
         self, columns: Mapping[Any, Column], options: Options, source: str, layout: str, line_word: str
     ) -> None:
-        self._options, self._source, self._line_word = options, source, line_word
+        self._options, self.source, self._line_word = options, source, line_word
         self._columns = {key: self._within_dates(column) for key, column in columns.items()}
         known: dict[Any, Number | None] = {}
         self._numbers = {
@@ -49,6 +50,9 @@ class Cells:
             dates=column.dates[rows], cells=[column.cells[row] for row in rows], lines=column.lines[rows]
         )
 
+    def name(self, key: Any) -> str:
+        return self._columns[key].name
+
     def place(self, key: Any, date: Any) -> str:
         column = self._columns[key]
         row = int(np.flatnonzero(column.dates == np.datetime64(date, "D"))[0])
@@ -58,7 +62,7 @@ class Cells:
         where = f"{column.dates[row]}" + f", {self._line_word} {column.lines[row]}" * (
             self._layout != "table"
         )
-        return f"{self._source}, row {row + 1} ({where}), column {column.name}"
+        return f"{self.source}, row {row + 1} ({where}), column {column.name}"
 
     def values(self, key: Any, is_rate: bool) -> pd.Series:
         column, numbers = self._columns[key], self._numbers[key]
@@ -75,8 +79,9 @@ class Cells:
                     f"In {self._place(column, row)}: {column.cells[row]!r} {fault}. Correct it, or empty the cell."
                 )
             values[row] = value
-        if is_rate and (coded := np.isin(values, _MISSING_CODES)).any():
-            warn(f"In {self._source}, {values[coded][0]:g} is taken as the code for a missing value.")
+        small = (np.abs(values) < 40).sum() > (np.abs(values) >= 40).sum() and self._options.unit != "bp"
+        if is_rate and (coded := np.isin(values, _MISSING_CODES + _SMALL_MISSING_CODES * bool(small))).any():
+            warn(f"In {self.source}, {values[coded][0]:g} is taken as the code for a missing value.")
             values[coded] = np.nan
         series = pd.Series(values, as_dates(column.dates))
         repeats = series.index.duplicated(keep=False)
@@ -84,7 +89,7 @@ class Cells:
             date = repeated[repeated.duplicated()][0]
             lines = " and ".join(map(str, column.lines[series.index == date][:2]))
             raise InputError(
-                f"In {self._source}, the date {date:%Y-%m-%d} is repeated, in {self._line_word}s {lines}. Remove one."
+                f"In {self.source}, the date {date:%Y-%m-%d} is repeated, in {self._line_word}s {lines}. Remove one."
             )
         return series.groupby(level=0).first() if repeats.any() else series.sort_index()
 
@@ -123,6 +128,11 @@ def in_percent(
     if plain.notna().any().any() and not declared:
         # Headings often outlive a rescaling, so the sizes must bear them out.
         size = float(np.nanquantile(plain.abs(), 0.98))
+        if said in (["bp"], ["decimal"]) and not (size > 40 if said == ["bp"] else size < 0.3):
+            raise InputError(
+                f"The headings of {source} suggest the unit {said[0]}, but rates near {size:.3g} could be percent. "
+                f"Say which with --unit {said[0]} or --unit percent."
+            )
         if len(said) == 1 and (said != ["percent"] or size > 0.2 or (plain < -0.03).any().any()):
             unit, how = said[0], "by the heading"
         else:
@@ -131,7 +141,7 @@ def in_percent(
     for key, units in signs.items():
         if len(units) > 1 and (units != {"", "percent"} or unit != "percent"):
             raise InputError(
-                f"In {source}, the column {cells._columns[key].name} mixes cells with and without a unit. "
+                f"In {source}, the column {cells.name(key)} mixes cells with and without a unit. "
                 f"Write all one way."
             )
         own = max(units, default="") or unit
@@ -145,7 +155,7 @@ def in_percent(
             )
         if not raw and own == "percent" and rates[key].abs().median() > 150:
             raise InputError(
-                f"In {source}, the column {cells._columns[key].name} is around {rates[key].median():g}%. "
+                f"In {source}, the column {cells.name(key)} is around {rates[key].median():g}%. "
                 f"If those are basis points, use --unit bp."
             )
     return pd.DataFrame(scaled, rates.index), f"{unit} {how}"
@@ -174,43 +184,54 @@ def _percent_by_size(rates: pd.DataFrame, size: float, cells: Cells, raw: bool, 
 
 
 def warn_of_slips(rates: pd.DataFrame, cells: Cells) -> None:
-    """Point at cells, and whole columns, that are a power of ten from their neighbours."""
-    slips = []
-    for key, column in rates.items():
-        values = column.dropna()
-        if len(values) < 3:
-            continue
-        windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 2, constant_values=np.nan), 5)
-        usual = np.nanmedian(windows[:, [0, 1, 3, 4]], axis=1)
-        typical = np.nanmedian(windows, axis=1)
-        usual = np.where(np.abs(usual - typical) > 0.25 * np.abs(typical), typical, usual)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            power = np.log10(values.to_numpy() / usual)
-            slipped = (
-                (np.abs(power) > 0.85)
-                & (np.abs(power - power.round()) < 0.15)
-                & (np.abs(values - usual) > 0.5)
-            )
-        slips += [
-            (key, date, value, near)
-            for date, value, near in zip(values.index[slipped], values[slipped], usual[slipped], strict=True)
-        ]
-    for key, date, value, near in slips[:3]:
-        more = f" {len(slips) - 3} more cells look like that." * (
-            len(slips) > 3 and (key, date) == slips[2][:2]
-        )
-        warn(
-            f"In {cells.place(key, date)}: {value:g}% among values near {near:.3g}% looks like a slipped "
-            f"decimal point. It is kept as it is.{more}"
-        )
+    """Point at cells, and whole columns, that are far out of line with their neighbours."""
+    slips = [(key, *slip) for key, column in rates.items() for slip in _slips(column.dropna())]
+    for number, (key, date, fault) in enumerate(slips[:3], start=1):
+        more = f" {len(slips) - 3} more cells look like that." * (number == 3 < len(slips))
+        warn(f"In {cells.place(key, date)}: {rates[key][date]:g}% {fault}. It is kept as it is.{more}")
 
     spread = rates.std()
-    for key in (
-        rates.columns[(spread > 0) & ((spread < spread.median() / 30) | (spread > 30 * spread.median()))]
-        if len(rates) > 11
-        else []
-    ):
+    odd = (
+        (spread > 0) & ((spread < spread.median() / 30) | (spread > 30 * spread.median())) & (len(rates) > 11)
+    )
+    for key in rates.columns[odd]:
         warn(
-            f"In {cells._source}, the column {cells._columns[key].name} moves on quite another scale than "
-            f"the rest. Check that it has their unit."
+            f"In {cells.source}, the column {cells.name(key)} moves on quite another scale than the rest. "
+            "Check that it has their unit."
         )
+
+
+def _slips(column: pd.Series) -> list[tuple[Any, str]]:
+    if len(values := column.to_numpy()) < 3:
+        return []
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 2, constant_values=np.nan), 5)
+    usual, before, after = np.nanmedian(windows, axis=1), windows[:, 1], windows[:, 3]
+
+    def tenfold(reference: np.ndarray, least_power: float) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            power = np.log10(values / reference)
+            return (
+                (abs(power) > least_power)
+                & (abs(power - power.round()) < 0.15)
+                & (abs(values - reference) > 0.5)
+            )
+
+    slipped = tenfold(usual, 0.85)
+    faults = {
+        "among values near {:.3g}% looks like a slipped decimal point": (slipped, usual),
+        "among values near {:.3g}% looks like a slip or a filler for no value": (
+            ~slipped
+            & (abs(values - usual) > np.where(values == 0, 1, 3))
+            & (abs(after - before) < abs(values - usual) / 5),
+            usual,
+        ),
+        "after {:.3g}% looks like a change of unit": (
+            tenfold(before, 1.85) & ~slipped & ~np.roll(slipped, 1),
+            before,
+        ),
+    }
+    return [
+        (column.index[row], fault.format(near[row]))
+        for fault, (rows, near) in faults.items()
+        for row in np.flatnonzero(rows)
+    ]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from jaxaffine.conventions.errors import InputError, listing, suggestion
 from jaxaffine.conventions.maturities import label, to_years
-from jaxaffine.data.reader.labels import maturities_of
+from jaxaffine.data.reader.labels import is_other_measure, maturities_of
 from jaxaffine.data.reader.limits import LONGEST_MATURITY, require_within
 from jaxaffine.data.reader.numbers import is_number
 from jaxaffine.data.reader.options import Options
@@ -81,8 +81,13 @@ def select_yields(
         or options.maturities
         or (named and (len(series) < len(named) or not yields))
     )
-    if unknown and not ((excused and (yields or series)) or svensson) and not (options.column and not yields):
-        raise _unknown_columns(unknown, bool(yields), source)
+    doubtful = [column for column in unknown if not (yields and is_other_measure(column))]
+    if (
+        doubtful
+        and not ((excused and (yields or series)) or svensson)
+        and not (options.column and not yields)
+    ):
+        raise _unknown_columns(doubtful, bool(yields), source)
     for years, column in yields.items():
         if not 0 < years <= LONGEST_MATURITY:
             raise InputError(

@@ -1,0 +1,48 @@
+"""Spreij, Veerman and Vlaar (2011): Tables 1 and 2, on German quarters from 1960 to 2007."""
+
+from pathlib import Path
+
+import common
+import numpy as np
+
+import jaxaffine as ja
+
+MATURITIES = ["3M", "1Y", "2Y", "4Y", "7Y", "10Y", "15Y", "30Y"]
+
+
+def german(options):
+    macro, zeros = (common.table(options, f"europe/germany_{name}.csv") for name in ("macro", "zero"))
+    quarters = macro[macro.index.is_quarter_end][:"2007-06"]
+    yields = (
+        quarters[["three_month"]].set_axis(["3M"], axis=1).join(100 * np.log1p(zeros[MATURITIES[1:]] / 100))
+    )
+    return yields, (400 * np.log(quarters["cpi"]).diff()).rename("inflation")
+
+
+def simulated():
+    model = ja.read_model(Path(__file__).parent / "models/spreij-constant.toml")
+    factors = common.simulated_factors(model, 192, "QE")
+    seasons = np.tile([2.0, 0, -1.5, -0.5], 48) + np.random.default_rng(1).normal(0, 1.5, 192)
+    yields = common.simulated_yields(model, factors, MATURITIES, noise=0.3).assign(
+        **{"3M": factors.sum(axis=1)}
+    )
+    return yields, (factors["expected_inflation"].shift() + seasons).rename("inflation")
+
+
+options = common.start(__doc__)
+yields, inflation = german(options) if options.data else simulated()
+panel, fits = ja.read_yields(yields, series=inflation), {}
+cases = [
+    ("constant", False),
+    *((kind, feller) for kind in ("proportional", "dependent", "independent") for feller in (False, True)),
+]
+for volatility, feller in cases[: 1 if options.quick else None]:
+    name = volatility + "-feller" * feller
+    fits[name] = fit = common.keep(
+        options, name, ja.fit(ja.read_family("spreij", volatility=volatility, feller=feller), panel)
+    )
+    print(
+        f"  First step's log-likelihood {fit.step_llf[0]:.2f}; Feller conditions hold: "
+        f"{bool(fit.model.feller_conditions(1e-8))}"
+    )
+common.side_by_side(options, fits)

@@ -1,0 +1,307 @@
+"""A family of one's own: a pure function from named parameters to a model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxaffine.conventions.errors import InputError, listing, suggestion
+from jaxaffine.core.state_space import Normal
+from jaxaffine.core.system import System
+from jaxaffine.data.panel import Panel
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.definition import as_array
+from jaxaffine.models.family import (
+    NOISE_FLOOR,
+    BaseFamily,
+    Context,
+    Layout,
+    Params,
+    Setup,
+    Step,
+    require_period,
+)
+from jaxaffine.models.file import require_keys
+from jaxaffine.models.observed import checked_columns, checked_noise, observed_block, yields_block
+from jaxaffine.models.parameters import Parameter, ParameterSpace
+
+
+class Values(dict[str, Any]):
+    """The parameters, by key or as attributes."""
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise InputError(
+                f"The model uses {name!r}, which is not among its parameters. Declare it. {suggestion(str(name), self)}"
+            )
+        return super().__getitem__(name)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def resolve(self, where: str, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [self.resolve(where, item) for item in value]
+        if isinstance(value, bool):
+            raise InputError(f"{where} holds {value!r}, where a number is needed.")
+        return self[value] if isinstance(value, str) else value(self) if callable(value) else value
+
+
+class Family(BaseFamily):
+    """A model to estimate.
+
+    Wherever a number is needed below, a parameter's name or a function of the parameters will do.
+
+    Args:
+        build: A pure JAX function from the parameters, as a dictionary, to an `AffineModel`. For several
+            curves on one state it returns a dictionary of them; the yields belong to the first.
+        parameters: By name: a first guess, or a dictionary with `initial` and any of `lower`, `upper`
+            and `fixed`. Guesses may be arrays, whose entries `labels` names.
+        observed: A dictionary for each other column of the data: `column`, `noise`, and either
+            `loadings` and `intercept`; or `maturity` or `variance_of`, with `curve`.
+        noise: The yields' error in percent: one for all, or by maturity with the key "others" for the
+            rest. By default it is the parameter `noise`, which needs no declaring.
+        noise_loadings: What each shock's volatility adds to that error.
+        starts: More guesses by name; or a function from the panel to a list of them, tried instead.
+        steps: Earlier steps, each a dictionary of the `parameters` to estimate on some `columns` alone.
+        first_state: Its `mean` and `covariance`, in place of the stationary law.
+        report: A function from the parameters to more named numbers for the parameter table.
+        title: What the summary calls it.
+    """
+
+    def __init__(
+        self,
+        build: Callable[[Any], Any],
+        parameters: Mapping[str, Any],
+        observed: Sequence[Mapping[str, Any]] = (),
+        *,
+        noise: Any = None,
+        noise_loadings: Any = None,
+        starts: Any = (),
+        steps: Sequence[Mapping[str, Any]] = (),
+        first_state: Mapping[str, Any] | None = None,
+        report: Callable[[Any], Mapping[str, Any]] | None = None,
+        title: str = "Affine model",
+    ) -> None:
+        if not callable(build) or not isinstance(parameters, Mapping):
+            raise InputError(
+                "Family takes a function that builds the model, then a dictionary of its parameters."
+            )
+        for step in steps:
+            require_keys("A step", step, ["parameters", "columns"], ["parameters", "columns"])
+        if first_state is not None:
+            require_keys("first_state", first_state, ["mean", "covariance"], ["mean", "covariance"])
+        self._parameters = {name: _parameter(name, given) for name, given in parameters.items()}
+        self._columns, self._observed = checked_columns(observed), tuple(observed)
+        self._build, self._report, self._title = build, report, title
+        self._noise, self._noise_loadings = noise, noise_loadings
+        self._starts, self._steps, self._first_state = starts, tuple(steps), first_state
+        self._options: dict[str, Any] = {"name": "python"}
+
+    def known_as(self, options: dict[str, Any]) -> "Family":
+        """Mark a family that these options rebuild, so that saved fits and compiled code can find it."""
+        self._options = options
+        return self
+
+    def __repr__(self) -> str:
+        return object.__repr__(self) if self._options["name"] == "python" else f"Family({self._options})"
+
+    def __eq__(self, other: object) -> bool:
+        return repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    @property
+    def title(self) -> str:
+        return self._title
+
+    def options(self) -> dict[str, Any]:
+        return self._options
+
+    def series_names(self) -> tuple[str, ...]:
+        return self._columns
+
+    def factor_names(self, layout: Layout) -> tuple[str, ...]:
+        return next(iter(self._traced_curves.values())).factors
+
+    def period(self, layout: Layout) -> float | None:
+        return next(iter(self._traced_curves.values())).period
+
+    def curve_names(self) -> tuple[str, ...]:
+        return tuple(self._traced_curves)
+
+    def prepare(self, panel: Panel) -> Setup:
+        for column in self._columns:
+            if column not in panel.series or panel.series[column].isna().all():
+                has = (
+                    f"They have {listing(panel.series)}."
+                    if panel.series.shape[1]
+                    else "They have only yields."
+                )
+                raise InputError(
+                    f"The model observes {column!r}, and the data have no such values in their dates. {has} "
+                    f"Add it with --series FILE, and name it with --column {column}=HEADING."
+                )
+        require_period(self.period(Layout.of(panel)), panel)
+        layout, parameters = Layout.of(panel), dict(self._parameters)
+        named, others = checked_noise(self._noise)
+        noises = [
+            *(named.get(name, others) for name in layout.labels),
+            *(entry["noise"] for entry in self._observed),
+        ]
+        if any(isinstance(noise, str) and noise == "noise" for noise in noises):
+            parameters.setdefault("noise", Parameter(0.2, lower=NOISE_FLOOR))
+        self._require_all_used(parameters, layout)
+        starts = list(self._starts(panel) if callable(self._starts) else self._starts)
+        if callable(self._starts) and starts:
+            for name, value in starts.pop(0).items():
+                if name not in parameters:
+                    raise InputError(
+                        f"A start names {name!r}, which is no parameter. {suggestion(name, parameters)}"
+                    )
+                parameters[name] = replace(
+                    parameters[name],
+                    initial=as_array(f"The start of {name}", value, np.shape(parameters[name].initial)),
+                )
+        space, columns = ParameterSpace.of(parameters), [*layout.labels, *self._columns]
+        if not space.names:
+            raise InputError(
+                "The model has no free parameter. Give it one, or let the yields' noise be estimated."
+            )
+        return Setup(
+            parameters,
+            starts=starts,
+            steps=[_step(step, space, columns) for step in self._steps],
+            regular=None,
+        )
+
+    def build(self, params: Params, context: Context, layout: Layout) -> System:
+        return self._system(Values(params), layout)
+
+    def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
+        derived = self._report(Values(params)) if self._report else {}
+        return {
+            name: as_array(f"The reported {name}", value, ())
+            for name, value in derived.items()
+            if name not in params
+        }
+
+    def _curves(self, values: Values) -> dict[str, AffineModel]:
+        built = self._build(values)
+        curves = dict(built) if isinstance(built, Mapping) else {"main": built}
+        if not curves or not all(isinstance(model, AffineModel) for model in curves.values()):
+            raise InputError(
+                f"build must return an AffineModel, or a dictionary of them, not {type(built).__name__}."
+            )
+        if len({(model.factors, model.period) for model in curves.values()}) > 1:
+            raise InputError("Curves share one state, so they need the same factors and period.")
+        return curves
+
+    def _system(self, values: Values, layout: Layout) -> System:
+        curves, first_state = self._curves(values), None
+        n = len(next(iter(curves.values())).factors)
+        blocks = [
+            yields_block(self._noise, self._noise_loadings, layout, n, values.resolve),
+            *(observed_block(entry, curves, values.resolve) for entry in self._observed),
+        ]
+        if self._first_state is not None:
+            mean, covariance = (
+                values.resolve(f"first_state.{key}", self._first_state[key]) for key in Normal._fields
+            )
+            first_state = Normal(
+                as_array("first_state.mean", mean, (n,)),
+                as_array("first_state.covariance", covariance, (n, n)),
+            )
+        return System(tuple(model.core for model in curves.values()), tuple(blocks), layout.step, first_state)
+
+    @cached_property
+    def _traced_curves(self) -> dict[str, AffineModel]:
+        """The curves' names and structure, found without computing anything."""
+        found: dict[str, AffineModel] = {}
+
+        def keep_structure(values: Values) -> None:
+            found.update(
+                {name: jax.tree.map(lambda _: 0, model) for name, model in self._curves(values).items()}
+            )
+
+        _trace(keep_structure, {"noise": Parameter(0.2)} | self._parameters)
+        return found
+
+    def _require_all_used(self, parameters: Mapping[str, Parameter], layout: Layout) -> None:
+        used = _trace(lambda values: self._system(values, layout), parameters)
+        if unused := [
+            name for name, parameter in parameters.items() if name not in used and not parameter.fixed
+        ]:
+            raise InputError(f"The model never uses the parameter {listing(unused)}. Use it, or remove it.")
+
+
+def _parameter(name: str, given: Any) -> Parameter:
+    given = given if isinstance(given, Mapping) else {"initial": given}
+    require_keys(f"The parameter {name}", given, [field.name for field in fields(Parameter)], ["initial"])
+    parameter = Parameter(
+        **{**given, "initial": np.asarray(as_array(f"The initial value of {name}", given["initial"]))}
+    )
+    try:
+        shape = parameter.initial.shape
+        lower, upper = (
+            np.broadcast_to(np.asarray(bound, float), shape) for bound in (parameter.lower, parameter.upper)
+        )
+        valid = (lower < upper).all() and parameter.fixed in (True, False)
+        valid = valid and (parameter.labels is None or len(parameter.labels) == parameter.initial.size)
+    except (TypeError, ValueError):
+        valid = False
+    if not valid:
+        raise InputError(
+            f"The parameter {name} needs numbers with lower below upper, true or false for fixed, and one "
+            f"label per entry."
+        )
+    return parameter
+
+
+def _trace(function: Callable[[Values], Any], parameters: Mapping[str, Parameter]) -> set[str]:
+    """Run a function of the parameters on placeholders, and return those that its result depends on."""
+    fixed = {
+        name: np.asarray(parameter.initial, float)
+        for name, parameter in parameters.items()
+        if parameter.fixed
+    }
+    free = {
+        name: np.asarray(parameter.initial, float)
+        for name, parameter in parameters.items()
+        if not parameter.fixed
+    }
+    try:
+        traced = jax.make_jaxpr(
+            lambda *arrays: function(Values(fixed | dict(zip(free, arrays, strict=True))))
+        )(*free.values()).jaxpr
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
+        raise InputError(
+            "The model is no pure JAX function of its parameters. Use jax.numpy in place of numpy and math, "
+            "and jax.numpy.where in place of if."
+        ) from error
+    read = {id(variable) for equation in traced.eqns for variable in equation.invars} | set(
+        map(id, traced.outvars)
+    )
+    return {name for name, variable in zip(free, traced.invars, strict=True) if id(variable) in read}
+
+
+def _step(step: Mapping[str, Any], space: ParameterSpace, columns: list[str]) -> Step:
+    for name in step["parameters"]:
+        if name not in dict(space.shapes):
+            raise InputError(
+                f"A step names {name!r}, which is no free parameter. {suggestion(str(name), dict(space.shapes))}"
+            )
+    for column in step["columns"]:
+        if column not in columns:
+            raise InputError(
+                f"A step needs the column {column!r}, which the data lack. They have {listing(columns, 20)}."
+            )
+    owners = [name for name, shape in space.shapes for _ in range(int(np.prod(shape)))]
+    return Step(np.isin(owners, step["parameters"]), np.isin(columns, step["columns"]))

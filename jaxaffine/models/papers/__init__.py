@@ -1,0 +1,1 @@
+"""The macro-finance models of the literature, each a short definition."""

@@ -1,0 +1,104 @@
+"""Families by name, from model files, and from saved fits."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from jaxaffine.conventions.documents import plain
+from jaxaffine.conventions.errors import InputError, listing, suggestion
+from jaxaffine.execution.folders import PathLike
+from jaxaffine.models.custom import Family
+from jaxaffine.models.family import BaseFamily
+from jaxaffine.models.file import FAMILY_KEYS, blaming, model_from, read_definition
+
+# To add a family, write a module with a function that returns it, and add a line here.
+FAMILIES = {
+    "gaussian": "gaussian.Gaussian",
+    "cir": "square_root.cox_ingersoll_ross",
+    "dai-singleton": "square_root.dai_singleton",
+    "fendel": "papers.fendel.fendel",
+    "spreij": "papers.spreij.spreij",
+    "jakas": "papers.jakas.jakas",
+    "barros-luis": "papers.barros_luis.barros_luis",
+    "ang-piazzesi": "papers.ang_piazzesi.ang_piazzesi",
+}
+
+
+def read_family(source: PathLike | Mapping[str, Any] | BaseFamily, **options: Any) -> BaseFamily:
+    """Return a model to estimate: a built-in one by name, with its options, or a model file's."""
+    if isinstance(source, str) and source.lower() in FAMILIES:
+        return _built_in(source.lower(), options)
+    if options:
+        raise InputError(
+            f"Only built-in models take options such as {listing(options)}. Write them into the model."
+        )
+    if isinstance(source, BaseFamily):
+        return source
+    if isinstance(source, Mapping):
+        return _from_definition(source, "the model")
+    if not isinstance(source, str | Path):
+        raise InputError(
+            f"The model must be a family, such as Gaussian(factors=3), a name or a file, not {type(source).__name__}."
+        )
+    if not Path(source).suffix and not Path(source).is_file():
+        raise InputError(
+            f"There is no built-in model {str(source)!r}, and no such file. {suggestion(str(source), FAMILIES)}"
+        )
+    return _from_definition(read_definition(source), Path(source).name)
+
+
+def saved_family(options: Mapping[str, Any]) -> BaseFamily:
+    """Rebuild the family of a saved fit."""
+    rest = {key: value for key, value in options.items() if key != "name"}
+    if options["name"] == "file":
+        return _from_definition(rest["definition"], rest["source"])
+    if options["name"] not in FAMILIES:
+        raise InputError(
+            "This fit's model was written in Python, so estimating it again needs that code. Pass it as family."
+        )
+    return _built_in(options["name"], rest)
+
+
+def _built_in(name: str, options: dict[str, Any]) -> BaseFamily:
+    module, _, function = FAMILIES[name].rpartition(".")
+    make: Callable[..., BaseFamily] = getattr(import_module(f"jaxaffine.models.{module}"), function)
+    known = inspect.signature(make).parameters
+    for key, value in options.items():
+        if key not in known:
+            raise InputError(f"The model {name} has no option {key!r}. {suggestion(key, known)}")
+        if isinstance(known[key].default, bool) and not isinstance(value, bool):
+            raise InputError(f"The option {key} must be true or false, not {value!r}.")
+    family = make(**options)
+    settled = {key: options.get(key, argument.default) for key, argument in known.items()}
+    return family.known_as({"name": name, **plain(settled)}) if isinstance(family, Family) else family
+
+
+def _from_definition(definition: Mapping[str, Any], source: str) -> Family:
+    def build(values: Any) -> Any:
+        with blaming(source):
+            return model_from(definition, lambda _, name: values[name])
+
+    with blaming(source):
+        extras = {key: definition[key] for key in FAMILY_KEYS if key in definition}
+        family = Family(
+            build,
+            definition.get("parameters", {}),
+            definition.get("observed", ()),
+            title=f"Model of {source}",
+            **extras,
+        )
+    return family.known_as({"name": "file", "source": source, "definition": _without_infinities(definition)})
+
+
+def _without_infinities(table: Any) -> Any:
+    """An infinite bound is no bound, and JSON cannot hold it."""
+    if not isinstance(table, Mapping):
+        return plain(table)
+    return {
+        key: _without_infinities(value)
+        for key, value in table.items()
+        if not (isinstance(value, float) and math.isinf(value))
+    }

@@ -1,0 +1,85 @@
+"""Impulse responses and variance decompositions under P, with variances held at their means."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxaffine.conventions.maturities import Maturity, Span, require_multiples, to_years
+from jaxaffine.core.model import Model
+from jaxaffine.core.transition import transition
+from jaxaffine.execution.compilation import Program, is_traced
+
+if TYPE_CHECKING:
+    from jaxaffine.models.affine import AffineModel
+
+
+def step_of(model: Model) -> float:
+    return model.period or 1 / 12
+
+
+def _one_step(model: Model, state: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The transition matrix, each shock's impact, and the covariance that each adds in a step."""
+    step = step_of(model)
+    variances = model.alpha if model.beta is None else jnp.maximum(model.alpha + model.beta @ state, 0)
+    alone = jax.vmap(lambda alpha: transition(replace(model, alpha=alpha, beta=None), "P", step))(
+        jnp.diag(variances)
+    )
+    return (
+        alone.matrix[0],
+        model.sigma * jnp.sqrt(variances * (1 if model.period else step)),
+        alone.covariance,
+    )
+
+
+_ONE_STEP = Program(_one_step)
+
+
+def _steps_to(model: Model, horizon: Maturity) -> int:
+    require_multiples([Span(0, years := to_years(horizon))], step_of(model))
+    return round(years / step_of(model))
+
+
+def response_paths(model: Model, state: Any, loadings: Any, horizon: Maturity) -> Any:
+    """Horizons from zero, by shocks, by the rows of `loadings`. It is differentiable."""
+    matrix, impacts, _ = _ONE_STEP(model, state)
+    xp = jnp if is_traced(matrix) else np
+    moved = [xp.asarray(impacts)]
+    for _ in range(_steps_to(model, horizon)):
+        moved.append(xp.asarray(matrix) @ moved[-1])
+    return (loadings @ xp.stack(moved)).mT
+
+
+def impulse_responses(
+    model: "AffineModel", horizon: Maturity, loadings: Mapping[str, Any], state: Any
+) -> pd.DataFrame:
+    paths = response_paths(model.core, state, np.array(list(loadings.values())), horizon)
+    return by_shock(paths, model, list(loadings))
+
+
+def variance_decomposition(
+    model: "AffineModel", horizon: Maturity, loadings: Mapping[str, Any], state: Any
+) -> pd.DataFrame:
+    matrix, _, added = map(np.asarray, _ONE_STEP(model.core, state))
+    covariances, rows = [added], np.array(list(loadings.values()))
+    for _ in range(_steps_to(model.core, horizon) - 1):
+        covariances.append(matrix @ covariances[-1] @ matrix.T + added)
+    variances = np.einsum("mi,hsij,mj->hsm", rows, np.array(covariances), rows)
+    with np.errstate(invalid="ignore"):
+        return by_shock(variances / variances.sum(axis=1, keepdims=True), model, list(loadings), first=1)
+
+
+def by_shock(values: Any, model: "AffineModel", columns: list[str], first: int = 0) -> pd.DataFrame:
+    """Label horizons by shocks by columns. A shock has its factor's name; one that moves nothing is left out."""
+    live = np.flatnonzero(np.asarray(model.core.sigma).any(axis=0))
+    horizons = (first + np.arange(len(values))) / (1 / step_of(model.core))
+    index = pd.MultiIndex.from_product(
+        [[model.factors[k] for k in live], horizons], names=["shock", "horizon"]
+    )
+    return pd.DataFrame(
+        np.asarray(values)[:, live].swapaxes(0, 1).reshape(len(index), len(columns)), index, columns
+    )

@@ -1,0 +1,128 @@
+"""Continuous-time families with square-root factors."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxaffine.conventions.errors import require_choice, require_count
+from jaxaffine.data.panel import Panel
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.custom import Family
+
+_SPEEDS = np.array([0.1, 0.7, 2.5, 5.0, 9.0])
+
+
+def cox_ingersoll_ross(factors: int = 1, shift: bool = False) -> Family:
+    """The short rate is the sum of independent square-root factors, plus a constant if `shift`."""
+    require_count("factors", factors, 1, len(_SPEEDS))
+    ones = np.ones(factors)
+
+    def build(p: Any) -> AffineModel:
+        return AffineModel(
+            [f"x{k + 1}" for k in range(factors)],
+            rate_intercept=p.shift,
+            mean=p.mean,
+            reversion=jnp.diag(p.reversion),
+            sigma=jnp.diag(p.sigma),
+            alpha=0 * ones,
+            beta=np.eye(factors),
+            lambda0=p.lambda0,
+        )
+
+    def starts(panel: Panel) -> list[dict[str, Any]]:
+        level = max(float(panel.yields.iloc[:, 0].mean()), 0.5) + 4 * shift
+        return [{"mean": level * ones / factors, "sigma": np.sqrt(factors / level) * ones}]
+
+    parameters = {
+        "mean": {"initial": ones, "lower": 0},
+        "reversion": {"initial": _SPEEDS[:factors], "lower": 0},
+        "sigma": {"initial": ones, "lower": 0},
+        "lambda0": -0.1 * ones,
+        "shift": {"initial": -4.0 * shift, "fixed": not shift},
+    }
+    return Family(
+        build,
+        parameters,
+        starts=starts,
+        title=f"Cox-Ingersoll-Ross model with {factors} factor{'s' * (factors > 1)}",
+    )
+
+
+def dai_singleton(factors: int = 3, volatility_factors: int = 1, risk: str = "essential") -> Family:
+    """The canonical A_m(N): the first m factors are square-root, and drive the others' variances.
+
+    `risk` is "complete", with prices of risk proportional to volatility, or "essential", where those of
+    the other shocks also move with the state.
+    """
+    require_count("factors", n := factors, 1, len(_SPEEDS))
+    require_count("volatility_factors", m := volatility_factors, 0, n)
+    require_choice("risk", risk, ("complete", "essential"))
+    is_root, own = np.arange(n) < m, np.eye(n, dtype=bool)
+    among_roots, gaussian_rows = np.outer(is_root, is_root), np.outer(~is_root, np.ones(n, bool))
+    # Without a volatility factor to tell them apart, the Gaussian factors could be rotated.
+    free = {
+        "reversion": among_roots | (gaussian_rows if m else np.tri(n, dtype=bool)),
+        "beta": np.outer(~is_root, is_root),
+    }
+    free["lambda1"] = gaussian_rows & (risk == "essential")
+
+    def matrix(name: str, initial: np.ndarray, lower: Any = -np.inf, upper: Any = np.inf) -> dict[str, Any]:
+        cells = free[name]
+        bounds = {
+            "lower": np.broadcast_to(lower, (n, n))[cells],
+            "upper": np.broadcast_to(upper, (n, n))[cells],
+        }
+        return {
+            "initial": initial[cells],
+            "labels": [f"{i + 1}_{j + 1}" for i, j in np.argwhere(cells)],
+            **bounds,
+        }
+
+    def build(p: Any) -> AffineModel:
+        filled = {
+            name: jnp.zeros((n, n)).at[cells].set(p[name]) if cells.any() else np.zeros((n, n))
+            for name, cells in free.items()
+        }
+        inflow = (
+            jnp.concatenate(
+                [
+                    p.inflow,
+                    filled["reversion"][m:, :m] @ jnp.linalg.solve(filled["reversion"][:m, :m], p.inflow),
+                ]
+            )
+            if m
+            else np.zeros(n)
+        )
+        return AffineModel(
+            [f"x{k + 1}" for k in range(n)],
+            rate_intercept=p.rate_intercept,
+            rate_loadings=p.rate_loadings,
+            drift_intercept=inflow,
+            reversion=filled["reversion"],
+            sigma=np.eye(n),
+            alpha=1.0 - is_root,
+            beta=filled["beta"] + np.diag(1.0 * is_root) if m else None,
+            lambda0=p.lambda0,
+            lambda1=filled["lambda1"],
+        )
+
+    parameters = {
+        "rate_intercept": 2.0,
+        "rate_loadings": {"initial": np.where(is_root, 0.2, 0.7), "lower": np.where(is_root, -np.inf, 0)},
+        "inflow": {"initial": 10 * _SPEEDS[:m] / np.arange(1, m + 1), "lower": 0},
+        "reversion": matrix(
+            "reversion",
+            np.diag(_SPEEDS[:n]) - 0.02 * (among_roots & ~own),
+            upper=np.where(among_roots & ~own, 0, np.inf),
+        ),
+        "beta": matrix("beta", 0.1 * np.outer(np.arange(1, n + 1), np.ones(n)), lower=0),
+        "lambda0": np.full(n, -0.05),
+        "lambda1": matrix("lambda1", np.zeros((n, n))),
+    }
+    parameters = {
+        name: given
+        for name, given in parameters.items()
+        if not isinstance(given, dict) or np.size(given["initial"])
+    }
+    return Family(build, parameters, title=f"Dai-Singleton A_{m}({n}), {risk}ly affine")
