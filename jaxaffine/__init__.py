@@ -32,6 +32,7 @@ _HOMES = {
     "simulate": "scenarios.memory",
     "simulate_panel": "scenarios.panels",
     "simulated_yields": "scenarios.monte_carlo",
+    "study": "results.study",
     "vasicek": "models.textbook",
     "write_report": "report.page",
     "write_scenarios": "report.scenario_page",

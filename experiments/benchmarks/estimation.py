@@ -70,3 +70,17 @@ def daily(options):
     ]
     long, short = race(*gradients, rounds=41)
     yield f"Gradient on {rows:,} days, per 531 rows", "the example", long * len(example) / rows, short
+
+
+def batched(options):
+    """Refits on samples from the fitted example; the peer's time is its own on the first three of them."""
+    fit, count = ja.fit(ja.Gaussian(factors=3), ja.example_yields()), 20 if options.quick else 800
+    ja.fit(ja.Gaussian(factors=3), fit.panel, bootstrap=20)
+    total = count + min(count, 200)  # a bootstrap first estimates the bias
+    ours = seconds(lambda: ja.fit(ja.Gaussian(factors=3), fit.panel, bootstrap=count)) / total
+    samples = [
+        ja.simulate_panel(fit.model, fit.panel.maturities, rows=531, noise=0.1, seed=seed)
+        for seed in range(1 if options.quick else 3)
+    ]
+    theirs = [seconds(partial(statsmodels_peer.fit, sample.yields, 3, errors=False)) for sample in samples]
+    yield f"{total:,} batched refits, per fit", "statsmodels, without errors", ours, sum(theirs) / len(theirs)

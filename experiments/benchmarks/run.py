@@ -13,6 +13,7 @@ import simulation
 BENCHMARKS = {
     "estimation": estimation.in_process,
     "extended": extended_filter.gradient,
+    "batched": estimation.batched,
     "daily": estimation.daily,
     "command": estimation.whole_command,
     "paths": simulation.paths,

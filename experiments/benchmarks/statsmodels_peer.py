@@ -57,11 +57,13 @@ class Peer(MLEModel):
         self["state_intercept"] = (np.eye(n) - matrix) @ (self.centre + 3 * self.spread * mean)
 
 
-def fit(table, factors):
+def fit(table, factors, errors=True):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        result = Peer(table, factors).fit(method="bfgs", maxiter=2000, disp=False, cov_type="approx")
-        assert np.isfinite(result.bse).all()
+        result = Peer(table, factors).fit(
+            method="bfgs", maxiter=2000, disp=False, cov_type="approx" if errors else "none"
+        )
+        assert not errors or np.isfinite(result.bse).all()
     return result
 
 

@@ -1,6 +1,6 @@
 """The estimated path of the state."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -17,18 +17,18 @@ STATES = ("smoothed", "filtered")
 class Paths(NamedTuple):
     smoothed: Normal
     filtered: Normal
-    log_likelihoods: np.ndarray
+    innovations: Any  # standardised; each series given the past and the series before it
 
 
-def _paths(system: System, observations: jax.Array) -> tuple[Paths, Measurement]:
+def traced_paths(system: System, observations: jax.Array) -> tuple[Paths, Measurement]:
     space = state_space(system)
     filtered = kalman_filter(space, observations)
     return Paths(
-        kalman_smoother(space, filtered), filtered.states, filtered.log_likelihoods
+        kalman_smoother(space, filtered), filtered.states, filtered.innovations * filtered.precisions**0.5
     ), space.measurement
 
 
-_PATHS = Program(_paths)
+_PATHS = Program(traced_paths)
 
 
 def estimate_states(system: System, observations: np.ndarray) -> tuple[Paths, Measurement]:

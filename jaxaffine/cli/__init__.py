@@ -10,12 +10,13 @@ from jaxaffine.cli.fit import fit
 from jaxaffine.cli.price import price
 from jaxaffine.cli.read import read
 from jaxaffine.cli.simulate import simulate
+from jaxaffine.cli.study import study
 from jaxaffine.cli.terminal import Commands
 
 
 @click.group(
     cls=Commands,
-    commands=[fit, read, price, simulate],
+    commands=[fit, read, price, simulate, study],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(jaxaffine.__version__, prog_name="jaxaffine")

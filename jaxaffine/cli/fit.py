@@ -14,9 +14,11 @@ from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, read_and_tell
 @click.option("--out", metavar="DIR", help="The folder for the tables, the report and the saved fit.")
 @options.family
 @options.series
-@click.option("--covariance", type=click.Choice(["hessian", "opg", "sandwich", "newey-west"]),
-              help="The standard errors.  [default: hessian, or sandwich where that is not valid]")  # fmt: skip
-@click.option("--lags", type=int, help="The number of Newey-West lags.")
+@click.option(
+    "--surveys", multiple=True, metavar="FILE", help="Forecasts of rates to fit as well. Repeatable."
+)
+@click.option("--survey-noise", type=float, help="Their error in percent.  [default: estimated]")
+@options.inference
 @click.option("--max-iterations", type=int, default=2000, show_default=True, help="The limit for each start.")
 @options.states
 @options.report_maturities
@@ -43,17 +45,21 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
         observed=family.series_names(),
         **reading,
     )
-    with progress("Starting") as show:
+    from jaxaffine.execution.workers import connected
+
+    with connected(settings.pop("scheduler")) as client, progress("Starting") as show:
         from jaxaffine.models.family import Layout
         from jaxaffine.results.storage import save
 
         require_multiples(spans, family.period(Layout.of(panel)))
-        result = ja.fit(family, panel, progress=show, **settings)
+        result = ja.fit(family, panel, client=client, progress=show, **settings)
         if out:
             show("Writing the report")
             from jaxaffine.report.page import fit_page
 
             save(result, out, report_maturities, {"report.html": fit_page(result, report_maturities)})
+    if settings["surveys"]:
+        click.echo(result.panel.notes[-1], err=True)
     click.echo(result.summary(report_maturities))
     click.echo(
         f"Wrote the tables and report.html to {out}" if out else "Add --out DIR to keep the results.",

@@ -6,6 +6,8 @@ from typing import Any
 
 import click
 
+import jaxaffine as ja
+
 Decorator = Callable[[Any], Any]
 
 
@@ -104,15 +106,14 @@ simulation = together(
 family = together(
     click.option(
         "--model",
-        default="gaussian",
-        show_default=True,
         metavar="NAME_OR_TOML",
-        help="A built-in model or a model file.",
+        help="A built-in model or a model file.  [default: gaussian]",
     ),
     click.option("--factors", type=int, help="How many factors.  [default: 3 for gaussian]"),
     click.option(
         "--noise", type=click.Choice(["common", "each"]), help="One size of yield error, or one per maturity."
     ),
+    click.option("--mean-short-rate", type=float, help="Fix the short rate's long-run mean, in percent."),
     click.option("--stationary-q", is_flag=True, default=None, help="Rule out roots of one or more under Q."),
     click.option(
         "--option",
@@ -123,13 +124,11 @@ family = together(
 )
 
 
-def take_family(settings: dict[str, Any]) -> Any:
+def take_family(settings: dict[str, Any], default: str | None = "gaussian") -> Any:
     """Move those flags out of a command's others, and return the family that they name."""
-    import jaxaffine as ja
-
     chosen = {
         name: value
-        for name in ("factors", "noise", "stationary_q")
+        for name in ("factors", "noise", "stationary_q", "mean_short_rate")
         if (value := settings.pop(name)) is not None
     }
     for pair in settings.pop("option"):
@@ -140,4 +139,25 @@ def take_family(settings: dict[str, Any]) -> Any:
             chosen[name.replace("-", "_")] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             chosen[name.replace("-", "_")] = text
-    return ja.read_family(settings.pop("model"), **chosen)
+    name = settings.pop("model") or ("gaussian" if chosen else default)
+    return name and ja.read_family(name, **chosen)
+
+
+inference = together(
+    _choice(
+        "--covariance",
+        "hessian opg sandwich newey-west",
+        "The standard errors.  [default: hessian, where valid]",
+    ),
+    click.option("--lags", type=int, help="The number of Newey-West lags."),
+    click.option("--confidence", type=float, default=0.9, show_default=True, help="The level of every band."),
+    click.option(
+        "--bootstrap", type=int, default=0, metavar="N", help="Base the bands on N refits; 200 will do."
+    ),
+    click.option(
+        "--bias-correct", is_flag=True, help="Remove the small-sample bias of the real-world dynamics."
+    ),
+    seed,
+    chunk_size,
+    scheduler,
+)

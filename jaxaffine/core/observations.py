@@ -8,8 +8,10 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.model import Model
-from jaxaffine.core.pricing import yield_coefficients
+from jaxaffine.core.pricing import Affine, yield_coefficients
+from jaxaffine.core.small import fused_scan, matmul, matvec
 from jaxaffine.core.state_space import Measurement
+from jaxaffine.core.transition import transition
 
 
 class Block(Protocol):
@@ -64,3 +66,36 @@ class YieldVariances:
         )
         loadings = 0 * exposures if model.beta is None else exposures @ model.beta
         return Measurement(exposures @ model.alpha, loadings, self.noise, self.noise_loadings)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Forecasts:
+    """Expectations under P of the first curve's yields, each averaged over a window of later dates."""
+
+    windows: tuple[tuple[float, int, int], ...] = field(
+        metadata={"static": True}
+    )  # maturity, first and last step ahead
+    step: float = field(metadata={"static": True})
+    noise: Array
+    noise_loadings: Array | None = None
+
+    def measure(self, models: tuple[Model, ...]) -> Measurement:
+        (maturities, first, last), size = np.array(self.windows).T, models[0].n_factors
+        intercept, matrix, *_ = transition(models[0], "P", self.step)
+        now = yield_coefficients(models[0], maturities)
+
+        def one_further(ahead: Affine, _: None) -> tuple[Affine, Affine]:
+            return Affine(
+                ahead.intercepts + matvec(ahead.loadings, intercept), matmul(ahead.loadings, matrix)
+            ), ahead
+
+        steps = np.arange(last.max() + 1)[:, None]
+        intercepts, loadings = fused_scan(one_further, now, size=size, length=len(steps))[1]
+        weights = ((first <= steps) & (steps <= last)) / (last - first + 1)
+        return Measurement(
+            (weights * intercepts).sum(0),
+            (weights[..., None] * loadings).sum(0),
+            self.noise,
+            self.noise_loadings,
+        )

@@ -24,6 +24,7 @@ class Estimate(NamedTuple):
     equations: list[Equations]
     step_values: list[float]  # each step's own log-likelihood
     objection: str  # the family's reason to distrust this maximum, if any
+    regular: bool  # whether the fast filters found it
 
     @property
     def is_sound(self) -> bool:
@@ -47,8 +48,9 @@ def maximum_likelihood(
         def show(value: np.ndarray, number: int = number) -> None:
             progress(f"Start {number} of {max(number, len(starts))}: log-likelihood {value[0]:,.2f}")
 
-        if np.isfinite((estimate := climb(task, start, max_iterations, show)).optimum.value):
-            found.append(estimate)
+        optima = maximise_in_steps(task, task.landscape, start[None], max_iterations, show)
+        if np.isfinite(optima[-1].value[0]):
+            found.append(estimate_from(task, [optimum.lane(0) for optimum in optima]))
     if not found:
         raise InputError(
             "The model has no likelihood at the initial values. Check that its dynamics are stationary "
@@ -68,24 +70,25 @@ def maximum_likelihood(
     return best
 
 
-def climb(
-    task: Task, start: np.ndarray, max_iterations: int, show: Callable[[np.ndarray], None] | None = None
-) -> Estimate:
-    """Estimate from one start."""
-    optima = maximise_in_steps(task, task.landscape, start[None], max_iterations, show)
-    optimum = combined(optima).lane(0)
+def estimate_from(task: Task, optima: list[Optimum]) -> Estimate:
+    """Put one lane's steps together."""
+    optimum = _combined(optima)
     equations = [
         Equations(
-            step.parameters & ~optimum.at_bound,
-            found.hessian[0],
-            partial(task.scores, optimum.x, step.columns),
+            step.parameters & ~optimum.at_bound, found.hessian, partial(task.scores, optimum.x, step.columns)
         )
         for step, found in zip(task.steps, optima, strict=True)
     ]
     outcome, derivatives = task.outcome(optimum.x)
     objection = task.problem.family.objection({name: float(value) for name, value in outcome.derived.items()})
     return Estimate(
-        optimum, outcome, derivatives, equations, [float(found.value[0]) for found in optima], objection
+        optimum,
+        outcome,
+        derivatives,
+        equations,
+        [float(found.value) for found in optima],
+        objection,
+        task.problem.regular,
     )
 
 
@@ -95,9 +98,10 @@ def maximise_in_steps(
     x: np.ndarray,
     max_iterations: int,
     show: Callable[[np.ndarray], None] | None = None,
+    hessian: np.ndarray | None = None,
 ) -> list[Optimum]:
     """Each step moves its own parameters, on its own columns, from where the one before ended."""
-    optima = []
+    optima, hessian = [], hessian if len(task.steps) == 1 else None
     for step in task.steps:
         optima.append(
             maximise(
@@ -106,13 +110,14 @@ def maximise_in_steps(
                 free=step.parameters,
                 max_iterations=max_iterations,
                 progress=show,
+                hessian=hessian,
             )
         )
         x = optima[-1].x
     return optima
 
 
-def combined(optima: list[Optimum]) -> Optimum:
+def _combined(optima: list[Optimum]) -> Optimum:
     return optima[-1]._replace(
         at_bound=np.any([optimum.at_bound for optimum in optima], axis=0),
         converged=np.all([optimum.converged for optimum in optima], axis=0),

@@ -58,12 +58,29 @@ def maximise(
     free: np.ndarray | bool = True,
     max_iterations: int = MAX_ITERATIONS,
     progress: Callable[[np.ndarray], None] | None = None,
+    hessian: np.ndarray | None = None,
 ) -> Optimum:
-    """Climb from each row of `initial`, moving only the `free` parameters."""
+    """Climb from each row of `initial`, moving only the `free` parameters.
+
+    A `hessian` from a similar problem serves for a first round, and never for the verdict.
+    """
     x, (value, gradient) = initial, landscape.value_and_grad(initial)
     iterations, stalls = np.zeros((2, len(x)), int)
     lowest, highest = landscape.edges
     reach = np.where(np.isfinite(lowest), _LONGEST_BOUNDED_STEP, np.inf)
+    if hessian is not None:
+        inside = free & (x >= lowest) & (x <= highest)
+        basis = Curvature.of(np.broadcast_to(hessian, (*x.shape, x.shape[1])), inside).round_basis()
+        allowed = np.where(np.isfinite(value), min(_STEPS_PER_ROUND, max_iterations), 0)
+        state = _climb(
+            landscape,
+            _Frame(x, basis, np.broadcast_to(reach, x.shape)),
+            value,
+            gradient,
+            allowed < 0,
+            allowed,
+        )
+        x, value, gradient, iterations = state.x, state.value, state.gradient, iterations + state.evaluations
     while True:
         hessian = landscape.hessian(x)
         usable = np.isfinite(value) & np.isfinite(gradient).all(1) & np.isfinite(hessian).all((1, 2))

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.system import System
@@ -41,6 +42,22 @@ class Task:
         starts = [task.start(guess) for guess in [None, *setup.starts]]  # checked before anything compiles
         regular = _is_regular(task.outcome(starts[0])[0].system) if setup.regular is None else setup.regular
         return replace(task, problem=task.problem._replace(regular=regular))
+
+    def on(self, observations: np.ndarray) -> "Task":
+        """The same task, context included, on other values of the same columns and dates."""
+        table, n_yields = (
+            pd.DataFrame(observations, self.panel.dates, self.columns),
+            len(self.panel.maturities),
+        )
+        task = replace(
+            self, panel=replace(self.panel, yields=table.iloc[:, :n_yields], series=table.iloc[:, n_yields:])
+        )
+        vars(task)["observations"] = observations
+        return task
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A JAX array would turn 32-bit on a worker that has not set the mode yet.
+        return {name: value for name, value in vars(self).items() if name != "data"}
 
     def with_plain_filter(self) -> "Task":
         return replace(self, problem=self.problem._replace(regular=False))
@@ -107,6 +124,8 @@ class Task:
         in_parallel(lambda: HESSIAN.compile(self.problem, x, *data), the_rest)
 
     def _only(self, columns: np.ndarray) -> tuple[Any, jax.Array]:
+        if columns.all():
+            return self.data
         return self.data[0], jax.device_put(padded(np.where(columns, self.observations, np.nan)))
 
 

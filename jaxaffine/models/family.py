@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,9 +47,7 @@ class Setup(NamedTuple):
     """What a family makes of a panel before the search."""
 
     parameters: Mapping[str, Parameter]
-    context: Context = MappingProxyType(
-        {}
-    )  # arrays that `build` needs; they stay fixed across bootstrap samples
+    context: Context = {}  # arrays for `build`, fixed across bootstrap samples  # noqa: RUF012
     starts: Sequence[Mapping[str, Any]] = ()  # guesses to try beside the parameters' own
     reserve: Sequence[Mapping[str, Any]] = ()  # guesses to try while no acceptable maximum is found
     steps: Sequence[Step] = ()  # those before the last, which takes all other parameters and all columns

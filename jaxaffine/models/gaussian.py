@@ -22,6 +22,7 @@ from jaxaffine.models.components import (
     fill_gaps,
     spectral_radius,
 )
+from jaxaffine.models.definition import as_array
 from jaxaffine.models.family import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, require_variation
 from jaxaffine.models.parameters import Parameter
 from jaxaffine.models.screening import Speeds, screen_exact_yields, screen_speeds
@@ -40,16 +41,22 @@ class Gaussian(BaseFamily):
         factors: How many, from 1 to 5.
         noise: "common" for one size of yield error, "each" for one per maturity.
         stationary_q: Rule out roots of one or more under Q.
+        mean_short_rate: Fix the short rate's long-run mean under P, in percent.
     """
 
     factors: int = 3
     noise: str = "common"
     stationary_q: bool = False
+    mean_short_rate: float | None = None
 
     def __post_init__(self) -> None:
         require_count("factors", self.factors, 1, len(COMPONENT_NAMES))
         require_choice("noise", self.noise, ("common", "each"))
         object.__setattr__(self, "factors", int(self.factors))
+        if self.mean_short_rate is not None:
+            object.__setattr__(
+                self, "mean_short_rate", float(as_array("mean_short_rate", self.mean_short_rate, ()))
+            )
 
     @property
     def title(self) -> str:
@@ -80,12 +87,12 @@ class Gaussian(BaseFamily):
         return Setup(parameters, {"portfolios": portfolios, "mean_yields": yields.mean(0)}, starts, reserve)
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
-        if layout.period:
-            slope = params["transition"]
-            drift_p = Drift(params["mean"] - slope @ params["mean"], slope)
-        else:
-            drift_p = Drift(params["reversion"] @ params["mean"], -params["reversion"])
-        model = replace(self._pricing(params, context, layout)[0], drift_p=drift_p)
+        model, mean = self._pricing(params, context, layout)[0], params["mean"]
+        if self.mean_short_rate is not None:
+            rest = model.rate_intercept + model.rate_loadings[1:] @ mean
+            mean = jnp.append((self.mean_short_rate - rest) / model.rate_loadings[0], mean)
+        slope = params["transition"] if layout.period else -params["reversion"]
+        model = replace(model, drift_p=Drift(bool(layout.period) * mean - slope @ mean, slope))
         noise = jnp.broadcast_to(params["noise"], len(layout.maturities))
         return System((model,), (Yields(layout.maturities, noise),), layout.step)
 
@@ -170,7 +177,7 @@ class Gaussian(BaseFamily):
 
     def _real_world_parameters(self, states: np.ndarray, layout: Layout) -> dict[str, Parameter]:
         """An autoregression of the components is nearly the answer, once it is stationary."""
-        names = self.factor_names(layout)
+        names, fixed = self.factor_names(layout), int(self.mean_short_rate is not None)
         _, transition, residuals = autoregression(states)
         transition *= min(1, (1 - 0.01 * layout.step) / spectral_radius(transition))
         sigma = np.linalg.cholesky(residuals.T @ residuals / len(residuals) + 1e-6 * np.diag(states.var(0)))
@@ -185,7 +192,8 @@ class Gaussian(BaseFamily):
         rows, columns = np.tril_indices(self.factors)
         labels = [pairs[k] for k in rows * self.factors + columns]
         return {
-            "mean": Parameter(states.mean(0), labels=names),
+            # A fixed mean of the short rate settles that of the level.
+            "mean": Parameter(states.mean(0)[fixed:], labels=names[fixed:], fixed=fixed == self.factors),
             **dynamics,
             "sigma": Parameter(
                 sigma[rows, columns], lower=np.where(rows == columns, 0, -np.inf), labels=labels

@@ -13,6 +13,7 @@ from jaxaffine.execution.folders import PathLike
 from jaxaffine.models.custom import Family
 from jaxaffine.models.family import BaseFamily
 from jaxaffine.models.file import FAMILY_KEYS, blaming, model_from, read_definition
+from jaxaffine.models.surveys import WithSurveys
 
 # To add a family, write a module with a function that returns it, and add a line here.
 FAMILIES = {
@@ -52,7 +53,11 @@ def read_family(source: PathLike | Mapping[str, Any] | BaseFamily, **options: An
 
 def saved_family(options: Mapping[str, Any]) -> BaseFamily:
     """Rebuild the family of a saved fit."""
-    rest = {key: value for key, value in options.items() if key != "name"}
+    rest = {key: value for key, value in options.items() if key not in ("name", "surveys")}
+    if surveys := options.get("surveys"):
+        return WithSurveys(
+            saved_family({"name": options["name"], **rest}), tuple(surveys["columns"]), surveys["noise"]
+        )
     if options["name"] == "file":
         return _from_definition(rest["definition"], rest["source"])
     if options["name"] not in FAMILIES:

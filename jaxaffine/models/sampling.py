@@ -1,6 +1,6 @@
 """Artificial data sets from a system, each a function of the seed and its own number alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +52,9 @@ class Sampler:
             )
         times = system.step * (run_in + np.arange(1, rows + 1))
         return cls(space, schedule_for(model, "P", times, longest_step(model)), rows, seed)
+
+    def observations(self, numbers: Iterable[int]) -> list[np.ndarray]:
+        return [self.draw(number, 1)[1][0] for number in numbers]
 
     def draw(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The states and the observations of `count` samples: samples by dates by columns."""

@@ -79,7 +79,13 @@ def _curve(fit: Fit, _: list[str]) -> Figure:
 def _term_premium(fit: Fit, maturities: list[str]) -> Figure:
     figure, (axes,) = canvas()
     for maturity, premium in fit.term_premium(maturities).items():
-        axes.plot(premium.index, premium.to_numpy(), label=maturity)
+        (line,) = axes.plot(premium.index, premium.to_numpy(), label=maturity)
+        if maturity == headline_of(fit, maturities):
+            lower, upper = (limit[maturity] for limit in fit.band("term_premium", maturity))
+            name = f"{fit._record.confidence:.0%} band of {maturity}"
+            axes.fill_between(
+                premium.index, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0, label=name
+            )
     axes.set(ylabel="Term premium, percent")
     zero_line(axes)
     date_axis(axes)
@@ -139,11 +145,23 @@ def _factors(fit: Fit, _: list[str]) -> Figure:
 
 def _responses(fit: Fit, maturities: list[str]) -> Figure:
     table = fit.impulse_responses(maturities=list(dict.fromkeys([fit.panel.yields.columns[0], *maturities])))
+    lower, upper = fit.band(
+        "impulse_responses",
+        list(table)[: table.shape[1] - len(fit._record.columns) + len(fit.panel.maturities)],
+    )
     shocks = list(table.index.unique("shock"))
     figure, panels = grid(len(shocks), "Years after the shock")
     for axes, shock in zip(panels, shocks, strict=True):
         for name, response in table.loc[shock].iloc[:, :8].items():
-            axes.plot(response.index, response.to_numpy(), label=name)
+            (line,) = axes.plot(response.index, response.to_numpy(), label=name)
+            axes.fill_between(
+                response.index,
+                lower.loc[shock, name],
+                upper.loc[shock, name],
+                color=line.get_color(),
+                alpha=0.1,
+                linewidth=0,
+            )
         axes.set(title=f"Shock to {shock}")
         zero_line(axes)
     panels[0].legend(fontsize=8, ncols=2)

@@ -10,6 +10,7 @@ from jaxaffine.models.components import COMPONENT_NAMES
 from jaxaffine.models.premia import DEFINITION
 from jaxaffine.report.figures import headline_maturities, headline_of, plot
 from jaxaffine.report.html import Section, formatted, render
+from jaxaffine.results.inference import about_uncertainty
 from jaxaffine.results.result import Fit
 from jaxaffine.results.summary import digits, facts, shown_maturities
 
@@ -29,21 +30,23 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     latest = _latest(
         fit, [span.label for span in sorted(set(to_spans([*shown_maturities(fit), *drawn, *asked])))]
     )
-    _, fitted, expected, premium, _ = latest.loc[headline]
+    _, fitted, expected, premium, lower, upper, _ = latest.loc[headline]
+    band = f" ({fit._record.confidence:.0%} band {lower:.2f} to {upper:.2f})" * pd.notna(lower)
     lead = (
         f"On {day} the fitted {headline} rate was {fitted:.2f}%: expected short rates of {expected:.2f}% "
-        f"and a term premium of {premium:.2f}%. The premium averaged "
+        f"and a term premium of {premium:.2f}%{band}. The premium averaged "
         f"{fit.term_premium(headline)[headline].mean():.2f}% over the sample."
     )
+    notes = about_uncertainty(fit)
     sections = [
         Section(f"The curve on {day}", DEFINITION, plot(fit, "curve"), formatted(latest)),
-        Section("Term premia over time", figure=plot(fit, "term_premium", drawn)),
+        Section("Term premia over time", " ".join(notes[-1:]), plot(fit, "term_premium", drawn)),
         Section(f"The {headline} rate and its parts", figure=plot(fit, "decomposition", drawn)),
         Section("Fit", "Observed minus fitted yields, in basis points.", plot(fit, "fit"), _errors(fit)),
         Section("Loadings", "How yields respond to one unit of each factor.", plot(fit, "loadings")),
         Section("Factors", "Dotted lines mark the sample means.", plot(fit, "factors")),
         *_shocks(fit, drawn),
-        Section("Parameters", table=_parameters(fit)),
+        Section("Parameters", " ".join(notes[:-1]), table=_parameters(fit)),
         Section("Data and method", facts=facts(fit) | {"Reading": " ".join(fit.panel.notes)}),
     ]
     cautions = list(
@@ -54,13 +57,15 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
 
 
 def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:
-    premia = fit.term_premium(maturities)
+    premia, (lower, upper) = fit.term_premium(maturities), fit.band("term_premium", maturities)
     year_before = premia.loc[: premia.index[-1] - pd.Timedelta(days=361)]
     columns = {
         "Observed": fit.panel.yields.iloc[-1].reindex(maturities),
         "Fitted": fit.fitted(maturities).iloc[-1],
         "Expected short rate": fit.average_expected_short_rate(maturities).iloc[-1],
         "Term premium": premia.iloc[-1],
+        "Band from": lower.iloc[-1],
+        "to": upper.iloc[-1],
         "Premium a year earlier": year_before.iloc[-1] if len(year_before) else float("nan"),
     }
     return pd.DataFrame(columns).rename_axis("Maturity")
@@ -74,7 +79,7 @@ def _shocks(fit: Fit, maturities: list[str]) -> list[Section]:
     return [
         Section(
             "Impulse responses",
-            "To one standard deviation, in each series' own unit.",
+            "To one standard deviation, in each series' own unit, with delta-method bands.",
             plot(fit, "responses", maturities),
         ),
         Section(

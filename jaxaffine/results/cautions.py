@@ -24,6 +24,8 @@ def about_fit(record: Record, states: np.ndarray, errors: pd.DataFrame) -> list[
         record.objection,
         _unidentified(record),
         *_bounds(record),
+        f"{record.failed_refits} refits on simulated samples did not converge, and are left out."
+        * bool(record.failed_refits),
         _short_sample(record),
         _frequent_rows(record),
         _lower_bound(record, states),

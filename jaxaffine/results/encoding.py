@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxaffine.core.model import Drift, Model
-from jaxaffine.core.observations import Series, Yields, YieldVariances
+from jaxaffine.core.observations import Forecasts, Series, Yields, YieldVariances
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 
@@ -17,6 +17,7 @@ _TYPES: dict[str, Any] = {
     "normal": Normal,
     "yields": Yields,
     "series": Series,
+    "forecasts": Forecasts,
     "yield_variances": YieldVariances,
 }
 _NAMES = {kind: name for name, kind in _TYPES.items()}

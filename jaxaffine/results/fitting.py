@@ -1,19 +1,57 @@
 """The entry point of estimation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaxaffine.analysis.states import STATES
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
+from jaxaffine.data.surveys import COLUMN, with_surveys
+from jaxaffine.data.yields import as_panel
+from jaxaffine.estimation.bootstrap import BIAS_REPLICATIONS, Resampling, corrected, resample
 from jaxaffine.estimation.covariance import COVARIANCES
-from jaxaffine.estimation.maximum_likelihood import maximum_likelihood
+from jaxaffine.estimation.maximum_likelihood import Estimate, maximum_likelihood
 from jaxaffine.estimation.optimiser import MAX_ITERATIONS
 from jaxaffine.estimation.task import Task
+from jaxaffine.execution.workers import map_shards
 from jaxaffine.models.definition import as_array
+from jaxaffine.models.file import require_keys
+from jaxaffine.models.registry import read_family
+from jaxaffine.models.surveys import WithSurveys
+from jaxaffine.results.inference import multiplier
 from jaxaffine.results.record import record_of
 from jaxaffine.results.result import Fit
+
+_FEWEST_REFITS = 20
+
+
+@dataclass(frozen=True)
+class Inference:
+    """What to do once the maximum is found; see `fit`."""
+
+    covariance: str | None = None
+    lags: int | None = None
+    confidence: float = 0.9
+    bootstrap: int = 0
+    bias_correct: bool = False
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Inference":
+        require_keys("The call", options, [field.name for field in fields(cls)])
+        return cls(**options)
+
+    def __post_init__(self) -> None:
+        multiplier(self.confidence)
+        if self.covariance is not None:
+            require_choice("covariance", self.covariance, COVARIANCES)
+        if self.lags is not None:
+            require_count("lags", self.lags, 0)
+            require_choice("With lags, covariance", self.covariance or "newey-west", ["newey-west"])
+        if self.bootstrap:
+            require_count("bootstrap", self.bootstrap, _FEWEST_REFITS, 100_000)
 
 
 def fit(
@@ -23,41 +61,104 @@ def fit(
     states: str = "smoothed",
     covariance: str | None = None,
     lags: int | None = None,
+    confidence: float = 0.9,
+    bootstrap: int = 0,
+    bias_correct: bool = False,
+    surveys: Any = None,
+    survey_noise: float | None = None,
     initial: Any = None,
     max_iterations: int = MAX_ITERATIONS,
+    seed: int = 0,
+    chunk_size: int | None = None,
+    client: Any = None,
     progress: Callable[[str], None] | None = None,
 ) -> Fit:
     """Estimate a model family by maximum likelihood.
 
     Args:
-        family: The model, such as ``Gaussian(factors=3)`` or a `Family`; or a built-in one's name, or a model file.
+        family: The model, such as ``Gaussian(factors=3)`` or a `Family`; or a built-in one's name, or a file.
         panel: A `Panel`, or anything that `read_yields` reads without options.
         states: The states behind the tables: "smoothed", or "filtered", which later rows never revise.
         covariance: "hessian", "opg", "sandwich" or "newey-west". The default is the first, or the sandwich
             for a quasi-likelihood and for estimation in steps.
         lags: For "newey-west", which it implies; by default Newey and West's rule of thumb.
+        confidence: The level of every band and interval.
+        bootstrap: Base the bands on this many refits, rather than on the delta method.
+        bias_correct: Remove the small-sample bias of the real-world dynamics.
+        surveys: Files or DataFrames of rate forecasts to fit as well.
+        survey_noise: Their error in percent; estimated unless given.
         initial: In place of the family's own starts: guesses by parameter name, an earlier `Fit`, a
             vector as `likelihood` takes it, or a list of any of these.
         max_iterations: The most gradients to evaluate from each start.
+        seed, chunk_size, client: For the refits, as in `simulate`.
         progress: Called with a line of text whenever there is news.
 
     A fit that does not converge, or that may mislead, is returned with a `JaxaffineWarning`.
     """
     require_choice("states", states, STATES)
     require_count("max_iterations", max_iterations)
-    if covariance is not None:
-        require_choice("covariance", covariance, COVARIANCES)
-    if lags is not None:
-        require_count("lags", lags, 0)
-        require_choice("With lags, covariance", covariance or "newey-west", ["newey-west"])
+    require_count("seed", seed, 0, 2**64 - 1)
+    require_count("chunk_size", 1 if chunk_size is None else chunk_size)
+    inference, show = (
+        Inference(covariance, lags, confidence, bootstrap, bias_correct),
+        progress if callable(progress) else lambda _: None,
+    )
+    family = read_family(family)
+    if surveys is not None and not (isinstance(surveys, list | tuple) and not surveys):
+        panel = with_surveys(as_panel(panel, family.series_names()), surveys)
+        family = WithSurveys(family, tuple(filter(COLUMN.fullmatch, panel.series)), survey_noise)
+    elif survey_noise is not None:
+        raise InputError("--survey-noise sets the error of surveys. Give them with --surveys FILE.")
     task = Task.of(family, panel)
     several = isinstance(initial, list | tuple) and not all(isinstance(item, int | float) for item in initial)
     guesses = [_start(task, guess) for guess in (initial if several else [initial]) if guess is not None]
-    estimate = maximum_likelihood(task, guesses, max_iterations, progress or (lambda _: None))
-    result = Fit(record_of(task, estimate, states, covariance, lags))
+    estimate = maximum_likelihood(task, guesses, max_iterations, show)
+    result = finished(
+        task,
+        estimate,
+        states,
+        inference,
+        Resampling(seed, chunk_size, partial(map_shards, client=client), show),
+    )
     for message in result.warnings:
         warn(message)
     return result
+
+
+def finished(task: Task, estimate: Estimate, states: str, inference: Inference, how: Resampling) -> Fit:
+    """Add standard errors, and any bias correction and bootstrap."""
+    task = task if estimate.regular else task.with_plain_filter()
+    record_at = partial(
+        record_of,
+        task,
+        states=states,
+        covariance=inference.covariance,
+        lags=inference.lags,
+        confidence=inference.confidence,
+    )
+    result = Fit(record := record_at(estimate))
+    if not (result.converged and (inference.bootstrap or inference.bias_correct)):
+        return result
+    first = resample(
+        task, estimate, record.x, min(inference.bootstrap or BIAS_REPLICATIONS, BIAS_REPLICATIONS), how
+    )
+    x, failed = corrected(task, estimate, first), first.failed
+    if inference.bias_correct:
+        outcome, derivatives = task.outcome(x)
+        record = record_at(
+            estimate._replace(
+                optimum=estimate.optimum._replace(x=x), outcome=outcome, derivatives=derivatives
+            )
+        )
+        record = replace(
+            record, method=f"{record.method}, then bias-corrected on {len(first.x) + failed} refits"
+        )
+    if inference.bootstrap:
+        draws = resample(
+            task, estimate, x, inference.bootstrap, how, first_state=result._states("smoothed")[0]
+        )
+        record, failed = replace(record, bootstrap=draws), failed + draws.failed
+    return Fit(replace(record, failed_refits=failed))
 
 
 def _start(task: Task, guess: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
+from jaxaffine.estimation.bootstrap import Draws
 from jaxaffine.estimation.covariance import Uncertainty, uncertainty_of, usual_lags
 from jaxaffine.estimation.maximum_likelihood import Estimate
 from jaxaffine.estimation.task import Task
@@ -48,10 +49,13 @@ class Record:
     iterations: int
     objection: str
     states: str
+    confidence: float
+    bootstrap: Draws | None = None
+    failed_refits: int = 0
 
 
 def record_of(
-    task: Task, estimate: Estimate, states: str, covariance: str | None, lags: int | None
+    task: Task, estimate: Estimate, states: str, covariance: str | None, lags: int | None, confidence: float
 ) -> Record:
     problem, optimum, n_steps = task.problem, estimate.optimum, len(estimate.equations)
     is_quasi = estimate.outcome.system.models[0].beta is not None
@@ -83,6 +87,7 @@ def record_of(
         iterations=int(optimum.iterations),
         objection=estimate.objection,
         states=states,
+        confidence=confidence,
     )
 
 
@@ -96,14 +101,19 @@ def _reported(task: Task, estimate: Estimate, uncertainty: Uncertainty) -> Repor
         dict(zip(names, values, strict=True)), dict(zip(names, errors, strict=True))
     )
 
-    held = estimate.optimum.at_bound
+    held, yields = estimate.optimum.at_bound, outcome.system.blocks[0]
+    constant_noise = getattr(yields, "noise_loadings", None) is None
     for name, row, undetermined in zip(names, jacobian, uncertainty.undetermined(jacobian), strict=True):
         if name not in notes:
             continue
         if not estimate.optimum.converged:
             notes[name] = "not converged"
         elif name in space.names and held[index := space.names.index(name)]:
-            notes[name] = "priced exactly" if space.lower[index] == NOISE_FLOOR else "at its bound"
+            notes[name] = (
+                "priced exactly"
+                if space.lower[index] == NOISE_FLOOR and constant_noise and name != "survey_noise"
+                else "at its bound"
+            )
         elif undetermined:
             notes[name] = "not identified"
         elif np.abs(row[held]).sum() > errors[names.index(name)]:

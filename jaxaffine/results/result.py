@@ -1,14 +1,15 @@
 """The fitted model as people read it: labelled numbers and dated tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxaffine.analysis.bands import state_slopes
 from jaxaffine.analysis.states import STATES, Paths, estimate_states
-from jaxaffine.conventions.errors import require_choice, warn
+from jaxaffine.conventions.errors import require_choice, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, label, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
@@ -19,7 +20,7 @@ from jaxaffine.execution.folders import PathLike
 from jaxaffine.models import premia, responses
 from jaxaffine.models.affine import AffineModel, Origin
 from jaxaffine.models.prices import rate_coefficients
-from jaxaffine.results import cautions, storage
+from jaxaffine.results import cautions, inference, storage
 from jaxaffine.results.record import Record
 from jaxaffine.results.summary import Summary, summarise
 
@@ -33,6 +34,8 @@ class Fit:
 
     def __init__(self, record: Record) -> None:
         self._record = record
+        self._slopes: dict[str, np.ndarray] = {}
+        self._deviations: dict[tuple[Any, ...], np.ndarray] = {}
 
     @property
     def panel(self) -> Panel:
@@ -184,6 +187,58 @@ class Fit:
         }
         return pd.DataFrame(table).rename_axis("maturity")
 
+    def band(
+        self,
+        table: str = "term_premium",
+        maturities: Maturities | None = None,
+        states: str | None = None,
+        *,
+        confidence: float | None = None,
+        method: str | None = None,
+        horizon: Maturity = "5Y",
+    ) -> inference.Band:
+        """The `lower` and `upper` limits around a table, for errors in both the parameters and the state.
+
+        `table` is "term_premium", "average_expected_short_rate", "expected_short_rate", "fitted", or
+        "impulse_responses" up to `horizon`. `method` is "delta", or "bootstrap" if the fit has one, which
+        is then the default; responses always use the first.
+        """
+        size = inference.multiplier(self._record.confidence if confidence is None else confidence)
+        if table == "impulse_responses":
+            centre = self.impulse_responses(horizon, maturities)
+            reach = size * inference.response_deviations(self, horizon, maturities).to_numpy()
+        else:
+            reach = size * inference.standard_deviations(
+                self, table, maturities, states or self._record.states, method
+            )
+            centre = getattr(self, table)(maturities, states)
+        return inference.Band(centre - reach, centre + reach)
+
+    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
+        """Intervals for `params` at the fit's confidence, or at ``1 - alpha``."""
+        reach = inference.multiplier(self._record.confidence if alpha is None else 1.0 - alpha) * self.bse
+        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+
+    def delta_method(self, function: Callable[[AffineModel], Any]) -> pd.DataFrame:
+        """The `estimate` and `standard_error` of each entry of any JAX function of the model."""
+        values, jacobian = inference.linearised(self, function)
+        return pd.DataFrame(
+            {"estimate": values, "standard_error": self._record.uncertainty.standard_errors(jacobian)}
+        )
+
+    def wald_test(self, restrictions: Mapping[str, float] | Callable[[AffineModel], Any]) -> inference.Test:
+        """Test that parameters have these values, or that a JAX function of the model is zero."""
+        return inference.wald_test(self, restrictions)
+
+    def compare_lr_test(self, restricted: "Fit") -> inference.Test:
+        """Test a fit of a restricted model to the same data against this one, by the likelihood ratio."""
+        return inference.likelihood_ratio_test(self, restricted)
+
+    def diagnostics(self, lags: int = 12) -> pd.DataFrame:
+        """Moments and tests of each column's standardised prediction errors, which should be independent normal."""
+        require_count("lags", lags, 1, len(self.panel) - 1)
+        return inference.diagnostics(self, lags)
+
     def impulse_responses(
         self, horizon: Maturity = "5Y", maturities: Maturities | None = None
     ) -> pd.DataFrame:
@@ -223,6 +278,14 @@ class Fit:
         return self.model._loadings(self.panel.maturities if maturities is None else maturities) | dict(
             others
         )
+
+    def _state_slopes(self, states: str) -> np.ndarray:
+        if states not in self._slopes:
+            record = self._record
+            self._slopes[states] = state_slopes(
+                states, record.system, record.sensitivity, self._observed.to_numpy(float)
+            )
+        return self._slopes[states]
 
     def _states(self, states: str | None) -> np.ndarray:
         require_choice("states", states := states or self._record.states, STATES)

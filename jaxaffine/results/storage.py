@@ -14,6 +14,7 @@ from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.data.calendar import as_dates
 from jaxaffine.data.panel import Panel
+from jaxaffine.estimation.bootstrap import Draws
 from jaxaffine.estimation.covariance import Uncertainty
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.models.premia import DEFINITION
@@ -40,17 +41,22 @@ _PLAIN = (
     "covariance",
     "lags",
     "method",
+    "confidence",
+    "failed_refits",
 )
 
 
 def save(fit: "Fit", folder: PathLike, maturities: Maturities | None, extra: Mapping[str, str] = {}) -> None:
     """Write the tables, any `extra` files and the document, in place of an earlier result's files."""
+    lower, upper = fit.band("term_premium", maturities)
     tables = {
         "parameters": fit.parameters,
         "fitted": fit.fitted(maturities),
         "factors": fit.factors(),
         "average_expected_short_rate": fit.average_expected_short_rate(maturities),
         "term_premium": fit.term_premium(maturities),
+        "term_premium_lower": lower,
+        "term_premium_upper": upper,
         "fit_errors": fit.fit_errors(),
     }
     files = {f"{name}.csv": to_csv(table) for name, table in tables.items()} | dict(extra)
@@ -77,6 +83,8 @@ def _document(fit: "Fit", files: list[str]) -> dict[str, Any]:
         "context": record.context,
         "system": encode(record.system),
         "sensitivity": encode(record.sensitivity),
+        "bootstrap": record.bootstrap
+        and {name: encode(part) for name, part in record.bootstrap._asdict().items()},
         "panel": {
             "frequency": panel.frequency,
             "source": panel.source,
@@ -110,7 +118,7 @@ def _record(document: Mapping[str, Any]) -> Record:
     def arrays(table: Mapping[str, Any]) -> dict[str, np.ndarray]:
         return {name: np.array(values, float) for name, values in table.items()}
 
-    panel, reported = document["panel"], document["reported"]
+    panel, reported, draws = document["panel"], document["reported"], document["bootstrap"]
     yields, series = (
         pd.DataFrame(arrays(panel[part]), as_dates(panel["dates"])) for part in ("yields", "series")
     )
@@ -122,6 +130,8 @@ def _record(document: Mapping[str, Any]) -> Record:
         factors=tuple(document["model"]["factors"]),
         system=decode(document["system"]),
         sensitivity=decode(document["sensitivity"]),
+        bootstrap=draws
+        and Draws(decode(draws["truth"]), decode(draws["systems"]), decode(draws["x"]), draws["failed"]),
         x=np.array(document["x"], float),
         reported=Reported(**{**reported, **numbers}),
         uncertainty=Uncertainty(**arrays(document["uncertainty"])),

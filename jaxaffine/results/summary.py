@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from jaxaffine.conventions.maturities import Maturities, label
 from jaxaffine.estimation.covariance import COVARIANCES
 from jaxaffine.models.premia import DEFINITION
+from jaxaffine.results.inference import about_uncertainty
 
 if TYPE_CHECKING:
     from jaxaffine.results.result import Fit
@@ -80,7 +81,11 @@ def summarise(fit: "Fit", asked: Maturities | None) -> Summary:
         error = f"{errors[maturity]:.1f}" if maturity in errors else "-"
         lines.append(f"{maturity:<10}{fitted:>9.3f}{expected:>10.3f}{premium:>z9.3f}{error:>14}")
 
-    for paragraph in [DEFINITION, *(f"Warning: {message}" for message in fit.warnings)]:
+    for paragraph in [
+        DEFINITION,
+        *about_uncertainty(fit),
+        *(f"Warning: {message}" for message in fit.warnings),
+    ]:
         lines += ["", _wrapped(paragraph)]
     return Summary("\n".join(lines))
 

@@ -1,0 +1,39 @@
+"""jaxaffine study"""
+
+from typing import Any
+
+import click
+
+import jaxaffine as ja
+from jaxaffine.cli import options
+from jaxaffine.cli.terminal import progress, start_jax
+
+
+@click.command()
+@click.argument("truth")
+@options.out
+@options.family
+@click.option("--rows", type=int, default=480, show_default=True, help="The length of each sample.")
+@click.option("--replications", type=int, default=500, show_default=True, help="How many samples.")
+@click.option(
+    "--maturities",
+    metavar="3M,2Y,10Y",
+    help="The yields to simulate.  [default: a fit's own, else 3M to 10Y]",
+)
+@click.option("--true-noise", type=float, help="Their error in percent.  [default: a fit's own, else 0.05]")
+@options.inference
+def study(truth: str, out: str, scheduler: str | None, **settings: Any) -> None:
+    """Measure an estimator's bias, spread and coverage on simulated samples.
+
+    TRUTH is a model file or the folder of a saved fit. Without --model, the estimator is that fit's own,
+    or a Gaussian model. An interrupted study resumes when the same command is run again.
+    """
+    start_jax()
+    from jaxaffine.execution.workers import connected
+
+    family = options.take_family(settings, default=None)
+    with connected(scheduler) as client, progress("Starting") as show:
+        result = ja.study(truth, family, out=out, client=client, progress=show, **settings)
+    click.echo(result.summary.to_string(float_format="{:.4g}".format, na_rep="-"))
+    click.echo(f"{result.failed} of {len(result.replications)} replications failed.")
+    click.echo(f"Wrote summary.csv and replications.csv to {out}", err=True)

@@ -1,0 +1,213 @@
+"""Monte Carlo studies of an estimator: its bias, spread, error and coverage on samples from a known model."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxaffine.conventions.documents import STUDY_DOCUMENT, plain, to_json
+from jaxaffine.conventions.errors import InputError, require_count, warn
+from jaxaffine.conventions.maturities import Maturities, to_spans
+from jaxaffine.conventions.tables import to_csv
+from jaxaffine.estimation.batch import lanes, refit
+from jaxaffine.estimation.bootstrap import Resampling
+from jaxaffine.estimation.maximum_likelihood import maximum_likelihood
+from jaxaffine.estimation.optimiser import MAX_ITERATIONS
+from jaxaffine.estimation.task import Task
+from jaxaffine.execution.folders import PathLike, require_writable, write_files
+from jaxaffine.execution.workers import map_shards
+from jaxaffine.models import premia
+from jaxaffine.models.sampling import Sampler
+from jaxaffine.results.encoding import encode
+from jaxaffine.results.fitting import Inference, finished
+from jaxaffine.results.inference import multiplier, standard_deviations
+from jaxaffine.results.result import Fit
+from jaxaffine.results.truth import Truth, persistence, truth_of
+
+FORMAT = 1
+
+
+class Study(NamedTuple):
+    """What a study found.
+
+    Attributes:
+        summary: By quantity: `truth`, `mean`, `bias`, `spread`, `rmse`, `standard_error` and `coverage`.
+        replications: Every replication's numbers, the failed ones too.
+        failed: How many did not converge, and are left out of the summary.
+    """
+
+    summary: pd.DataFrame
+    replications: pd.DataFrame
+    failed: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    task: Task
+    sampler: Sampler
+    start: np.ndarray
+    truth: Truth
+    inference: Inference
+    maturity: str
+
+
+def study(
+    truth: Any,
+    family: Any = None,
+    *,
+    rows: int = 480,
+    replications: int = 500,
+    maturities: Maturities | None = None,
+    true_noise: float | None = None,
+    seed: int = 0,
+    out: PathLike | None = None,
+    chunk_size: int | None = None,
+    client: Any = None,
+    progress: Callable[[str], None] | None = None,
+    **inference: Any,
+) -> Study:
+    """Estimate `family` on samples from `truth`, a `Fit` or an `AffineModel`, or where one is stored.
+
+    Args:
+        truth: A fit brings its columns and their noise; a model gets `maturities` and `true_noise`.
+        family: The estimator; by default the fit's own, or a Gaussian model with as many factors.
+        out: A folder for the tables. An interrupted study resumes from it.
+        inference: `covariance`, `lags`, `confidence`, `bootstrap` and `bias_correct`, as for `fit`.
+    """
+    require_count("replications", replications, 2)
+    require_count("chunk_size", size := max(4, lanes()) if chunk_size is None else chunk_size)
+    folder, show = out and require_writable(out, STUDY_DOCUMENT), progress or (lambda _: None)
+    how = Inference.of(inference)
+    known, task = truth_of(truth, family, rows, maturities, true_noise, seed)
+    start = known.x if known.x is not None else maximum_likelihood(task, [], MAX_ITERATIONS, show).optimum.x
+    maturity = "10Y" if task.panel.maturities[-1] >= 10 else task.panel.yields.columns[-1]
+    job = _Job(task, Sampler.of(known.system, rows, seed), start, known, how, maturity)
+
+    settings = plain(
+        {
+            "truth": encode(known.system),
+            "family": task.problem.family.options(),
+            "rows": rows,
+            "seed": seed,
+            **vars(how),
+        }
+    )
+    key = hashlib.sha256(
+        json.dumps([settings, task.problem.space.names, start.round(6).tolist()]).encode()
+    ).hexdigest()[:16]
+    journal = Path(folder, f".jaxaffine-study-{key}.jsonl") if folder else None
+    done = {row["replication"]: row for row in _journalled(journal) if row["replication"] < replications}
+    left = [number for number in range(replications) if number not in done]
+    show("Compiling")
+    task.compile()
+    for results in map_shards(
+        partial(_replicate, job), [left[k : k + size] for k in range(0, len(left), size)], client
+    ):
+        done |= {row["replication"]: row for row in results}
+        if journal:
+            journal.parent.mkdir(parents=True, exist_ok=True)
+            with journal.open("a", encoding="utf-8") as file:
+                file.writelines(f"\n{json.dumps(row)}" for row in results)
+        show(f"{len(done):,} of {replications:,} replications")
+
+    table = pd.DataFrame([done[number] for number in range(replications)]).set_index("replication")
+    result = Study(
+        _summary(table[table["converged"]], known, how.confidence), table, int((~table["converged"]).sum())
+    )
+    if result.failed:
+        warn(
+            f"{result.failed} of {replications} replications did not converge. They are listed, and left "
+            f"out of the summary."
+        )
+    if folder and journal:
+        files = {"summary.csv": to_csv(result.summary), "replications.csv": to_csv(table)}
+        document = {
+            "format": FORMAT,
+            **settings,
+            "replications": replications,
+            "failed": result.failed,
+            "files": list(files),
+        }
+        write_files(folder, files | {STUDY_DOCUMENT: to_json(document)})
+        journal.unlink(missing_ok=True)
+    return result
+
+
+def _journalled(journal: Path | None) -> list[dict[str, Any]]:
+    """The replications of an interrupted run. A line that it did not finish is done again."""
+    lines = journal.read_text(encoding="utf-8").splitlines() if journal and journal.exists() else []
+    return [json.loads(line) for line in lines if line.endswith("}")]
+
+
+def _replicate(job: _Job, numbers: list[int]) -> list[dict[str, Any]]:
+    samples = [job.sampler.draw(number, 1) for number in numbers]
+    tasks = [job.task.on(observations[0]) for _, observations in samples]
+    rows = []
+    for number, (states, _), task, estimate in zip(
+        numbers, samples, tasks, refit(tasks, np.tile(job.start, (len(tasks), 1))), strict=True
+    ):
+        row: dict[str, Any] = {"replication": number, "converged": estimate.is_sound}
+        # The replications already fill the cores, so each one's own refits run in turn.
+        inner = Resampling(seed=(job.sampler.seed + 1 + number) % 2**64, mapper=map)
+        try:
+            row |= (
+                _measures(job, finished(task, estimate, "smoothed", job.inference, inner), states[0])
+                if estimate.is_sound
+                else {}
+            )
+        except InputError:
+            row["converged"] = False
+        rows.append(row)
+    return rows
+
+
+def _measures(job: _Job, fit: Fit, states: np.ndarray) -> dict[str, float]:
+    table, record = fit.parameters, fit._record
+    row = (
+        dict(table["estimate"]) | dict(table["standard_error"].add_suffix(":se")) | persistence(record.system)
+    )
+    true_premium = premia.term_premium(job.truth.system.models[0], to_spans(job.maturity)).at(states)
+    errors = fit.term_premium(job.maturity).to_numpy() - true_premium
+    for method in ["delta", *["bootstrap"] * bool(record.bootstrap)]:
+        name, deviations = (
+            f"term_premium_{job.maturity}_{method}",
+            standard_deviations(fit, "term_premium", job.maturity, "smoothed", method),
+        )
+        covered = np.abs(errors) <= multiplier(record.confidence) * deviations
+        row |= {
+            f"{name}:error": errors.mean(),
+            f"{name}:squared": (errors**2).mean(),
+            f"{name}:se": deviations.mean(),
+            f"{name}:covered": covered.mean(),
+        }
+    row["refits_failed"] = record.failed_refits
+    return {name: float(value) for name, value in row.items()}
+
+
+def _summary(table: pd.DataFrame, truth: Truth, confidence: float) -> pd.DataFrame:
+    rows, absent = {}, pd.Series(np.nan, table.index)
+    for name in (name for name in table if ":" not in name and name not in ("converged", "refits_failed")):
+        errors, spread = table[name] - truth.values.get(name, np.nan), table.get(f"{name}:se", absent)
+        covered = (errors.abs() <= multiplier(confidence) * spread)[errors.notna() & spread.notna()]
+        rows[name] = [
+            truth.values.get(name, np.nan),
+            table[name].mean(),
+            errors.mean(),
+            table[name].std(),
+            (errors**2).mean() ** 0.5,
+            spread.mean(),
+            covered.mean(),
+        ]
+    for name in (name.removesuffix(":error") for name in table if name.endswith(":error")):
+        bias, squared, spread, covered = (
+            table[f"{name}:{part}"].mean() for part in ("error", "squared", "se", "covered")
+        )
+        rows[name] = [np.nan, np.nan, bias, (squared - bias**2) ** 0.5, squared**0.5, spread, covered]
+    columns = ["truth", "mean", "bias", "spread", "rmse", "standard_error", "coverage"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("name")

@@ -1,0 +1,125 @@
+"""What a Monte Carlo study knows: the system that makes its samples, and the true value of what is estimated."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.maturities import Maturities, is_multiple
+from jaxaffine.core.observations import Yields
+from jaxaffine.core.system import System
+from jaxaffine.estimation.task import Task
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.gaussian import Gaussian
+from jaxaffine.models.registry import saved_family
+from jaxaffine.models.sampling import sample_panel
+from jaxaffine.results.reading import read_model
+from jaxaffine.results.result import Fit, load
+from jaxaffine.results.storage import is_saved_fit
+from jaxaffine.scenarios.panels import simulate_panel
+
+_MATURITIES = (0.25, 1, 2, 3, 5, 7, 10)
+_NOISE = 0.05
+
+
+class Truth(NamedTuple):
+    system: System
+    x: np.ndarray | None  # the estimator's parameters that give this very system, if any do
+    values: dict[str, float]
+
+
+def truth_of(
+    truth: Any, family: Any, rows: int, maturities: Maturities | None, noise: float | None, seed: int
+) -> tuple[Truth, Task]:
+    """Also return the estimator's task on the first sample."""
+    if not isinstance(truth, Fit | AffineModel):
+        truth = load(truth) if is_saved_fit(truth) else read_model(truth)
+    if isinstance(truth, Fit) and maturities is None and noise is None:
+        record = truth._record
+        system, panel = (
+            record.system,
+            sample_panel(record.system, record.columns, truth.panel.frequency, rows, seed),
+        )
+        task = Task.of(saved_family(record.family) if family is None else family, panel)
+        if list(task.problem.space.names) == record.names and task.problem.family.options() == record.family:
+            task = replace(task, setup=task.setup._replace(context=record.context))
+            x = _matching(task, system, record.x)
+        else:
+            x = _matching(task, system, task.start())
+    else:
+        model = truth.model if isinstance(truth, Fit) else truth
+        usual = [years for years in _MATURITIES if is_multiple(years, model.period or years)]
+        size: Any = _NOISE if noise is None else noise
+        panel = simulate_panel(
+            model, usual if maturities is None else maturities, rows=rows, noise=size, seed=seed
+        )
+        system = System(
+            (model.core,), (Yields(panel.maturities, size + np.zeros(len(panel.maturities))),), panel.step
+        )
+        task = Task.of(Gaussian(len(model.factors)) if family is None else family, panel)
+        x = _matching(task, system, task.start())
+    if task.columns != list(panel.to_frame()):
+        raise InputError(
+            "The model to estimate must observe the same columns as the truth. Name another with --model."
+        )
+    values = _invariants(system)
+    if x is not None:
+        outcome = task.outcome(x)[0]
+        values = {
+            name: float(value)
+            for name, value in [
+                *outcome.derived.items(),
+                *zip(task.problem.space.names, outcome.values, strict=True),
+            ]
+        }
+    return Truth(jax.tree.map(np.asarray, system), x, values | persistence(system)), task
+
+
+def _matching(task: Task, system: System, x: np.ndarray) -> np.ndarray | None:
+    """Solve for the parameters that give this system, by Gauss-Newton."""
+    target = np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(system)])
+    for _ in range(50):
+        built, slopes = (outcome.system for outcome in task.outcome(x))
+        if (
+            len({jax.tree.structure(built), jax.tree.structure(system)}) > 1
+            or built.models[0].n_factors != system.models[0].n_factors
+        ):
+            return None
+        gaps = target - np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(built)])
+        jacobian = np.hstack([leaf.reshape(len(x), -1) for leaf in jax.tree.leaves(slopes)]).T
+        if not np.isfinite(jacobian).all() or not np.isfinite(gaps).all():
+            return None
+        if np.abs(gaps).max() < 1e-9:
+            return x
+        x = x + np.clip(np.linalg.lstsq(jacobian, gaps, rcond=None)[0], -1, 1)
+    return None
+
+
+def persistence(system: System) -> dict[str, float]:
+    """The largest real-world root from one row to the next, which no choice of coordinates changes."""
+    model = system.models[0]
+    roots = np.linalg.eigvals(np.asarray(model.drift_p.slope))
+    largest = (
+        np.abs(roots).max() ** (system.step / model.period)
+        if model.period
+        else np.exp(roots.real.max() * system.step)
+    )
+    return {"largest_p_root": float(largest)}
+
+
+def _invariants(system: System) -> dict[str, float]:
+    """The true values of what the default model reports, whatever the truth's own coordinates."""
+    model, block = system.models[0], system.blocks[0]
+    roots = np.linalg.eigvals(np.asarray(model.drift_q.slope)).astype(complex)
+    speeds = -np.log(roots) / model.period if model.period else -roots
+    values: dict[str, float] = {}
+    for name, found in (
+        ("q_root", np.sort_complex(np.exp(-speeds * system.step))[::-1]),
+        ("q_reversion", np.sort_complex(speeds)),
+    ):
+        for k, root in enumerate(found, start=1):
+            values |= {f"{name}_{k}": float(root.real), f"{name}_{k}_imag": abs(float(root.imag))}
+    noise = np.asarray(block.measure(system.models).noise)
+    return values | ({"noise": float(noise[0])} if np.ptp(noise) == 0 else {})
