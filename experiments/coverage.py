@@ -8,11 +8,10 @@ import jaxaffine as ja
 options = common.start(__doc__)
 truth = ja.fit(ja.Gaussian(factors=3), ja.example_yields())
 # A bootstrap inside a study multiplies the work, so it gets few refits; more cover slightly better.
-refits, replications = (20, 4) if options.quick else (20, 500)
 cases = {
-    "531-bootstrap": {"rows": 531, "bootstrap": refits},
-    "240-bootstrap": {"rows": 240, "bootstrap": refits},
-    "240-corrected": {"rows": 240, "bootstrap": refits, "bias_correct": True},
+    "531-bootstrap": {"rows": 531, "replications": 4 if options.quick else 500},
+    "240-bootstrap": {"rows": 240, "replications": 200},
+    "240-corrected": {"rows": 240, "replications": 200, "bias_correct": True},
 }
 shown = [
     "q_root_1",
@@ -24,7 +23,7 @@ shown = [
     "term_premium_10Y_bootstrap",
 ]
 for name, settings in list(cases.items())[: 1 if options.quick else None]:
-    study = ja.study(truth, replications=replications, out=options.out / name, **settings)
+    study = ja.study(truth, bootstrap=20, out=options.out / name, **settings)
     with pd.option_context("display.width", 120):
         print(
             f"{name}: {study.failed} failed, and {study.replications['refits_failed'].sum():.0f} inner refits"

@@ -84,3 +84,22 @@ def batched(options):
     ]
     theirs = [seconds(partial(statsmodels_peer.fit, sample.yields, 3, errors=False)) for sample in samples]
     yield f"{total:,} batched refits, per fit", "statsmodels, without errors", ours, sum(theirs) / len(theirs)
+
+
+def backtest(options):
+    """Expanding windows of the example, compilation included; the peer is timed on three of them."""
+    panel, windows = ja.example_yields(), 4 if options.quick else 200
+    ends = range(len(panel) - 1 - windows, len(panel) - 1)
+    ours = partial(ja.backtest, ja.Gaussian(factors=3), panel, horizons="1M", first=panel.dates[ends[0]])
+    first, again = seconds(ours), seconds(ours)
+    sample = [
+        seconds(partial(statsmodels_peer.fit, panel.yields[: end + 1], 3, errors=False))
+        for end in ends[windows // 6 :: windows // 3]
+    ]
+    for work, took in [("with any compilation", first), ("again", again)]:
+        yield (
+            f"A backtest of {windows} windows, {work}",
+            "statsmodels, without errors",
+            took,
+            windows * sum(sample) / len(sample),
+        )

@@ -14,6 +14,7 @@ BENCHMARKS = {
     "estimation": estimation.in_process,
     "extended": extended_filter.gradient,
     "batched": estimation.batched,
+    "backtest": estimation.backtest,
     "daily": estimation.daily,
     "command": estimation.whole_command,
     "paths": simulation.paths,

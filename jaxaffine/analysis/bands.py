@@ -6,12 +6,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxaffine.analysis.states import traced_paths
+from jaxaffine.analysis.states import Rows, traced_paths
 from jaxaffine.core.model import Model
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
-from jaxaffine.estimation.problem import padded
 from jaxaffine.execution.compilation import Program
 
 # The coefficients of some quantities. It must be hashable, so that its program is compiled once.
@@ -48,11 +47,9 @@ _PART_SLOPES, _DRAWN_PARTS = Program(_part_slopes, static=1), Program(_drawn_par
 _DRAWS_AT_ONCE = 32
 
 
-def state_slopes(states: str, system: System, sensitivity: System, observations: np.ndarray) -> np.ndarray:
+def state_slopes(states: str, system: System, sensitivity: System, observations: Rows) -> np.ndarray:
     """How the estimated states move with the parameters: parameters by dates by factors."""
-    return np.asarray(_STATE_SLOPES(states, system, sensitivity, padded(observations)))[
-        :, : len(observations)
-    ]
+    return np.asarray(_STATE_SLOPES(states, system, sensitivity, observations))
 
 
 def delta_errors(
@@ -65,14 +62,14 @@ def delta_errors(
     )
 
 
-def drawn_values(part: Part, states: str, systems: System, observations: np.ndarray) -> np.ndarray:
+def drawn_values(part: Part, states: str, systems: System, observations: Rows) -> np.ndarray:
     """What each of many systems makes of the same data: systems by dates by quantities."""
     count, values = len(systems.models[0].sigma), []
     for first in range(0, count, _DRAWS_AT_ONCE):
         chosen = np.minimum(first + np.arange(_DRAWS_AT_ONCE), count - 1)
         batch = jax.tree.map(lambda array, chosen=chosen: array[chosen], systems)
         intercepts, loadings = map(np.asarray, _DRAWN_PARTS(part, batch.models[0]))
-        means = np.asarray(_DRAWN_STATES(states, batch, padded(observations)))[:, : len(observations)]
+        means = np.asarray(_DRAWN_STATES(states, batch, observations))
         values.append(intercepts[:, None] + means @ loadings.mT)
     return np.concatenate(values)[:count]
 

@@ -3,15 +3,41 @@
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxaffine.core.kalman import kalman_filter, kalman_smoother
-from jaxaffine.core.state_space import Measurement, Normal
+from jaxaffine.core.kalman import kalman_filter, kalman_smoother, predict
+from jaxaffine.core.portfolios import observed_states
+from jaxaffine.core.state_space import Measurement, Normal, StateSpace
 from jaxaffine.core.system import System, state_space
+from jaxaffine.data.calendar import period_numbers
+from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.problem import padded
 from jaxaffine.execution.compilation import Program
 
 STATES = ("smoothed", "filtered")
+
+
+class Rows(NamedTuple):
+    """Observations as the compiled functions take them, padded with empty rows."""
+
+    values: np.ndarray
+    # Where a period has several rows, as a monthly model has after an update with days:
+    closing: np.ndarray | None = None  # each period's last row
+    period: np.ndarray | None = None  # each row's period
+
+    @classmethod
+    def of(cls, panel: Panel, columns: list[str], rows: int | None = None) -> "Rows":
+        values, numbers = (
+            panel.to_frame()[columns].to_numpy(float),
+            period_numbers(panel.dates, panel.frequency),
+        )
+        if np.diff(numbers).all():
+            return cls(padded(values, rows))
+        values = padded(values, len(values) + 1)
+        closing = np.flatnonzero(np.diff(numbers, append=numbers[-1] + 1))
+        period = np.pad(numbers - numbers[0], (0, len(values) - len(numbers)))
+        return cls(values, np.pad(closing, (0, -len(closing) % 32), constant_values=len(values) - 1), period)
 
 
 class Paths(NamedTuple):
@@ -20,18 +46,44 @@ class Paths(NamedTuple):
     innovations: Any  # standardised; each series given the past and the series before it
 
 
-def traced_paths(system: System, observations: jax.Array) -> tuple[Paths, Measurement]:
-    space = state_space(system)
-    filtered = kalman_filter(space, observations)
-    return Paths(
-        kalman_smoother(space, filtered), filtered.states, filtered.innovations * filtered.precisions**0.5
-    ), space.measurement
+def traced_paths(system: System, rows: Rows) -> tuple[Paths, Measurement]:
+    space, values = state_space(system), jnp.asarray(rows.values)
+    measurement, n_columns = space.measurement, values.shape[1]
+    if system.portfolios is not None:
+        size = len(system.portfolios.intercepts)
+        exact = Measurement(jnp.zeros(size), jnp.eye(size), jnp.zeros(size))
+        space = space._replace(
+            measurement=jax.tree.map(lambda *parts: jnp.concatenate(parts), exact, measurement)
+        )
+        values = jnp.hstack([observed_states(system.portfolios, values), values])
+    filtered = kalman_filter(space, values if rows.closing is None else values[rows.closing])
+    smoothed = kalman_smoother(space, filtered)
+    if rows.closing is not None:
+        filtered = _within_periods(space, filtered.states, values, rows.period)
+        closes = jnp.isin(jnp.arange(len(values)), rows.closing)
+        smoothed = jax.tree.map(
+            lambda whole, part: jnp.where(closes, whole[rows.period].T, part.T).T, smoothed, filtered.states
+        )
+    innovations = (filtered.innovations * filtered.precisions**0.5)[:, -n_columns:]
+    return Paths(smoothed, filtered.states, innovations), measurement
+
+
+def _within_periods(space: StateSpace, closing_states: Normal, values: Any, period: Any) -> Any:
+    """Filter each row as if it closed its period: from the last period's close, with this row alone."""
+    predicted = jax.vmap(predict, (None, 0))(space, closing_states)
+    priors = jax.tree.map(
+        lambda first, later: jnp.concatenate([first[None], later])[period], space.first_state, predicted
+    )
+    alone = jax.vmap(lambda prior, row: kalman_filter(space._replace(first_state=prior), row[None]))(
+        priors, values
+    )
+    return jax.tree.map(lambda array: array[:, 0], alone)
 
 
 _PATHS = Program(traced_paths)
 
 
-def estimate_states(system: System, observations: np.ndarray) -> tuple[Paths, Measurement]:
-    """Filter and smooth; also return the measurement equation that was used."""
-    paths, measurement = jax.tree.map(np.asarray, _PATHS(system, padded(observations)))
-    return jax.tree.map(lambda array: array[: len(observations)], paths), measurement
+def estimate_states(system: System, rows: Rows, length: int) -> tuple[Paths, Measurement]:
+    """Filter and smooth the first `length` rows; also return the measurement equation."""
+    paths, measurement = jax.tree.map(np.asarray, _PATHS(system, rows))
+    return jax.tree.map(lambda array: array[:length], paths), measurement

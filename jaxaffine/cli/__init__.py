@@ -9,6 +9,7 @@ import jaxaffine
 from jaxaffine.cli.fit import fit
 from jaxaffine.cli.price import price
 from jaxaffine.cli.read import read
+from jaxaffine.cli.routine import backtest, compare, describe, forecast, update
 from jaxaffine.cli.simulate import simulate
 from jaxaffine.cli.study import study
 from jaxaffine.cli.terminal import Commands
@@ -16,7 +17,7 @@ from jaxaffine.cli.terminal import Commands
 
 @click.group(
     cls=Commands,
-    commands=[fit, read, price, simulate, study],
+    commands=[fit, read, price, simulate, study, describe, update, forecast, backtest, compare],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(jaxaffine.__version__, prog_name="jaxaffine")

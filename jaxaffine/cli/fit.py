@@ -1,5 +1,6 @@
 """jaxaffine fit"""
 
+from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -14,9 +15,7 @@ from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, read_and_tell
 @click.option("--out", metavar="DIR", help="The folder for the tables, the report and the saved fit.")
 @options.family
 @options.series
-@click.option(
-    "--surveys", multiple=True, metavar="FILE", help="Forecasts of rates to fit as well. Repeatable."
-)
+@options.surveys
 @click.option("--survey-noise", type=float, help="Their error in percent.  [default: estimated]")
 @options.inference
 @click.option("--max-iterations", type=int, default=2000, show_default=True, help="The limit for each start.")
@@ -49,18 +48,28 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
 
     with connected(settings.pop("scheduler")) as client, progress("Starting") as show:
         from jaxaffine.models.family import Layout
-        from jaxaffine.results.storage import save
 
         require_multiples(spans, family.period(Layout.of(panel)))
         result = ja.fit(family, panel, client=client, progress=show, **settings)
-        if out:
-            show("Writing the report")
-            from jaxaffine.report.page import fit_page
-
-            save(result, out, report_maturities, {"report.html": fit_page(result, report_maturities)})
     if settings["surveys"]:
         click.echo(result.panel.notes[-1], err=True)
-    click.echo(result.summary(report_maturities))
+    finish(result, out, report_maturities)
+
+
+def finish(result: Any, out: str | None, maturities: Any, extra: Mapping[str, str] = {}) -> None:
+    """Write a fit's files, show its summary, and exit with its verdict."""
+    from jaxaffine.conventions.documents import REPORT
+    from jaxaffine.conventions.errors import warn
+    from jaxaffine.results.storage import save
+
+    for message in result.warnings:
+        warn(message)
+    if out:
+        with progress("Writing the report"):
+            from jaxaffine.report.page import fit_page
+
+            save(result, out, maturities, {REPORT: fit_page(result, maturities), **extra})
+    click.echo(result.summary(maturities))
     click.echo(
         f"Wrote the tables and report.html to {out}" if out else "Add --out DIR to keep the results.",
         err=True,

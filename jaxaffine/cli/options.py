@@ -161,3 +161,6 @@ inference = together(
     chunk_size,
     scheduler,
 )
+surveys = click.option(
+    "--surveys", multiple=True, metavar="FILE", help="Forecasts of rates to fit as well. Repeatable."
+)

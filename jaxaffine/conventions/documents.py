@@ -12,10 +12,16 @@ from jaxaffine.conventions.errors import InputError
 
 REPORT = "report.html"
 FIT_DOCUMENT = "fit.json"
+TABLES_DOCUMENT = "tables.json"
 STUDY_DOCUMENT = "study.json"
 SCENARIOS_DOCUMENT = "scenarios.json"
 # Each marks a folder as holding one kind of result, and lists that result's other files.
-DOCUMENTS = {FIT_DOCUMENT: "a saved fit", SCENARIOS_DOCUMENT: "a scenario set", STUDY_DOCUMENT: "a study"}
+DOCUMENTS = {
+    FIT_DOCUMENT: "a saved fit",
+    SCENARIOS_DOCUMENT: "a scenario set",
+    STUDY_DOCUMENT: "a study",
+    TABLES_DOCUMENT: "the tables of another command",
+}
 
 
 def plain(value: Any) -> Any:

@@ -13,6 +13,7 @@ from jaxaffine.core.small import fused_scan, matvec
 from jaxaffine.core.transition import Transition, integrate, local_moments
 
 STEPS_PER_YEAR = 64
+_LARGEST_MASK = 2**17
 
 
 class Affine(NamedTuple):
@@ -77,7 +78,10 @@ def _by_recursion(model: Model, period: float, maturities: Array, longest: float
 
 
 def _sums_before(terms: Array, ends: Array) -> Array:
-    return jnp.cumsum(jnp.concatenate([jnp.zeros(1), terms]))[ends]
+    # Not `cumsum`: XLA miscompiles its gradient on very short arrays.
+    if terms.size * ends.size <= _LARGEST_MASK:
+        return jnp.where(jnp.arange(len(terms)) < ends[:, None], terms, 0).sum(1)
+    return jax.lax.scan(lambda so_far, term: (so_far + term, so_far), jnp.zeros(()), terms)[1][ends]
 
 
 def _by_moments(model: Model, maturities: Array) -> Affine:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 
 from jaxaffine.core.model import Model
 from jaxaffine.core.observations import Block
+from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace, Variances
 from jaxaffine.core.transition import covariance_by_shock, stationary_moments, transition
 
@@ -20,6 +21,7 @@ class System:
     blocks: tuple[Block, ...]  # in the order of the data's columns
     step: float = field(metadata={"static": True})  # years between dates
     first_state: Normal | None = None  # None is the stationary law
+    portfolios: Affine | None = None  # of the observations, if these are the state, priced exactly
 
 
 def state_space(system: System) -> StateSpace:

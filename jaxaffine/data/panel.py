@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.maturities import to_years
-from jaxaffine.data.calendar import FREQUENCIES
+from jaxaffine.data.calendar import FREQUENCIES, period_numbers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +56,8 @@ class Panel:
         if len(columns) > 1:
             maturities = f"{len(columns)} maturities from {columns[0]} to {columns[-1]}"
         span = f"from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
-        return f"{len(self):,} {self.frequency} rows {span}, {maturities}"
+        finer = not np.diff(period_numbers(self.dates, self.frequency)).all()
+        return f"{len(self):,} {self.frequency}{' and finer' * finer} rows {span}, {maturities}"
 
     def __repr__(self) -> str:
         return f"<Panel: {self}>"

@@ -53,7 +53,10 @@ def with_surveys(panel: Panel, sources: Any) -> Panel:
             for name, found in sorted(columns.items())
         }
     )
-    note = f"Added {table.count().sum():,} survey forecasts of {len(columns)} kinds from {', '.join(source.name for source in opened)}."
+    note = (
+        f"Added {table.count().sum():,} survey forecasts of {len(columns)} kinds from "
+        f"{', '.join(source.name for source in opened)}."
+    )
     series = pd.concat(
         [panel.series.drop(columns=list(table), errors="ignore"), table.reindex(rows).set_axis(panel.dates)],
         axis=1,

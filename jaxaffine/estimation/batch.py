@@ -1,15 +1,22 @@
-"""Many data sets of one shape, fitted side by side by the one optimiser."""
+"""Estimating one data set, or many of one shape side by side, by the one optimiser."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxaffine.estimation.maximum_likelihood import Estimate, estimate_from, maximise_in_steps
-from jaxaffine.estimation.optimiser import Landscape
+from jaxaffine.estimation.maximum_likelihood import (
+    Estimate,
+    Progress,
+    estimate_from,
+    maximise_in_steps,
+    maximum_likelihood,
+)
+from jaxaffine.estimation.optimiser import MAX_ITERATIONS, Landscape
 from jaxaffine.estimation.problem import Problem, padded
+from jaxaffine.estimation.regression import by_regression
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.compilation import Program
 
@@ -33,10 +40,24 @@ def _hessian(problem: Problem, x: Any, contexts: Any, observations: Any) -> Any:
 _VALUE_AND_GRAD, _HESSIAN = Program(_value_and_grad, static=1), Program(_hessian, static=1)
 
 
+def estimate(
+    task: Task,
+    guesses: Sequence[np.ndarray] = (),
+    max_iterations: int = MAX_ITERATIONS,
+    progress: Progress = lambda _: None,
+) -> Estimate:
+    """Estimate one task from scratch, by the family's own estimator."""
+    if task.problem.family.by_regression:
+        return by_regression(task)
+    return maximum_likelihood(task, list(guesses), max_iterations, progress)
+
+
 def refit(
     tasks: list[Task], starts: np.ndarray, hessian: np.ndarray | None = None, width: int | None = None
 ) -> list[Estimate]:
     """Fit each task from its start. `hessian` is one near the answers, which saves each lane its first."""
+    if tasks[0].problem.family.by_regression:
+        return [by_regression(task) for task in tasks]
     width, estimates = width or lanes(), []
     for first in range(0, len(tasks), width):
         group = tasks[first : first + width]

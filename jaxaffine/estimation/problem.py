@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxaffine.core.kalman import kalman_filter
 from jaxaffine.core.likelihood import log_likelihood
+from jaxaffine.core.portfolios import portfolio_log_likelihoods
 from jaxaffine.core.system import System, state_space
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.family import BaseFamily, Context, Layout
@@ -30,7 +31,18 @@ class Problem(NamedTuple):
         return self.family.build(self.space.unpack(self.space.constrain(x)), context, self.layout)
 
     def value(self, x: Array, context: Context, observations: Array) -> Array:
-        return log_likelihood(state_space(self.system(x, context)), observations, self.regular)
+        system = self.system(x, context)
+        if system.portfolios is None:
+            return log_likelihood(state_space(system), observations, self.regular)
+        value = self.terms(x, context, observations).sum()
+        return jnp.where(jnp.isfinite(value), value, -jnp.inf)
+
+    def terms(self, x: Array, context: Context, observations: Array) -> Array:
+        """Each date's log-likelihood, given the dates before it."""
+        system = self.system(x, context)
+        if system.portfolios is None:
+            return kalman_filter(state_space(system), observations).log_likelihoods
+        return portfolio_log_likelihoods(state_space(system), system.portfolios, observations)
 
     def value_and_grad(self, x: Array, context: Context, observations: Array) -> tuple[Array, Array]:
         value, gradient = jax.value_and_grad(self.value)(x, context, observations)
@@ -41,9 +53,7 @@ class Problem(NamedTuple):
 
     def scores(self, x: Array, context: Context, observations: Array) -> Array:
         """The gradient of each date's term, dates by parameters."""
-        return jax.jacfwd(
-            lambda x: kalman_filter(state_space(self.system(x, context)), observations).log_likelihoods
-        )(x)
+        return jax.jacfwd(self.terms)(x, context, observations)
 
     def outcome(self, x: Array, context: Context) -> tuple["Outcome", "Outcome"]:
         """What follows from the parameters, and its derivatives with the parameter on the first axis."""

@@ -27,9 +27,10 @@ class Task:
     problem: Problem
     setup: Setup
     panel: Panel
+    rows: int | None = None  # to pad the data to, so that shorter samples share a program
 
     @classmethod
-    def of(cls, family: Any, data: Any) -> "Task":
+    def of(cls, family: Any, data: Any, rows: int | None = None) -> "Task":
         require_x64()
         family = read_family(family)
         panel = as_panel(data, family.series_names())
@@ -38,7 +39,7 @@ class Task:
                 "The data hold other series but no yields. Name a yield too, as in --column 10Y=HEADING."
             )
         setup = family.prepare(panel)
-        task = cls(Problem(family, Layout.of(panel), ParameterSpace.of(setup.parameters)), setup, panel)
+        task = cls(Problem(family, Layout.of(panel), ParameterSpace.of(setup.parameters)), setup, panel, rows)
         starts = [task.start(guess) for guess in [None, *setup.starts]]  # checked before anything compiles
         regular = _is_regular(task.outcome(starts[0])[0].system) if setup.regular is None else setup.regular
         return replace(task, problem=task.problem._replace(regular=regular))
@@ -82,7 +83,7 @@ class Task:
     @cached_property
     def data(self) -> tuple[Any, jax.Array]:
         """The context and the observations, as the compiled functions take them."""
-        return jax.device_put((dict(self.setup.context), padded(self.observations)))
+        return jax.device_put((dict(self.setup.context), padded(self.observations, self.rows)))
 
     def start(self, guess: Mapping[str, Any] | None = None) -> np.ndarray:
         """The unconstrained vector of the family's own guess, with some values replaced by name."""
@@ -115,6 +116,8 @@ class Task:
     def compile(self) -> None:
         """The Hessian takes as long to compile as all the rest, so it gets a thread to itself."""
         x, data = self.start(), self.data
+        if self.problem.family.by_regression:
+            return
 
         def the_rest() -> None:
             VALUE_AND_GRAD.compile(self.problem, x, *data)
@@ -126,7 +129,7 @@ class Task:
     def _only(self, columns: np.ndarray) -> tuple[Any, jax.Array]:
         if columns.all():
             return self.data
-        return self.data[0], jax.device_put(padded(np.where(columns, self.observations, np.nan)))
+        return self.data[0], jax.device_put(padded(np.where(columns, self.observations, np.nan), self.rows))
 
 
 def _is_regular(system: System) -> bool:

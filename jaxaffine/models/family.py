@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -57,6 +57,9 @@ class Setup(NamedTuple):
 class BaseFamily(ABC):
     """A pure map from named parameters to a system. Equal families share compiled code."""
 
+    premium: ClassVar[str] = "expectations"  # its definition, from `premia.DEFINITIONS`
+    by_regression: ClassVar[bool] = False  # estimated by `regressions`, not by its likelihood
+
     @property
     @abstractmethod
     def title(self) -> str:
@@ -76,6 +79,12 @@ class BaseFamily(ABC):
 
     @abstractmethod
     def factor_names(self, layout: Layout) -> tuple[str, ...]: ...
+
+    def regressions(
+        self, yields: Array, weights: Array, context: Context, layout: Layout
+    ) -> dict[str, Array]:
+        """The parameters in closed form, as a pure function of each date's weight. They have no bounds."""
+        raise NotImplementedError
 
     def period(self, layout: Layout) -> float | None:
         return layout.period
@@ -136,3 +145,12 @@ def names_in(option: str, given: Any) -> list[str]:
     if not isinstance(names, Sequence) or not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"The option {option} must list names of columns, not {given!r}.")
     return [name.strip() for name in names]
+
+
+def require_no_gaps(yields: Any, model: str) -> None:
+    if (gaps := np.argwhere(yields.isna().to_numpy())).size:
+        date, column = yields.index[gaps[0][0]], yields.columns[gaps[0][1]]
+        raise InputError(
+            f"{model} reads its factors off the yields, and {column} is missing on {date:%Y-%m-%d}. "
+            "Leave the gaps out with --start or --maturities, or use the default model, which takes them."
+        )

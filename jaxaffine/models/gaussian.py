@@ -71,7 +71,7 @@ class Gaussian(BaseFamily):
     def prepare(self, panel: Panel) -> Setup:
         layout = Layout.of(panel)
         yields = self._complete_yields(panel)
-        portfolios = component_weights(yields, self.factors)
+        portfolios = self._portfolios(yields, layout)
         best, guesses = screen_speeds(yields, np.array(layout.maturities), self.factors)
         rivals = [fit for fit in best[:4] if fit.noise < _RIVAL_NOISE * best[0].noise]
         rivals += guesses[: max(self.factors - 3, not rivals)]
@@ -132,6 +132,9 @@ class Gaussian(BaseFamily):
     @property
     def _root_parameter(self) -> str:
         return "q_routh" if self.stationary_q else "q_polynomial"
+
+    def _portfolios(self, yields: np.ndarray, layout: Layout) -> np.ndarray:
+        return component_weights(yields, self.factors)
 
     def _generator(self, params: Params) -> Array:
         return canonical.generator(params[self._root_parameter], self.stationary_q)

@@ -1,6 +1,7 @@
 """Yields split into expected short rates and a term premium. Each part is affine in the state."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,16 @@ from jaxaffine.core.model import Measure, Model, without_risk
 from jaxaffine.core.pricing import Affine
 from jaxaffine.models.prices import log_prices, rate_coefficients
 
-DEFINITION = (
-    "The term premium is the fitted yield minus the average short rate expected under the real-world "
-    "measure over the bond's life. It includes convexity."
-)
+DEFINITIONS = {
+    "expectations": (
+        "The term premium is the fitted yield minus the average short rate expected under the real-world "
+        "measure over the bond's life. It includes convexity."
+    ),
+    "risk-neutral": (
+        "The term premium is Adrian, Crump and Moench's: the fitted yield minus the yield priced with real-world "
+        "dynamics. That yield, which includes convexity, is what the tables call the expected short rate."
+    ),
+}
 # An hour, in years: short enough to stand for an instant, long enough to keep ten digits.
 _INSTANT = 1e-4
 _RUNAWAY_CONVEXITY = 2.0  # percentage points
@@ -25,6 +32,14 @@ def average_expected_short_rate(model: Model, spans: Sequence[Span], measure: Me
 
 def term_premium(model: Model, spans: Sequence[Span]) -> Affine:
     return _minus(rate_coefficients(model, spans), average_expected_short_rate(model, spans))
+
+
+def yield_without_risk_prices(model: Model, spans: Sequence[Span]) -> Affine:
+    return rate_coefficients(replace(model, drift_q=model.drift_p), spans)
+
+
+def premium_without_convexity(model: Model, spans: Sequence[Span]) -> Affine:
+    return _minus(rate_coefficients(model, spans), yield_without_risk_prices(model, spans))
 
 
 def convexity(model: Model, spans: Sequence[Span]) -> Affine:
@@ -69,3 +84,14 @@ def short_spans(model: Model, horizons: Iterable[float]) -> list[Span]:
 
 def _minus(first: Affine, second: Affine) -> Affine:
     return Affine(first.intercepts - second.intercepts, first.loadings - second.loadings)
+
+
+Table = Callable[[Model, Sequence[Span]], Affine]
+_COMMON: dict[str, Table] = {"fitted": rate_coefficients, "expected_short_rate": average_expected_short_rate}
+# The dated tables under each definition.
+TABLES: dict[str, dict[str, Table]] = {
+    "expectations": _COMMON
+    | {"term_premium": term_premium, "average_expected_short_rate": average_expected_short_rate},
+    "risk-neutral": _COMMON
+    | {"term_premium": premium_without_convexity, "average_expected_short_rate": yield_without_risk_prices},
+}

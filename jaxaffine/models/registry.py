@@ -18,6 +18,8 @@ from jaxaffine.models.surveys import WithSurveys
 # To add a family, write a module with a function that returns it, and add a line here.
 FAMILIES = {
     "gaussian": "gaussian.Gaussian",
+    "acm": "acm.AdrianCrumpMoench",
+    "jsz": "jsz.JoslinSingletonZhu",
     "cir": "square_root.cox_ingersoll_ross",
     "dai-singleton": "square_root.dai_singleton",
     "fendel": "papers.fendel.fendel",

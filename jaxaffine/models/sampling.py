@@ -35,6 +35,7 @@ class Sampler:
     schedule: Schedule
     rows: int
     seed: int
+    portfolios: Any  # their errors are zero
 
     @classmethod
     def of(cls, system: System, rows: int, seed: int) -> "Sampler":
@@ -51,16 +52,21 @@ class Sampler:
                 first_state=space.first_state._replace(covariance=0 * space.first_state.covariance)
             )
         times = system.step * (run_in + np.arange(1, rows + 1))
-        return cls(space, schedule_for(model, "P", times, longest_step(model)), rows, seed)
+        return cls(space, schedule_for(model, "P", times, longest_step(model)), rows, seed, system.portfolios)
 
     def observations(self, numbers: Iterable[int]) -> list[np.ndarray]:
         return [self.draw(number, 1)[1][0] for number in numbers]
 
     def draw(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The states and the observations of `count` samples: samples by dates by columns."""
-        return jax.tree.map(
+        states, values = map(
             np.asarray, _SAMPLES(self.space, self.schedule, key_of(self.seed), first + np.arange(count))
         )
+        if self.portfolios is not None:
+            values = (
+                values - (self.portfolios.at(values) - states) @ np.linalg.pinv(self.portfolios.loadings).T
+            )
+        return states, values
 
 
 def sample_panel(

@@ -44,6 +44,10 @@ class WithSurveys(BaseFamily):
 
     def prepare(self, panel: Panel) -> Setup:
         require_multiples([Span(0, years) for years, _, _ in self._windows()], self.period(Layout.of(panel)))
+        if self.family.by_regression:
+            raise InputError(
+                "Surveys need a model with a likelihood, such as the default one. Change --model."
+            )
         setup = self.family.prepare(panel)
         noise = Parameter(self.noise or 0.5, lower=NOISE_FLOOR, fixed=self.noise is not None)
         steps = [
@@ -54,6 +58,10 @@ class WithSurveys(BaseFamily):
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
         system = self.family.build(params, context, layout)
+        if system.portfolios is not None:
+            raise InputError(
+                "Surveys need a model that filters its state, such as the default one. Change --model."
+            )
         block = Forecasts(self._windows(), layout.step, jnp.full(len(self.columns), params["survey_noise"]))
         return replace(system, blocks=(*system.blocks, block))
 

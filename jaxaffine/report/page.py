@@ -7,7 +7,6 @@ import pandas as pd
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.models.components import COMPONENT_NAMES
-from jaxaffine.models.premia import DEFINITION
 from jaxaffine.report.figures import headline_maturities, headline_of, plot
 from jaxaffine.report.html import Section, formatted, render
 from jaxaffine.results.inference import about_uncertainty
@@ -39,7 +38,7 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     )
     notes = about_uncertainty(fit)
     sections = [
-        Section(f"The curve on {day}", DEFINITION, plot(fit, "curve"), formatted(latest)),
+        Section(f"The curve on {day}", fit.definition, plot(fit, "curve"), formatted(latest)),
         Section("Term premia over time", " ".join(notes[-1:]), plot(fit, "term_premium", drawn)),
         Section(f"The {headline} rate and its parts", figure=plot(fit, "decomposition", drawn)),
         Section("Fit", "Observed minus fitted yields, in basis points.", plot(fit, "fit"), _errors(fit)),
@@ -73,7 +72,7 @@ def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:
 
 def _shocks(fit: Fit, maturities: list[str]) -> list[Section]:
     """Shocks to principal components have no meaning of their own, so only named factors get these."""
-    if fit.model.factors[0] == COMPONENT_NAMES[0] and len(fit._record.columns) == len(fit.panel.maturities):
+    if fit.model.factors[0] == COMPONENT_NAMES[0] or fit._record.system.portfolios is not None:
         return []
     shares = fit.variance_decomposition(maturities=maturities).groupby("shock", sort=False).last()
     return [

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.errors import listing
-from jaxaffine.data.calendar import FREQUENCIES
+from jaxaffine.data.calendar import FREQUENCIES, period_numbers
 from jaxaffine.models.premia import average_expected_short_rate, short_spans
 from jaxaffine.results.record import Record
 
@@ -73,8 +73,7 @@ def _bounds(record: Record) -> list[str]:
 
 
 def _short_sample(record: Record) -> str:
-    dates = record.panel.yields.dropna(how="all").index
-    years = (dates[-1] - dates[0]).days / 365.25 + record.panel.step
+    years = record.years
     if years >= _SHORT_SAMPLE_YEARS - 0.05:
         return ""
     return (
@@ -103,7 +102,9 @@ def _lower_bound(record: Record, states: np.ndarray) -> str:
         average_expected_short_rate(model, short_spans(model, step * np.arange(1, 21))).at(states)
     )
     below, stuck = expected.min(1) < lowest - _NEAR_ZERO, (yields.iloc[:, 0] < _NEAR_ZERO).to_numpy()
-    if below.sum() * record.panel.step < 0.5 and not (below.any() and stuck.sum() * record.panel.step >= 1):
+    periods = period_numbers(yields.index, record.panel.frequency)
+    years_below, years_stuck = (len(set(periods[rows])) * record.panel.step for rows in (below, stuck))
+    if years_below < 0.5 and not (years_below and years_stuck >= 1):
         return ""
     first, last = yields.index[below | stuck][[0, -1]]
     return (

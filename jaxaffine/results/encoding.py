@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxaffine.core.model import Drift, Model
 from jaxaffine.core.observations import Forecasts, Series, Yields, YieldVariances
+from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 
@@ -15,6 +16,7 @@ _TYPES: dict[str, Any] = {
     "model": Model,
     "drift": Drift,
     "normal": Normal,
+    "affine": Affine,
     "yields": Yields,
     "series": Series,
     "forecasts": Forecasts,

@@ -11,9 +11,10 @@ from jaxaffine.analysis.states import STATES
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
 from jaxaffine.data.surveys import COLUMN, with_surveys
 from jaxaffine.data.yields import as_panel
+from jaxaffine.estimation import batch
 from jaxaffine.estimation.bootstrap import BIAS_REPLICATIONS, Resampling, corrected, resample
 from jaxaffine.estimation.covariance import COVARIANCES
-from jaxaffine.estimation.maximum_likelihood import Estimate, maximum_likelihood
+from jaxaffine.estimation.maximum_likelihood import Estimate
 from jaxaffine.estimation.optimiser import MAX_ITERATIONS
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.workers import map_shards
@@ -112,7 +113,7 @@ def fit(
     task = Task.of(family, panel)
     several = isinstance(initial, list | tuple) and not all(isinstance(item, int | float) for item in initial)
     guesses = [_start(task, guess) for guess in (initial if several else [initial]) if guess is not None]
-    estimate = maximum_likelihood(task, guesses, max_iterations, show)
+    estimate = batch.estimate(task, guesses, max_iterations, show)
     result = finished(
         task,
         estimate,

@@ -23,13 +23,6 @@ from jaxaffine.models.prices import rate_coefficients
 if TYPE_CHECKING:
     from jaxaffine.results.result import Fit
 
-_PARTS = {
-    "term_premium": premia.term_premium,
-    "average_expected_short_rate": premia.average_expected_short_rate,
-    "expected_short_rate": premia.average_expected_short_rate,
-    "fitted": rate_coefficients,
-}
-
 
 class Band(NamedTuple):
     lower: pd.DataFrame
@@ -46,11 +39,12 @@ class Test(NamedTuple):
 
 @dataclass(frozen=True)
 class _Part:
+    premium: str
     name: str
     spans: tuple[Span, ...]
 
     def __call__(self, model: Model) -> Affine:
-        return _PARTS[self.name](model, self.spans)
+        return premia.TABLES[self.premium][self.name](model, self.spans)
 
 
 def multiplier(confidence: Any) -> float:
@@ -63,7 +57,7 @@ def standard_deviations(
     fit: "Fit", table: str, maturities: Maturities | None, states: str, method: str | None
 ) -> np.ndarray:
     """Of a dated table's errors, from both the parameters and the state."""
-    require_choice("table", table, _PARTS)
+    require_choice("table", table, premia.TABLES[fit._record.premium])
     require_choice("states", states, STATES)
     spans, method = fit._spans(maturities), _method(fit, method)
     # Each new set of maturities compiles a program, so known ones are kept.
@@ -76,18 +70,18 @@ def standard_deviations(
 
 
 def _deviations(fit: "Fit", table: str, spans: list[Span], states: str, method: str) -> np.ndarray:
-    record, model, observations = fit._record, fit.model.core, fit._observed.to_numpy(float)
+    record, model, observations = fit._record, fit.model.core, fit._rows
     if table == "expected_short_rate":
         spans = premia.short_spans(model, to_spot_years([span.label for span in spans]))
-    part, law = _Part(table, tuple(spans)), getattr(fit._filtering[0], states)
+    part, law = _Part(record.premium, table, tuple(spans)), getattr(fit._filtering[0], states)
     if method == "bootstrap" and record.bootstrap:
-        errors = bands.drawn_values(part, states, record.bootstrap.systems, observations)
+        errors = bands.drawn_values(part, states, record.bootstrap.systems, observations)[:, : len(fit.panel)]
         errors -= bands.drawn_values(
             part, states, jax.tree.map(lambda array: array[None], record.bootstrap.truth), observations
-        )
+        )[:, : len(fit.panel)]
         variances = (errors**2).mean(0)
     else:
-        directions = np.hstack([record.uncertainty.root, record.uncertainty.flat])
+        directions = np.ascontiguousarray(np.hstack([record.uncertainty.root, record.uncertainty.flat]))
         errors = bands.delta_errors(
             part, model, record.sensitivity.models[0], law.mean, fit._state_slopes(states), directions
         )
@@ -228,14 +222,14 @@ def about_uncertainty(fit: "Fit") -> list[str]:
             f"{len(draws.x) + draws.failed:,} refits, of which "
             f"{draws.failed} failed and are left out. In simulations of the default model, such 90% bands "
             f"held the true "
-            "ten-year premium on BOOT531% of dates in samples of 44 years, and on BOOT240% in 20 years."
+            "ten-year premium on 91% of dates in samples of 44 years, and on 89% in 20 years."
         )
     else:
         notes.append(
             f"Bands aim at {record.confidence:.0%}, by the delta method, and are too narrow: in "
             f"simulations of the default model, "
-            "90% bands held the true ten-year premium on only DELTA531% of dates in samples of 44 years, "
-            "and on DELTA240% in 20 "
+            "90% bands held the true ten-year premium on only 79% of dates in samples of 44 years, "
+            "and on 73% in 20 "
             "years. --bootstrap 200 gives bands that cover better."
         )
     return notes

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.bootstrap import Draws
@@ -43,6 +44,9 @@ class Record:
     covariance: str
     lags: int
     method: str
+    premium: str
+    nobs: int
+    years: float  # that the estimation sample spans
     llf: float
     step_llf: list[float]
     converged: bool
@@ -60,9 +64,17 @@ def record_of(
     problem, optimum, n_steps = task.problem, estimate.optimum, len(estimate.equations)
     is_quasi = estimate.outcome.system.models[0].beta is not None
     covariance = covariance or (
-        "newey-west" if lags is not None else "sandwich" if is_quasi or n_steps > 1 else "hessian"
+        "newey-west"
+        if lags is not None
+        else "sandwich"
+        if is_quasi or n_steps > 1 or problem.family.by_regression
+        else "hessian"
     )
     lags = (usual_lags(len(task.panel)) if lags is None else lags) if covariance == "newey-west" else 0
+    if problem.family.by_regression and covariance in ("hessian", "opg"):
+        raise InputError(
+            "Regressions have no likelihood to take standard errors from. Use --covariance sandwich."
+        )
     uncertainty = uncertainty_of(estimate.equations, bool(optimum.converged), covariance, lags)
     return Record(
         title=problem.family.title,
@@ -80,7 +92,12 @@ def record_of(
         uncertainty=uncertainty,
         covariance=covariance,
         lags=lags,
-        method="quasi-" * is_quasi + "maximum likelihood" + f" in {n_steps} steps" * (n_steps > 1),
+        method="regressions; the likelihood is evaluated, not maximised"
+        if problem.family.by_regression
+        else "quasi-" * is_quasi + "maximum likelihood" + f" in {n_steps} steps" * (n_steps > 1),
+        premium=problem.family.premium,
+        nobs=int(np.isfinite(task.observations).any(1).sum()),
+        years=(task.panel.dates[-1] - task.panel.dates[0]).days / 365.25 + task.panel.step,
         llf=float(optimum.value),
         step_llf=estimate.step_values,
         converged=bool(optimum.converged),

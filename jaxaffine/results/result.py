@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis.bands import state_slopes
-from jaxaffine.analysis.states import STATES, Paths, estimate_states
+from jaxaffine.analysis.states import STATES, Paths, Rows, estimate_states
 from jaxaffine.conventions.errors import require_choice, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, label, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
@@ -20,7 +20,7 @@ from jaxaffine.execution.folders import PathLike
 from jaxaffine.models import premia, responses
 from jaxaffine.models.affine import AffineModel, Origin
 from jaxaffine.models.prices import rate_coefficients
-from jaxaffine.results import cautions, inference, storage
+from jaxaffine.results import cautions, forecasting, inference, storage
 from jaxaffine.results.record import Record
 from jaxaffine.results.summary import Summary, summarise
 
@@ -73,8 +73,13 @@ class Fit:
 
     @property
     def nobs(self) -> int:
-        """The number of dates with data."""
-        return int(self._observed.notna().any(axis=1).sum())
+        """The number of dates with data in the estimation."""
+        return self._record.nobs
+
+    @property
+    def definition(self) -> str:
+        """What the term premium means in this fit."""
+        return premia.DEFINITIONS[self._record.premium]
 
     @property
     def df_model(self) -> int:
@@ -113,7 +118,11 @@ class Fit:
     def cov_params(self) -> pd.DataFrame:
         """The covariance of `params`."""
         names, _, jacobian, notes = self._record.reported
-        root = np.where(np.array(notes, bool)[:, None], np.nan, jacobian @ self._record.uncertainty.root)
+        root = np.where(
+            np.array(notes, bool)[:, None],
+            np.nan,
+            np.ascontiguousarray(jacobian) @ np.ascontiguousarray(self._record.uncertainty.root),
+        )
         return pd.DataFrame(root @ root.T, names, names)
 
     @property
@@ -140,13 +149,15 @@ class Fit:
 
     def term_premium(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
         """The fitted yield minus the average expected short rate."""
-        return self._table(premia.term_premium, maturities, states)
+        return self._table(premia.TABLES[self._record.premium]["term_premium"], maturities, states)
 
     def average_expected_short_rate(
         self, maturities: Maturities | None = None, states: str | None = None
     ) -> pd.DataFrame:
         """The short rate expected under P, averaged over each bond's life."""
-        return self._table(premia.average_expected_short_rate, maturities, states)
+        return self._table(
+            premia.TABLES[self._record.premium]["average_expected_short_rate"], maturities, states
+        )
 
     def convexity(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
         """The part of the term premium that is due to convexity."""
@@ -214,6 +225,23 @@ class Fit:
             centre = getattr(self, table)(maturities, states)
         return inference.Band(centre - reach, centre + reach)
 
+    def forecast(
+        self,
+        horizon: Maturity = "2Y",
+        maturities: Maturities | None = None,
+        *,
+        assume: Any = None,
+        confidence: float | None = None,
+    ) -> pd.DataFrame:
+        """The short rate, yields and observed series on each later date, each with `_lower` and `_upper` limits.
+
+        The limits cover future shocks and today's state, at the estimated parameters. `assume` gives
+        paths that some of them follow exactly: a dated DataFrame, or lists by name from the next period.
+        """
+        return forecasting.forecast(
+            self, horizon, maturities, assume, self._record.confidence if confidence is None else confidence
+        )
+
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """Intervals for `params` at the fit's confidence, or at ``1 - alpha``."""
         reach = inference.multiplier(self._record.confidence if alpha is None else 1.0 - alpha) * self.bse
@@ -268,8 +296,12 @@ class Fit:
         return self.panel.to_frame()[self._record.columns]
 
     @cached_property
+    def _rows(self) -> Rows:
+        return Rows.of(self.panel, self._record.columns)
+
+    @cached_property
     def _filtering(self) -> tuple[Paths, Measurement]:
-        return estimate_states(self._record.system, self._observed.to_numpy(float))
+        return estimate_states(self._record.system, self._rows, len(self.panel))
 
     def _response_loadings(self, maturities: Maturities | None) -> dict[str, Any]:
         others = list(zip(self._record.columns, self._filtering[1].loadings, strict=True))[
@@ -282,9 +314,9 @@ class Fit:
     def _state_slopes(self, states: str) -> np.ndarray:
         if states not in self._slopes:
             record = self._record
-            self._slopes[states] = state_slopes(
-                states, record.system, record.sensitivity, self._observed.to_numpy(float)
-            )
+            self._slopes[states] = state_slopes(states, record.system, record.sensitivity, self._rows)[
+                :, : len(self.panel)
+            ]
         return self._slopes[states]
 
     def _states(self, states: str | None) -> np.ndarray:

@@ -17,7 +17,6 @@ from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.bootstrap import Draws
 from jaxaffine.estimation.covariance import Uncertainty
 from jaxaffine.execution.folders import PathLike, write_files
-from jaxaffine.models.premia import DEFINITION
 from jaxaffine.results.encoding import decode, encode
 from jaxaffine.results.record import Record, Reported
 
@@ -29,6 +28,9 @@ FORMAT = 1
 _PLAIN = (
     "llf",
     "step_llf",
+    "nobs",
+    "years",
+    "premium",
     "converged",
     "title",
     "states",
@@ -60,11 +62,11 @@ def save(fit: "Fit", folder: PathLike, maturities: Maturities | None, extra: Map
         "fit_errors": fit.fit_errors(),
     }
     files = {f"{name}.csv": to_csv(table) for name, table in tables.items()} | dict(extra)
-    files[FIT_DOCUMENT] = to_json(_document(fit, list(files)))
+    files[FIT_DOCUMENT] = to_json(_document(fit, list(files), None if maturities is None else list(lower)))
     write_files(folder, files)
 
 
-def _document(fit: "Fit", files: list[str]) -> dict[str, Any]:
+def _document(fit: "Fit", files: list[str], maturities: list[str] | None) -> dict[str, Any]:
     record, panel = fit._record, fit.panel
     return {
         "format": FORMAT,
@@ -73,8 +75,9 @@ def _document(fit: "Fit", files: list[str]) -> dict[str, Any]:
         "aic": fit.aic,
         "bic": fit.bic,
         "warnings": fit.warnings,
-        "term_premium_definition": DEFINITION,
+        "term_premium_definition": fit.definition,
         "files": files,
+        "report_maturities": maturities,
         "model": fit.model.to_dict(),
         "noise": fit.noise.to_dict(),
         "x": record.x,
@@ -100,9 +103,18 @@ def is_saved_fit(path: PathLike) -> bool:
     return Path(path).name == FIT_DOCUMENT or (Path(path).expanduser() / FIT_DOCUMENT).is_file()
 
 
-def read_record(folder: PathLike) -> Record:
+def _path(folder: PathLike) -> Path:
     path = Path(folder).expanduser()
-    path = path if path.name == FIT_DOCUMENT else path / FIT_DOCUMENT
+    return path if path.name == FIT_DOCUMENT else path / FIT_DOCUMENT
+
+
+def saved_maturities(folder: PathLike) -> Any:
+    """The maturities that a saved fit's tables were asked for, if any."""
+    return read_document(_path(folder), FORMAT)["report_maturities"]
+
+
+def read_record(folder: PathLike) -> Record:
+    path = _path(folder)
     if not path.is_file():
         raise InputError(
             f"{folder} holds no saved fit: there is no {FIT_DOCUMENT}. Name the --out folder of a fit."

@@ -15,10 +15,8 @@ from jaxaffine.conventions.documents import STUDY_DOCUMENT, plain, to_json
 from jaxaffine.conventions.errors import InputError, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.conventions.tables import to_csv
-from jaxaffine.estimation.batch import lanes, refit
+from jaxaffine.estimation.batch import estimate, lanes, refit
 from jaxaffine.estimation.bootstrap import Resampling
-from jaxaffine.estimation.maximum_likelihood import maximum_likelihood
-from jaxaffine.estimation.optimiser import MAX_ITERATIONS
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.folders import PathLike, require_writable, write_files
 from jaxaffine.execution.workers import map_shards
@@ -85,7 +83,7 @@ def study(
     folder, show = out and require_writable(out, STUDY_DOCUMENT), progress or (lambda _: None)
     how = Inference.of(inference)
     known, task = truth_of(truth, family, rows, maturities, true_noise, seed)
-    start = known.x if known.x is not None else maximum_likelihood(task, [], MAX_ITERATIONS, show).optimum.x
+    start = known.x if known.x is not None else estimate(task, progress=show).optimum.x
     maturity = "10Y" if task.panel.maturities[-1] >= 10 else task.panel.yields.columns[-1]
     job = _Job(task, Sampler.of(known.system, rows, seed), start, known, how, maturity)
 
@@ -149,16 +147,16 @@ def _replicate(job: _Job, numbers: list[int]) -> list[dict[str, Any]]:
     samples = [job.sampler.draw(number, 1) for number in numbers]
     tasks = [job.task.on(observations[0]) for _, observations in samples]
     rows = []
-    for number, (states, _), task, estimate in zip(
+    for number, (states, _), task, found in zip(
         numbers, samples, tasks, refit(tasks, np.tile(job.start, (len(tasks), 1))), strict=True
     ):
-        row: dict[str, Any] = {"replication": number, "converged": estimate.is_sound}
+        row: dict[str, Any] = {"replication": number, "converged": found.is_sound}
         # The replications already fill the cores, so each one's own refits run in turn.
         inner = Resampling(seed=(job.sampler.seed + 1 + number) % 2**64, mapper=map)
         try:
             row |= (
-                _measures(job, finished(task, estimate, "smoothed", job.inference, inner), states[0])
-                if estimate.is_sound
+                _measures(job, finished(task, found, "smoothed", job.inference, inner), states[0])
+                if found.is_sound
                 else {}
             )
         except InputError:
@@ -172,7 +170,9 @@ def _measures(job: _Job, fit: Fit, states: np.ndarray) -> dict[str, float]:
     row = (
         dict(table["estimate"]) | dict(table["standard_error"].add_suffix(":se")) | persistence(record.system)
     )
-    true_premium = premia.term_premium(job.truth.system.models[0], to_spans(job.maturity)).at(states)
+    true_premium = premia.TABLES[record.premium]["term_premium"](
+        job.truth.system.models[0], to_spans(job.maturity)
+    ).at(states)
     errors = fit.term_premium(job.maturity).to_numpy() - true_premium
     for method in ["delta", *["bootstrap"] * bool(record.bootstrap)]:
         name, deviations = (

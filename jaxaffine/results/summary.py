@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from jaxaffine.conventions.maturities import Maturities, label
 from jaxaffine.estimation.covariance import COVARIANCES
-from jaxaffine.models.premia import DEFINITION
 from jaxaffine.results.inference import about_uncertainty
 
 if TYPE_CHECKING:
@@ -35,7 +34,10 @@ def facts(fit: "Fit") -> dict[str, str]:
         "Source": fit.panel.source,
         "Time": f"discrete, period {label(period)}" if period else "continuous, parameters per year",
         "Method": record.method,
-        "Converged": f"yes, after {record.iterations} iterations" if fit.converged else "NO",
+        "Converged": "yes"
+        + f", after {record.iterations} iterations" * ("likelihood is" not in record.method)
+        if fit.converged
+        else "NO",
         "Log-likelihood": f"{fit.llf:.4f}",
         "AIC, BIC": f"{fit.aic:.2f}, {fit.bic:.2f} ({fit.df_model} parameters, {fit.nobs} dates)",
         "Standard errors": COVARIANCES[record.covariance] + f" ({record.lags})" * bool(record.lags)
@@ -82,7 +84,7 @@ def summarise(fit: "Fit", asked: Maturities | None) -> Summary:
         lines.append(f"{maturity:<10}{fitted:>9.3f}{expected:>10.3f}{premium:>z9.3f}{error:>14}")
 
     for paragraph in [
-        DEFINITION,
+        fit.definition,
         *about_uncertainty(fit),
         *(f"Warning: {message}" for message in fit.warnings),
     ]:

@@ -11,7 +11,7 @@ from jaxaffine.models import sampling
 from jaxaffine.models.schemes import schedule_for
 from jaxaffine.scenarios import monte_carlo, runs
 from tests.scenarios.test_simulation import ZOO
-from tests.support import random_space
+from tests.support import MODELS, random_space
 
 
 def lowers(function, *arguments):
@@ -48,3 +48,10 @@ def test_filters_and_the_likelihood(example):
     task = Task.of(ja.Gaussian(3), example)
     for function in (task.problem.value_and_grad, task.problem.hessian):
         assert lowers(function, task.start(), *task.data)
+
+
+def test_the_extended_filter_and_batched_refits(example):
+    task = Task.of(MODELS / "cir-free.toml", example)
+    lanes = jax.tree.map(lambda array: np.stack([array] * 2), (task.start(), *task.data))
+    assert lowers(jax.vmap(task.problem.hessian), *lanes)
+    assert lowers(task.problem.scores, task.start(), *task.data)

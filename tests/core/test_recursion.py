@@ -1,6 +1,8 @@
 from dataclasses import replace
 
+import jax
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -71,3 +73,13 @@ def test_the_stationary_law_solves_lyapunov_s_equation_or_is_nan():
     assert_allclose(covariance, linalg.solve_discrete_lyapunov(step.matrix, step.covariance))
     for unstable in (np.eye(2), 1.001 * np.eye(2)):
         assert np.isnan(stationary_moments(step._replace(matrix=unstable))[1]).all()
+
+
+@pytest.mark.parametrize("periods", [1, 2, 3])
+def test_the_compiled_gradient_is_right_for_the_shortest_bonds(periods):
+    def log_price(intercept):
+        return log_price_coefficients(
+            replace(random_model(0), rate_intercept=intercept), np.array([periods / 12])
+        ).intercepts[0]
+
+    assert jax.jit(jax.grad(log_price))(1.0) == pytest.approx(-periods / 1200)

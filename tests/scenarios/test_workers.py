@@ -61,3 +61,11 @@ print(paths.deflator[::500, -1].tolist())
     assert printed.returncode == 0, printed.stderr
     expected = ja.simulate(ja.read_model(FILE), horizon="2Y", paths=20_000).deflator[::500, -1]
     assert_array_equal([float(number) for number in printed.stdout.strip("[]\n").split(",")], expected)
+
+
+def test_refits_on_a_cluster_are_the_same(client):
+    panel = ja.read_yields("example", start="1988", maturities="3M,1Y,10Y")
+    here, there = (
+        ja.fit(ja.Gaussian(1), panel, bootstrap=20, client=where).band() for where in (None, client)
+    )
+    assert_frame_equal(here.lower, there.lower, check_exact=True)

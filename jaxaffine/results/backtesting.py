@@ -1,0 +1,148 @@
+"""Forecasts from expanding windows, each estimated on its own rows alone, against the random walk."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxaffine.analysis.forecasts import future_states
+from jaxaffine.analysis.states import Rows, estimate_states
+from jaxaffine.conventions.errors import InputError, listing, require_count, warn
+from jaxaffine.conventions.maturities import Maturities, Maturity, to_spans
+from jaxaffine.data.panel import Panel
+from jaxaffine.data.reader.dates import parse_limit
+from jaxaffine.data.yields import as_panel
+from jaxaffine.estimation.batch import estimate
+from jaxaffine.estimation.task import Task
+from jaxaffine.execution.workers import map_shards
+from jaxaffine.models.family import BaseFamily
+from jaxaffine.models.registry import read_family
+from jaxaffine.results.forecasting import steps_in
+
+_SHARD = 4
+
+
+class Backtest(NamedTuple):
+    """What a backtest found.
+
+    Attributes:
+        summary: By horizon and maturity: both root mean square errors, their ratio, and Diebold and
+            Mariano's statistic, which is negative where the model does better.
+        forecasts: By the window's last date, horizon and maturity.
+        failed: How many windows did not converge; they have no forecast.
+    """
+
+    summary: pd.DataFrame
+    forecasts: pd.DataFrame
+    failed: int
+
+
+def backtest(
+    family: Any,
+    panel: Any,
+    *,
+    horizons: Maturities = "3M,1Y",
+    first: Any = None,
+    every: Maturity | None = None,
+    chunk_size: int | None = None,
+    client: Any = None,
+    progress: Callable[[str], None] | None = None,
+) -> Backtest:
+    """Estimate on each expanding window, and forecast the yields that follow it.
+
+    The first window ends on the date `first`, by default halfway; later ones end `every` so long
+    after, by default on every row.
+    """
+    family = read_family(family)
+    require_count("chunk_size", size := _SHARD if chunk_size is None else chunk_size)
+    panel = as_panel(panel, family.series_names())
+    steps = {span.label: steps_in(span.label, panel.frequency) for span in to_spans(horizons)}
+    start = (
+        len(panel) // 2
+        if first is None
+        else int(panel.dates.searchsorted(parse_limit(first, "--first", last=True), "right")) - 1
+    )
+    ends = list(
+        range(
+            max(start, 0),
+            len(panel) - min(steps.values()),
+            1 if every is None else steps_in(every, panel.frequency),
+        )
+    )
+    if not ends:
+        raise InputError(
+            "No window has later rows to forecast. Choose an earlier --first or a shorter horizon."
+        )
+    if late := [name for name, column in panel.yields.iloc[: ends[0] + 1].items() if column.count() < 2]:
+        raise InputError(
+            f"The first window has no {listing(late)} yield. Choose a later --first, or other --maturities."
+        )
+
+    work, predictions = partial(_windows, family, panel, np.array(list(steps.values()))), []
+    for results in map_shards(work, [ends[k : k + size] for k in range(0, len(ends), size)], client):
+        predictions += results
+        if progress:
+            progress(f"{len(predictions):,} of {len(ends):,} windows")
+    yields = panel.yields.rename_axis(columns="maturity")
+    by_horizon = {}
+    for k, (name, ahead) in enumerate(steps.items()):
+        model = pd.DataFrame(np.array(predictions)[:, k], panel.dates[ends], yields.columns)
+        parts = {
+            "forecast": model,
+            "random_walk": yields.iloc[ends],
+            "actual": yields.shift(-ahead).iloc[ends],
+        }
+        by_horizon[name] = pd.DataFrame({key: table.stack(future_stack=True) for key, table in parts.items()})
+    forecasts = pd.concat(by_horizon, names=["horizon"]).swaplevel(0, 1)
+    if failed := sum(bool(np.isnan(prediction).all()) for prediction in predictions):
+        warn(f"{failed} of {len(ends)} windows did not converge. They are listed without a forecast.")
+    spacing = ends[1] - ends[0] if len(ends) > 1 else 1
+    groups = forecasts.groupby(["horizon", "maturity"], sort=False)
+    summary = pd.DataFrame(
+        {key: _against_random_walk(rows, -(-steps[key[0]] // spacing)) for key, rows in groups}
+    ).T
+    return Backtest(summary.rename_axis(["horizon", "maturity"]), forecasts, failed)
+
+
+def _windows(family: BaseFamily, panel: Panel, steps: np.ndarray, ends: list[int]) -> list[np.ndarray]:
+    predictions, n_yields = [], len(panel.maturities)
+    for end in ends:
+        # Later rows are cut off here, before the family sees anything; empty ones then pad every window to one length.
+        window = replace(panel, yields=panel.yields.iloc[: end + 1], series=panel.series.iloc[: end + 1])
+        task = Task.of(family, window, rows=len(panel))
+        found = estimate(task)
+        paths, (intercepts, loadings, *_) = estimate_states(
+            found.outcome.system, Rows(np.asarray(task.data[1])), end + 1
+        )
+        future = future_states(
+            found.outcome.system, jax.tree.map(lambda array: array[-1], paths.filtered), int(steps.max())
+        )
+        prediction = (intercepts + future.mean[steps - 1] @ loadings.T)[:, :n_yields]
+        predictions.append(np.where(found.optimum.converged, prediction, np.nan))
+    return predictions
+
+
+def _against_random_walk(rows: pd.DataFrame, overlap: int) -> dict[str, float]:
+    """Diebold and Mariano's test on squared errors, with Harvey, Leybourne and Newbold's small-sample correction."""
+    from scipy.special import stdtr
+
+    rows = rows.dropna()
+    model, walk = ((rows[name] - rows["actual"]) ** 2 for name in ("forecast", "random_walk"))
+    count, gaps, statistic = len(rows), (model - walk).to_numpy(), np.nan
+    if count > 2 * overlap:
+        centred = gaps - gaps.mean()
+        variance = centred @ centred + 2 * sum(centred[lag:] @ centred[:-lag] for lag in range(1, overlap))
+        correction = (count + 1 - 2 * overlap + overlap * (overlap - 1) / count) / count
+        statistic = gaps.sum() * np.sqrt(correction / variance) if variance > 0 else np.nan
+    return {
+        "forecasts": count,
+        "rmse": model.mean() ** 0.5,
+        "random_walk_rmse": walk.mean() ** 0.5,
+        "ratio": np.sqrt(np.divide(model.mean(), walk.mean())),
+        "diebold_mariano": statistic,
+        "pvalue": 2 * stdtr(count - 1, -abs(statistic)),
+    }

@@ -1,0 +1,66 @@
+"""Several fits side by side."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.maturities import Maturity, to_span
+from jaxaffine.results.result import Fit
+
+
+def premia_by_month(
+    fits: Mapping[str, Fit], maturity: Maturity, outside: pd.DataFrame | None
+) -> pd.DataFrame:
+    """Each fit's premium, then each outside series, by its last value in each month."""
+    columns = {name: fit.term_premium(maturity).iloc[:, 0] for name, fit in fits.items()}
+    for name, column in ({} if outside is None else pd.DataFrame(outside)).items():
+        if not isinstance(column.index, pd.DatetimeIndex) or name in columns:
+            raise InputError(
+                f"The outside series {name!r} needs dates as its index, and a name that no fit has."
+            )
+        columns[name] = column
+    monthly = {
+        name: column.groupby(column.index + pd.offsets.MonthEnd(0)).last() for name, column in columns.items()
+    }
+    return pd.concat(monthly, axis=1, sort=True).rename_axis("date")
+
+
+def compare(
+    fits: Mapping[str, Fit], maturity: Maturity = "10Y", outside: pd.DataFrame | pd.Series | None = None
+) -> pd.DataFrame:
+    """One row per named fit, and per outside series of premia in percent.
+
+    Correlations and mean gaps are against the first outside series, or else the first fit, on shared
+    months. Likelihoods compare only between fits with the same `data` number.
+    """
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError('compare takes fits by name, such as {"default": fit, "acm": other}.')
+    premia = premia_by_month(fits, to_span(maturity).label, outside)
+    seen: list[tuple[bytes, bool]] = []
+    rows = {}
+    reference = premia.iloc[:, len(fits) if premia.shape[1] > len(fits) else 0]
+    for name, premium in premia.items():
+        rows[name] = {"latest": premium.dropna().iloc[-1], "mean": premium.mean(), "std": premium.std()}
+        rows[name] |= {
+            "correlation": premium.corr(reference, min_periods=3),
+            "mean_gap": (premium - reference).mean(),
+        }
+        if fit := fits.get(name):
+            # A likelihood that conditions on the first date is of other data.
+            key = fit._observed.to_numpy().tobytes(), fit._record.system.portfolios is None
+            seen += [key] * (key not in seen)
+            rows[name] |= {
+                "rmse_bp": np.sqrt((fit.fit_errors()["rmse_bp"] ** 2).mean()),
+                "llf": fit.llf,
+                "aic": fit.aic,
+                "bic": fit.bic,
+            }
+            rows[name] |= {
+                "data": seen.index(key) + 1,
+                "converged": fit.converged,
+                "premium": fit._record.premium,
+                "model": fit._record.title,
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")

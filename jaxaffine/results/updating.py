@@ -1,0 +1,137 @@
+"""Carry a fit over new data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxaffine.conventions.errors import InputError, listing, warn
+from jaxaffine.data.calendar import FREQUENCIES, as_dates, on_grid, period_numbers
+from jaxaffine.data.panel import Panel
+from jaxaffine.data.surveys import COLUMN, with_surveys
+from jaxaffine.data.yields import as_panel
+from jaxaffine.models.registry import saved_family
+from jaxaffine.results import fitting
+from jaxaffine.results.result import Fit
+
+_CARRIED = "; parameters carried over new rows"
+_LONG_GAP_YEARS = 1
+
+
+def update(
+    fit: Fit, data: Any, *, refit: bool = False, family: Any = None, surveys: Any = None, **options: Any
+) -> Fit:
+    """Return the fit on its own rows and these, which replace them where they overlap.
+
+    Parameters stay as they are unless `refit`; then `options` are those of `fit`, and default to the
+    earlier ones. A `family` written in Python must be passed again for that. Rows finer than the fit's,
+    such as days for a monthly model, each get a state of their own from the model's loadings.
+    """
+    record = fit._record
+    needed = [name for name in record.columns[len(fit.panel.maturities) :] if not COLUMN.fullmatch(name)]
+    panel = _joined(fit.panel, as_panel(data, needed), record.columns)
+    if surveys:
+        added = with_surveys(closing_rows(panel), surveys).series
+        panel = replace(panel, series=added.combine_first(panel.series)[panel.series.columns])
+    closing = closing_rows(panel)
+    if refit:
+        refits = record.bootstrap and len(record.bootstrap.x) + record.bootstrap.failed
+        earlier: dict[str, Any] = {
+            "states": record.states,
+            "covariance": record.covariance,
+            "lags": record.lags or None,
+            "confidence": record.confidence,
+        }
+        earlier |= {"bootstrap": refits or 0, "bias_correct": "bias-corrected" in record.method}
+        record = fitting.fit(
+            saved_family(record.family) if family is None else family, closing, **earlier | options
+        )._record
+    elif options:
+        raise InputError(
+            f"{listing(options)} would matter only to a new estimate. Add refit=True, or leave that out."
+        )
+    elif not panel.to_frame().equals(fit.panel.to_frame()):
+        record = replace(record, method=record.method.removesuffix(_CARRIED) + _CARRIED)
+    return Fit(replace(record, panel=panel, states=record.states if closing is panel else "filtered"))
+
+
+def closing_rows(panel: Panel) -> Panel:
+    """The last row of each period."""
+    earlier = pd.Index(period_numbers(panel.dates, panel.frequency)).duplicated(keep="last")
+    return (
+        replace(panel, yields=panel.yields[~earlier], series=panel.series[~earlier])
+        if earlier.any()
+        else panel
+    )
+
+
+def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
+    if not (shared := [name for name in old.yields if name in new.yields]):
+        raise InputError(
+            f"The new data have none of the fit's maturities, {listing(old.yields)}. Fit them afresh."
+        )
+    if extra := [name for name in new.yields if name not in old.yields]:
+        warn(f"The fit has no {listing(extra)}, so the update leaves that out.")
+    rows = new.to_frame().reindex(columns=old.to_frame().columns).dropna(how="all", subset=shared)
+    if absent := [name for name in columns if name not in new.to_frame() and not COLUMN.fullmatch(name)]:
+        warn(f"The new data lack {listing(absent)}, which count as gaps on new dates.")
+    if old.frequency == "daily" and (rows.index.day_of_week > 4).any():
+        raise InputError(
+            "The new data have weekend dates, and the fit's days are weekdays. Remove those rows."
+        )
+    _require_same_unit(old.yields[shared], rows[shared])
+    gap = max(rows.index[0] - old.dates[-1], old.dates[0] - rows.index[-1]).days / 365.25 - old.step
+    if gap > _LONG_GAP_YEARS:
+        warn(
+            f"{gap:.1f} years without data lie between the saved rows and the new ones. Their states are "
+            f"mere forecasts."
+        )
+
+    table = old.to_frame()
+    own, incoming = (period_numbers(dates, old.frequency) for dates in (table.index, rows.index))
+    blank = table.isna().all(axis=1) & np.isin(own, incoming)
+    if len(rows) > 1 and FREQUENCIES[new.frequency].years >= old.step:
+        # One row per period: it takes the place of the one that closed that period, whatever its day.
+        closes = ~pd.Index(own).duplicated(keep="last") & np.isin(own, incoming)
+        dates = table.index.to_numpy().copy()
+        dates[closes] = rows.index[np.searchsorted(incoming, own[closes])]
+        table = table.set_axis(as_dates(dates))
+    table = table[~blank.to_numpy() & ~table.index.duplicated(keep="last")]
+    table = on_grid(rows.combine_first(table)[table.columns].sort_index(), old.frequency)
+    source = old.source if new.source in old.source else f"{old.source}, {new.source}"
+    return replace(old, yields=table[old.yields.columns], series=table[old.series.columns], source=source)
+
+
+def _require_same_unit(old: pd.DataFrame, new: pd.DataFrame) -> None:
+    """Compare the first new row with the saved one nearest to it."""
+    old = old.dropna(how="all")
+    nearest = old.iloc[old.index.get_indexer(new.index[:1], method="nearest")[0]]
+    before, after = (
+        float(row[nearest.notna() & new.iloc[0].notna()].abs().max()) for row in (nearest, new.iloc[0])
+    )
+    if abs(before - after) > 0.5 and max(before, after) > 20 * min(before, after):
+        raise InputError(
+            f"The saved yields are near {before:.3g}% on {nearest.name:%Y-%m-%d}, and the new ones near "
+            f"{after:.3g}% on "
+            f"{new.index[0]:%Y-%m-%d}. They seem to be in another unit; check --unit."
+        )
+
+
+def revisions(before: Fit, after: Fit, maturities: Any = None) -> pd.DataFrame:
+    """Every number that an update moved on a date that both have."""
+
+    def tables(fit: Fit) -> pd.Series:
+        parts = {
+            name: getattr(fit, name)(maturities)
+            for name in ("fitted", "average_expected_short_rate", "term_premium")
+        }
+        frames = {
+            name: table.rename_axis(columns="maturity").stack()
+            for name, table in ({"observed": fit.panel.yields} | parts).items()
+        }
+        return pd.concat(frames, names=["table"]).swaplevel(0, 1)
+
+    table = pd.concat({"before": tables(before), "after": tables(after)}, axis=1, join="inner")
+    table["revision"] = table["after"] - table["before"]
+    return table[table["revision"].abs() > 1e-8]

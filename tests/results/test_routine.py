@@ -1,0 +1,268 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from pyacm import NominalACM
+
+import jaxaffine as ja
+from jaxaffine.estimation.problem import HESSIAN
+from jaxaffine.results.description import expectation_slopes
+from tests.support import refusal, run
+
+FAMILY = ja.Gaussian(factors=3)
+
+
+def test_the_stylised_facts_of_us_and_german_yields(data):
+    facts = ja.describe(data / "us/diebold_li.csv")
+    assert_allclose(facts["fama_bliss"]["slope"][:4], [0.9749, 1.2271, 1.4783, 1.1645], atol=5e-5)
+    assert_allclose(facts["fama_bliss"]["r2"][:4], [0.1435, 0.1473, 0.1494, 0.0669], atol=5e-5)
+    assert_allclose(facts["cochrane_piazzesi"]["r2"][:4], [0.3572, 0.3695, 0.3861, 0.3590], atol=5e-5)
+    assert_allclose(facts["components"][:3].T, [[95.79, 99.52, 99.82], [84.92, 94.18, 96.32]], atol=5e-3)
+
+    # Fendel's Table 1, whose ten-year skewness is printed without its minus sign.
+    moments = ja.describe(
+        ja.read_yields(data / "europe/germany_zero.csv", start=1979, end=1998, maturities="1Y,3Y,10Y")
+    )["moments"]
+    assert_allclose(
+        moments,
+        [
+            [6.376, 2.30, 0.544, 2.636, 0.982],
+            [6.762, 1.899, 0.316, 2.398, 0.978],
+            [7.376, 1.215, -0.031, 2.955, 0.960],
+        ],
+        atol=2e-3,
+    )
+
+
+def test_describe_has_statsmodels_newey_west_errors(example, tmp_path):
+    assert run("describe", "example", "--out", tmp_path).exit_code == 0
+    assert (
+        (tmp_path / "moments.csv")
+        .read_text()
+        .startswith("maturity,mean,std,skewness,kurtosis,autocorrelation\n")
+    )
+    one, two = example.yields["1Y"], example.yields[["1Y", "3Y"]].mean(axis=1)
+    peer = sm.OLS(2 * two - one.shift(-12) - one, sm.add_constant(2 * (two - one)), missing="drop").fit(
+        cov_type="HAC", cov_kwds={"maxlags": 18}
+    )
+    assert_allclose(
+        pd.read_csv(tmp_path / "fama_bliss.csv", index_col=0).loc["2Y"],
+        [peer.params.iloc[1], peer.bse.iloc[1], peer.rsquared],
+    )
+
+
+def test_the_model_s_slopes_are_those_of_a_long_sample(example_fit):
+    constant = ja.vasicek([0.1, 1.0], [0.04, 0], [0.01, 0.01], lambda0=-0.2)
+    assert_allclose(expectation_slopes(constant, 1 / 12, [1 / 6, 5.0]), 1)
+    long = ja.describe(ja.simulate_panel(example_fit.model, range(1, 6), rows=24_000, noise=0))
+    facts = ja.describe(example_fit)
+    for table, slope in [("campbell_shiller", "d"), ("forward_regression", "c")]:
+        assert (
+            abs(long[table]["slope"] - facts["model_slopes"].loc["1Y", slope][:4])
+            < 3 * long[table]["standard_error"]
+        ).all()
+    assert_allclose(facts["volatility"]["model_volatility"], facts["volatility"]["volatility"], rtol=0.2)
+
+
+def test_jsz_reaches_the_authors_estimates(data):
+    theirs = json.loads((data / "us/jsz_estimates.json").read_text())
+    fit = ja.fit(ja.read_family("jsz", exact="6M,2Y,10Y"), data / "us/jsz_sample.csv")
+    assert 0 <= fit.llf + 215 * 7 * np.log(100) - theirs["log_likelihood"] + 1e-4 < 0.01
+    assert_allclose(fit.params[["q_root_1", "q_root_2", "q_root_3"]], 1 + np.diag(theirs["K1Q_X"]), atol=2e-4)
+    assert_allclose(fit.loadings().iloc[:, 1:].T, theirs["BcP"], atol=1e-4)
+    assert fit.params["noise"] == pytest.approx(100 * theirs["sigma_e"], rel=1e-4)
+    assert_allclose(fit.resid[["6M", "2Y", "10Y"]], 0, atol=1e-9)
+
+
+def test_jsz_on_components_has_least_squares_dynamics(example):
+    fit = ja.fit(ja.read_family("jsz", factors=2), example)
+    factors = fit.factors().to_numpy()
+    assert_allclose(
+        fit.model.core.drift_p.slope,
+        np.linalg.lstsq(sm.add_constant(factors[:-1]), factors[1:])[0][1:].T,
+        atol=1e-5,
+    )
+
+
+def test_acm_equals_pyacm_and_tracks_the_published_series(data, tmp_path):
+    assert (
+        run(
+            "fit",
+            data / "us/gsw_monthly.csv",
+            "--model",
+            "acm",
+            "--report-maturities",
+            "10Y",
+            "--out",
+            tmp_path / "acm",
+        ).exit_code
+        == 0
+    )
+    fit = ja.load(tmp_path / "acm")
+    peer = NominalACM(
+        (fit.panel.yields / 100).set_axis(range(1, 121), axis=1),
+        selected_maturities=[*range(6, 61, 6), 84, 120],
+    )
+    assert_allclose(fit.term_premium(), 100 * peer.tp, atol=1e-6)
+    assert_allclose(fit.fitted(), 100 * peer.miy, atol=1e-3)
+    assert "Adrian, Crump and Moench's" in " ".join(fit.summary().split())
+
+    factors = fit.factors()
+    ols = sm.OLS(factors["level"].iloc[1:].to_numpy(), sm.add_constant(factors.iloc[:-1])).fit(cov_type="HC0")
+    assert fit.bse["transition_level_slope"] == pytest.approx(ols.bse["slope"], rel=1e-6)
+
+    run(
+        "compare",
+        tmp_path / "acm",
+        "--outside",
+        data / "us/acm_published.csv",
+        "--column",
+        "published=tp_10Y",
+        "--out",
+        tmp_path / "both",
+    )
+    row = pd.read_csv(tmp_path / "both/comparison.csv", index_col=0).loc["acm"]
+    assert (row["correlation"], row["mean_gap"]) == (
+        pytest.approx(0.9989, abs=1e-4),
+        pytest.approx(-0.216, abs=1e-3),
+    )
+
+
+@pytest.fixture(scope="module")
+def earlier(example):
+    return ja.fit(FAMILY, example.yields.iloc[:-12])
+
+
+def test_an_update_with_the_same_data_changes_nothing(earlier, tmp_path):
+    earlier.save(tmp_path / "old", "10Y")
+    earlier.panel.yields.to_csv(tmp_path / "yields.csv")
+    assert run("update", tmp_path / "old", tmp_path / "yields.csv", "--out", tmp_path / "new").exit_code == 0
+    for name in ("term_premium.csv", "term_premium_lower.csv", "parameters.csv"):
+        assert (tmp_path / "old" / name).read_text() == (tmp_path / "new" / name).read_text()
+    assert (tmp_path / "new/revisions.csv").read_text() == "date,table,maturity,before,after,revision\n"
+
+
+def test_new_rows_leave_filtered_values_alone_and_a_refit_is_a_fit(earlier, example, example_fit):
+    updated = ja.update(earlier, example.yields.iloc[-15:].shift(-1, freq="D"))
+    assert len(updated.panel) == 531
+    assert_allclose(
+        updated.term_premium(states="filtered").iloc[:-12],
+        earlier.term_premium(states="filtered"),
+        atol=1e-12,
+    )
+    assert updated.params.equals(earlier.params)
+    assert ja.update(earlier, example, refit=True).llf == pytest.approx(example_fit.llf)
+
+
+def test_a_monthly_model_gives_daily_premia(earlier, example, tmp_path):
+    days = example.yields.iloc[-13:-9].resample("D").interpolate().iloc[1:]
+    daily, monthly = ja.update(earlier, days), ja.update(earlier, example.yields.iloc[-12:-9])
+    premia = daily.term_premium("10Y")
+    assert len(premia) == len(earlier.panel) + len(days)
+    assert_allclose(premia.loc[monthly.panel.dates], monthly.term_premium("10Y", "filtered"), atol=1e-10)
+
+    # Day by day gives the same, and a day in mid-month is what that month would have been.
+    halfway = ja.update(earlier, days.iloc[:45])
+    assert_allclose(
+        ja.update(halfway, days.iloc[45:46]).term_premium("10Y"), premia.iloc[: -len(days) + 46], atol=1e-10
+    )
+    assert_allclose(
+        ja.update(earlier, days.iloc[10:11]).term_premium("10Y").iloc[-1], premia.loc[days.index[10]]
+    )
+    daily.save(tmp_path, "10Y")
+    assert_frame_equal(ja.load(tmp_path).term_premium("10Y"), premia)
+
+
+def test_odd_new_data_are_handled_or_refused_and_the_saved_fit_stays(earlier, example, tmp_path):
+    earlier.save(tmp_path, "10Y")
+    saved, new = (tmp_path / "fit.json").read_bytes(), example.yields.iloc[-12:]
+    for table, flags, words in [
+        (new / 100, ["--unit", "percent"], "another unit"),
+        (new[["1M"]].set_axis(["30Y"], axis=1), [], "none of the fit's maturities"),
+    ]:
+        table.to_csv(tmp_path / "new.csv")
+        assert words in refusal("update", tmp_path, tmp_path / "new.csv", "--out", tmp_path, *flags)
+    assert (tmp_path / "fit.json").read_bytes() == saved
+    for table, words in [
+        (new.drop(columns="5Y"), "lack 5Y"),
+        (new.assign(**{"30Y": 8.0}), "no 30Y"),
+        (new.shift(13, freq="ME"), "years without data"),
+    ]:
+        with pytest.warns(ja.JaxaffineWarning, match=words):
+            assert ja.update(earlier, table).term_premium("10Y").notna().all().all()
+
+
+def test_forecasts_are_dated_and_have_the_model_s_moments():
+    family = ja.Family(lambda p: ja.vasicek(0.3, 0.05, 0.01), {}, noise={"1M": 0})
+    known = ja.vasicek(0.3, 0.05, 0.01).yields(["1M", "5Y"], np.array([[0.03], [0.025], [0.02]])) + np.array(
+        [0, 0.1]
+    )
+    fit = ja.fit(
+        family, pd.DataFrame(known, pd.date_range(end="2024-04-30", periods=3, freq="ME"), ["1M", "5Y"])
+    )
+    forecast = fit.forecast("1Y")
+    assert (str(forecast.index[0].date()), len(forecast)) == ("2024-05-31", 12)
+    assert_allclose(forecast["short_rate"].iloc[[0, 1, 11]], [2.07407026, 2.14631173, 2.77754534], atol=1e-7)
+    assert_allclose(
+        (forecast["short_rate_upper"] - forecast["short_rate"]).iloc[[0, 11]] / 1.6448536270,
+        [0.285104, 0.86716815],
+        atol=1e-7,
+    )
+
+    # Between two known points an Ornstein-Uhlenbeck process follows its bridge.
+    bridge = fit.forecast("1Y", assume=pd.DataFrame({"short_rate": [4.0]}, pd.to_datetime(["2025-04-30"])))
+    times = np.arange(1, 13) / 12
+    assert_allclose(
+        bridge["short_rate"], 5 + (-3 * np.sinh(0.3 * (1 - times)) - np.sinh(0.3 * times)) / np.sinh(0.3)
+    )
+    with pytest.raises(ja.InputError, match="cannot meet all"):
+        fit.forecast(assume={"short_rate": [2], "5Y": [3]})
+
+
+def test_the_forecast_command_follows_a_path(example_fit, tmp_path):
+    example_fit.save(tmp_path, "10Y")
+    (tmp_path / "path.csv").write_text("date,short_rate\n1991-03,5\n1991-04,4.5\n")
+    table = pd.read_csv(
+        io.StringIO(
+            run("forecast", tmp_path, "--maturities", "10Y", "--assume", tmp_path / "path.csv").stdout
+        ),
+        index_col=0,
+    )
+    assert list(table) == [
+        "short_rate",
+        "short_rate_lower",
+        "short_rate_upper",
+        "10Y",
+        "10Y_lower",
+        "10Y_upper",
+    ]
+    assert_allclose(table.iloc[:2, :3], [[5] * 3, [4.5] * 3], atol=1e-6)
+
+
+def test_a_backtest_never_sees_later_data_and_compiles_once(example, earlier):
+    compiled, settings = len(HESSIAN._compiled), {"horizons": "1M,1Y", "first": "1988-02", "every": "3M"}
+    result = ja.backtest(FAMILY, example, **settings)
+    spoilt = example.yields.copy()
+    spoilt.loc["1990-03":] = spoilt.loc["1990-03":] * 2 + np.arange(10)
+    assert_frame_equal(
+        ja.backtest(FAMILY, spoilt, **settings).forecasts.loc[:"1990-02-28", ["forecast"]],
+        result.forecasts.loc[:"1990-02-28", ["forecast"]],
+        check_exact=True,
+    )
+    assert len(HESSIAN._compiled) == compiled
+    assert result.forecasts.loc[("1990-02-28", "1Y", "10Y"), "forecast"] == pytest.approx(
+        earlier.forecast("1Y")["10Y"].iloc[-1], abs=1e-6
+    )
+
+    rows = result.forecasts.xs(("1M", "10Y"), level=("horizon", "maturity"))
+    gaps = (rows["forecast"] - rows["actual"]) ** 2 - (rows["random_walk"] - rows["actual"]) ** 2
+    paired = sm.OLS(gaps, np.ones(len(gaps))).fit()
+    assert_allclose(
+        result.summary.loc[("1M", "10Y"), ["diebold_mariano", "pvalue"]],
+        [paired.tvalues.iloc[0], paired.pvalues.iloc[0]],
+    )
