@@ -8,7 +8,7 @@ example: $(VENV)/.runtime
 	$(BIN)/jaxaffine fit example --out out/example
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,8 +1,8 @@
 """Figures 1 to 4 of Spreij, Veerman and Vlaar (2011), from the parameters of their Tables 1 and 2."""
 
-import argparse
 from pathlib import Path
 
+import common
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -94,15 +94,8 @@ def gaps(axes, name, state, paths):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument(
-        "--data", type=Path, help="the folder of data sets, for the observed short rate of Figure 2"
-    )
-    parser.add_argument("--quick", action="store_true", help="ten thousand paths rather than a million")
-    options = parser.parse_args()
+    options = common.start(__doc__)
     paths = 10_000 if options.quick else 1_000_000
-    options.out.mkdir(parents=True, exist_ok=True)
 
     third = Figure(figsize=(10, 11), layout="constrained")
     third.suptitle("Figure 3: simulated minus analytic yields, from the mean state")

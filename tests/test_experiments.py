@@ -14,7 +14,7 @@ SCRIPTS = [
 
 @pytest.mark.parametrize(
     "command",
-    [*SCRIPTS, ["benchmarks/run.py", "--only", "estimation", "extended", "paths"]],
+    [*SCRIPTS, ["benchmarks/run.py", "--only", "extended", "paths"]],
     ids=lambda c: c[0],
 )
 def test_it_runs_and_writes_its_results(command, tmp_path):

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxaffine.conventions.maturities import label
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.covariance import long_run_covariance
-from jaxaffine.models.components import COMPONENT_NAMES
+from jaxaffine.models.components import COMPONENT_NAMES, component_weights
 
 _LAGS = 6  # for statistics of single periods, as Piazzesi has them
 
@@ -48,7 +48,7 @@ def stylised_facts(panel: Panel) -> dict[str, pd.DataFrame]:
         ),
         "volatility": (changes.std() / panel.step**0.5).to_frame("volatility"),
     }
-    if len(changes.dropna()) > len(COMPONENT_NAMES):
+    if len(changes.dropna()) > len(COMPONENT_NAMES) and yields.shape[1] > 2:
         tables |= _components(complete, changes.dropna())
     if len(complete) > 2 * yields.shape[1] + 12:
         tables["squared_residuals"] = _squared_residuals(yields)
@@ -87,7 +87,7 @@ def _moments(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _components(levels: pd.DataFrame, changes: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    (_, level_sizes, vectors), (_, change_sizes, change_vectors) = (
+    (_, level_sizes, vectors), (_, change_sizes, _) = (
         np.linalg.svd(table - table.mean(), full_matrices=False) for table in (levels, changes)
     )
     names = pd.Index(COMPONENT_NAMES[: len(level_sizes)], name="component")
@@ -95,12 +95,12 @@ def _components(levels: pd.DataFrame, changes: pd.DataFrame) -> dict[str, pd.Dat
         name: (100 * np.cumsum(sizes**2) / (sizes**2).sum())[: len(names)]
         for name, sizes in (("levels", level_sizes), ("changes", change_sizes))
     }
-    centred, first = (levels - levels.mean()), change_vectors[:3]
+    centred, first = levels - levels.mean(), component_weights(changes.to_numpy(), 3)
     errors = (centred - centred.to_numpy() @ vectors[:3].T @ vectors[:3]).abs()
     return {
         "components": pd.DataFrame(shares, names),
         "component_loadings": pd.DataFrame(
-            (first * np.sign(first[:, -1:])).T, levels.columns, names[:3].rename(None)
+            first.T / np.linalg.norm(first, axis=1), levels.columns, names[:3].rename(None)
         ),
         "component_fit": pd.DataFrame({"mean": errors.mean(), "std": errors.std(), "largest": errors.max()}),
     }

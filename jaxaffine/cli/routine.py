@@ -67,6 +67,8 @@ def update(
 
     from jaxaffine.conventions.documents import FIT_DOCUMENT
     from jaxaffine.conventions.tables import to_csv
+    from jaxaffine.data.reader.options import Options
+    from jaxaffine.data.reader.quotes import read_quotes
     from jaxaffine.execution.folders import require_writable
     from jaxaffine.results.storage import saved_maturities
     from jaxaffine.results.updating import revisions
@@ -74,12 +76,20 @@ def update(
     require_writable(out, FIT_DOCUMENT)
     before, maturities = ja.load(folder), report_maturities or saved_maturities(folder)
     before = ja.Fit(replace(before._record, states=states or before._record.states))
-    panel = read_and_tell(
-        files, observed=tuple(before._record.columns[len(before.panel.maturities) :]), **reading
+    observed = tuple(before._record.columns[len(before.panel.maturities) :])
+    panel, named = (
+        read_and_tell(files, observed=observed, **reading),
+        Options(column=reading["column"], observed=observed),
     )
+    series = [read_quotes(file, named, only_series=True).series for file in reading["series"]]
     with progress("Updating") as show:
         after = ja.update(
-            before, panel, refit=refit, surveys=surveys, **({"progress": show} if refit else {})
+            before,
+            panel,
+            refit=refit,
+            series=[table for table in series if table.size],
+            surveys=surveys,
+            **({"progress": show} if refit else {}),
         )
     finish(after, out, maturities, {"revisions.csv": to_csv(revisions(before, after, maturities))})
 
@@ -187,7 +197,7 @@ def _read_series(file: str, column: tuple[str, ...]) -> Any:
     from jaxaffine.data.reader.quotes import read_quotes
     from jaxaffine.data.reader.selection import not_found
 
-    reading = Options(column=column)
+    reading = Options(column=column, observed=tuple(pair.partition("=")[0] for pair in column))
     quotes = read_quotes(file, reading, only_series=True)
     for new in set(reading.column) - quotes.renamed:
         raise not_found(new, reading.column[new], quotes.columns)

@@ -16,7 +16,7 @@ from jaxaffine.data.reader.dates import parse_limit
 from jaxaffine.data.reader.numbers import parse_number
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.quotes import read_quotes
-from jaxaffine.data.reader.sources import Source, open_source
+from jaxaffine.data.reader.sources import Source, as_list, open_source
 
 # The forecast of the mean yield of this maturity, from so many rows ahead to so many.
 COLUMN = re.compile(r"survey_(\S+)_(\d+)_(\d+)")
@@ -29,7 +29,7 @@ def with_surveys(panel: Panel, sources: Any) -> Panel:
     """Add a column for each kind of forecast made within the panel's dates."""
     if not FREQUENCIES[panel.frequency].months:
         raise InputError("Surveys need monthly or quarterly rows. Add --frequency monthly.")
-    opened = [open_source(source) for source in (sources if isinstance(sources, list | tuple) else [sources])]
+    opened = [open_source(source) for source in as_list(sources)]
     rows = period_numbers(panel.dates, panel.frequency)
     columns: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
     for source in opened:
@@ -53,6 +53,12 @@ def with_surveys(panel: Panel, sources: Any) -> Panel:
             for name, found in sorted(columns.items())
         }
     )
+    shortest = panel.yields.iloc[:, 0].set_axis(rows)
+    if table.abs().max().max() < 0.2 and shortest[table.index].max() > 1:
+        raise InputError(
+            "The forecasts are all below 0.2 while yields are above 1%, so they look like decimals. Write "
+            "them in percent."
+        )
     note = (
         f"Added {table.count().sum():,} survey forecasts of {len(columns)} kinds from "
         f"{', '.join(source.name for source in opened)}."
@@ -90,10 +96,6 @@ def _listed(source: Source) -> list[tuple[Any, ...]]:
                     min((x for x in number[:2] if isinstance(x, float)), key=abs),
                 )
             )
-    if forecasts and np.nanmax(np.abs([forecast[-1] for forecast in forecasts])) < 0.2:
-        raise InputError(
-            f"The forecasts in {source.name} are all below 0.2, so they look like decimals. Write them in percent."
-        )
     return forecasts
 
 

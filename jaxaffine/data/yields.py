@@ -17,6 +17,7 @@ from jaxaffine.data.reader.limits import LONGEST_MATURITY, require_within
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.quotes import Quotes, read_quotes
 from jaxaffine.data.reader.selection import not_found
+from jaxaffine.data.reader.sources import as_list
 
 
 def read_yields(
@@ -117,7 +118,7 @@ def read_panel(sources: Any, series_sources: Any, options: Options) -> Panel:
 
 
 def _several(sources: Any, options: Options) -> list[Any]:
-    listed = list(sources) if type(sources) in (list, tuple) else [] if sources is None else [sources]
+    listed = as_list(sources)
     for source in listed:
         if isinstance(source, Panel):
             # Its units and conventions are settled, and the headings tell the reader so.

@@ -87,10 +87,14 @@ def facts_page(panel: Panel, tables: Mapping[str, pd.DataFrame]) -> str:
                     else shown
                 )
                 columns = [column for column in table if column.removeprefix("model_") in drawn]
-                numbers = formatted(shown, 3).rename(columns=lambda column: column.replace("_", " "))
+                implied = shown.filter(regex="^model_")
+                figure = _by_maturity(table[columns]) if columns else None
                 sections.append(
-                    Section(heading, text, _by_maturity(table[columns]) if columns else None, numbers)
+                    Section(heading, text, figure, _in_words(shown.drop(columns=implied.columns), 3))
                 )
+                if implied.size:
+                    own = implied.rename(columns=lambda column: column.removeprefix("model_"))
+                    sections.append(Section(f"{heading}, in the model", table=_in_words(own, 3)))
     lead = (
         "Standard errors are Newey and West's. Whole years between the data's maturities are interpolated "
         "for the return regressions."
@@ -108,12 +112,12 @@ def comparison_page(fits: Mapping[str, Fit], maturity: str, premia: pd.DataFrame
         "Correlations and gaps are against the first outside series, or else the first fit. Likelihoods "
         "compare only within one data number."
     )
-    numbers = formatted(table.select_dtypes("number").drop(columns="data")).assign(
+    numbers = _in_words(table.select_dtypes("number").drop(columns="data"), 2).assign(
         data=formatted(table[["data"]], 0)
     )
     sections = [
         Section("Over time", figure=figure),
-        Section("In numbers", text, table=numbers.rename(columns=lambda column: column.replace("_", " "))),
+        Section("In numbers", text, table=numbers),
         Section(
             "The fits",
             facts={
@@ -125,6 +129,10 @@ def comparison_page(fits: Mapping[str, Fit], maturity: str, premia: pd.DataFrame
     return render(
         f"The {maturity} term premium, compared", ", ".join(map(str, premia)), "", cautions, sections
     )
+
+
+def _in_words(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
+    return formatted(table, decimals).rename(columns=lambda column: column.replace("_", " "))
 
 
 def _over_time(table: pd.DataFrame, unit: str) -> Figure:

@@ -121,7 +121,9 @@ def _negative(shares: pd.DataFrame) -> Figure:
     return figure
 
 
-def _martingale(test: pd.DataFrame) -> Figure:
+def _martingale(test: pd.DataFrame) -> Figure | None:
+    if (test := test[test["z"].notna()]).empty:
+        return None
     assets = list(test.index.unique("asset"))[:_MOST_PANELS]
     figure, panels = grid(len(assets), "Years")
     for axes, asset in zip(panels, assets, strict=True):

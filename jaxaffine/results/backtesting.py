@@ -98,6 +98,8 @@ def backtest(
         }
         by_horizon[name] = pd.DataFrame({key: table.stack(future_stack=True) for key, table in parts.items()})
     forecasts = pd.concat(by_horizon, names=["horizon"]).swaplevel(0, 1)
+    forecasts = forecasts.iloc[np.argsort(forecasts.index.get_level_values("date"), kind="stable")]
+    forecasts.index = pd.MultiIndex.from_frame(forecasts.index.to_frame())
     if failed := sum(bool(np.isnan(prediction).all()) for prediction in predictions):
         warn(f"{failed} of {len(ends)} windows did not converge. They are listed without a forecast.")
     spacing = ends[1] - ends[0] if len(ends) > 1 else 1

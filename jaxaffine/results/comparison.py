@@ -16,9 +16,9 @@ def premia_by_month(
     """Each fit's premium, then each outside series, by its last value in each month."""
     columns = {name: fit.term_premium(maturity).iloc[:, 0] for name, fit in fits.items()}
     for name, column in ({} if outside is None else pd.DataFrame(outside)).items():
-        if not isinstance(column.index, pd.DatetimeIndex) or name in columns:
+        if not isinstance(column.index, pd.DatetimeIndex) or name in columns or column.isna().all():
             raise InputError(
-                f"The outside series {name!r} needs dates as its index, and a name that no fit has."
+                f"The outside series {name!r} needs values, dates as its index, and a name that no fit has."
             )
         columns[name] = column
     monthly = {
@@ -38,7 +38,7 @@ def compare(
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('compare takes fits by name, such as {"default": fit, "acm": other}.')
     premia = premia_by_month(fits, to_span(maturity).label, outside)
-    seen: list[tuple[bytes, bool]] = []
+    seen: list[str] = []
     rows = {}
     reference = premia.iloc[:, len(fits) if premia.shape[1] > len(fits) else 0]
     for name, premium in premia.items():
@@ -48,8 +48,7 @@ def compare(
             "mean_gap": (premium - reference).mean(),
         }
         if fit := fits.get(name):
-            # A likelihood that conditions on the first date is of other data.
-            key = fit._observed.to_numpy().tobytes(), fit._record.system.portfolios is None
+            key = fit._record.sample
             seen += [key] * (key not in seen)
             rows[name] |= {
                 "rmse_bp": np.sqrt((fit.fit_errors()["rmse_bp"] ** 2).mean()),

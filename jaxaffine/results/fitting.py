@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxaffine.analysis.states import STATES
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
+from jaxaffine.data.reader.sources import as_list
 from jaxaffine.data.surveys import COLUMN, with_surveys
 from jaxaffine.data.yields import as_panel
 from jaxaffine.estimation import batch
@@ -105,7 +106,7 @@ def fit(
         progress if callable(progress) else lambda _: None,
     )
     family = read_family(family)
-    if surveys is not None and not (isinstance(surveys, list | tuple) and not surveys):
+    if as_list(surveys):
         panel = with_surveys(as_panel(panel, family.series_names()), surveys)
         family = WithSurveys(family, tuple(filter(COLUMN.fullmatch, panel.series)), survey_noise)
     elif survey_noise is not None:

@@ -55,7 +55,14 @@ def forecast(
         future_states(fit._record.system, now, len(periods), assumed, path),
         _coefficients(fit, names),
     )
-    means, reach = rates.at(law.mean), size * np.sqrt(state_variances(rates, law))
+    # Rates are the model's own; another series is what will be measured, with its error.
+    errors = np.array(
+        [
+            0 if name not in fit.panel.series or (assume is not None and name in assume) else fit.noise[name]
+            for name in names
+        ]
+    )
+    means, reach = rates.at(law.mean), size * np.sqrt(state_variances(rates, law) + errors**2)
     if not np.isfinite(means).all():
         raise InputError(
             "The model cannot follow that path: a series with no shock of its own is assumed. Leave it out."

@@ -151,7 +151,7 @@ def wald_test(fit: "Fit", restrictions: Mapping[str, float] | Callable[[AffineMo
 
 
 def likelihood_ratio_test(fit: "Fit", restricted: "Fit") -> Test:
-    if not fit._observed.equals(restricted._observed):
+    if fit._record.sample != restricted._record.sample:
         raise InputError("The two fits observe different data, so their likelihoods cannot be compared.")
     if (
         not (fit.converged and restricted.converged)

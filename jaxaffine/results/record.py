@@ -1,5 +1,6 @@
 """Everything that an estimation leaves behind: what a saved fit stores, and tables derive from."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -45,6 +46,7 @@ class Record:
     lags: int
     method: str
     premium: str
+    sample: str  # a digest of the data that `llf` is of; an update leaves both alone
     nobs: int
     years: float  # that the estimation sample spans
     llf: float
@@ -96,6 +98,7 @@ def record_of(
         if problem.family.by_regression
         else "quasi-" * is_quasi + "maximum likelihood" + f" in {n_steps} steps" * (n_steps > 1),
         premium=problem.family.premium,
+        sample=_digest(task.observations, conditional=estimate.outcome.system.portfolios is not None),
         nobs=int(np.isfinite(task.observations).any(1).sum()),
         years=(task.panel.dates[-1] - task.panel.dates[0]).days / 365.25 + task.panel.step,
         llf=float(optimum.value),
@@ -106,6 +109,13 @@ def record_of(
         states=states,
         confidence=confidence,
     )
+
+
+def _digest(observations: np.ndarray, conditional: bool) -> str:
+    """A likelihood that conditions on the first date is of other data."""
+    return hashlib.sha256(
+        np.nan_to_num(observations[int(conditional) :].round(10), nan=-999).tobytes()
+    ).hexdigest()[:16]
 
 
 def _reported(task: Task, estimate: Estimate, uncertainty: Uncertainty) -> Reported:

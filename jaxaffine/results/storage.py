@@ -28,6 +28,7 @@ FORMAT = 1
 _PLAIN = (
     "llf",
     "step_llf",
+    "sample",
     "nobs",
     "years",
     "premium",

@@ -145,7 +145,7 @@ def _journalled(journal: Path | None) -> list[dict[str, Any]]:
 
 def _replicate(job: _Job, numbers: list[int]) -> list[dict[str, Any]]:
     samples = [job.sampler.draw(number, 1) for number in numbers]
-    tasks = [job.task.on(observations[0]) for _, observations in samples]
+    tasks = [job.task.on(np.where(job.truth.gaps, np.nan, observations[0])) for _, observations in samples]
     rows = []
     for number, (states, _), task, found in zip(
         numbers, samples, tasks, refit(tasks, np.tile(job.start, (len(tasks), 1))), strict=True

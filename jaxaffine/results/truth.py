@@ -18,6 +18,7 @@ from jaxaffine.models.sampling import sample_panel
 from jaxaffine.results.reading import read_model
 from jaxaffine.results.result import Fit, load
 from jaxaffine.results.storage import is_saved_fit
+from jaxaffine.results.updating import closing_rows
 from jaxaffine.scenarios.panels import simulate_panel
 
 _MATURITIES = (0.25, 1, 2, 3, 5, 7, 10)
@@ -28,6 +29,7 @@ class Truth(NamedTuple):
     system: System
     x: np.ndarray | None  # the estimator's parameters that give this very system, if any do
     values: dict[str, float]
+    gaps: np.ndarray  # a fit's own pattern, repeated to the samples' length
 
 
 def truth_of(
@@ -36,12 +38,15 @@ def truth_of(
     """Also return the estimator's task on the first sample."""
     if not isinstance(truth, Fit | AffineModel):
         truth = load(truth) if is_saved_fit(truth) else read_model(truth)
+    if isinstance(truth, Fit):
+        truth = Fit(replace(truth._record, panel=closing_rows(truth.panel)))
     if isinstance(truth, Fit) and maturities is None and noise is None:
         record = truth._record
         system, panel = (
             record.system,
             sample_panel(record.system, record.columns, truth.panel.frequency, rows, seed),
         )
+        gaps = truth._observed.isna().to_numpy()[np.arange(rows) % len(truth.panel)]
         task = Task.of(saved_family(record.family) if family is None else family, panel)
         if list(task.problem.space.names) == record.names and task.problem.family.options() == record.family:
             task = replace(task, setup=task.setup._replace(context=record.context))
@@ -58,7 +63,11 @@ def truth_of(
         system = System(
             (model.core,), (Yields(panel.maturities, size + np.zeros(len(panel.maturities))),), panel.step
         )
-        task = Task.of(Gaussian(len(model.factors)) if family is None else family, panel)
+        if family is None:
+            family = (
+                saved_family(truth._record.family) if isinstance(truth, Fit) else Gaussian(len(model.factors))
+            )
+        task, gaps = Task.of(family, panel), np.zeros(panel.yields.shape, bool)
         x = _matching(task, system, task.start())
     if task.columns != list(panel.to_frame()):
         raise InputError(
@@ -74,7 +83,7 @@ def truth_of(
                 *zip(task.problem.space.names, outcome.values, strict=True),
             ]
         }
-    return Truth(jax.tree.map(np.asarray, system), x, values | persistence(system)), task
+    return Truth(jax.tree.map(np.asarray, system), x, values | persistence(system), gaps), task
 
 
 def _matching(task: Task, system: System, x: np.ndarray) -> np.ndarray | None:

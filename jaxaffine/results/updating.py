@@ -8,7 +8,11 @@ import pandas as pd
 
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.data.calendar import FREQUENCIES, as_dates, on_grid, period_numbers
+from jaxaffine.data.joining import on_dates
 from jaxaffine.data.panel import Panel
+from jaxaffine.data.reader.options import Options
+from jaxaffine.data.reader.quotes import read_quotes
+from jaxaffine.data.reader.sources import as_list
 from jaxaffine.data.surveys import COLUMN, with_surveys
 from jaxaffine.data.yields import as_panel
 from jaxaffine.models.registry import saved_family
@@ -17,23 +21,42 @@ from jaxaffine.results.result import Fit
 
 _CARRIED = "; parameters carried over new rows"
 _LONG_GAP_YEARS = 1
+_SAME_CLOSE = np.timedelta64(4, "D")  # between a last trading day and the calendar's
 
 
 def update(
-    fit: Fit, data: Any, *, refit: bool = False, family: Any = None, surveys: Any = None, **options: Any
+    fit: Fit,
+    data: Any,
+    *,
+    refit: bool = False,
+    family: Any = None,
+    series: Any = (),
+    surveys: Any = (),
+    **options: Any,
 ) -> Fit:
     """Return the fit on its own rows and these, which replace them where they overlap.
 
     Parameters stay as they are unless `refit`; then `options` are those of `fit`, and default to the
-    earlier ones. A `family` written in Python must be passed again for that. Rows finer than the fit's,
-    such as days for a monthly model, each get a state of their own from the model's loadings.
+    earlier ones. A `family` written in Python must be passed again for that. `series` and `surveys` may
+    also bring values for saved dates. Rows finer than the fit's, such as days for a monthly model, each
+    get a state of their own from the model's loadings.
     """
-    record = fit._record
-    needed = [name for name in record.columns[len(fit.panel.maturities) :] if not COLUMN.fullmatch(name)]
-    panel = _joined(fit.panel, as_panel(data, needed), record.columns)
-    if surveys:
+    record, series, surveys = fit._record, as_list(series), as_list(surveys)
+    needed = tuple(name for name in record.columns[len(fit.panel.maturities) :] if not COLUMN.fullmatch(name))
+    panel = _joined(fit.panel, as_panel(data, needed), [*fit.panel.yields, *(() if series else needed)])
+    for source in series:
+        table = read_quotes(source, Options(observed=needed), only_series=True).series
+        panel = _with_series(panel, on_dates(table, closing_rows(panel).dates, panel.frequency))
+    if surveys and "surveys" in record.family:
         added = with_surveys(closing_rows(panel), surveys).series
-        panel = replace(panel, series=added.combine_first(panel.series)[panel.series.columns])
+        if unknown := [name for name in added if name not in panel.series]:
+            warn(
+                f"The fit has no forecasts of the kind {listing(unknown)}, so they are left out. Fit "
+                f"afresh to use them."
+            )
+        panel = _with_series(panel, added)
+    elif surveys:
+        options["surveys"] = surveys
     closing = closing_rows(panel)
     if refit:
         refits = record.bootstrap and len(record.bootstrap.x) + record.bootstrap.failed
@@ -49,7 +72,7 @@ def update(
         )._record
     elif options:
         raise InputError(
-            f"{listing(options)} would matter only to a new estimate. Add refit=True, or leave that out."
+            f"{listing(options)} would matter only to a new estimate. Add --refit, or leave that out."
         )
     elif not panel.to_frame().equals(fit.panel.to_frame()):
         record = replace(record, method=record.method.removesuffix(_CARRIED) + _CARRIED)
@@ -66,6 +89,10 @@ def closing_rows(panel: Panel) -> Panel:
     )
 
 
+def _with_series(panel: Panel, values: pd.DataFrame) -> Panel:
+    return replace(panel, series=values.combine_first(panel.series)[panel.series.columns])
+
+
 def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
     if not (shared := [name for name in old.yields if name in new.yields]):
         raise InputError(
@@ -74,7 +101,7 @@ def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
     if extra := [name for name in new.yields if name not in old.yields]:
         warn(f"The fit has no {listing(extra)}, so the update leaves that out.")
     rows = new.to_frame().reindex(columns=old.to_frame().columns).dropna(how="all", subset=shared)
-    if absent := [name for name in columns if name not in new.to_frame() and not COLUMN.fullmatch(name)]:
+    if absent := [name for name in columns if name not in new.to_frame()]:
         warn(f"The new data lack {listing(absent)}, which count as gaps on new dates.")
     if old.frequency == "daily" and (rows.index.day_of_week > 4).any():
         raise InputError(
@@ -90,17 +117,19 @@ def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
 
     table = old.to_frame()
     own, incoming = (period_numbers(dates, old.frequency) for dates in (table.index, rows.index))
-    blank = table.isna().all(axis=1) & np.isin(own, incoming)
     if len(rows) > 1 and FREQUENCIES[new.frequency].years >= old.step:
-        # One row per period: it takes the place of the one that closed that period, whatever its day.
-        closes = ~pd.Index(own).duplicated(keep="last") & np.isin(own, incoming)
+        # A period's only row gives way to the new one, whatever its day. A period that has days keeps them.
+        sole = ~pd.Index(own).duplicated(keep=False) & np.isin(own, incoming)
         dates = table.index.to_numpy().copy()
-        dates[closes] = rows.index[np.searchsorted(incoming, own[closes])]
+        dates[sole] = rows.index[np.searchsorted(incoming, own[sole])]
+        table.loc[np.abs(dates - table.index.to_numpy()) > _SAME_CLOSE, list(old.yields)] = np.nan
         table = table.set_axis(as_dates(dates))
-    table = table[~blank.to_numpy() & ~table.index.duplicated(keep="last")]
+    table = table[~(table.isna().all(axis=1) & np.isin(own, incoming))]
     table = on_grid(rows.combine_first(table)[table.columns].sort_index(), old.frequency)
+    # What a period knows of other series still counts when a later day closes it.
+    others = table[old.series.columns].groupby(period_numbers(table.index, old.frequency)).ffill()
     source = old.source if new.source in old.source else f"{old.source}, {new.source}"
-    return replace(old, yields=table[old.yields.columns], series=table[old.series.columns], source=source)
+    return replace(old, yields=table[old.yields.columns], series=others, source=source)
 
 
 def _require_same_unit(old: pd.DataFrame, new: pd.DataFrame) -> None:
@@ -119,7 +148,7 @@ def _require_same_unit(old: pd.DataFrame, new: pd.DataFrame) -> None:
 
 
 def revisions(before: Fit, after: Fit, maturities: Any = None) -> pd.DataFrame:
-    """Every number that an update moved on a date that both have."""
+    """Every number that an update moved, or that went with a replaced row."""
 
     def tables(fit: Fit) -> pd.Series:
         parts = {
@@ -132,6 +161,6 @@ def revisions(before: Fit, after: Fit, maturities: Any = None) -> pd.DataFrame:
         }
         return pd.concat(frames, names=["table"]).swaplevel(0, 1)
 
-    table = pd.concat({"before": tables(before), "after": tables(after)}, axis=1, join="inner")
+    table = tables(before).dropna().to_frame("before").join(tables(after).rename("after"))
     table["revision"] = table["after"] - table["before"]
-    return table[table["revision"].abs() > 1e-8]
+    return table[~(table["revision"].abs() <= 1e-8)]

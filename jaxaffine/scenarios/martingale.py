@@ -41,7 +41,12 @@ def martingale_table(model: AffineModel, plan: Plan, average: Average) -> pd.Dat
     limit = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / len(years))
     verdict = np.where(np.abs(z) <= limit, "pass", "fail")
     too_few = average.is_lopsided.ravel() | (average.draws < 100)
-    columns = {"price_today": today, "ratio": ratio, "standard_error": error, "z": z}
+    columns = {
+        "price_today": today,
+        "ratio": ratio,
+        "standard_error": error,
+        "z": np.where(too_few, np.nan, z),
+    }
     table = pd.DataFrame(
         columns | {"verdict": np.where(too_few, "too few paths", verdict)},
         pd.MultiIndex.from_product(
@@ -63,7 +68,9 @@ def verdict(table: pd.DataFrame) -> str:
     if (unclear := table[table["verdict"] != "pass"]).size:
         first = unclear.index.get_level_values("time").min()
         return (
-            f"The martingale test is inconclusive from year {first:g}: too few paths count. Use more paths."
+            f"The martingale test is inconclusive from year {first:g}, where a few paths carry the mean. "
+            f"Use more paths; "
+            "under P, large prices of risk defeat any number of them, so test the model under Q."
         )
     return (
         f"The martingale test passes at all {len(table)} points: deflated prices are within "

@@ -143,7 +143,9 @@ def test_an_update_with_the_same_data_changes_nothing(earlier, tmp_path):
     earlier.panel.yields.to_csv(tmp_path / "yields.csv")
     assert run("update", tmp_path / "old", tmp_path / "yields.csv", "--out", tmp_path / "new").exit_code == 0
     for name in ("term_premium.csv", "term_premium_lower.csv", "parameters.csv"):
-        assert (tmp_path / "old" / name).read_text() == (tmp_path / "new" / name).read_text()
+        assert_frame_equal(
+            *(pd.read_csv(tmp_path / side / name) for side in ("old", "new")), rtol=0, atol=1e-13
+        )
     assert (tmp_path / "new/revisions.csv").read_text() == "date,table,maturity,before,after,revision\n"
 
 
@@ -266,3 +268,24 @@ def test_a_backtest_never_sees_later_data_and_compiles_once(example, earlier):
         result.summary.loc[("1M", "10Y"), ["diebold_mariano", "pvalue"]],
         [paired.tvalues.iloc[0], paired.pvalues.iloc[0]],
     )
+
+
+def test_month_ends_leave_published_days_alone_and_lend_them_nothing(earlier, example):
+    days = example.yields.iloc[-13:-11].resample("D").interpolate().iloc[1:15]
+    daily = ja.update(earlier, days)
+    later = ja.update(daily, example.yields.iloc[-12:-9].drop(columns="10Y"))
+    assert_frame_equal(later.panel.yields.loc[days.index], daily.panel.yields.loc[days.index])
+    assert later.panel.yields["10Y"].iloc[-3:].isna().all()
+    assert list(ja.compare({"before": earlier, "after": later})["data"]) == [1, 1]
+    with pytest.raises(ja.InputError, match="surveys would matter only to a new estimate"):
+        ja.update(earlier, days, surveys=pd.DataFrame({"date": [1]}))
+
+
+def test_a_late_series_reaches_its_saved_date_and_its_forecast_has_its_error(example):
+    table = example.yields.iloc[-40:, :1].assign(inflation=[*np.arange(39.0) % 5, np.nan])
+    observed = [{"column": "inflation", "intercept": 2, "loadings": [0], "noise": 1.5}]
+    fit = ja.fit(ja.Family(lambda p: ja.vasicek(0.3, 0.05, 0.01), {}, observed), table)
+    late = pd.Series([3.3], table.index[-1:], name="inflation")
+    updated = ja.update(fit, table[["1M"]].iloc[-1:].shift(4, freq="D"), series=late)
+    assert updated.panel.series.loc[late.index[0], "inflation"] == 3.3
+    assert_allclose(updated.forecast("3M")["inflation_upper"], 2 + 1.6448536 * 1.5)

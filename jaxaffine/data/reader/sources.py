@@ -28,6 +28,11 @@ class Source(NamedTuple):
     credit: str = ""
 
 
+def as_list(sources: Any) -> list[Any]:
+    """None, one source or several."""
+    return list(sources) if type(sources) in (list, tuple) else [] if sources is None else [sources]
+
+
 def open_source(source: Any) -> Source:
     if isinstance(source, Source):
         return source
