@@ -5,7 +5,7 @@ Doubling therefore takes a vanishing Euler step to any span in continuous time, 
 exponential or eigenvalue, and takes one period to the stationary law.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxaffine.core.model import Measure, Model
-from jaxaffine.core.small import fused_scan, matmul, matvec, sandwich, total
+from jaxaffine.core.small import LARGEST, fused_scan, invert, matmul, matvec, sandwich, total
 
 # Euler's error over 2**-60 of the span is below rounding, even for stiff dynamics.
 _HALVINGS = 60
@@ -76,9 +76,30 @@ def integrate(rates: Transition, years: ArrayLike) -> Transition:
 
 def stationary_moments(step: Transition) -> tuple[Array, Array]:
     """The mean and covariance that repeating `step` settles at; NaN if it never settles."""
+    return _settled_implicitly(step) if len(step.matrix) <= LARGEST else _settled(step)
+
+
+def _settled(step: Transition) -> tuple[Array, Array]:
     limit = _from_change(_doubled(_as_change(step), _DOUBLINGS_TO_REST))
     settled = jnp.where(jnp.abs(limit.matrix).max() < 1e-6, 1.0, jnp.nan)
     return settled * limit.intercept, settled * limit.covariance
+
+
+_settled_implicitly = jax.custom_jvp(_settled)
+
+
+@_settled_implicitly.defjvp
+def _settled_jvp(primals: tuple[Transition], tangents: tuple[Transition]) -> Any:
+    """Differentiate the fixed point rather than the doublings: two small solves replace a slow loop."""
+    (step,), (moved,) = primals, tangents
+    mean, covariance = _settled_implicitly(step)
+    mean_tangent = invert(jnp.eye(mean.size) - step.matrix) @ (moved.intercept + moved.matrix @ mean)
+    carried = moved.matrix @ covariance @ step.matrix.T
+    source = moved.covariance + carried + step.matrix @ covariance @ moved.matrix.T
+    if step.covariance_slopes is not None and moved.covariance_slopes is not None:
+        source += moved.covariance_slopes @ mean + step.covariance_slopes @ mean_tangent
+    lyapunov = invert(jnp.eye(covariance.size) - jnp.kron(step.matrix, step.matrix))
+    return (mean, covariance), (mean_tangent, (lyapunov @ source.ravel()).reshape(covariance.shape))
 
 
 # Below, `matrix` holds the change from the identity, which keeps the digits of a tiny step.

@@ -10,8 +10,13 @@ import jax
 
 from jaxaffine.execution.cache import traced_once
 
-# XLA's older CPU code generator compiles these programs in half the time, and they run as fast.
-QUICK = (("xla_cpu_use_fusion_emitters", False), ("xla_backend_optimization_level", 1))
+QUICK = (
+    # XLA's older CPU code generator compiles these programs in half the time, and they run as fast.
+    ("xla_cpu_use_fusion_emitters", False),
+    ("xla_backend_optimization_level", 1),
+    # On arrays this small, a call into the YNNPACK library costs more than it saves.
+    ("xla_cpu_experimental_ynn_fusion_type", ""),
+)
 # For long runs over many paths, which gain from every lane that the processor has.
 WIDE_VECTORS = (("xla_cpu_prefer_vector_width", 512),)
 _MOST_SHAPES = 200  # kept per program, so that a long-lived process does not grow without end

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from jax.test_util import check_grads
 from numpy.testing import assert_allclose
 from scipy import linalg
 
@@ -73,6 +74,11 @@ def test_the_stationary_law_solves_lyapunov_s_equation_or_is_nan():
     assert_allclose(covariance, linalg.solve_discrete_lyapunov(step.matrix, step.covariance))
     for unstable in (np.eye(2), 1.001 * np.eye(2)):
         assert np.isnan(stationary_moments(step._replace(matrix=unstable))[1]).all()
+
+
+def test_the_stationary_law_s_derivatives_equal_finite_differences():
+    step = transition(random_model(3, alpha=[0, 1], beta=[[1, 0], [0.5, 0]]), "P", 1 / 12)
+    check_grads(jax.jit(stationary_moments), (step,), order=2, eps=1e-7, rtol=1e-5)
 
 
 @pytest.mark.parametrize("periods", [1, 2, 3])
