@@ -88,14 +88,10 @@ def _listed(source: Source) -> list[tuple[Any, ...]]:
             dates = [
                 parse_limit(date, where, last) for date, last in ((made, True), (start, False), (end, True))
             ]
-            forecasts.append(
-                (
-                    dates[0],
-                    label(to_years(rate)),
-                    *dates[1:],
-                    min((x for x in number[:2] if isinstance(x, float)), key=abs),
-                )
-            )
+            # In a rate such as 5,125 the comma marks decimals, not thousands.
+            percent = min((x for x in number[:2] if isinstance(x, float)), key=abs)
+            percent /= 100 if number.unit == "bp" else 1
+            forecasts.append((dates[0], label(to_years(rate)), *dates[1:], percent))
     return forecasts
 
 

@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import jaxaffine as ja
+from jaxaffine.data.surveys import with_surveys
 from jaxaffine.estimation import batch
 from jaxaffine.estimation.task import Task
 from tests.support import FIXTURES, finite_differences, refusal, run
@@ -213,9 +214,13 @@ def test_surveys_are_the_model_s_expectations_and_narrow_the_band(fit, panel):
     assert informed.params["transition_level_level"] == pytest.approx(0.95, abs=0.003)
 
 
-def test_bill_forecasts_come_off_the_discount_basis(example):
-    from jaxaffine.data.surveys import with_surveys
+@pytest.mark.parametrize("value", ["5.125", "5,125", "5.125%", "512.5 bp"])
+def test_a_forecast_is_read_in_its_own_unit(example, value):
+    text = f"date;rate;from;to;value\n1988-02-15;3M;1988-04-01;1988-06-30;{value}"
+    assert with_surveys(example, io.StringIO(text)).series.loc["1988-02-29", "survey_3M_2_4"] == 5.125
 
+
+def test_bill_forecasts_come_off_the_discount_basis(example):
     series = with_surveys(
         example, io.StringIO("YEAR,QUARTER,TBILL2,TBILL3,BILL10\n1990,1,9,8,6\n1990,2,9,7,#N/A")
     ).series
