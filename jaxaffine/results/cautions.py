@@ -104,11 +104,11 @@ def _lower_bound(record: Record, states: np.ndarray) -> str:
     below, stuck = expected.min(1) < lowest - _NEAR_ZERO, (yields.iloc[:, 0] < _NEAR_ZERO).to_numpy()
     periods = period_numbers(yields.index, record.panel.frequency)
     years_below, years_stuck = (len(set(periods[rows])) * record.panel.step for rows in (below, stuck))
-    if years_below < 0.5 and not (years_below and years_stuck >= 1):
+    if years_below < 0.5 and not (years_stuck >= 1 and expected.min() < lowest):
         return ""
     first, last = yields.index[below | stuck][[0, -1]]
     return (
-        f"Lower bound: between {first:%Y-%m} and {last:%Y-%m} the model at times expects short rates well below the "
+        f"Lower bound: between {first:%Y-%m} and {last:%Y-%m} the model at times expects short rates below the "
         f"lowest yield observed ({expected.min():.2f}% against {lowest:.2f}%). It knows no lower bound, so while "
         "rates are near one it understates expectations and overstates term premia."
     )
