@@ -10,7 +10,7 @@ import pandas as pd
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.numbers import MISSING, is_number, parse_number
-from jaxaffine.data.reader.sources import Source, open_source
+from jaxaffine.data.reader.sources import Source, open_source, possible_headings
 from jaxaffine.data.yields import read_yields
 
 
@@ -62,7 +62,7 @@ def _bare_curve(opened: Source, reading: dict[str, Any]) -> Source | None:
         if len(opened.sheets) == 1 or reading.get("sheet") in opened.sheets
         else []
     )
-    headings = [[str(cell).strip().lower() for cell in row] for row in rows[:50]]
+    headings = possible_headings(rows)
     bare = [
         names
         for names in headings

@@ -16,7 +16,7 @@ from jaxaffine.data.reader.dates import parse_limit
 from jaxaffine.data.reader.numbers import parse_number
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.quotes import read_quotes
-from jaxaffine.data.reader.sources import Source, as_list, open_source
+from jaxaffine.data.reader.sources import Source, as_list, open_source, possible_headings
 
 # The forecast of the mean yield of this maturity, from so many rows ahead to so many.
 COLUMN = re.compile(r"survey_(\S+)_(\d+)_(\d+)")
@@ -73,7 +73,7 @@ def with_surveys(panel: Panel, sources: Any) -> Panel:
 def _listed(source: Source) -> list[tuple[Any, ...]]:
     """Rows of date, rate, from, to and value, in percent and continuously compounded."""
     rows = next(iter(source.sheets.values()))()
-    headings = [[str(cell).strip().lower() for cell in row] for row in rows[:50]]
+    headings = possible_headings(rows)
     if (top := next((k for k, names in enumerate(headings) if set(_HEADINGS) <= set(names)), None)) is None:
         return []
     forecasts: list[Any] = []

@@ -93,3 +93,8 @@ def _explosion(model: Model, years: float) -> str:
         f"The model's bond price explodes to infinity just past {last_finite:.3g} years, so {label(years)} "
         "has no price. Ask for shorter maturities, or lower the volatility or the persistence under Q."
     )
+
+
+def short_rate_coefficients(model: Model) -> Affine:
+    """The short rate in percent per year, as a function of the state."""
+    return Affine(PERCENT * model.unit * model.rate_intercept, PERCENT * model.unit * model.rate_loadings)

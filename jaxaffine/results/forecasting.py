@@ -10,11 +10,10 @@ from jaxaffine.analysis.bands import state_variances
 from jaxaffine.analysis.forecasts import future_states
 from jaxaffine.conventions.errors import InputError, suggestion
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, require_multiples, to_spans, to_years
-from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.pricing import Affine
 from jaxaffine.data.calendar import FREQUENCIES, period_ends, period_numbers
 from jaxaffine.data.surveys import COLUMN
-from jaxaffine.models.prices import rate_coefficients
+from jaxaffine.models.prices import rate_coefficients, short_rate_coefficients
 from jaxaffine.results.inference import multiplier
 
 if TYPE_CHECKING:
@@ -78,10 +77,7 @@ def forecast(
 def _coefficients(fit: "Fit", names: list[str]) -> Affine:
     model, (intercepts, loadings, *_) = fit.model.core, fit._filtering[1]
     known = dict(zip(fit._record.columns, zip(intercepts, loadings, strict=True), strict=True))
-    known["short_rate"] = (
-        PERCENT * model.unit * model.rate_intercept,
-        PERCENT * model.unit * model.rate_loadings,
-    )
+    known["short_rate"] = short_rate_coefficients(model)
     for name in (name for name in names if name not in known):
         if not name[:1].isdigit():
             raise InputError(

@@ -23,7 +23,7 @@ from jaxaffine.core.simulation import Path
 from jaxaffine.data.curve import Curve, read_curve
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.prices import log_prices, rate_coefficients
+from jaxaffine.models.prices import log_prices, rate_coefficients, short_rate_coefficients
 from jaxaffine.models.schemes import about_domain, longest_step, schedule_for, starting_state
 from jaxaffine.scenarios.runs import Run
 
@@ -103,12 +103,8 @@ def plan_scenarios(
         return integrated_shift(model, state, curve, years)
 
     core = model.core
-    short_shift = _short_rate_shift(model, state, curve, times)
-    rates = {
-        "short_rate": Rate(
-            PERCENT * core.unit * core.rate_intercept + short_shift, PERCENT * core.unit * core.rate_loadings
-        )
-    }
+    intercept, loadings = short_rate_coefficients(core)
+    rates = {"short_rate": Rate(intercept + _short_rate_shift(model, state, curve, times), loadings)}
     if spans:
         for span, intercept, loadings in zip(spans, *rate_coefficients(core, spans), strict=True):
             mean_shift = (

@@ -98,3 +98,8 @@ def _cell(value: Any) -> Cell:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     return f"{value.year:04}-{value.month:02}-{value.day:02}" if isinstance(value, dt.date) else str(value)
+
+
+def possible_headings(rows: list[list[Any]]) -> list[list[str]]:
+    """The top rows in lower case, among which a table with fixed column names has its headings."""
+    return [[str(cell).strip().lower() for cell in row] for row in rows[:50]]
