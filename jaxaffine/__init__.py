@@ -33,6 +33,7 @@ _HOMES = {
     "read_model": "results.reading",
     "read_yields": "data.yields",
     "simulate": "scenarios.memory",
+    "simulate_forwards": "scenarios.forwards",
     "simulate_panel": "scenarios.panels",
     "simulated_yields": "scenarios.monte_carlo",
     "study": "results.study",

@@ -1,6 +1,8 @@
 """How far a quantity that is affine in the state may be from the truth, on each date."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -35,7 +37,10 @@ def _drawn_states(states: str, systems: System, observations: Any) -> Any:
 
 
 def _part_slopes(part: Part, model: Model, sensitivity: Model) -> Affine:
-    return slopes_of(part, model, sensitivity)
+    undated = partial(replace, time=None)
+    return slopes_of(
+        lambda moved: part(replace(moved, time=model.time)), undated(model), undated(sensitivity)
+    )
 
 
 def _drawn_parts(part: Part, models: Model) -> Affine:
@@ -57,9 +62,11 @@ def delta_errors(
 ) -> np.ndarray:
     """Errors of one standard deviation in each independent direction: directions by dates by quantities."""
     intercepts, loadings = map(np.asarray, _PART_SLOPES(part, model, sensitivity))
-    return np.tensordot(
-        root.T, intercepts[:, None] + states @ loadings.mT + slopes @ np.asarray(part(model).loadings).T, 1
-    )
+    own = np.asarray(part(model).loadings)
+    if model.time is None:
+        return np.tensordot(root.T, intercepts[:, None] + states @ loadings.mT + slopes @ own.T, 1)
+    moves = loadings * states[:, None] + own * slopes[:, :, None]
+    return np.tensordot(root.T, intercepts + moves.sum(-1), 1)
 
 
 def drawn_values(part: Part, states: str, systems: System, observations: Rows) -> np.ndarray:

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxaffine.core.inversion import invert_states, par_excess
 from jaxaffine.core.kalman import kalman_filter, kalman_smoother, predict
 from jaxaffine.core.portfolios import observed_states
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace
@@ -14,6 +15,7 @@ from jaxaffine.data.calendar import period_numbers
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.problem import padded
 from jaxaffine.execution.compilation import Program
+from jaxaffine.models.jumps import clock
 
 STATES = ("smoothed", "filtered")
 
@@ -25,15 +27,20 @@ class Rows(NamedTuple):
     # Where a period has several rows, as a monthly model has after an update with days:
     closing: np.ndarray | None = None  # each period's last row
     period: np.ndarray | None = None  # each row's period
+    times: np.ndarray | None = (
+        None  # for a model with a calendar of jumps, which takes rows as they are dated
+    )
 
     @classmethod
-    def of(cls, panel: Panel, columns: list[str], rows: int | None = None) -> "Rows":
+    def of(cls, panel: Panel, columns: list[str], dated: bool) -> "Rows":
         values, numbers = (
             panel.to_frame()[columns].to_numpy(float),
             period_numbers(panel.dates, panel.frequency),
         )
+        if dated:
+            return cls(values, times=clock(panel.dates))
         if np.diff(numbers).all():
-            return cls(padded(values, rows))
+            return cls(padded(values))
         values = padded(values, len(values) + 1)
         closing = np.flatnonzero(np.diff(numbers, append=numbers[-1] + 1))
         period = np.pad(numbers - numbers[0], (0, len(values) - len(numbers)))
@@ -44,10 +51,14 @@ class Paths(NamedTuple):
     smoothed: Normal
     filtered: Normal
     innovations: Any  # standardised; each series given the past and the series before it
+    values: Any  # the observations; par yields as the zero-coupon ones that have the same errors
 
 
 def traced_paths(system: System, rows: Rows) -> tuple[Paths, Measurement]:
-    space, values = state_space(system), jnp.asarray(rows.values)
+    space, values = state_space(system, rows.times), jnp.asarray(rows.values)  # type: ignore[arg-type]
+    if system.inversion and system.inversion.coupons_per_year:
+        found = invert_states(system, system.inversion, values)
+        values = jnp.where(found.known[:, None], values - par_excess(system, found.states), jnp.nan)
     measurement, n_columns = space.measurement, values.shape[1]
     if system.portfolios is not None:
         size = len(system.portfolios.intercepts)
@@ -65,7 +76,7 @@ def traced_paths(system: System, rows: Rows) -> tuple[Paths, Measurement]:
             lambda whole, part: jnp.where(closes, whole[rows.period].T, part.T).T, smoothed, filtered.states
         )
     innovations = (filtered.innovations * filtered.precisions**0.5)[:, -n_columns:]
-    return Paths(smoothed, filtered.states, innovations), measurement
+    return Paths(smoothed, filtered.states, innovations, values[:, -n_columns:]), measurement
 
 
 def _within_periods(space: StateSpace, closing_states: Normal, values: Any, period: Any) -> Any:

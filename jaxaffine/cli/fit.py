@@ -14,6 +14,8 @@ from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, read_and_tell
 @options.files
 @click.option("--out", metavar="DIR", help="The folder for the tables, the report and the saved fit.")
 @options.family
+@options.method()
+@click.option("--keep-par", is_flag=True, help="Invert par yields as quoted, with no bootstrap.")
 @options.series
 @options.surveys
 @click.option("--survey-noise", type=float, help="Their error in percent.  [default: estimated]")
@@ -41,6 +43,7 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
         files,
         settings.pop("series"),
         maturities=settings.pop("maturities"),
+        keep_par=settings.pop("keep_par"),
         observed=family.series_names(),
         **reading,
     )

@@ -1,12 +1,14 @@
 """Flags that several commands share. Each is the Python argument of the same name."""
 
 import tomllib
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import click
 
 import jaxaffine as ja
+from jaxaffine.conventions.methods import FILTER, METHODS
 
 Decorator = Callable[[Any], Any]
 
@@ -94,6 +96,7 @@ simulation = together(
         metavar="2.4,3.0",
         help="The factors today, in the model's unit.  [default: a fit's last state, else the mean under P]",
     ),
+    click.option("--today", metavar="DATE", help="The valuation date, for a model with jumps on dates."),
     seed,
     click.option(
         "--step", metavar="1W", help="The longest step of a continuous-time model.  [default: 1M or less]"
@@ -143,6 +146,25 @@ def take_family(settings: dict[str, Any], default: str | None = "gaussian") -> A
     return name and ja.read_family(name, **chosen)
 
 
+def method(default: str | None = FILTER) -> Decorator:
+    return together(
+        click.option(
+            "--method",
+            type=click.Choice(list(METHODS)),
+            default=default,
+            help=f"The estimator.  [default: {default or 'that of the fit'}]",
+        ),
+        click.option(
+            "--exact",
+            metavar="3M,10Y",
+            help="The columns without error that a method inverts, one per factor.",
+        ),
+        click.option(
+            "--resolution", type=int, default=1, help="Multiplies the nodes and paths of a numerical density."
+        ),
+    )
+
+
 inference = together(
     _choice(
         "--covariance",
@@ -164,3 +186,12 @@ inference = together(
 surveys = click.option(
     "--surveys", multiple=True, metavar="FILE", help="Forecasts of rates to fit as well. Repeatable."
 )
+
+
+def take_model(source: str, settings: dict[str, Any]) -> Any:
+    """Read a model, on the date of --today if that is among a command's flags."""
+    if (today := settings.pop("today")) is None:
+        return ja.read_model(source)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The model's jumps have dates")
+        return ja.read_model(source).on(today)

@@ -16,6 +16,7 @@ from jaxaffine.cli.terminal import progress, start_jax
 @click.option(
     "--variance-reduction", type=click.Choice(["antithetic", "gap"]), help="How to shrink the standard error."
 )
+@click.option("--floor", type=float, help="Cut the simulated short rate off at this many percent.")
 @options.simulation
 def price(
     model: str, maturities: str, paths: int | None, state: Any, scheduler: str | None, **simulation: Any
@@ -32,16 +33,18 @@ def price(
     from jaxaffine.execution.workers import connected
     from jaxaffine.models.schemes import starting_state
 
-    affine = ja.read_model(model)
+    affine = options.take_model(model, simulation)
     state = starting_state(affine, state)
     index = pd.Index([span.label for span in to_spans(maturities)], name="maturity")
     table = pd.DataFrame(
         {"price": affine.prices(maturities, state), "yield": affine.yields(maturities, state)}, index
     )
+    if paths is None and simulation["floor"] is not None:
+        raise ja.InputError("--floor changes only the simulated yields. Add --paths, such as 100000.")
     if paths is not None:
         with connected(scheduler) as client, progress("Simulating") as show:
             simulated = ja.simulated_yields(
                 affine, maturities, state, paths=paths, client=client, progress=show, **simulation
             )
-        table[["simulated_yield", "standard_error"]] = simulated.to_numpy()
+        table[["simulated_yield", "standard_error"]] = simulated[["yield", "standard_error"]].to_numpy()
     click.echo(to_csv(table), nl=False)

@@ -78,7 +78,7 @@ def update(
     before = ja.Fit(replace(before._record, states=states or before._record.states))
     observed = tuple(before._record.columns[len(before.panel.maturities) :])
     panel, named = (
-        read_and_tell(files, observed=observed, **reading),
+        read_and_tell(files, observed=observed, keep_par=bool(before.panel.coupons_per_year), **reading),
         Options(column=reading["column"], observed=observed),
     )
     series = [read_quotes(file, named, only_series=True).series for file in reading["series"]]
@@ -121,6 +121,7 @@ def forecast(
 @options.files
 @click.option("--out", metavar="DIR", help="The folder for summary.csv and forecasts.csv.")
 @options.family
+@options.method()
 @options.series
 @click.option("--horizons", default="3M,1Y", show_default=True, help="How far ahead to forecast.")
 @click.option("--first", metavar="DATE", help="Where the first window ends.  [default: halfway]")

@@ -42,7 +42,7 @@ def simulate(
         raise ja.InputError(
             f"--{stray[0].replace('_', '-')} describes the file of --curve. Give one, or leave the flag out."
         )
-    affine, today = ja.read_model(model), read_curve(curve, **reading) if curve else None
+    affine, today = options.take_model(model, settings), read_curve(curve, **reading) if curve else None
     if today:
         click.echo(" ".join([f"Read a curve out to {today.maturities[-1]:g} years.", *today.notes]), err=True)
     with connected(scheduler) as client, progress("Simulating") as show:

@@ -13,6 +13,7 @@ from jaxaffine.cli.terminal import progress, start_jax
 @click.argument("truth")
 @options.out
 @options.family
+@options.method(default=None)
 @click.option("--rows", type=int, default=480, show_default=True, help="The length of each sample.")
 @click.option("--replications", type=int, default=500, show_default=True, help="How many samples.")
 @click.option(

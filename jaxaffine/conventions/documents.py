@@ -1,6 +1,7 @@
 """The JSON documents that describe stored results."""
 
 import contextlib
+import datetime
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,7 +26,9 @@ DOCUMENTS = {
 
 
 def plain(value: Any) -> Any:
-    """Turn arrays into lists, and undefined numbers into None."""
+    """Turn arrays into lists, dates into text, and undefined numbers into None."""
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

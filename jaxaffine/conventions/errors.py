@@ -2,9 +2,10 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from sys import _getframe
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -52,3 +53,19 @@ def require_count(name: str, value: object, lowest: int = 1, highest: float = fl
     if not whole or not lowest <= value <= highest:  # type: ignore[operator]
         limits = f"at least {lowest}" if highest == float("inf") else f"from {lowest} to {highest:,}"
         raise InputError(f"{name} must be a whole number {limits}, not {value!r}.")
+
+
+def require_keys(where: str, table: Any, known: Iterable[str], required: Iterable[str] = ()) -> None:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} must be a table of keys and values, not {table!r}.")
+    choices = list(known)
+    for key in table:
+        if key not in choices:
+            raise InputError(f"{where} has the unknown key {key!r}. {suggestion(key, choices)}")
+    for key in required:
+        if key not in table:
+            raise InputError(f"{where} lacks the key {key!r}. Add it.")
+
+
+def require_seed(seed: object) -> None:
+    require_count("seed", seed, 0, 2**64 - 1)

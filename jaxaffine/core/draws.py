@@ -28,6 +28,10 @@ class Draws(NamedTuple):
     step: Array  # uint32
     sign: Array | float = 1.0  # -1 mirrors the normal draws
 
+    def stream(self, number: int) -> "Draws":
+        """Other draws for the same step and path; `number` is from 1 to 15."""
+        return self._replace(key=self.key ^ np.array([0, number << 28], np.uint32))
+
     def bits(self, slot: ArrayLike) -> tuple[Array, Array]:
         return threefry(self.key, self.path, self.step * np.uint32(SLOTS) + jnp.asarray(slot, np.uint32))
 

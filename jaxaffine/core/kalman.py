@@ -32,14 +32,16 @@ def kalman_filter(space: StateSpace, observations: Array) -> Filtered:
     seen = ~jnp.isnan(observations)
     deviations = jnp.where(seen, observations, 0) - space.measurement.intercepts
 
-    def next_date(predicted: Normal, row: tuple[Array, Array]) -> tuple[Normal, Any]:
-        series = (*row, space.measurement.loadings, error_variances(space, predicted))
-        filtered, updates = lax.scan(_observe, predicted, series)
-        return predict(space, filtered), (filtered, *updates)
+    def next_date(predicted: Normal, row: Any) -> tuple[Normal, Any]:
+        step, loadings = row[2] or (space.transition, space.measurement.loadings)
+        filtered, updates = lax.scan(
+            _observe, predicted, (*row[:2], loadings, error_variances(space, predicted))
+        )
+        return predict(space._replace(transition=step), filtered), (filtered, *updates)
 
     size = len(space.first_state.mean)
     _, (states, innovations, precisions, gains) = fused_scan(
-        next_date, space.first_state, (deviations, seen), size=size
+        next_date, space.first_state, (deviations, seen, _varying(space)), size=size
     )
     log_precisions = jnp.log(jnp.where(seen, precisions / (2 * jnp.pi), 1))
     log_likelihoods = 0.5 * (log_precisions - precisions * innovations**2).sum(1)
@@ -49,7 +51,8 @@ def kalman_filter(space: StateSpace, observations: Array) -> Filtered:
 @jax.jit
 def kalman_smoother(space: StateSpace, filtered: Filtered) -> Normal:
     """Return the law of each date's state given all the data."""
-    matrix, size = space.transition.matrix, len(space.first_state.mean)
+    size, varying = len(space.first_state.mean), _varying(space)
+    leading_here = varying and (jnp.roll(space.transition.matrix, 1, axis=0), space.measurement.loadings)
 
     # `score` and `information` are the gradient and curvature of later data's log density in the state.
     def earlier_series(later: tuple[Array, Array], series: Any) -> tuple[tuple[Array, Array], None]:
@@ -59,17 +62,21 @@ def kalman_smoother(space: StateSpace, filtered: Filtered) -> Normal:
         return (score, precision * loading[:, None] * loading + sandwich(remainder, information)), None
 
     def earlier_date(later: tuple[Array, Array], date: Any) -> tuple[tuple[Array, Array], Normal]:
-        (score, information), (state, *updates) = later, date
+        (score, information), ((state, *updates), own) = later, date
+        matrix, loadings = own or (space.transition.matrix, space.measurement.loadings)
         smoothed = Normal(
             state.mean + matvec(state.covariance, score),
             state.covariance - sandwich(state.covariance, information),
         )
-        series = (space.measurement.loadings, *updates)
-        (score, information), _ = lax.scan(earlier_series, later, series, reverse=True)
+        (score, information), _ = lax.scan(earlier_series, later, (loadings, *updates), reverse=True)
         return (matvec(matrix.T, score), sandwich(matrix.T, information)), smoothed
 
     nothing_later = jnp.zeros(size), jnp.zeros((size, size))
-    return fused_scan(earlier_date, nothing_later, tuple(filtered[1:]), size=size, reverse=True)[1]
+    return fused_scan(earlier_date, nothing_later, (filtered[1:], leading_here), size=size, reverse=True)[1]
+
+
+def _varying(space: StateSpace) -> Any:
+    return (space.transition, space.measurement.loadings) if space.transition.matrix.ndim > 2 else None
 
 
 def predict(space: StateSpace, state: Normal) -> Normal:
@@ -87,7 +94,7 @@ def error_variances(space: StateSpace, state: Normal) -> Array:
     noise, loadings = space.measurement.noise, space.measurement.noise_loadings
     if loadings is None or space.variances is None:
         return noise**2
-    variances = jnp.add(*_expected_variances(space.variances, state))
+    variances = jnp.add(*_expected_variances(space.variances, state))[: len(state.mean)]
     volatilities = jnp.where(variances > 1e-100, jnp.sqrt(jnp.where(variances > 1e-100, variances, 1)), 0)
     return (noise + matvec(loadings, volatilities)) ** 2
 
@@ -107,7 +114,7 @@ def _expected_variances(variances: Variances, state: Normal) -> tuple[Array, Arr
     return mean, jnp.where(uncertain, smooth, jnp.maximum(-mean, 0))
 
 
-def _observe(state: Normal, series: tuple[Array, Array, Array, Array]) -> tuple[Normal, Any]:
+def _observe(state: Normal, series: tuple[Array, ...]) -> tuple[Normal, Any]:
     deviation, seen, loading, error_variance = series
     shared = matvec(state.covariance, loading)
     precision = seen / jnp.where(seen, total(loading * shared) + error_variance, 1)

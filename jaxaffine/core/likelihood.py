@@ -17,7 +17,8 @@ def log_likelihood(space: StateSpace, observations: Array, regular: bool = False
     """Return the log-likelihood with all constants, or minus infinity where there is none.
 
     `observations` has shape ``(n_dates, n_series)`` and NaN in gaps. `regular` promises that every
-    error is constant and above zero and that the shocks have full rank, which opens a much faster route.
+    error is constant and above zero, that the shocks have full rank and that nothing varies by date,
+    which opens a much faster route.
     """
     if regular:
         space = space._replace(measurement=space.measurement._replace(noise_loadings=None))

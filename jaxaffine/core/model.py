@@ -8,7 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.core.jumps import Jump
+
 Measure = Literal["P", "Q"]
+
+_NEWTON_STEPS = 20
 
 
 class Drift(NamedTuple):
@@ -32,13 +36,84 @@ class Model:
     beta: Array | None  # (n_factors, n_factors); None makes the model Gaussian
     period: float | None = field(metadata={"static": True})  # years; None is continuous time
     unit: float = field(metadata={"static": True})  # 0.01 for percent, 1 for decimals
+    # The rest is for continuous time only.
+    jumps: tuple[Jump, ...] = ()  # the drifts are those between jumps
+    time: Array | None = None  # of valuation, in years, if jumps have dates; prices get its axes first
+    lambda_root: Array | None = None  # (n_factors,): adds ``sigma @ (lambda_root * √v)`` to the drift under P
 
     @property
     def n_factors(self) -> int:
-        return self.sigma.shape[-1]
+        return self.sigma.shape[-2]
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.beta is None and not self.jumps
+
+    @property
+    def poisson_jumps(self) -> tuple[Jump, ...]:
+        return tuple(jump for jump in self.jumps if jump.dates is None)
+
+    @property
+    def calendar_jumps(self) -> tuple[Jump, ...]:
+        return tuple(jump for jump in self.jumps if jump.dates is not None)
 
     def drift(self, measure: Measure) -> Drift:
-        return self.drift_p if measure == "P" else self.drift_q
+        """The drift between jumps; where `lambda_root` bends it, its tangent at the state where it rests."""
+        if measure == "Q":
+            return self.drift_q
+        return self.drift_p if self.lambda_root is None else _tangent_at_rest(self, self.lambda_root)
+
+    def variances(self, states: Any) -> Array:
+        """Of each shock, with no cut-off."""
+        return self.alpha + (0 * states[..., :1] if self.beta is None else states @ self.beta.T)
+
+
+def _tangent_at_rest(model: Model, lambda_root: Array) -> Drift:
+    beta = jnp.zeros_like(model.sigma) if model.beta is None else model.beta
+
+    def tangent(variances: Array) -> Drift:
+        pull = model.sigma * lambda_root / (2 * jnp.sqrt(variances))
+        intercept = model.drift_p.intercept + pull @ (variances + model.alpha)
+        return Drift(intercept, model.drift_p.slope + pull @ beta)
+
+    def closer(variances: Array, _: None) -> tuple[Array, None]:
+        intercept, slope = tangent(variances)
+        return jnp.maximum(model.variances(jnp.linalg.solve(slope, -intercept)), variances / 10), None
+
+    affine_rest = jnp.linalg.solve(model.drift_p.slope, -model.drift_p.intercept)
+    reach = (beta @ jnp.linalg.solve(model.drift_p.slope, model.sigma * lambda_root)) ** 2
+    first = jnp.abs(model.variances(affine_rest)) + reach.sum(1) + 1e-12
+    return tangent(jax.lax.scan(closer, first, length=_NEWTON_STEPS)[0])
+
+
+def under(model: Model, measure: Measure) -> Model:
+    """The model that has, under both measures, this one's law under `measure`."""
+    drift = model.drift(measure)
+    jumps = tuple(jump.without_prices() if measure == "P" else jump.risk_neutral() for jump in model.jumps)
+    return replace(model, drift_p=drift, drift_q=drift, jumps=jumps, lambda_root=None)
+
+
+def between_jumps(model: Model) -> Model:
+    return replace(model, jumps=(), time=None)
+
+
+def moment_matched(model: Model, measure: Measure) -> Model:
+    """As `under`, with each Poisson jump turned into drift and a further shock of the same two moments."""
+    model = under(model, measure)
+    (intercept, slope), sigma, alpha, beta = model.drift_p, model.sigma, model.alpha, model.beta
+    for jump in model.poisson_jumps:
+        loadings = 0 * jump.direction if jump.intensity_loadings is None else jump.intensity_loadings
+        if beta is None and jump.intensity_loadings is not None:
+            beta = jnp.zeros_like(sigma.T)
+        intercept = intercept + jump.direction * jump.mean * jump.intensity
+        slope = slope + jnp.outer(jump.direction * jump.mean, loadings)
+        sigma = jnp.column_stack([sigma, jump.direction])
+        alpha = jnp.append(alpha, (jump.mean**2 + jump.variance) * jump.intensity)
+        beta = None if beta is None else jnp.vstack([beta, (jump.mean**2 + jump.variance) * loadings])
+    drift = Drift(intercept, slope)
+    return replace(
+        model, drift_p=drift, drift_q=drift, sigma=sigma, alpha=alpha, beta=beta, jumps=model.calendar_jumps
+    )
 
 
 def risk_neutral_drift(
@@ -65,11 +140,20 @@ def prices_of_risk(model: Model) -> tuple[Array, Array]:
 
 def without_risk(model: Model, measure: Measure) -> Model:
     """The model whose yields are average short rates, as expected under `measure`."""
-    return replace(model, drift_q=model.drift(measure), sigma=0 * model.sigma, beta=None)
+    model = moment_matched(model, measure)
+    certain = tuple(replace(jump, law="constant", deviation=0 * jump.deviation) for jump in model.jumps)
+    return replace(model, sigma=0 * model.sigma, beta=None, jumps=certain)
+
+
+def undiscounted(model: Model, measure: Measure) -> Model:
+    """The model whose transform is the moment generating function under `measure`."""
+    return replace(
+        under(model, measure), rate_intercept=0 * model.rate_intercept, rate_loadings=0 * model.rate_loadings
+    )
 
 
 def change_state(model: Model, offset: Array, matrix: Array, inverse: Array) -> Model:
-    """The same economy in the coordinates ``offset + matrix @ x``."""
+    """The same diffusion in the coordinates ``offset + matrix @ x``."""
 
     def moved(drift: Drift) -> Drift:
         slope = matrix @ drift.slope @ inverse

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxaffine.core.model import Model
+from jaxaffine.core.model import Model, moment_matched
 from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.small import fused_scan, matmul, matvec
 from jaxaffine.core.state_space import Measurement
@@ -60,11 +60,10 @@ class YieldVariances:
     curve: int = field(default=0, metadata={"static": True})
 
     def measure(self, models: tuple[Model, ...]) -> Measurement:
-        model = models[self.curve]
-        exposures = (yield_coefficients(model, np.array(self.maturities)).loadings @ model.sigma) ** 2 / (
-            model.period or 1
-        )
-        loadings = 0 * exposures if model.beta is None else exposures @ model.beta
+        slopes = yield_coefficients(models[self.curve], np.array(self.maturities)).loadings
+        model = moment_matched(models[self.curve], "P")
+        exposures = (slopes @ model.sigma) ** 2 / (model.period or 1)
+        loadings = 0 * slopes if model.beta is None else exposures @ model.beta
         return Measurement(exposures @ model.alpha, loadings, self.noise, self.noise_loadings)
 
 

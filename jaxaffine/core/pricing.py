@@ -1,5 +1,7 @@
 """Zero-coupon bond prices: ``log price = intercept + loadings @ state``."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -9,21 +11,30 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxaffine.core.model import Model
-from jaxaffine.core.small import fused_scan, matvec
+from jaxaffine.core.riccati import (
+    STEPS_PER_YEAR,
+    intercept_change,
+    loading_change,
+    mean_intercept_change,
+    runge_kutta,
+    transform,
+)
+from jaxaffine.core.small import fused_scan
 from jaxaffine.core.transition import Transition, integrate, local_moments
 
-STEPS_PER_YEAR = 64
 _LARGEST_MASK = 2**17
 
 
 class Affine(NamedTuple):
-    """Quantities that are affine in the state, one per row."""
+    """Quantities that are affine in the state, one per row. A calendar of jumps puts a date axis first."""
 
     intercepts: Array  # (n,)
     loadings: Array  # (n, n_factors)
 
     def at(self, states: ArrayLike) -> Array:
         """Evaluate at one state, or at many along the leading axes."""
+        if self.loadings.ndim > 2:
+            return self.intercepts + (self.loadings * states[..., None, :]).sum(-1)  # type: ignore[index]
         return self.intercepts + states @ self.loadings.T
 
 
@@ -34,12 +45,14 @@ def log_price_coefficients(
 
     `longest` is a static bound on the maturities, needed only if they are traced. In discrete time
     they must be multiples of the period. `steps_per_year` sets the Riccati solver's grid, which
-    only continuous-time models with state-dependent volatility need.
+    only continuous-time models that are not Gaussian need.
     """
     longest = float(np.max(maturities)) if longest is None else longest
     if model.period is not None:
         return _by_recursion(model, model.period, jnp.asarray(maturities), longest)
-    if model.beta is None:
+    if model.time is not None:
+        return _by_date(model, jnp.asarray(maturities, float), longest, steps_per_year)
+    if model.is_gaussian:
         return _by_moments(model, jnp.asarray(maturities, float))
     return _by_riccati(model, jnp.asarray(maturities, float), longest, steps_per_year)
 
@@ -51,30 +64,16 @@ def yield_coefficients(model: Model, maturities: ArrayLike) -> Affine:
     return Affine(scale * intercepts, scale[:, None] * loadings)
 
 
-def _loading_change(model: Model, loading: Array, years: float) -> Array:
-    """The right-hand side for the loadings, in both time conventions."""
-    change = matvec(model.drift_q.slope.T, loading) - years * model.unit * model.rate_loadings
-    if model.beta is None:
-        return change
-    return change + 0.5 * matvec(model.beta.T, matvec(model.sigma.T, loading) ** 2)
-
-
-def _intercept_change(model: Model, loadings: Array, years: float) -> Array:
-    """The same for the intercept. Nothing depends on it, so it is summed outside the loop."""
-    convexity = 0.5 * (loadings @ model.sigma) ** 2 @ model.alpha
-    return loadings @ model.drift_q.intercept + convexity - years * model.unit * model.rate_intercept
-
-
 def _by_recursion(model: Model, period: float, maturities: Array, longest: float) -> Affine:
     def add_period(loading: Array, _: None) -> tuple[Array, Array]:
-        return _loading_change(model, loading, period), loading
+        return loading_change(model, loading, period), loading
 
     n_periods = round(longest / period)
     _, loadings = fused_scan(
         add_period, jnp.zeros(model.n_factors), size=model.n_factors, length=n_periods + 1
     )
     wanted = jnp.round(maturities / period).astype(int)
-    return Affine(_sums_before(_intercept_change(model, loadings, period), wanted), loadings[wanted])
+    return Affine(_sums_before(intercept_change(model, loadings, period), wanted), loadings[wanted])
 
 
 def _sums_before(terms: Array, ends: Array) -> Array:
@@ -104,27 +103,27 @@ def with_accrual(model: Model, rates: Transition) -> Transition:
 
 def _by_riccati(model: Model, maturities: Array, longest: float, steps_per_year: int) -> Affine:
     """Runge-Kutta along an even grid, then one shorter step from the grid to each maturity."""
-
-    def advance(loading: Array, years: ArrayLike) -> tuple[Array, Array]:
-        stages, changes = [loading], [_loading_change(model, loading, 1.0)]
-        for reach in (0.5, 0.5, 1.0):
-            stages.append(loading + reach * years * changes[-1])
-            changes.append(_loading_change(model, stages[-1], 1.0))
-        mean_change = (changes[0] + 2 * (changes[1] + changes[2]) + changes[3]) / 6
-        return loading + years * mean_change, jnp.stack(stages)
-
-    def intercept_rate(stages: Array) -> Array:
-        return _intercept_change(model, stages, 1.0) @ (np.array([1, 2, 2, 1]) / 6)
-
     step, n_steps = 1 / steps_per_year, int(longest * steps_per_year) + 1
     _, stages = fused_scan(
-        lambda loading, _: advance(loading, step),
+        lambda loading, _: runge_kutta(model, loading, step),
         jnp.zeros(model.n_factors),
         size=model.n_factors,
         length=n_steps,
     )
     whole = jnp.floor(maturities * steps_per_year).astype(int)
     rest = maturities - whole * step
-    loadings, last_stages = jax.vmap(advance)(stages[whole, 0], rest)
-    intercepts = step * _sums_before(intercept_rate(stages), whole) + rest * intercept_rate(last_stages)
-    return Affine(intercepts, loadings)
+    loadings, last_stages = jax.vmap(runge_kutta, (None, 0, 0))(model, stages[whole, 0], rest)
+    on_grid = step * _sums_before(mean_intercept_change(model, stages), whole)
+    return Affine(on_grid + rest * mean_intercept_change(model, last_stages), loadings)
+
+
+def _by_date(model: Model, maturities: Array, longest: float, steps_per_year: int) -> Affine:
+    """With a calendar, no bond's equations are the start of another's, so each is solved alone."""
+
+    def price(time: Array, years: Array) -> tuple[Array, Array]:
+        n_steps = max(math.ceil(longest * steps_per_year), steps_per_year // 4)
+        return transform(replace(model, time=time), jnp.zeros(model.n_factors), years, longest, n_steps)
+
+    return Affine(
+        *jnp.vectorize(price, signature="(),()->(),(n)")(jnp.asarray(model.time)[..., None], maturities)
+    )

@@ -35,12 +35,13 @@ class Schedule(NamedTuple):
     schemes: Any  # a Scheme whose arrays have the stretch on their first axis
     step_years: Array  # (n_stretches,)
     n_steps: Any  # (n_stretches,); or one static int for all, which reverse-mode derivatives need
+    recorded: Any = None  # which stretches end on a recorded date, if others end on a date of jumps
 
 
 def simulate_paths(
     schedule: Schedule, start: Path, key: Array, paths: Array, antithetic: bool = False
 ) -> Path:
-    """Run the numbered `paths`, and return arrays of shape ``(n_stretches, n_paths)``.
+    """Run the numbered `paths`, and return arrays of shape ``(n_recorded, n_paths)``.
 
     `start` has one entry per path. With `antithetic`, each odd path mirrors the one before it.
     """
@@ -65,7 +66,8 @@ def simulate_paths(
 
     counts = None if isinstance(schedule.n_steps, int) else schedule.n_steps
     carry = start, jnp.zeros((), int), jnp.zeros(())
-    return lax.scan(stretch, carry, (schedule.schemes, schedule.step_years, counts))[1]
+    ends = lax.scan(stretch, carry, (schedule.schemes, schedule.step_years, counts))[1]
+    return ends if schedule.recorded is None else jax.tree.map(lambda array: array[schedule.recorded], ends)
 
 
 def start_at(states: Array, n_paths: int, extra: Any = None) -> Path:

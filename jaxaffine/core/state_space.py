@@ -30,13 +30,17 @@ class Measurement(NamedTuple):
 class Variances(NamedTuple):
     """State-dependent shock variances, ``alpha + beta @ x``, which the filter cuts off at zero."""
 
-    alpha: Array  # (n_factors,)
-    beta: Array  # (n_factors, n_factors)
-    covariances: Array  # (n_factors, n_factors, n_factors): per unit of each variance, shock last
+    alpha: Array  # (n_shocks,): the factors' shocks, then the Poisson jumps
+    beta: Array  # (n_shocks, n_factors)
+    covariances: Array  # (n_factors, n_factors, n_shocks): per unit of each variance, shock last
 
 
 class StateSpace(NamedTuple):
-    """A transition between dates, the measurement on each, and the state's law on the first."""
+    """A transition between dates, the measurement on each, and the state's law on the first.
+
+    The transition, with the measurement's intercepts and loadings, may vary along a leading axis of dates.
+    Each date's transition leads to the next date.
+    """
 
     transition: Transition
     measurement: Measurement

@@ -1,15 +1,30 @@
 """A system: models on a common state, and how the data observe them."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import Array
 
-from jaxaffine.core.model import Model
+from jaxaffine.core.model import Model, between_jumps, moment_matched
 from jaxaffine.core.observations import Block
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace, Variances
 from jaxaffine.core.transition import covariance_by_shock, stationary_moments, transition
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Inversion:
+    """How an estimator reads the state off some columns that have no error."""
+
+    method: str
+    exact: tuple[int, ...]  # those columns, one per factor
+    coupons_per_year: int = 0  # of the yields; zero-coupon ones have none
+    resolution: int = 1  # of a numerical density
+    is_root: tuple[bool, ...] = ()  # for the closed form: which factors are independent square-root ones
 
 
 @jax.tree_util.register_dataclass
@@ -22,36 +37,65 @@ class System:
     step: float = field(metadata={"static": True})  # years between dates
     first_state: Normal | None = None  # None is the stationary law
     portfolios: Affine | None = None  # of the observations, if these are the state, priced exactly
+    inversion: Inversion | None = None
+
+    def inverted(self, inversion: Inversion | None) -> "System":
+        """The same system with no error in the inversion's exact columns."""
+        if inversion is None:
+            return self
+        blocks: list[Any] = list(self.blocks)
+        ends = np.cumsum([block.noise.shape[-1] for block in blocks])
+        for k, noisy in enumerate(np.split(~np.isin(np.arange(ends[-1]), inversion.exact), ends[:-1])):
+            noise, loadings = noisy * blocks[k].noise, blocks[k].noise_loadings
+            blocks[k] = replace(
+                blocks[k], noise=noise, noise_loadings=None if loadings is None else noisy[:, None] * loadings
+            )
+        return replace(self, blocks=tuple(blocks), inversion=inversion)
 
 
-def state_space(system: System) -> StateSpace:
-    """Price the observations and discretise the dynamics."""
-    model = system.models[0]
-    step = transition(model, "P", system.step)
-    first_state = system.first_state or Normal(*stationary_moments(step))
-    measurement = _stacked([block.measure(system.models) for block in system.blocks])
+def state_space(system: System, times: Array | None = None) -> StateSpace:
+    """Price the observations and discretise the dynamics. A calendar of jumps needs each row's time."""
+    model, models = system.models[0], system.models
+    if times is None:
+        step = repeated = transition(model, "P", system.step)
+    else:
+        models = tuple(replace(each, time=times) for each in models)
+        longest = 1.1 * system.step + 4 / 365  # months differ, and so do trading days
+        step = jax.vmap(lambda time, years: transition(replace(model, time=time), "P", years, longest))(
+            times, jnp.diff(times, append=times[-1])
+        )
+        # The first state's law is that which would hold if the first year's calendar repeated.
+        repeated = transition(replace(model, time=times[0]), "P", 1.0)
+    first_state = system.first_state or Normal(*stationary_moments(repeated))
+    measurement = _stacked([block.measure(models) for block in system.blocks])
     return StateSpace(step, measurement, first_state, _variances(model, system.step, measurement))
 
 
 def _stacked(parts: list[Measurement]) -> Measurement:
-    if any(part.noise_loadings is not None for part in parts):
-        parts = [
-            part._replace(noise_loadings=jnp.zeros_like(part.loadings))
-            if part.noise_loadings is None
-            else part
-            for part in parts
-        ]
-    return jax.tree.map(lambda *arrays: jnp.concatenate(arrays), *parts)
+    dates, size = parts[0].intercepts.shape[:-1], parts[0].loadings.shape[-1]
+    noise_loadings = [
+        jnp.zeros((len(part.noise), size)) if part.noise_loadings is None else part.noise_loadings
+        for part in parts
+    ]
+    return Measurement(
+        jnp.concatenate([jnp.broadcast_to(part.intercepts, (*dates, len(part.noise))) for part in parts], -1),
+        jnp.concatenate(
+            [jnp.broadcast_to(part.loadings, (*dates, len(part.noise), size)) for part in parts], -2
+        ),
+        jnp.concatenate([part.noise for part in parts]),
+        None if all(part.noise_loadings is None for part in parts) else jnp.concatenate(noise_loadings),
+    )
 
 
 def _variances(model: Model, years: float, measurement: Measurement) -> Variances | None:
+    model = between_jumps(moment_matched(model, "P"))
     if model.beta is None and measurement.noise_loadings is None:
         return None
-    beta = jnp.zeros_like(model.sigma) if model.beta is None else model.beta
+    beta = jnp.zeros_like(model.sigma.T) if model.beta is None else model.beta
     if model.period and round(years / model.period) == 1:
         return Variances(model.alpha, beta, covariance_by_shock(model))
 
-    def one_shock(alpha: jax.Array) -> jax.Array:
+    def one_shock(alpha: Array) -> Array:
         return transition(replace(model, alpha=alpha, beta=None), "P", years).covariance
 
-    return Variances(model.alpha, beta, jax.vmap(one_shock, out_axes=2)(jnp.eye(model.n_factors)))
+    return Variances(model.alpha, beta, jax.vmap(one_shock, out_axes=2)(jnp.eye(len(model.alpha))))

@@ -5,6 +5,7 @@ Doubling therefore takes a vanishing Euler step to any span in continuous time, 
 exponential or eigenvalue, and takes one period to the stationary law.
 """
 
+import operator
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxaffine.core.model import Measure, Model
+from jaxaffine.core.jumps import Jump, upcoming
+from jaxaffine.core.model import Measure, Model, moment_matched, under
 from jaxaffine.core.small import LARGEST, fused_scan, invert, matmul, matvec, sandwich, total
 
 # Euler's error over 2**-60 of the span is below rounding, even for stiff dynamics.
@@ -32,20 +34,25 @@ class Transition(NamedTuple):
     covariance: Array  # (n_factors, n_factors)
     covariance_slopes: Array | None = None  # (n_factors, n_factors, n_factors); None if Gaussian
 
+    def moments_from(self, states: Array) -> tuple[Array, Array]:
+        """The mean and covariance, from one state or from many along the leading axes."""
+        slopes = self.covariance_slopes
+        growth = 0 * states[..., None, :1] if slopes is None else total(slopes * states[..., None, None, :])
+        return self.intercept + states @ self.matrix.T, self.covariance + growth
+
 
 def local_moments(model: Model, measure: Measure) -> Transition:
-    """The transition over one period; in continuous time, its rate of change per year."""
-    drift = model.drift(measure)
+    """The transition over one period; in continuous time, its rate of change between a calendar's dates."""
+    model = moment_matched(model, measure)
+    drift = model.drift_p
     slopes = None if model.beta is None else covariance_by_shock(model) @ model.beta
     return Transition(drift.intercept, drift.slope, (model.sigma * model.alpha) @ model.sigma.T, slopes)
 
 
 def shock_covariance(model: Model, states: Array) -> Array:
     """The covariance of the next period's move, or its rate per year, with variances cut off at zero."""
-    beta = jnp.zeros_like(model.sigma) if model.beta is None else model.beta
-    return jnp.einsum(
-        "ijk,...k->...ij", covariance_by_shock(model), jnp.maximum(model.alpha + states @ beta.T, 0)
-    )
+    model = moment_matched(model, "P")
+    return jnp.einsum("ijk,...k->...ij", covariance_by_shock(model), jnp.maximum(model.variances(states), 0))
 
 
 def covariance_by_shock(model: Model) -> Array:
@@ -53,9 +60,15 @@ def covariance_by_shock(model: Model) -> Array:
     return model.sigma[:, None, :] * model.sigma[None, :, :]
 
 
-def transition(model: Model, measure: Measure, years: float) -> Transition:
-    """The transition over `years`, which in discrete time is a static multiple of the period."""
+def transition(model: Model, measure: Measure, years: Any, longest: float | None = None) -> Transition:
+    """The transition over `years`, which in discrete time is a static multiple of the period.
+
+    With a calendar of jumps, `longest` is a static bound on `years` if that is traced.
+    """
     local = local_moments(model, measure)
+    if model.time is not None:
+        jumps = under(model, measure).calendar_jumps
+        return _over_calendar(local, jumps, years, *upcoming(jumps, model.time, years, longest or years))
     if model.period is None:
         return integrate(local, years)
     periods = round(years / model.period)
@@ -72,6 +85,27 @@ def integrate(rates: Transition, years: ArrayLike) -> Transition:
     """The transition over `years` of a continuous-time state with these local moments."""
     instant = jax.tree.map(lambda rate: rate * (years * 2.0**-_HALVINGS), rates)
     return _from_change(_doubled(instant, _HALVINGS))
+
+
+def _over_calendar(
+    rates: Transition, jumps: tuple[Jump, ...], years: ArrayLike, ahead: Array, due: Array
+) -> Transition:
+    def across(so_far: Transition, date: tuple[Transition, Array]) -> tuple[Transition, None]:
+        for jump, counts in zip(jumps, date[1], strict=True):
+            move = counts * jump.direction
+            change = Transition(
+                move * jump.mean,
+                jnp.outer(move, 0 * move if jump.mean_loadings is None else jump.mean_loadings),
+                jnp.outer(move, move) * jump.variance,
+                None if rates.covariance_slopes is None else 0 * rates.covariance_slopes,
+            )
+            so_far = _compose(so_far, change)
+        return _compose(so_far, date[0]), None
+
+    lengths = jnp.diff(ahead, prepend=0, append=jnp.asarray(years, float))
+    stretches = jax.vmap(lambda length: _as_change(integrate(rates, length)))(lengths)
+    first, later = (jax.tree.map(operator.itemgetter(part), stretches) for part in (0, slice(1, None)))
+    return _from_change(jax.lax.scan(across, first, (later, due))[0])
 
 
 def stationary_moments(step: Transition) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from jaxaffine.conventions.maturities import label
 
 PAR_METHOD = "bootstrapped to zero yields, with constant forward rates between the quoted maturities"
 SVENSSON_MATURITIES = tuple(float(years) for years in range(1, 11))
-_PER_YEAR = {"annual": 1, "semiannual": 2}
+COUPONS_PER_YEAR = {"annual": 1, "semiannual": 2}
 
 
 def to_zero_yields(rates: pd.DataFrame, quote: str, compounding: str) -> pd.DataFrame:
@@ -18,9 +18,9 @@ def to_zero_yields(rates: pd.DataFrame, quote: str, compounding: str) -> pd.Data
         return rates
     with np.errstate(all="ignore"):
         if quote == "par":
-            zeros = _bootstrap(years, quoted, _PER_YEAR[compounding])
+            zeros = _bootstrap(years, quoted, COUPONS_PER_YEAR[compounding])
         else:
-            period = years if compounding == "simple" else 1 / _PER_YEAR[compounding]
+            period = years if compounding == "simple" else 1 / COUPONS_PER_YEAR[compounding]
             zeros = np.log1p(quoted * period) / period
     if (impossible := np.argwhere(~np.isfinite(zeros) & ~np.isnan(quoted))).size:
         row, column = impossible[0]

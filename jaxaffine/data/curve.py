@@ -11,7 +11,7 @@ from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.numbers import MISSING, is_number, parse_number
 from jaxaffine.data.reader.sources import Source, open_source, possible_headings
-from jaxaffine.data.yields import read_yields
+from jaxaffine.data.yields import as_panel, read_yields
 
 
 class Curve(NamedTuple):
@@ -38,6 +38,8 @@ class Curve(NamedTuple):
 
 def read_curve(source: Any, **reading: Any) -> Curve:
     """Read columns `maturity,rate`, or the last row of any yields; or take rates by maturity as they are."""
+    if isinstance(source, Curve):
+        return source
     if isinstance(source, Mapping) or (
         isinstance(source, pd.Series) and not isinstance(source.index, pd.DatetimeIndex)
     ):
@@ -46,7 +48,7 @@ def read_curve(source: Any, **reading: Any) -> Curve:
     if not isinstance(source, Panel):
         bare = _bare_curve(opened := open_source(source), reading)
         source = read_yields(opened if bare is None else bare, **reading)
-    rates = source.yields.iloc[-1]
+    rates = as_panel(source).yields.iloc[-1]
     if rates.isna().any() and source.yields.iloc[-2:].iloc[0].count() > rates.count():
         warn(
             f"The curve of {rates.name:%Y-%m-%d} lacks {listing(rates.index[rates.isna()])}. Use --end to "

@@ -21,6 +21,7 @@ class Panel:
         frequency: The name of the period, such as "monthly".
         source: Where the data came from, with any credit that is due.
         notes: What the reader detected and assumed.
+        coupons_per_year: Above zero only where `keep_par` has left par yields in place of zero-coupon ones.
     """
 
     yields: pd.DataFrame
@@ -28,6 +29,7 @@ class Panel:
     frequency: str
     source: str = ""
     notes: tuple[str, ...] = ()
+    coupons_per_year: int = 0
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -57,7 +59,10 @@ class Panel:
             maturities = f"{len(columns)} maturities from {columns[0]} to {columns[-1]}"
         span = f"from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
         finer = not np.diff(period_numbers(self.dates, self.frequency)).all()
-        return f"{len(self):,} {self.frequency}{' and finer' * finer} rows {span}, {maturities}"
+        return (
+            f"{len(self):,} {self.frequency}{' and finer' * finer} rows {span}, {maturities}"
+            + ", at par" * bool(self.coupons_per_year)
+        )
 
     def __repr__(self) -> str:
         return f"<Panel: {self}>"

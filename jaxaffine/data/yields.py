@@ -10,7 +10,13 @@ import pandas as pd
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.conventions.maturities import Maturities, label, to_spot_years
 from jaxaffine.data.calendar import FREQUENCIES, on_grid, period_ends, period_numbers
-from jaxaffine.data.conversions import PAR_METHOD, SVENSSON_MATURITIES, svensson_yields, to_zero_yields
+from jaxaffine.data.conversions import (
+    COUPONS_PER_YEAR,
+    PAR_METHOD,
+    SVENSSON_MATURITIES,
+    svensson_yields,
+    to_zero_yields,
+)
 from jaxaffine.data.joining import common_frequency, joined, on_dates
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.limits import LONGEST_MATURITY, require_within
@@ -37,6 +43,7 @@ def read_yields(
     column: Any = None,
     series: Any = (),
     dates: Any = None,
+    keep_par: bool = False,
 ) -> Panel:
     """Read yields, and convert them to zero-coupon yields in percent, continuously compounded.
 
@@ -57,6 +64,7 @@ def read_yields(
         column: New names for columns, as ``{"10Y": "long"}``. A name that is no maturity makes a series.
         series: Files or DataFrames of other series, joined by period.
         dates: For an array, the dates of its rows. Or give `frequency`, and perhaps `start`.
+        keep_par: Leave par yields as they are quoted, for a method of `fit` that inverts them.
     """
     arguments = {name: value for name, value in locals().items() if name not in ("source", "series", "dates")}
     if isinstance(source, np.ndarray):
@@ -64,8 +72,16 @@ def read_yields(
     return read_panel(source, series, Options(**arguments))
 
 
-def as_panel(data: Any, observed: Sequence[str] = ()) -> Panel:
-    return data if isinstance(data, Panel) else read_panel(data, (), Options(observed=tuple(observed)))
+def as_panel(data: Any, observed: Sequence[str] = (), par: bool = False) -> Panel:
+    """A panel of zero-coupon yields; or, where `par` allows it and the data are such a panel, of par yields."""
+    if not isinstance(data, Panel):
+        return read_panel(data, (), Options(observed=tuple(observed)))
+    if data.coupons_per_year and not par:
+        raise InputError(
+            "These are par yields, which only a fit that inverts them takes, as with --method quasi. "
+            "Otherwise read them without --keep-par."
+        )
+    return data
 
 
 def read_panel(sources: Any, series_sources: Any, options: Options) -> Panel:
@@ -112,15 +128,27 @@ def read_panel(sources: Any, series_sources: Any, options: Options) -> Panel:
             f"{table.index[0]:%Y-%m-%d} to "
             f"{table.index[-1]:%Y-%m-%d} have data. Check that the dates are read as meant; write quarters as 2020Q1."
         )
+    source = listing(dict.fromkeys(file.name for file in files + others))
     return Panel(
-        yields, series, frequency, listing(dict.fromkeys(file.name for file in files + others)), tuple(notes)
+        yields, series, frequency, source, tuple(notes), _coupons(with_rates) if options.keep_par else 0
     )
+
+
+def _coupons(files: list[Quotes]) -> int:
+    kinds = {(file.quote, file.compounding) for file in files}
+    if len(kinds) != 1 or files[0].quote != "par":
+        raise InputError(
+            "--keep-par needs par yields with one compounding in every file. Say so with --quote par and "
+            "--compounding, or leave it out."
+        )
+    return COUPONS_PER_YEAR[files[0].compounding]
 
 
 def _several(sources: Any, options: Options) -> list[Any]:
     listed = as_list(sources)
     for source in listed:
         if isinstance(source, Panel):
+            as_panel(source)
             # Its units and conventions are settled, and the headings tell the reader so.
             options.unit, options.quote, options.compounding = "percent", "zero", "continuous"
             options.column = {name: name for name in source.series} | options.column
@@ -142,7 +170,7 @@ def _zero_yields(files: list[Quotes], frequency: str, options: Options, notes: l
         rates = rates.sort_index(axis=1)
         if options.raw:
             warn(f"These are the file's own {quote} yields with {compounding} compounding, unconverted.")
-        else:
+        elif not options.keep_par:
             rates = to_zero_yields(rates, quote, compounding)
             notes += [f"Par yields were {PAR_METHOD}."] * (quote == "par")
         converted.append((tables[0][0], rates))

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxaffine.conventions.methods import BY_MOMENTS, NUMERICAL
 from jaxaffine.estimation.maximum_likelihood import (
     Estimate,
     Progress,
@@ -14,6 +15,7 @@ from jaxaffine.estimation.maximum_likelihood import (
     maximise_in_steps,
     maximum_likelihood,
 )
+from jaxaffine.estimation.moments import by_moments
 from jaxaffine.estimation.optimiser import MAX_ITERATIONS, Landscape
 from jaxaffine.estimation.problem import Problem, padded
 from jaxaffine.estimation.regression import by_regression
@@ -46,9 +48,15 @@ def estimate(
     max_iterations: int = MAX_ITERATIONS,
     progress: Progress = lambda _: None,
 ) -> Estimate:
-    """Estimate one task from scratch, by the family's own estimator."""
+    """Estimate one task, from the family's own starts unless there are guesses."""
+    method = task.method.method
     if task.problem.family.by_regression:
         return by_regression(task)
+    if method in BY_MOMENTS:
+        return by_moments(task, list(guesses), max_iterations, progress)
+    if method in NUMERICAL and not guesses:
+        # These densities cost far more, and are least accurate far from the answer.
+        guesses = [maximum_likelihood(task.with_method("quasi"), [], max_iterations, progress).optimum.x]
     return maximum_likelihood(task, list(guesses), max_iterations, progress)
 
 
@@ -56,8 +64,8 @@ def refit(
     tasks: list[Task], starts: np.ndarray, hessian: np.ndarray | None = None, width: int | None = None
 ) -> list[Estimate]:
     """Fit each task from its start. `hessian` is one near the answers, which saves each lane its first."""
-    if tasks[0].problem.family.by_regression:
-        return [by_regression(task) for task in tasks]
+    if tasks[0].problem.family.by_regression or tasks[0].method.method in BY_MOMENTS:
+        return [estimate(task, [start], _MAX_ITERATIONS) for task, start in zip(tasks, starts, strict=True)]
     width, estimates = width or lanes(), []
     for first in range(0, len(tasks), width):
         group = tasks[first : first + width]

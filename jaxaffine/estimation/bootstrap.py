@@ -15,6 +15,7 @@ from jaxaffine.estimation.batch import lanes, refit
 from jaxaffine.estimation.maximum_likelihood import Estimate
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.workers import map_shards
+from jaxaffine.models.premia import slowest_speed
 from jaxaffine.models.sampling import Sampler
 
 BIAS_REPLICATIONS = 200
@@ -93,6 +94,4 @@ def corrected(task: Task, estimate: Estimate, draws: Draws) -> np.ndarray:
 
 
 def _slowest_speed(system: System) -> float:
-    model = system.models[0]
-    roots = np.linalg.eigvals(model.drift_p.slope)
-    return float((1 - np.abs(roots).max()) / model.period if model.period else -roots.real.max())
+    return slowest_speed(system.models[0], "P")

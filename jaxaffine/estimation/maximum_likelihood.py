@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.methods import NUMERICAL
 from jaxaffine.estimation.covariance import Equations
 from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
 from jaxaffine.estimation.problem import Outcome
@@ -25,6 +26,7 @@ class Estimate(NamedTuple):
     step_values: list[float]  # each step's own log-likelihood
     objection: str  # the family's reason to distrust this maximum, if any
     regular: bool  # whether the fast filters found it
+    j_test: tuple[float, int] | None = None  # GMM's statistic and degrees of freedom
 
     @property
     def is_sound(self) -> bool:
@@ -51,6 +53,12 @@ def maximum_likelihood(
         optima = maximise_in_steps(task, task.landscape, start[None], max_iterations, show)
         if np.isfinite(optima[-1].value[0]):
             found.append(estimate_from(task, [optimum.lane(0) for optimum in optima]))
+    if not found and task.method.method in NUMERICAL:
+        raise InputError(
+            f"The method {task.method.method} gives no density at the first guess, as happens where "
+            "states are very near "
+            "a variance of zero. Raise --resolution, or use --method quasi."
+        )
     if not found:
         raise InputError(
             "The model has no likelihood at the initial values. Check that its dynamics are stationary "

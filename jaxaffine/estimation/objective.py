@@ -1,6 +1,7 @@
 """The log-likelihood as a function of one flat vector, for any optimiser or sampler."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.methods import BY_MOMENTS, FILTER
 from jaxaffine.data.panel import Panel
-from jaxaffine.estimation.problem import HESSIAN, VALUE, VALUE_AND_GRAD
+from jaxaffine.estimation.methods import Method
+from jaxaffine.estimation.problem import HESSIAN, TIMES, VALUE, VALUE_AND_GRAD
 from jaxaffine.estimation.task import Task
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.sampling import sample_panel
@@ -24,7 +27,11 @@ class Objective:
     """
 
     def __init__(self, task: Task) -> None:
-        self._task, self._problem, self._data = task, task.problem, task.data
+        self._task, self._problem, self._data = (
+            task,
+            task.problem._replace(strict=task.method.inverts),
+            task.data,
+        )
         self.names = list(task.problem.space.names)
         self.initial = task.start()
 
@@ -57,8 +64,10 @@ class Objective:
     def model(self, x: ArrayLike) -> AffineModel:
         """The model at these parameters."""
         system = self._problem.system(self._checked(x), self._data[0])
+        core, times = system.models[0], self._data[0].get(TIMES)
         return AffineModel.from_core(
-            system.models[0], self._problem.family.factor_names(self._problem.layout)
+            core if times is None else replace(core, time=times[-1]),
+            self._problem.family.factor_names(self._problem.layout),
         )
 
     def simulate_panel(self, x: ArrayLike, rows: int, seed: int = 0) -> Panel:
@@ -78,6 +87,10 @@ class Objective:
         return x
 
 
-def likelihood(family: Any, panel: Any) -> Objective:
-    """Return the log-likelihood of a model family on a panel, a DataFrame or a file."""
-    return Objective(Task.of(family, panel))
+def likelihood(
+    family: Any, panel: Any, *, method: str = FILTER, exact: Any = None, resolution: int = 1
+) -> Objective:
+    """Return the log-likelihood of a model family on a panel, a DataFrame or a file. The options are `fit`'s."""
+    if method in BY_MOMENTS:
+        raise InputError(f"The method {method} has no likelihood. Use quasi, which has the same two moments.")
+    return Objective(Task.of(family, panel, Method(method, exact, resolution)))

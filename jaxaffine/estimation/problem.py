@@ -8,15 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.core.conditions import moment_conditions
+from jaxaffine.core.inversion import inverted_log_likelihoods
 from jaxaffine.core.kalman import kalman_filter
 from jaxaffine.core.likelihood import log_likelihood
 from jaxaffine.core.portfolios import portfolio_log_likelihoods
-from jaxaffine.core.system import System, state_space
+from jaxaffine.core.state_space import StateSpace
+from jaxaffine.core.system import Inversion, System, state_space
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.family import BaseFamily, Context, Layout
 from jaxaffine.models.parameters import ParameterSpace
 
 _ROW_BLOCK = 32
+# What an estimator adds to the context: each row's time on a calendar of jumps, and the root of GMM's weights.
+TIMES, WEIGHTS = "row_times", "moment_weights"
 
 
 class Problem(NamedTuple):
@@ -26,23 +31,39 @@ class Problem(NamedTuple):
     layout: Layout
     space: ParameterSpace
     regular: bool = False  # see `core.log_likelihood`
+    inversion: Inversion | None = None
+    strict: bool = False  # see `inverted_log_likelihoods`
 
     def system(self, x: Array, context: Context) -> System:
-        return self.family.build(self.space.unpack(self.space.constrain(x)), context, self.layout)
+        params = self.space.unpack(self.space.constrain(x))
+        return self.family.build(params, context, self.layout).inverted(self.inversion)
 
     def value(self, x: Array, context: Context, observations: Array) -> Array:
+        """The log-likelihood; or, where the context has GMM's weights, minus half the J statistic."""
         system = self.system(x, context)
-        if system.portfolios is None:
-            return log_likelihood(state_space(system), observations, self.regular)
-        value = self.terms(x, context, observations).sum()
+        if WEIGHTS in context:
+            value = -((self.conditions(x, context, observations).sum(0) @ context[WEIGHTS]) ** 2).sum() / 2
+        elif system.portfolios is None and self.inversion is None:
+            return log_likelihood(_space(system, context, observations), observations, self.regular)
+        else:
+            value = self.terms(x, context, observations).sum()
         return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
     def terms(self, x: Array, context: Context, observations: Array) -> Array:
-        """Each date's log-likelihood, given the dates before it."""
+        """Each date's log-likelihood, given the dates before it; for GMM, whatever has its score as gradient."""
         system = self.system(x, context)
+        if WEIGHTS in context:
+            conditions = self.conditions(x, context, observations) @ context[WEIGHTS]
+            return -jax.lax.stop_gradient(conditions) @ conditions.sum(0)
+        if self.inversion:
+            return inverted_log_likelihoods(system, self.inversion, observations, self.strict)
         if system.portfolios is None:
-            return kalman_filter(state_space(system), observations).log_likelihoods
+            return kalman_filter(_space(system, context, observations), observations).log_likelihoods
         return portfolio_log_likelihoods(state_space(system), system.portfolios, observations)
+
+    def conditions(self, x: Array, context: Context, observations: Array) -> Array:
+        assert self.inversion
+        return moment_conditions(self.system(x, context), self.inversion, observations)
 
     def value_and_grad(self, x: Array, context: Context, observations: Array) -> tuple[Array, Array]:
         value, gradient = jax.value_and_grad(self.value)(x, context, observations)
@@ -62,9 +83,16 @@ class Problem(NamedTuple):
             values = self.space.constrain(x)
             params = self.space.unpack(values)
             derived = OrderedDict(self.family.report(params, context, self.layout))
-            return Outcome(self.family.build(params, context, self.layout), derived, values)
+            return Outcome(self.system(x, context), derived, values)
 
         return jax.vmap(lambda tangent: jax.jvp(of, (x,), (tangent,)), out_axes=(None, 0))(jnp.eye(len(x)))
+
+
+def _space(system: System, context: Context, observations: Array) -> StateSpace:
+    times = context.get(TIMES)
+    return state_space(
+        system, None if times is None else jnp.pad(times, (0, len(observations) - len(times)), "edge")
+    )
 
 
 class Outcome(NamedTuple):

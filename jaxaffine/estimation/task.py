@@ -1,7 +1,7 @@
 """One family on one panel: the compiled problem together with its data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,14 +10,27 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.core.model import under
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.yields import as_panel
+from jaxaffine.estimation.methods import Method
 from jaxaffine.estimation.optimiser import Landscape, compile_optimiser
-from jaxaffine.estimation.problem import HESSIAN, OUTCOME, SCORES, VALUE_AND_GRAD, Outcome, Problem, padded
+from jaxaffine.estimation.problem import (
+    HESSIAN,
+    OUTCOME,
+    SCORES,
+    TIMES,
+    VALUE_AND_GRAD,
+    WEIGHTS,
+    Outcome,
+    Problem,
+    padded,
+)
 from jaxaffine.execution.compilation import in_parallel
 from jaxaffine.execution.precision import require_x64
 from jaxaffine.models.family import Layout, Setup, Step
+from jaxaffine.models.jumps import clock, has_dates
 from jaxaffine.models.parameters import ParameterSpace
 from jaxaffine.models.registry import read_family
 
@@ -28,21 +41,41 @@ class Task:
     setup: Setup
     panel: Panel
     rows: int | None = None  # to pad the data to, so that shorter samples share a program
+    method: Method = field(default_factory=Method)
 
     @classmethod
-    def of(cls, family: Any, data: Any, rows: int | None = None) -> "Task":
+    def of(cls, family: Any, data: Any, method: Method | None = None, rows: int | None = None) -> "Task":
         require_x64()
-        family = read_family(family)
-        panel = as_panel(data, family.series_names())
+        family, method = read_family(family), method or Method()
+        panel = as_panel(data, family.series_names(), par=method.inverts)
         if panel.yields.empty:
             raise InputError(
                 "The data hold other series but no yields. Name a yield too, as in --column 10Y=HEADING."
             )
-        setup = family.prepare(panel)
-        task = cls(Problem(family, Layout.of(panel), ParameterSpace.of(setup.parameters)), setup, panel, rows)
+        setup, layout = family.prepare(panel), Layout.of(panel)
+        if method.inverts:
+            n_columns = len(layout.labels) + len(family.series_names())
+            setup = _for_inversion(setup, all_exact=n_columns == len(family.factor_names(layout)))
+        task = cls(Problem(family, layout, ParameterSpace.of(setup.parameters)), setup, panel, rows, method)
         starts = [task.start(guess) for guess in [None, *setup.starts]]  # checked before anything compiles
-        regular = _is_regular(task.outcome(starts[0])[0].system) if setup.regular is None else setup.regular
-        return replace(task, problem=task.problem._replace(regular=regular))
+        if setup.regular is not None and not method.inverts:
+            return replace(task, problem=task.problem._replace(regular=setup.regular))
+
+        # A nudge tells the zeros that are the model's own from those that are only first guesses.
+        nudged = task.outcome(starts[0] + 1e-3 * np.cos(np.arange(len(starts[0]))))[0].system
+        inversion = method.inversion(nudged, panel, task.columns)
+        regular = _is_regular(task.outcome(starts[0])[0].system) and not inversion
+        task = replace(task, problem=task.problem._replace(regular=regular, inversion=inversion))
+        if nudged.models[0].time is None:
+            return task
+        if not has_dates(nudged.models[0]):
+            raise InputError(
+                "The jumps' dates are years from today, and data need the dates themselves. Give those."
+            )
+        return task.with_context({TIMES: clock(panel.dates)})
+
+    def with_context(self, more: Mapping[str, Any]) -> "Task":
+        return replace(self, setup=self.setup._replace(context={**self.setup.context, **more}))
 
     def on(self, observations: np.ndarray) -> "Task":
         """The same task, context included, on other values of the same columns and dates."""
@@ -59,6 +92,12 @@ class Task:
     def __getstate__(self) -> dict[str, Any]:
         # A JAX array would turn 32-bit on a worker that has not set the mode yet.
         return {name: value for name, value in vars(self).items() if name != "data"}
+
+    def with_method(self, method: str, resolution: int = 1) -> "Task":
+        """The same inverted states under another density."""
+        assert self.problem.inversion
+        inversion = replace(self.problem.inversion, method=method, resolution=resolution)
+        return replace(self, problem=self.problem._replace(inversion=inversion), method=Method(method))
 
     def with_plain_filter(self) -> "Task":
         return replace(self, problem=self.problem._replace(regular=False))
@@ -92,7 +131,13 @@ class Task:
         return space.unconstrain(space.overwritten(own.astype(float), guess or {}))
 
     def outcome(self, x: np.ndarray) -> tuple[Outcome, Outcome]:
-        return jax.tree.map(np.asarray, OUTCOME(self.problem._replace(regular=False), x, self.data[0]))
+        """What follows from the parameters, and its derivatives. Every estimator shares one program for it."""
+        context = {name: value for name, value in self.data[0].items() if name not in (TIMES, WEIGHTS)}
+        outcomes = jax.tree.map(np.asarray, OUTCOME(Problem(*self.problem[:3]), x, context))
+        outcome, derivatives = (
+            each._replace(system=each.system.inverted(self.problem.inversion)) for each in outcomes
+        )
+        return outcome, derivatives
 
     def scores(self, x: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return np.asarray(SCORES(self.problem._replace(regular=False), x, *self._only(columns)))[
@@ -132,18 +177,33 @@ class Task:
         return self.data[0], jax.device_put(padded(np.where(columns, self.observations, np.nan), self.rows))
 
 
+def _for_inversion(setup: Setup, all_exact: bool) -> Setup:
+    """Every step would need all the exact columns, so there is just one; and no column may be left to have noise."""
+    parameters = dict(setup.parameters)
+    if all_exact and "noise" in parameters:
+        parameters["noise"] = replace(parameters["noise"], fixed=True)
+    return setup._replace(parameters=parameters, steps=())
+
+
 def _is_regular(system: System) -> bool:
     """Whether the fast filters apply. This also checks that the curves share their state's law."""
     first = system.models[0]
     for other in system.models[1:]:
         laws = (
-            jax.tree.leaves((model.drift_p, model.sigma, model.alpha, model.beta)) for model in (first, other)
+            jax.tree.leaves((model.drift_p, model.sigma, model.alpha, under(model, "P").jumps, model.beta))
+            for model in (first, other)
         )
-        if not all(np.allclose(*pair) for pair in zip(*laws, strict=False)):
+        if len(first.jumps) != len(other.jumps) or not all(
+            np.allclose(*pair) for pair in zip(*laws, strict=False)
+        ):
             raise InputError(
                 "Curves share one state, so they need the same dynamics under P and the same volatility."
             )
     blocks: Any = system.blocks
     noisy = all((block.noise > 0).all() and block.noise_loadings is None for block in blocks)
     spreads = [first.sigma * (1 if first.beta is not None else first.alpha), *(system.first_state or ())[1:]]
-    return noisy and all(np.linalg.matrix_rank(spread) == first.n_factors for spread in spreads)
+    return (
+        noisy
+        and first.time is None
+        and all(np.linalg.matrix_rank(spread) == first.n_factors for spread in spreads)
+    )

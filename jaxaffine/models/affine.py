@@ -1,7 +1,7 @@
 """The public model: the core's arrays with names, units and checked input."""
 
-import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -22,14 +22,17 @@ from jaxaffine.conventions.maturities import (
     to_years,
 )
 from jaxaffine.conventions.units import PERCENT, UNITS
-from jaxaffine.core.model import Measure, Model
+from jaxaffine.core.coupons import Coupons
+from jaxaffine.core.model import Measure, Model, undiscounted
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.transition import shock_covariance, stationary_moments, transition
 from jaxaffine.execution.compilation import Program, is_traced
-from jaxaffine.models import premia, responses
-from jaxaffine.models.definition import as_array, core_model, definition_of
+from jaxaffine.models import options, premia, responses, transforms
+from jaxaffine.models.arrays import as_array
+from jaxaffine.models.definition import core_model, definition_of
 from jaxaffine.models.feller import FellerCheck, check_feller
+from jaxaffine.models.jumps import has_dates, valuation_time
 from jaxaffine.models.prices import rate_coefficients
 
 
@@ -64,6 +67,9 @@ class AffineModel:
         transition, reversion: The dynamics under P: the first in discrete, the second in continuous time.
         sigma, alpha, beta: Shocks enter by `sigma` with variances ``alpha + beta @ x``.
         lambda0, lambda1: The drift under Q is lower by ``sigma @ (variances * lambda0 + lambda1 @ x)``.
+        lambda_root: Duarte's price of risk: adds ``sigma @ (lambda_root * √variances)`` to the drift under P alone.
+        jumps: One dictionary per kind of jump, with `intensity` or `dates`, `size` and `risk`.
+        today: The valuation date, for jumps on calendar dates; by default the computer's.
     """
 
     core: Model
@@ -87,6 +93,9 @@ class AffineModel:
         beta: Any = None,
         lambda0: Any = None,
         lambda1: Any = None,
+        lambda_root: Any = None,
+        jumps: Sequence[Any] = (),
+        today: Any = None,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
         vars(self).update(core=core_model(arguments), factors=tuple(factors))
@@ -111,6 +120,14 @@ class AffineModel:
         """The model with the keys of the model file, as plain numbers and lists."""
         return definition_of(self.core, self.factors, self.unit)
 
+    def on(self, today: Any) -> "AffineModel":
+        """The same model valued on another date, which matters to jumps on calendar dates."""
+        if not has_dates(self.core):
+            raise InputError(
+                "today matters only to jumps on calendar dates, and this model has none. Leave it out."
+            )
+        return self.from_core(replace(self.core, time=valuation_time(today)), self.factors, self._origin)
+
     def prices(self, maturities: Maturities, state: Any = None) -> Array:
         """Zero-coupon bonds that pay one; for a forward such as 5Y5Y, the forward price."""
         lengths = np.array([span.end - span.start for span in to_spans(maturities)])
@@ -126,27 +143,80 @@ class AffineModel:
 
     def average_expected_short_rate(self, maturities: Maturities, state: Any = None) -> Array:
         """The short rate expected under P, averaged over each bond's life."""
+        self._require_measure("P")
         return self._at(premia.average_expected_short_rate(self.core, to_spans(maturities)), state)
 
     def term_premium(self, maturities: Maturities, state: Any = None) -> Array:
         """The yield minus the average expected short rate. It includes convexity."""
+        self._require_measure("P")
         return self._at(premia.term_premium(self.core, self._spans(maturities)), state)
 
-    def expected_excess_returns(self, maturities: Maturities, state: Any = None) -> Array:
-        """What each bond is expected to earn above the short rate, over one period or an instant."""
-        return self._at(premia.expected_excess_returns(self.core, to_spot_years(maturities)), state)
+    def expected_excess_returns(
+        self, maturities: Maturities, state: Any = None, *, horizon: Maturity | None = None
+    ) -> Array:
+        """What each bond is expected to earn above the riskless rate: over a period or an instant, or to `horizon`."""
+        years, state = to_spot_years(maturities), self._state(state)
+        if horizon is None:
+            return jnp.asarray(premia.expected_excess_returns(self.core, years, state))
+        self._require_measure("P")
+        return transforms.holding_returns(self.core, to_years(horizon), years, state)
 
     def bond_prices(
         self, maturities: Maturities, state: Any = None, *, coupon: Any, coupons_per_year: int = 2
     ) -> Array:
         """Coupon bonds per unit of face value, accrued interest included. `coupon` is in percent per year."""
-        annuities, principals, _ = self._coupon_legs(maturities, state, coupons_per_year)
-        return as_array("coupon", coupon) / PERCENT * annuities + principals
+        coupons, prices = self._coupons(maturities, state, coupons_per_year)
+        return as_array("coupon", coupon) / PERCENT * coupons.annuities(prices) + prices[..., 0]
 
-    def par_rates(self, maturities: Maturities, state: Any = None, *, coupons_per_year: int = 2) -> Array:
+    def par_yields(self, maturities: Maturities, state: Any = None, *, coupons_per_year: int = 2) -> Array:
         """The coupon, in percent per year, at which each bond's price without accrued interest is one."""
-        annuities, principals, accrued = self._coupon_legs(maturities, state, coupons_per_year)
-        return PERCENT * (1 - principals) / (annuities - accrued)
+        return Coupons.par_yields(*self._coupons(maturities, state, coupons_per_year))
+
+    def bond_option(
+        self, expiry: Maturity, maturity: Maturity, strike: Any, state: Any = None, *, kind: str = "call"
+    ) -> Array:
+        """A European "call" or "put" on the bond that pays one at `maturity`, counted from today."""
+        return options.bond_option(
+            self.core, to_years(expiry), to_years(maturity), strike, self._state(state), kind
+        )
+
+    def cap(self, maturity: Maturity, strike: Any, state: Any = None, *, tenor: Maturity = "3M") -> Array:
+        """Per unit of notional, on each period's simple rate but the first. `strike` is in percent."""
+        return options.cap(self.core, to_years(maturity), strike, self._state(state), to_years(tenor), False)
+
+    def floor(self, maturity: Maturity, strike: Any, state: Any = None, *, tenor: Maturity = "3M") -> Array:
+        """As `cap`, paying where the rate is below the strike."""
+        return options.cap(self.core, to_years(maturity), strike, self._state(state), to_years(tenor), True)
+
+    def swaption(
+        self,
+        expiry: Maturity,
+        tenor: Maturity,
+        strike: Any,
+        state: Any = None,
+        *,
+        kind: str = "payer",
+        coupons_per_year: int = 2,
+    ) -> Array:
+        """A European "payer" or "receiver" swaption per unit of notional. `strike` is in percent."""
+        terms = to_years(expiry), to_years(tenor), strike
+        return options.swaption(self.core, *terms, self._state(state), kind, coupons_per_year)
+
+    def transform(self, horizon: Maturity, u: Any, state: Any = None) -> Array:
+        """Today's price of ``exp(u·x)`` paid at the horizon. `u` may be complex, and has the factors last."""
+        return transforms.transforms(self.core, to_years(horizon), u, self._state(state))
+
+    def characteristic_function(
+        self, horizon: Maturity, u: Any, state: Any = None, *, measure: Measure = "P"
+    ) -> Array:
+        """The mean of ``exp(i u·x)`` at the horizon."""
+        model = undiscounted(self.core, self._require_measure(measure))
+        return transforms.transforms(model, to_years(horizon), 1j * as_array("u", u), self._state(state))
+
+    def moment(self, horizon: Maturity, powers: Any, state: Any = None, *, measure: Measure = "P") -> Array:
+        """The mean at the horizon of the factors' product, each to its power."""
+        model = undiscounted(self.core, self._require_measure(measure))
+        return transforms.moment(model, to_years(horizon), powers, self._state(state))
 
     def yield_volatility(self, maturities: Maturities, state: Any = None) -> Array:
         """The volatility curve: the standard deviation of each yield's next change, per root year."""
@@ -156,21 +226,14 @@ class AffineModel:
 
     def conditional_moments(self, horizon: Maturity, state: Any = None, *, measure: Measure = "P") -> Normal:
         """The state's `mean` and `covariance` at the horizon."""
-        require_choice("measure", measure, ("P", "Q"))
         require_multiples([Span(0, years := to_years(horizon))], self.period)
-        step, state = transition(self.core, measure, years), self._state(state)
-        slopes = (
-            jnp.zeros((len(self.factors),) * 3) if step.covariance_slopes is None else step.covariance_slopes
-        )
         return Normal(
-            step.intercept + state @ step.matrix.T,
-            step.covariance + jnp.einsum("ijk,...k->...ij", slopes, state),
+            *transition(self.core, self._require_measure(measure), years).moments_from(self._state(state))
         )
 
     def stationary_moments(self, *, measure: Measure = "P") -> Normal:
         """The state's long-run `mean` and `covariance`."""
-        require_choice("measure", measure, ("P", "Q"))
-        moments = _STATIONARY(measure, self.core)
+        moments = _STATIONARY(self._require_measure(measure), self.core)
         if not is_traced(moments) and not np.isfinite(moments.mean).all():
             raise InputError(
                 f"The model does not revert to a mean under {measure}, so it has no long-run moments and no default "
@@ -216,24 +279,20 @@ class AffineModel:
     def _far_out(self, years: float) -> str:
         return premia.about_extrapolation(self.core, *self._origin, years) if self._origin else ""
 
-    def _coupon_legs(
-        self, maturities: Maturities, state: Any, per_year: int
-    ) -> tuple[Array, Array, np.ndarray]:
-        """The value of a coupon of one a year and of the principal, and the years of interest accrued."""
+    def _require_measure(self, measure: Measure) -> Measure:
+        require_choice("measure", measure, ("P", "Q"))
+        if measure == "P" and self.core.lambda_root is not None:
+            warn(premia.NOT_AFFINE)
+        return measure
+
+    def _coupons(self, maturities: Maturities, state: Any, per_year: int) -> tuple[Coupons, Array]:
         require_count("coupons_per_year", per_year, 1, 12)
-        ends = np.array(to_spot_years(maturities))
-        dates = ends[:, None] - np.arange(math.ceil(ends.max() * per_year)) / per_year
-        paid = dates > 1e-6
-        prices = self.prices(np.where(paid, dates, ends[:, None]).ravel(), state)
-        prices = prices.reshape(*prices.shape[:-1], *dates.shape)
-        return (prices * paid).sum(-1) / per_year, prices[..., 0], paid.sum(1) / per_year - ends
+        coupons = Coupons.of(np.array(to_spot_years(maturities)), per_year)
+        prices = self.prices(coupons.dates.ravel(), state)
+        return coupons, prices.reshape(*prices.shape[:-1], *coupons.dates.shape)
 
     def _lowest_variance(self, state: Any) -> float:
-        return (
-            0.0
-            if self.core.beta is None
-            else float((np.asarray(self.core.alpha) + state @ np.asarray(self.core.beta).T).min())
-        )
+        return float(self.core.variances(state).min())
 
     def _state(self, state: Any) -> Any:
         state = self._any_state(state)
@@ -273,5 +332,6 @@ class AffineModel:
 
     def __repr__(self) -> str:
         kind = "Gaussian" if self.core.beta is None else "state-dependent volatility"
+        kind += " with jumps" * bool(self.core.jumps)
         time = f"period {label(self.period)}" if self.period else "continuous time"
         return f"<AffineModel of {', '.join(self.factors)}: {kind}, {time}, {self.unit}>"

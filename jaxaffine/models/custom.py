@@ -9,12 +9,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxaffine.conventions.errors import InputError, listing, suggestion
+from jaxaffine.conventions.errors import InputError, listing, require_keys, suggestion
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.definition import as_array
+from jaxaffine.models.arrays import as_array
 from jaxaffine.models.family import (
     NOISE_FLOOR,
     BaseFamily,
@@ -25,7 +25,6 @@ from jaxaffine.models.family import (
     Step,
     require_period,
 )
-from jaxaffine.models.file import require_keys
 from jaxaffine.models.observed import checked_columns, checked_noise, observed_block, yields_block
 from jaxaffine.models.parameters import Parameter, ParameterSpace
 
@@ -103,6 +102,19 @@ class Family(BaseFamily):
         self._noise, self._noise_loadings = noise, noise_loadings
         self._starts, self._steps, self._first_state = starts, tuple(steps), first_state
         self._options: dict[str, Any] = {"name": "python"}
+
+    def curves(self, **values: Any) -> dict[str, AffineModel]:
+        """The model of each curve, with these values for some parameters and the first guesses for the rest."""
+        chosen = {name: parameter.initial for name, parameter in self._parameters.items()}
+        for name, value in values.items():
+            if name not in chosen:
+                raise InputError(f"The model has no parameter {name!r}. {suggestion(name, chosen)}")
+            chosen[name] = as_array(name, value, np.shape(chosen[name]))
+        return self._curves(Values(chosen))
+
+    def model(self, **values: Any) -> AffineModel:
+        """The first of `curves`."""
+        return next(iter(self.curves(**values).values()))
 
     def known_as(self, options: dict[str, Any]) -> "Family":
         """Mark a family that these options rebuild, so that saved fits and compiled code can find it."""

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxaffine.conventions.errors import InputError, require_choice
@@ -11,34 +10,12 @@ from jaxaffine.conventions.maturities import label, to_years
 from jaxaffine.conventions.units import MODEL_UNITS, UNITS
 from jaxaffine.core.model import Drift, Model, prices_of_risk, risk_neutral_drift
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.models.arrays import as_array, unless_zero
+from jaxaffine.models.jumps import jump_keys, jumps_from
 
 MODEL_FORMAT = 1
 MOST_FACTORS = 50
 _PRICES_OF_RISK = Program(prices_of_risk)
-
-
-def as_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Any:
-    """Check the numbers' shape, and unless they are traced, that they are finite."""
-    traced = is_traced(value)
-    try:
-        array = jnp.asarray(value, float) if traced else np.asarray(value, float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None
-    if not traced and not np.isfinite(array).all():
-        raise InputError(
-            f"{name} holds {array[~np.isfinite(array)][0]}. Every entry must be a finite number."
-        )
-    if shape is None or array.shape == shape:
-        return array
-    if array.size == 1 == np.prod(shape):
-        return array.reshape(shape)
-    raise InputError(f"{name} is {_in_words(array.shape)}, but must be {_in_words(shape)}" + ".")
-
-
-def _in_words(shape: tuple[int, ...]) -> str:
-    if len(shape) < 2:
-        return f"a list of {shape[0]}" if shape else "a single number"
-    return f"a {' by '.join(map(str, shape))} matrix"
 
 
 def core_model(arguments: Mapping[str, Any]) -> Model:
@@ -61,15 +38,33 @@ def core_model(arguments: Mapping[str, Any]) -> Model:
     pull = np.eye(n) - slope if period else -slope
     drift_p = Drift(given("drift_intercept", 1) + pull @ given("mean", 1), slope)
 
-    sigma, alpha, beta = given("sigma", 2), given("alpha", 1, default=1.0), given("beta", 2)
-    beta = beta if is_traced(beta) or beta.any() else None
+    sigma, alpha, beta = given("sigma", 2), given("alpha", 1, default=1.0), unless_zero(given("beta", 2))
     if beta is None and not is_traced(alpha) and (alpha < 0).any():
         raise InputError(
             f"alpha holds {alpha.min():g}, a negative variance. Make it positive, or give beta too."
         )
     drift_q = risk_neutral_drift(drift_p, sigma, alpha, beta, given("lambda0", 1), given("lambda1", 2))
     rate = given("rate_intercept", 0), given("rate_loadings", 1, default=1.0)
-    return Model(*rate, drift_p, drift_q, sigma, alpha, beta, period, UNITS[arguments["unit"]])
+    jumps, today = jumps_from(arguments["jumps"], arguments["today"], n)
+    lambda_root = unless_zero(given("lambda_root", 1))
+    if period and (jumps or lambda_root is not None):
+        raise InputError(
+            f"{'Jumps need' if jumps else 'lambda_root needs'} continuous time, and this model has a period. "
+            "Write it in continuous time, with reversion in place of transition."
+        )
+    return Model(
+        *rate,
+        drift_p,
+        drift_q,
+        sigma,
+        alpha,
+        beta,
+        period,
+        UNITS[arguments["unit"]],
+        jumps,
+        today,
+        lambda_root,
+    )
 
 
 def _count_factors(factors: Any) -> int:
@@ -101,11 +96,19 @@ def definition_of(core: Model, factors: Sequence[str], unit: str) -> dict[str, A
             "alpha": core.alpha,
             "beta": 0 * pull if core.beta is None else core.beta,
         },
-        "risk": {"lambda0": lambda0, "lambda1": lambda1},
+        "risk": {"lambda0": lambda0, "lambda1": lambda1}
+        | ({} if core.lambda_root is None else {"lambda_root": core.lambda_root}),
     }
     time = {"time": "discrete", "period": label(core.period)} if core.period else {"time": "continuous"}
     numbers = {
         name: {key: (np.asarray(value) + 0.0).tolist() for key, value in table.items()}
         for name, table in tables.items()
     }
-    return {"format": MODEL_FORMAT, **time, "unit": unit, "factors": list(factors), **numbers}
+    return {
+        "format": MODEL_FORMAT,
+        **time,
+        "unit": unit,
+        "factors": list(factors),
+        **numbers,
+        **jump_keys(core),
+    }

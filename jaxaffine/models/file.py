@@ -2,11 +2,11 @@
 
 import contextlib
 import tomllib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxaffine.conventions.errors import InputError, require_choice, suggestion
+from jaxaffine.conventions.errors import InputError, require_choice, require_keys
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.definition import MODEL_FORMAT
@@ -21,7 +21,7 @@ _TABLES = {
         "reversion": "reversion",
     },
     "volatility": {"sigma": "sigma", "alpha": "alpha", "beta": "beta"},
-    "risk": {"lambda0": "lambda0", "lambda1": "lambda1"},
+    "risk": {"lambda0": "lambda0", "lambda1": "lambda1", "lambda_root": "lambda_root"},
 }
 _REQUIRED = ("format", "time", "unit", "factors", "short_rate", "dynamics", "volatility")
 FAMILY_KEYS = ("noise", "noise_loadings", "starts", "steps", "first_state")
@@ -60,18 +60,6 @@ def blaming(source: object) -> Iterator[None]:
         raise InputError(f"In {source}: {message}") from None
 
 
-def require_keys(where: str, table: Any, known: Iterable[str], required: Iterable[str] = ()) -> None:
-    if not isinstance(table, Mapping):
-        raise InputError(f"{where} must be a table of keys and values, not {table!r}.")
-    choices = list(known)
-    for key in table:
-        if key not in choices:
-            raise InputError(f"{where} has the unknown key {key!r}. {suggestion(key, choices)}")
-    for key in required:
-        if key not in table:
-            raise InputError(f"{where} lacks the key {key!r}. Add it.")
-
-
 def substituted(where: str, value: Any, value_of: Callable[[str, str], Any]) -> Any:
     """Replace each parameter's name in nested lists by ``value_of(where, name)``."""
     if isinstance(value, list):
@@ -79,6 +67,15 @@ def substituted(where: str, value: Any, value_of: Callable[[str, str], Any]) -> 
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise InputError(f"{where} holds {value!r}, where a number is needed.")
     return value_of(where, value) if isinstance(value, str) else value
+
+
+def _substituted_jump(jump: Any, value_of: Callable[[str, str], Any], where: str = "jumps") -> Any:
+    if not isinstance(jump, Mapping):
+        return substituted(where, jump, value_of)
+    return {
+        key: value if key in ("law", "dates") else _substituted_jump(value, value_of, f"{where}.{key}")
+        for key, value in jump.items()
+    }
 
 
 def _no_parameters(where: str, name: str) -> Any:
@@ -99,7 +96,7 @@ def model_from(
     require_keys(
         "the file",
         definition,
-        [*_REQUIRED, "period", "risk", "parameters", "observed", *FAMILY_KEYS],
+        [*_REQUIRED, "period", "risk", "jumps", "today", "parameters", "observed", *FAMILY_KEYS],
         _REQUIRED,
     )
     if definition["format"] != MODEL_FORMAT:
@@ -118,6 +115,10 @@ def model_from(
         }
     if not {"mean", "drift_intercept"} & set(arguments):
         raise InputError("[dynamics] lacks the key 'mean'. Add it, or 'intercept'.")
+    jumps = definition.get("jumps", [])
     return AffineModel(
-        definition["factors"], period=definition.get("period"), unit=definition["unit"], **arguments
+        definition["factors"],
+        jumps=[_substituted_jump(jump, value_of) for jump in jumps] if isinstance(jumps, list) else jumps,
+        **{key: definition[key] for key in ("period", "unit", "today") if key in definition},
+        **arguments,
     )

@@ -15,6 +15,7 @@ from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.models import canonical
+from jaxaffine.models.arrays import as_array
 from jaxaffine.models.components import (
     COMPONENT_NAMES,
     autoregression,
@@ -22,7 +23,6 @@ from jaxaffine.models.components import (
     fill_gaps,
     spectral_radius,
 )
-from jaxaffine.models.definition import as_array
 from jaxaffine.models.family import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, require_variation
 from jaxaffine.models.parameters import Parameter
 from jaxaffine.models.screening import Speeds, screen_exact_yields, screen_speeds

@@ -6,13 +6,12 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaffine.conventions.errors import InputError, require_choice
+from jaxaffine.conventions.errors import InputError, require_choice, require_keys
 from jaxaffine.conventions.maturities import Span, label, require_multiples, to_years
 from jaxaffine.core.observations import Block, Series, Yields, YieldVariances
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.definition import as_array
+from jaxaffine.models.arrays import as_array
 from jaxaffine.models.family import Layout
-from jaxaffine.models.file import require_keys
 
 # Turns a number, a parameter's name, a function of the parameters or a list of those into numbers.
 Resolve = Callable[[str, Any], Any]

@@ -1,14 +1,17 @@
 """Yields split into expected short rates and a term premium. Each part is affine in the state."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
-from jaxaffine.core.model import Measure, Model, without_risk
+from jaxaffine.core.model import Measure, Model, under, without_risk
 from jaxaffine.core.pricing import Affine
+from jaxaffine.core.riccati import jump_return
+from jaxaffine.core.simulation import safe_sqrt
+from jaxaffine.core.transition import local_moments, transition
 from jaxaffine.models.prices import log_prices, rate_coefficients
 
 DEFINITIONS = {
@@ -21,6 +24,10 @@ DEFINITIONS = {
         "dynamics. That yield, which includes convexity, is what the tables call the expected short rate."
     ),
 }
+NOT_AFFINE = (
+    "With lambda_root the real-world drift is not affine. Expectations, moments and term premia use its tangent "
+    "at the state where it rests, and are approximate; simulate gives exact ones."
+)
 # An hour, in years: short enough to stand for an instant, long enough to keep ten digits.
 _INSTANT = 1e-4
 _RUNAWAY_CONVEXITY = 2.0  # percentage points
@@ -35,7 +42,7 @@ def term_premium(model: Model, spans: Sequence[Span]) -> Affine:
 
 
 def yield_without_risk_prices(model: Model, spans: Sequence[Span]) -> Affine:
-    return rate_coefficients(replace(model, drift_q=model.drift_p), spans)
+    return rate_coefficients(under(model, "P"), spans)
 
 
 def premium_without_convexity(model: Model, spans: Sequence[Span]) -> Affine:
@@ -47,14 +54,33 @@ def convexity(model: Model, spans: Sequence[Span]) -> Affine:
     return _minus(rate_coefficients(model, spans), average_expected_short_rate(model, spans, "Q"))
 
 
-def expected_excess_returns(model: Model, maturities: Sequence[float]) -> Affine:
-    """A bond's exposure to the state, times the gap between the two drifts."""
+def expected_excess_returns(model: Model, maturities: Sequence[float], states: Any) -> Any:
+    """A bond's exposure to the state times the gap between the two drifts, and the same for Poisson jumps."""
     require_multiples([Span(0, years) for years in maturities], model.period)
-    exposures = log_prices(model, np.array(maturities) - (model.period or 0)).loadings * (
-        PERCENT / (model.period or 1)
-    )
+    exposures = log_prices(model, np.array(maturities) - (model.period or 0)).loadings
     real, neutral = model.drift_p, model.drift_q
-    return Affine(exposures @ (real.intercept - neutral.intercept), exposures @ (real.slope - neutral.slope))
+    drift_gaps = real.intercept - neutral.intercept + states @ (real.slope - neutral.slope).T
+    if model.lambda_root is not None:
+        drift_gaps += (model.lambda_root * safe_sqrt(model.variances(states))) @ model.sigma.T
+    returns = drift_gaps @ exposures.T
+    for jump in model.poisson_jumps:
+        for sign, law in ((1, jump), (-1, jump.risk_neutral())):
+            loadings = 0 * law.direction if law.intensity_loadings is None else law.intensity_loadings
+            returns += sign * (law.intensity + states @ loadings[:, None]) * jump_return(law, exposures)
+    return returns * PERCENT / (model.period or 1)
+
+
+def slowest_speed(model: Model, measure: Measure, factors: Any = slice(None)) -> float:
+    """How fast, per year, the most persistent combination of these factors reverts; not above zero if it does not."""
+    if model.time is None and model.period is None:
+        return -float(
+            np.linalg.eigvals(
+                np.asarray(local_moments(model, measure).matrix)[factors][:, factors]
+            ).real.max()
+        )
+    matrix = model.drift(measure).slope if model.period else transition(model, measure, 1.0).matrix
+    largest = np.abs(np.linalg.eigvals(np.asarray(matrix)[factors][:, factors])).max(initial=1e-300)
+    return -float(np.log(largest)) / (model.period or 1)
 
 
 def about_extrapolation(model: Model, state: np.ndarray, longest_fitted: float, years: float) -> str:
@@ -63,8 +89,7 @@ def about_extrapolation(model: Model, state: np.ndarray, longest_fitted: float, 
         return ""
     doubt = f"Rates {years:.3g} years out are not credible: the fitted maturities end at {label(longest_fitted)}, and"
     priced = np.flatnonzero(rate_coefficients(model, [Span(0, longest_fitted)]).loadings[0])
-    roots = np.linalg.eigvals(np.asarray(model.drift_q.slope)[np.ix_(priced, priced)])
-    if (np.abs(roots) >= 1 if model.period else roots.real >= 0).any():
+    if slowest_speed(model, "Q", priced) <= 0:
         return (
             f"{doubt} a root under Q is at or above one. Fit longer maturities, or refit with --stationary-q."
         )

@@ -1,7 +1,8 @@
 """Bond prices at labelled maturities, with the checks that the core leaves to its callers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -12,7 +13,8 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.model import Model
-from jaxaffine.core.pricing import STEPS_PER_YEAR, Affine, log_price_coefficients
+from jaxaffine.core.pricing import Affine, log_price_coefficients
+from jaxaffine.core.riccati import STEPS_PER_YEAR
 from jaxaffine.execution.compilation import Program, is_traced
 
 _RICCATI_TOLERANCE = 1e-9  # between two grids; the finer one is sixteen times closer to the truth
@@ -31,9 +33,17 @@ def rate_coefficients(model: Model, spans: Sequence[Span]) -> Affine:
     """Spot and forward rates in percent per year, continuously compounded."""
     require_multiples(spans, model.period)
     starts, ends = np.array(spans).T
-    intercepts, loadings = log_prices(model, np.concatenate([starts, ends]))
-    scale, n = PERCENT / (ends - starts), len(spans)
-    return Affine(scale * (intercepts[:n] - intercepts[n:]), scale[:, None] * (loadings[:n] - loadings[n:]))
+    years, (first, last) = np.unique([starts, ends], return_inverse=True)
+    (intercepts, loadings), scale = log_prices(model, years), PERCENT / (ends - starts)
+    return Affine(
+        scale * (intercepts[..., first] - intercepts[..., last]),
+        scale[:, None] * (loadings[..., first, :] - loadings[..., last, :]),
+    )
+
+
+def on_dates(model: Model, years_ahead: Any) -> Model:
+    """The model at later times. With a calendar of jumps, its coefficients then have those times' axes first."""
+    return model if model.time is None else replace(model, time=model.time + np.asarray(years_ahead))
 
 
 def log_prices(model: Model, years: np.ndarray) -> Affine:
@@ -42,12 +52,12 @@ def log_prices(model: Model, years: np.ndarray) -> Affine:
         return _traced_log_prices(model, years)
     coefficients = _solved(model, years)
     if (broken := ~np.isfinite(coefficients.intercepts)).any():
-        raise InputError(_explosion(model, years[broken].min()))
+        raise InputError(_explosion(model, np.broadcast_to(years, broken.shape)[broken].min()))
     return coefficients
 
 
 def _needs_grid(model: Model) -> bool:
-    return model.period is None and model.beta is not None
+    return model.period is None and not model.is_gaussian
 
 
 def _traced_log_prices(model: Model, years: np.ndarray) -> Affine:
@@ -56,22 +66,22 @@ def _traced_log_prices(model: Model, years: np.ndarray) -> Affine:
         return fine
     coarse = log_price_coefficients(jax.lax.stop_gradient(model), years)
     trusted = jnp.where(_disagreement(coarse, fine) < _TRACED_TOLERANCE, 1.0, jnp.nan)
-    return Affine(trusted * fine.intercepts, trusted[:, None] * fine.loadings)
+    return Affine(trusted * fine.intercepts, trusted[..., None] * fine.loadings)
 
 
 def _solved(model: Model, years: np.ndarray) -> Affine:
     """Halve the Riccati step until it stops mattering. Intercepts are NaN where it never does."""
-    # Round sizes up, so that most requests share one compiled program.
-    longest = 32.0 * 2 ** max(math.ceil(math.log2(max(years.max(), 1) / 32)), 0)
-    wanted = np.pad(years, (0, -len(years) % 256))
+    # Round sizes up, so that most requests share one compiled program; less so where each bond costs its own loop.
+    shortest, lanes = (32.0, 256) if model.time is None else (1.0, 4)
+    longest = shortest * 2 ** max(math.ceil(math.log2(max(years.max(), 1) / shortest)), 0)
+    wanted = np.pad(years, (0, -len(years) % lanes))
 
     def on_grid(steps_per_year: int) -> Affine:
-        return jax.tree.map(
-            lambda a: np.asarray(a)[: len(years)], _COEFFICIENTS(longest, steps_per_year, model, wanted)
-        )
+        intercepts, loadings = map(np.asarray, _COEFFICIENTS(longest, steps_per_year, model, wanted))
+        return Affine(intercepts[..., : len(years)], loadings[..., : len(years), :])  # type: ignore[arg-type]
 
     steps, fine = STEPS_PER_YEAR, on_grid(STEPS_PER_YEAR)
-    settled = np.isfinite(fine.loadings).all(1) & (not _needs_grid(model))
+    settled = np.isfinite(fine.loadings).all(-1) & (not _needs_grid(model))
     while _needs_grid(model) and not settled.all() and steps * longest < _MOST_STEPS:
         steps *= 4 if steps > 2 * STEPS_PER_YEAR else 2
         coarse, fine = fine, on_grid(steps)
@@ -82,13 +92,28 @@ def _solved(model: Model, years: np.ndarray) -> Affine:
 
 def _disagreement(coarse: Affine, fine: Affine) -> Any:
     gaps = [abs(rough - exact) / (1 + abs(exact)) for rough, exact in zip(coarse, fine, strict=True)]
-    return gaps[0] + gaps[1].sum(1)
+    return gaps[0] + gaps[1].sum(-1)
+
+
+def refined(at_resolution: Callable[[int], Any], failure: str) -> Any:
+    """Double the resolution until the values settle. Where they do not: an error, or NaN under a transformation."""
+    coarse = at_resolution(1)
+    for resolution in (2, 4, 8, 16, 64):
+        fine = at_resolution(resolution)
+        gaps = jnp.abs(fine - coarse) / (1 + jnp.abs(fine))
+        if is_traced(gaps):
+            return fine * jnp.where(gaps < _TRACED_TOLERANCE / 10, 1.0, jnp.nan)
+        if (gaps < _RICCATI_TOLERANCE).all():
+            return fine
+        coarse = fine
+    raise InputError(failure)
 
 
 def _explosion(model: Model, years: float) -> str:
     step = model.period or years / 250
     grid = step * np.arange(round(years / step) + 1)
-    last_finite = grid[np.isfinite(_solved(model, grid).intercepts)].max(initial=0)
+    first_date = model if model.time is None else replace(model, time=np.ravel(model.time)[0])
+    last_finite = grid[np.isfinite(_solved(first_date, grid).intercepts)].max(initial=0)
     return (
         f"The model's bond price explodes to infinity just past {last_finite:.3g} years, so {label(years)} "
         "has no price. Ask for shorter maturities, or lower the volatility or the persistence under Q."

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.maturities import Maturity, Span, require_multiples, to_years
-from jaxaffine.core.model import Model
+from jaxaffine.core.model import Model, moment_matched
 from jaxaffine.core.transition import transition
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.models.jumps import require_no_calendar
 
 if TYPE_CHECKING:
     from jaxaffine.models.affine import AffineModel
@@ -24,8 +25,9 @@ def step_of(model: Model) -> float:
 
 def _one_step(model: Model, state: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
     """The transition matrix, each shock's impact, and the covariance that each adds in a step."""
-    step = step_of(model)
-    variances = model.alpha if model.beta is None else jnp.maximum(model.alpha + model.beta @ state, 0)
+    require_no_calendar(model, "A response", "Simulate from two states instead.")
+    step, model = step_of(model), moment_matched(model, "P")
+    variances = jnp.maximum(model.variances(state), 0)
     alone = jax.vmap(lambda alpha: transition(replace(model, alpha=alpha, beta=None), "P", step))(
         jnp.diag(variances)
     )
@@ -75,11 +77,10 @@ def variance_decomposition(
 
 def by_shock(values: Any, model: "AffineModel", columns: list[str], first: int = 0) -> pd.DataFrame:
     """Label horizons by shocks by columns. A shock has its factor's name; one that moves nothing is left out."""
-    live = np.flatnonzero(np.asarray(model.core.sigma).any(axis=0))
+    names = [*model.factors, *(f"jump_{k + 1}" for k in range(len(model.core.jumps)))]
+    live = np.flatnonzero(np.append(np.asarray(model.core.sigma).any(axis=0), [True] * len(model.core.jumps)))
     horizons = (first + np.arange(len(values))) / (1 / step_of(model.core))
-    index = pd.MultiIndex.from_product(
-        [[model.factors[k] for k in live], horizons], names=["shock", "horizon"]
-    )
+    index = pd.MultiIndex.from_product([[names[k] for k in live], horizons], names=["shock", "horizon"])
     return pd.DataFrame(
         np.asarray(values)[:, live].swapaxes(0, 1).reshape(len(index), len(columns)), index, columns
     )

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jaxaffine.conventions.errors import InputError, require_count
+from jaxaffine.conventions.errors import InputError, require_count, require_seed
 from jaxaffine.core.draws import MOST_STEPS, Draws, key_of
+from jaxaffine.core.inversion import par_excess
 from jaxaffine.core.kalman import error_variances
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
@@ -21,12 +22,14 @@ from jaxaffine.data.calendar import period_ends, period_numbers
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.limits import LIMITS
 from jaxaffine.execution.compilation import Program
+from jaxaffine.models.jumps import require_no_calendar
 from jaxaffine.models.schemes import longest_step, schedule_for
 
 # A state that is not normal has no law to draw from, so it runs in from its mean for this many years.
 _RUN_IN_YEARS = 100
 _MOST_YEARS = 2000
-_STATE_SPACE = Program(state_space)
+_ERRORS, _STARTS = 4, 8  # streams of draws
+_STATE_SPACE, _PAR_EXCESS = Program(state_space), Program(par_excess)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,24 +38,27 @@ class Sampler:
     schedule: Schedule
     rows: int
     seed: int
-    portfolios: Any  # their errors are zero
+    system: System
 
     @classmethod
     def of(cls, system: System, rows: int, seed: int) -> "Sampler":
-        require_count("seed", seed, 0, 2**64 - 1)
+        require_seed(seed)
+        require_no_calendar(
+            system.models[0], "Drawing a panel", "Use simulate, whose paths follow the calendar."
+        )
         model, space = system.models[0], jax.tree.map(np.asarray, _STATE_SPACE(system))
         if not np.isfinite(space.first_state.mean).all():
             raise InputError(
                 "The model is not stationary under P, so a sample has no law to start from. Make it revert."
             )
         run_in = 0
-        if model.beta is not None:
+        if not model.is_gaussian:
             run_in = round(_RUN_IN_YEARS / system.step) if system.first_state is None else 0
             space = space._replace(
                 first_state=space.first_state._replace(covariance=0 * space.first_state.covariance)
             )
         times = system.step * (run_in + np.arange(1, rows + 1))
-        return cls(space, schedule_for(model, "P", times, longest_step(model)), rows, seed, system.portfolios)
+        return cls(space, schedule_for(model, "P", times, longest_step(model, "P")), rows, seed, system)
 
     def observations(self, numbers: Iterable[int]) -> list[np.ndarray]:
         return [self.draw(number, 1)[1][0] for number in numbers]
@@ -62,10 +68,10 @@ class Sampler:
         states, values = map(
             np.asarray, _SAMPLES(self.space, self.schedule, key_of(self.seed), first + np.arange(count))
         )
-        if self.portfolios is not None:
-            values = (
-                values - (self.portfolios.at(values) - states) @ np.linalg.pinv(self.portfolios.loadings).T
-            )
+        if (portfolios := self.system.portfolios) is not None:  # their errors are zero
+            values = values - (portfolios.at(values) - states) @ np.linalg.pinv(portfolios.loadings).T
+        if self.system.inversion and self.system.inversion.coupons_per_year:
+            values = values + np.asarray(_PAR_EXCESS(self.system, states))
         return states, values
 
 
@@ -80,28 +86,26 @@ def sample_panel(
     table = pd.DataFrame(Sampler.of(system, rows, seed).draw(number, 1)[1][0], dates, list(columns))
     first_block: Any = system.blocks[0]
     n_yields = len(first_block.noise)
-    return Panel(table.iloc[:, :n_yields], table.iloc[:, n_yields:], frequency, f"Simulated with seed {seed}")
+    parts = table.iloc[:, :n_yields], table.iloc[:, n_yields:]
+    coupons = system.inversion.coupons_per_year if system.inversion else 0
+    return Panel(*parts, frequency, f"Simulated with seed {seed}", coupons_per_year=coupons)
 
 
 def _samples(space: StateSpace, schedule: Schedule, key: Array, numbers: Array) -> tuple[Array, Array]:
     def normals(stream: int, number: Any, step: Any, count: int) -> Array:
-        draws = Draws(
-            key ^ np.array([0, stream << 30], np.uint32),
-            number.astype(np.uint32),
-            jnp.asarray(step, np.uint32),
-        )
+        draws = Draws(key, number.astype(np.uint32), jnp.asarray(step, np.uint32)).stream(stream)
         pairs = jax.vmap(lambda slot: jnp.stack(draws.normals(2, slot)))(jnp.arange(-(-count // 2)))
         return pairs.ravel()[:count]
 
     def observe(number: Array, date: Array, state: Array) -> Array:
         errors = jnp.sqrt(error_variances(space, Normal(state, 0 * covariance))) * normals(
-            1, number, date, len(measurement.noise)
+            _ERRORS, number, date, len(measurement.noise)
         )
         return measurement.intercepts + measurement.loadings @ state + errors
 
     (mean, covariance), measurement = space.first_state, space.measurement
     root = semidefinite_root(covariance)[0]
-    starts = jax.vmap(lambda number: mean + root @ normals(2, number, MOST_STEPS, len(mean)))(numbers)
+    starts = jax.vmap(lambda number: mean + root @ normals(_STARTS, number, MOST_STEPS, len(mean)))(numbers)
     states = jnp.stack(simulate_paths(schedule, start_at(starts, len(numbers)), key, numbers).factors).T
     dates = jnp.arange(states.shape[1])
     return states, jax.vmap(jax.vmap(observe, (None, 0, 0)), (0, None, 0))(numbers, dates, states)

@@ -1,6 +1,7 @@
 """Choose how to simulate a model, and on which steps."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -9,22 +10,29 @@ import numpy as np
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturity, Span, label, require_multiples, to_years
 from jaxaffine.core.draws import MOST_STEPS
-from jaxaffine.core.model import Measure, Model
+from jaxaffine.core.jumps import SAME_TIME, calendar_of
+from jaxaffine.core.model import Measure, Model, between_jumps
 from jaxaffine.core.schemes.discrete import Discrete
+from jaxaffine.core.schemes.euler import Euler
+from jaxaffine.core.schemes.floor import Floored
+from jaxaffine.core.schemes.jumping import Jumping
 from jaxaffine.core.schemes.normal import ExactNormal
 from jaxaffine.core.schemes.splitting import Splitting
 from jaxaffine.core.schemes.square_root import ExactIndependent
 from jaxaffine.core.simulation import Schedule
+from jaxaffine.core.transition import local_moments
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.jumps import about_jumps
 
 _MONTH = 1 / 12
 # Speed of reversion times the step. Schemes with an error of second order keep it below this.
 _LONGEST_RELATIVE_STEP = 0.1
+_EULER_STEPS = 8  # times as many, for a scheme whose error is of first order
 
 
-def independent_roots(model: Model) -> tuple[bool, ...] | None:
-    """Mark the square-root factors, if each moves apart from all other factors."""
+def independent_roots(model: Model, can_draw: bool = True) -> tuple[bool, ...] | None:
+    """Mark the square-root factors, if each moves apart from all other factors and, if asked, can be drawn."""
     if model.beta is None or is_traced(model):
         return None
     beta, sigma = np.asarray(model.beta), np.asarray(model.sigma)
@@ -34,22 +42,27 @@ def independent_roots(model: Model) -> tuple[bool, ...] | None:
     if any(np.asarray(matrix)[linked].any() for matrix in matrices):
         return None
     # Without volatility, or with a drift that leaves the domain, there is no chi-square to draw.
-    for intercept, slope in (model.drift_p, model.drift_q):
+    for intercept, slope in (model.drift_p, model.drift_q)[: 2 * can_draw]:
         inflow = np.diag(beta) * intercept - np.diag(slope) * model.alpha
         if (inflow[is_root] < 0).any() or (np.abs(np.diag(beta * sigma))[is_root] < 1e-6).any():
             return None
     return tuple(is_root.tolist())
 
 
-def scheme_name(model: Model) -> str:
+def scheme_name(model: Model, measure: Measure) -> str:
     if model.period:
         return "the model's own recursion" + (
             "" if model.beta is None else ", with variances cut off at zero"
         )
-    return "exact transitions" if model.beta is None or independent_roots(model) else "second-order splitting"
+    name = "exact transitions" if model.beta is None or independent_roots(model) else "second-order splitting"
+    return ("Euler steps" if _is_bent(model, measure) else name) + " between jumps" * bool(model.jumps)
 
 
-def longest_step(model: Model, step: Maturity | None = None) -> float:
+def _is_bent(model: Model, measure: Measure) -> bool:
+    return measure == "P" and model.lambda_root is not None
+
+
+def longest_step(model: Model, measure: Measure, step: Maturity | None = None) -> float:
     """The step to simulate on, in years: the period, the one asked for, or a month or a part of one."""
     if model.period:
         if step is not None and not math.isclose(to_years(step), model.period):
@@ -59,18 +72,35 @@ def longest_step(model: Model, step: Maturity | None = None) -> float:
         return model.period
     if step is not None:
         return to_years(step)
-    if model.beta is None:
+    if model.is_gaussian and not _is_bent(model, measure):
         return _MONTH
+    month = _MONTH / (_EULER_STEPS if _is_bent(model, measure) else 1)
     if is_traced(model):
-        return _MONTH / 2
-    fastest = max(np.abs(np.linalg.eigvals(drift.slope)).max() for drift in (model.drift_p, model.drift_q))
-    return _MONTH / max(math.ceil(fastest * _MONTH / _LONGEST_RELATIVE_STEP), 1)
+        return month / 2
+    slopes = [
+        model.drift_p.slope,
+        model.drift_q.slope,
+        *[local_moments(model, measure).matrix for _ in model.jumps[:1]],
+    ]
+    fastest = np.abs(np.linalg.eigvals(np.array(slopes))).max()
+    return month / max(math.ceil(fastest * _MONTH / _LONGEST_RELATIVE_STEP), 1)
 
 
-def schedule_for(model: Model, measure: Measure, times: np.ndarray, step: float) -> Schedule:
-    """Reach each of the rising `times` in equal steps no longer than `step`."""
+def schedule_for(
+    model: Model, measure: Measure, times: np.ndarray, step: float, floor: float | None = None
+) -> Schedule:
+    """Reach each of the rising `times`, and each date of jumps, in equal steps no longer than `step`.
+
+    `floor` cuts off the short rate that discounts, in decimals.
+    """
     require_multiples([Span(0, years) for years in times], model.period)
-    stretches = np.diff(times, prepend=0)
+    stops, recorded = times, None
+    if model.time is not None:
+        dates = calendar_of(model.jumps) - model.time
+        apart = np.abs(dates[:, None] - np.append(0, times)).min(1) > SAME_TIME / 2
+        stops = np.union1d(times, dates[apart & (dates > 0) & (dates < times[-1])])
+        recorded = np.searchsorted(stops, times)
+    stretches = np.diff(stops, prepend=0)
     counts = np.ceil(stretches / step - 1e-6).astype(int).clip(1)
     if counts.sum() > MOST_STEPS:
         raise InputError(
@@ -79,20 +109,33 @@ def schedule_for(model: Model, measure: Measure, times: np.ndarray, step: float)
     # Equal steps must be equal to the last bit, or the dates recorded would change the paths.
     lengths = np.where(np.isclose(stretches / counts, step, rtol=1e-9, atol=0), step, stretches / counts)
     distinct, which = np.unique(lengths.round(14), return_inverse=True)
-    schemes = _SCHEMES(measure, independent_roots(model), model, distinct)
+    schemes = _SCHEMES(measure, independent_roots(model), model, distinct, floor)
     schemes = jax.tree.map(lambda array: (array if is_traced(array) else np.asarray(array))[which], schemes)
-    return Schedule(schemes, lengths, counts)  # type: ignore[arg-type]
+    return Schedule(schemes, lengths, counts, recorded)  # type: ignore[arg-type]
 
 
-def _schemes(measure: Measure, is_root: tuple[bool, ...] | None, model: Model, lengths: jax.Array) -> Any:
-    def scheme(years: jax.Array) -> Any:
+def _schemes(
+    measure: Measure, is_root: tuple[bool, ...] | None, model: Model, lengths: Any, floor: Any
+) -> Any:
+    smooth = replace(between_jumps(model), lambda_root=None)
+
+    def diffusion(years: Any) -> Any:
         if model.period:
-            return Discrete.of(model, measure)
+            return Discrete.of(smooth, measure)
+        if model.lambda_root is not None and measure == "P":
+            return Euler.of(smooth, model.lambda_root, years)
         if model.beta is None:
-            return ExactNormal.of(model, measure, years)
+            return ExactNormal.of(smooth, measure, years)
         if is_root:
-            return ExactIndependent.of(model, measure, years, is_root)
-        return Splitting.of(model, measure, years)
+            return ExactIndependent.of(smooth, measure, years, is_root)
+        return Splitting.of(smooth, measure, years)
+
+    def scheme(years: Any) -> Any:
+        inner = diffusion(span := years / 2 if model.poisson_jumps else years)
+        inner = inner if floor is None else Floored(inner, smooth, floor, span)
+        if not model.jumps:
+            return inner
+        return Jumping(inner, model.poisson_jumps, model.calendar_jumps, model.time, years, measure)
 
     return jax.vmap(scheme)(lengths)
 
@@ -110,6 +153,11 @@ def starting_state(model: AffineModel, state: Any, measure: Measure = "Q") -> An
             f"Paths start from one state, not from an array of shape {state.shape}. Take one row."
         )
     if is_traced((core, state)):
+        if core.jumps:
+            raise InputError(
+                "Paths with jumps cannot run under jit, grad or vmap: their derivative would miss the jumps' timing. "
+                "Differentiate the model's own prices, options or moments instead."
+            )
         return state
     beta = np.zeros_like(core.sigma) if core.beta is None else np.asarray(core.beta)
     if not core.period and (lowest := model._lowest_variance(state)) < 0:
@@ -135,6 +183,8 @@ def about_domain(model: AffineModel, state: Any) -> str:
             "A variance is cut off at zero from the first step, so simulated prices differ from the analytic ones, "
             "and a curve is fitted only as well as those agree. Start from a state with no negative variance."
         )
+    if model.core.jumps and (fault := about_jumps(model.core)):
+        return f"{fault} So simulated prices may differ from the analytic ones; simulated_yields shows by how much."
     if (
         model.period
         or is_traced(model)

@@ -15,6 +15,7 @@ from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.surveys import COLUMN
 from jaxaffine.models.family import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, Step
+from jaxaffine.models.jumps import require_no_calendar
 from jaxaffine.models.parameters import Parameter
 
 
@@ -62,6 +63,7 @@ class WithSurveys(BaseFamily):
             raise InputError(
                 "Surveys need a model that filters its state, such as the default one. Change --model."
             )
+        require_no_calendar(system.models[0], "A fit to surveys", "Leave out --surveys.")
         block = Forecasts(self._windows(), layout.step, jnp.full(len(self.columns), params["survey_noise"]))
         return replace(system, blocks=(*system.blocks, block))
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.definition import as_array
+from jaxaffine.models.arrays import as_array
 
 
 def vasicek(

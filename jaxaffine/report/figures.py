@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities, is_multiple, to_spans
+from jaxaffine.models.premia import TABLES
 from jaxaffine.report.style import (
     BLUE,
     GREY,
@@ -64,9 +65,18 @@ def _smooth_grid(fit: Fit) -> np.ndarray:
 def _curve(fit: Fit, _: list[str]) -> Figure:
     figure, (axes,) = canvas()
     years = _smooth_grid(fit)
-    fitted, expected = fit.fitted(years).iloc[-1], fit.average_expected_short_rate(years).iloc[-1]
+    fitted, expected = (
+        TABLES[fit._record.premium][name](fit.model.core, to_spans(years)).at(fit._states(None)[-1])
+        for name in ("fitted", "average_expected_short_rate")
+    )
     axes.plot(
-        fit.panel.maturities, fit.panel.yields.iloc[-1], "o", color=INK, ms=4, label="Observed", zorder=3
+        fit.panel.maturities,
+        fit.panel.yields.iloc[-1],
+        "o",
+        color=INK,
+        ms=4,
+        label="Observed" + " at par" * bool(fit.panel.coupons_per_year),
+        zorder=3,
     )
     axes.plot(years, fitted, color=INK, label="Fitted yield")
     axes.plot(years, expected, color=BLUE, label="Average expected short rate")

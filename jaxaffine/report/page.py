@@ -59,7 +59,9 @@ def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:
     premia, (lower, upper) = fit.term_premium(maturities), fit.band("term_premium", maturities)
     year_before = premia.loc[: premia.index[-1] - pd.Timedelta(days=361)]
     columns = {
-        "Observed": fit.panel.yields.iloc[-1].reindex(maturities),
+        "Observed" + " at par" * bool(fit.panel.coupons_per_year): fit.panel.yields.iloc[-1].reindex(
+            maturities
+        ),
         "Fitted": fit.fitted(maturities).iloc[-1],
         "Expected short rate": fit.average_expected_short_rate(maturities).iloc[-1],
         "Term premium": premia.iloc[-1],
@@ -72,7 +74,12 @@ def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:
 
 def _shocks(fit: Fit, maturities: list[str]) -> list[Section]:
     """Shocks to principal components have no meaning of their own, so only named factors get these."""
-    if fit.model.factors[0] == COMPONENT_NAMES[0] or fit._record.system.portfolios is not None:
+    system = fit._record.system
+    if (
+        fit.model.factors[0] == COMPONENT_NAMES[0]
+        or system.portfolios is not None
+        or system.models[0].time is not None
+    ):
         return []
     shares = fit.variance_decomposition(maturities=maturities).groupby("shock", sort=False).last()
     return [

@@ -70,7 +70,8 @@ def _page(model: AffineModel, plan: Plan, checks: Checks) -> str:
         "Today's curve": "the model's own"
         if plan.curve is None
         else "given, and fitted by a shift of the short rate",
-        "Scheme": f"{scheme_name(model.core)}, in steps of {label(float(run.schedule.step_years[0]))}",
+        "Scheme": f"{scheme_name(model.core, plan.measure)}, in steps of up to "
+        "{label(float(run.schedule.step_years.max()))}",
         "Seed": f"{run.seed}" + ", with antithetic pairs" * run.antithetic,
     }
     with styled():

@@ -13,10 +13,13 @@ from jaxaffine.analysis.forecasts import future_states
 from jaxaffine.analysis.states import Rows, estimate_states
 from jaxaffine.conventions.errors import InputError, listing, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity, to_spans
+from jaxaffine.conventions.methods import FILTER
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.dates import parse_limit
 from jaxaffine.data.yields import as_panel
 from jaxaffine.estimation.batch import estimate
+from jaxaffine.estimation.methods import Method
+from jaxaffine.estimation.problem import TIMES
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.models.family import BaseFamily
@@ -45,6 +48,9 @@ def backtest(
     family: Any,
     panel: Any,
     *,
+    method: str = FILTER,
+    exact: Any = None,
+    resolution: int = 1,
     horizons: Maturities = "3M,1Y",
     first: Any = None,
     every: Maturity | None = None,
@@ -55,7 +61,7 @@ def backtest(
     """Estimate on each expanding window, and forecast the yields that follow it.
 
     The first window ends on the date `first`, by default halfway; later ones end `every` so long
-    after, by default on every row.
+    after, by default on every row. The other arguments are those of `fit`.
     """
     family = read_family(family)
     require_count("chunk_size", size := _SHARD if chunk_size is None else chunk_size)
@@ -82,7 +88,10 @@ def backtest(
             f"The first window has no {listing(late)} yield. Choose a later --first, or other --maturities."
         )
 
-    work, predictions = partial(_windows, family, panel, np.array(list(steps.values()))), []
+    work, predictions = (
+        partial(_windows, family, Method(method, exact, resolution), panel, np.array(list(steps.values()))),
+        [],
+    )
     for results in map_shards(work, [ends[k : k + size] for k in range(0, len(ends), size)], client):
         predictions += results
         if progress:
@@ -110,12 +119,18 @@ def backtest(
     return Backtest(summary.rename_axis(["horizon", "maturity"]), forecasts, failed)
 
 
-def _windows(family: BaseFamily, panel: Panel, steps: np.ndarray, ends: list[int]) -> list[np.ndarray]:
+def _windows(
+    family: BaseFamily, method: Method, panel: Panel, steps: np.ndarray, ends: list[int]
+) -> list[np.ndarray]:
     predictions, n_yields = [], len(panel.maturities)
     for end in ends:
         # Later rows are cut off here, before the family sees anything; empty ones then pad every window to one length.
         window = replace(panel, yields=panel.yields.iloc[: end + 1], series=panel.series.iloc[: end + 1])
-        task = Task.of(family, window, rows=len(panel))
+        task = Task.of(family, window, method, rows=len(panel))
+        if TIMES in task.setup.context:
+            raise InputError(
+                "A backtest forecasts, which a model with jumps on dates cannot. Use another model."
+            )
         found = estimate(task)
         paths, (intercepts, loadings, *_) = estimate_states(
             found.outcome.system, Rows(np.asarray(task.data[1])), end + 1

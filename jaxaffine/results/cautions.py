@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.errors import listing
+from jaxaffine.core.jumps import calendar_of
+from jaxaffine.core.model import Model
 from jaxaffine.data.calendar import FREQUENCIES, period_numbers
-from jaxaffine.models.premia import average_expected_short_rate, short_spans
+from jaxaffine.models.jumps import date_at
+from jaxaffine.models.premia import NOT_AFFINE, average_expected_short_rate, short_spans
 from jaxaffine.results.record import Record
 
 NOT_CONVERGED = (
@@ -14,24 +17,69 @@ NOT_CONVERGED = (
 )
 # Ten-year windows of US data put the ten-year premium up to 150 bp from the full sample's.
 _SHORT_SAMPLE_YEARS = 15
+_ROUGH_DENSITY = 0.5  # in log-likelihood: what one standard error in a parameter is worth
 _NEAR_ZERO = 0.25  # percent
 _WILD_ERROR = 2.0  # percentage points
 
 
-def about_fit(record: Record, states: np.ndarray, errors: pd.DataFrame) -> list[str]:
+def about_fit(record: Record, model: Model, states: np.ndarray, errors: pd.DataFrame) -> list[str]:
+    """`model` is the first one, on all the dates."""
     messages = [
         "" if record.converged else NOT_CONVERGED,
         record.objection,
+        outside_domain(record, states),
+        _rough_density(record),
+        NOT_AFFINE * (model.lambda_root is not None),
+        _short_calendar(record, model),
         _unidentified(record),
         *_bounds(record),
         f"{record.failed_refits} refits on simulated samples did not converge, and are left out."
         * bool(record.failed_refits),
         _short_sample(record),
         _frequent_rows(record),
-        _lower_bound(record, states),
+        _lower_bound(record, model, states),
         _wild_cell(errors[record.panel.yields.columns]),
     ]
     return [message for message in messages if message]
+
+
+def outside_domain(record: Record, states: np.ndarray) -> str:
+    if not (inversion := record.system.inversion):
+        return ""
+    exact = record.panel.to_frame()[[record.columns[k] for k in inversion.exact]]
+    lowest = np.asarray(record.system.models[0].variances(states)).min(1)
+    if not (rows := np.flatnonzero((lowest < 0) & exact.notna().all(axis=1))).size:
+        return ""
+    worst = rows[lowest[rows].argmin()]
+    first, last = exact.index[rows[[0, -1]]]
+    others = f" In all, {len(rows)} states from {first:%Y-%m-%d} to {last:%Y-%m-%d} are outside."
+    return (
+        f"On {exact.index[worst]:%Y-%m-%d} the state inverted from {listing(exact)} is outside the model's domain: "
+        f"a variance is {lowest[worst]:.3g}.{others * (len(rows) > 1)}"
+    )
+
+
+def _rough_density(record: Record) -> str:
+    if record.density_error < _ROUGH_DENSITY:
+        return ""
+    return (
+        "The numerical density is rough: at twice the resolution the log-likelihood moves by "
+        f"{record.density_error:.3g}. "
+        "Raise --resolution until the estimates settle, or use another --method."
+    )
+
+
+def _short_calendar(record: Record, model: Model) -> str:
+    if model.time is None or sum(len(jump.dates or ()) for jump in model.jumps) < 2:
+        return ""
+    dates = calendar_of(model.jumps)
+    if dates[-1] + np.diff(dates).max(initial=0) >= model.time[-1] + record.panel.maturities[-1]:
+        return ""
+    return (
+        f"The calendar of jumps ends on {date_at(dates[-1])}, before the last row's longest bond "
+        "matures, and the model "
+        "has no such jumps after that. If they go on, add the later dates."
+    )
 
 
 def _noted(record: Record, note: str) -> list[str]:
@@ -93,8 +141,8 @@ def _frequent_rows(record: Record) -> str:
     )
 
 
-def _lower_bound(record: Record, states: np.ndarray) -> str:
-    model, yields = record.system.models[0], record.panel.yields
+def _lower_bound(record: Record, model: Model, states: np.ndarray) -> str:
+    yields = record.panel.yields
     if (lowest := float(yields.min().min())) > 2 * _NEAR_ZERO:
         return ""
     step = model.period * max(round(0.25 / model.period), 1) if model.period else 0.25

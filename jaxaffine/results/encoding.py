@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from jaxaffine.core.jumps import Jump
 from jaxaffine.core.model import Drift, Model
 from jaxaffine.core.observations import Forecasts, Series, Yields, YieldVariances
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
-from jaxaffine.core.system import System
+from jaxaffine.core.system import Inversion, System
 
 _TYPES: dict[str, Any] = {
     "system": System,
     "model": Model,
     "drift": Drift,
+    "jump": Jump,
+    "inversion": Inversion,
     "normal": Normal,
     "affine": Affine,
     "yields": Yields,
@@ -36,14 +39,14 @@ def decode(node: Any) -> Any:
     if isinstance(node, dict):
         kind = _TYPES[node["type"]]
         fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-        static = {field.name for field in fields if field.metadata.get("static")}
+        static = {field.name for field in fields if field.metadata.get("static") or kind is Inversion}
         values = {
             name: _frozen(value) if name in static else decode(value)
             for name, value in node.items()
             if name != "type"
         }
         return kind(**values)
-    if isinstance(node, list) and node and isinstance(node[0], dict):
+    if isinstance(node, list) and (not node or isinstance(node[0], dict)):
         return tuple(decode(item) for item in node)
     return None if node is None else np.array(node, float)
 

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from jaxaffine.analysis.states import STATES
-from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
+from jaxaffine.conventions.errors import (
+    InputError,
+    require_choice,
+    require_count,
+    require_keys,
+    require_seed,
+    warn,
+)
+from jaxaffine.conventions.methods import FILTER, NUMERICAL
 from jaxaffine.data.reader.sources import as_list
 from jaxaffine.data.surveys import COLUMN, with_surveys
 from jaxaffine.data.yields import as_panel
@@ -16,13 +24,16 @@ from jaxaffine.estimation import batch
 from jaxaffine.estimation.bootstrap import BIAS_REPLICATIONS, Resampling, corrected, resample
 from jaxaffine.estimation.covariance import COVARIANCES
 from jaxaffine.estimation.maximum_likelihood import Estimate
+from jaxaffine.estimation.methods import Method
 from jaxaffine.estimation.optimiser import MAX_ITERATIONS
+from jaxaffine.estimation.problem import VALUE
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.workers import map_shards
-from jaxaffine.models.definition import as_array
-from jaxaffine.models.file import require_keys
+from jaxaffine.models.arrays import as_array
+from jaxaffine.models.jumps import require_no_calendar
 from jaxaffine.models.registry import read_family
 from jaxaffine.models.surveys import WithSurveys
+from jaxaffine.results import cautions
 from jaxaffine.results.inference import multiplier
 from jaxaffine.results.record import record_of
 from jaxaffine.results.result import Fit
@@ -60,6 +71,9 @@ def fit(
     family: Any,
     panel: Any,
     *,
+    method: str = FILTER,
+    exact: Any = None,
+    resolution: int = 1,
     states: str = "smoothed",
     covariance: str | None = None,
     lags: int | None = None,
@@ -75,11 +89,15 @@ def fit(
     client: Any = None,
     progress: Callable[[str], None] | None = None,
 ) -> Fit:
-    """Estimate a model family by maximum likelihood.
+    """Estimate a model family, by default by maximum likelihood with the Kalman filter.
 
     Args:
         family: The model, such as ``Gaussian(factors=3)`` or a `Family`; or a built-in one's name, or a file.
         panel: A `Panel`, or anything that `read_yields` reads without options.
+        method: "kalman"; or, on states inverted from columns without error, "closed-form", "quasi", "fourier",
+            "simulated", "hermite", "forward-equation", "gmm" or "gmm-characteristic".
+        exact: Those columns, one per factor. By default any with a noise of zero, then yields spread over the curve.
+        resolution: Multiplies the nodes, paths and steps of a numerical density.
         states: The states behind the tables: "smoothed", or "filtered", which later rows never revise.
         covariance: "hessian", "opg", "sandwich" or "newey-west". The default is the first, or the sandwich
             for a quasi-likelihood and for estimation in steps.
@@ -99,7 +117,7 @@ def fit(
     """
     require_choice("states", states, STATES)
     require_count("max_iterations", max_iterations)
-    require_count("seed", seed, 0, 2**64 - 1)
+    require_seed(seed)
     require_count("chunk_size", 1 if chunk_size is None else chunk_size)
     inference, show = (
         Inference(covariance, lags, confidence, bootstrap, bias_correct),
@@ -107,11 +125,17 @@ def fit(
     )
     family = read_family(family)
     if as_list(surveys):
-        panel = with_surveys(as_panel(panel, family.series_names()), surveys)
+        panel = with_surveys(as_panel(panel, family.series_names(), par=True), surveys)
         family = WithSurveys(family, tuple(filter(COLUMN.fullmatch, panel.series)), survey_noise)
     elif survey_noise is not None:
         raise InputError("--survey-noise sets the error of surveys. Give them with --surveys FILE.")
-    task = Task.of(family, panel)
+    task = Task.of(family, panel, Method(method, exact, resolution))
+    if bootstrap or bias_correct:
+        require_no_calendar(
+            task.outcome(task.start())[0].system.models[0],
+            "Refitting on samples",
+            "Leave out --bootstrap and --bias-correct.",
+        )
     several = isinstance(initial, list | tuple) and not all(isinstance(item, int | float) for item in initial)
     guesses = [_start(task, guess) for guess in (initial if several else [initial]) if guess is not None]
     estimate = batch.estimate(task, guesses, max_iterations, show)
@@ -122,6 +146,11 @@ def fit(
         inference,
         Resampling(seed, chunk_size, partial(map_shards, client=client), show),
     )
+    if method in NUMERICAL:
+        show("Checking the density")
+        finer = task.with_method(method, 2 * resolution)
+        error = abs(float(VALUE(finer.problem, estimate.optimum.x, *finer.data)) - result.llf)
+        result = Fit(replace(result._record, density_error=min(error, 1e9)))
     for message in result.warnings:
         warn(message)
     return result
@@ -139,6 +168,11 @@ def finished(task: Task, estimate: Estimate, states: str, inference: Inference, 
         confidence=inference.confidence,
     )
     result = Fit(record := record_at(estimate))
+    if task.method.inverts and (fault := cautions.outside_domain(record, result._states("filtered"))):
+        raise InputError(
+            f"{fault} The search found no parameters that keep every state inside. Leave those dates out, invert other "
+            "columns (--exact), let the model shift its short rate, or use --method kalman."
+        )
     if not (result.converged and (inference.bootstrap or inference.bias_correct)):
         return result
     first = resample(
@@ -152,9 +186,7 @@ def finished(task: Task, estimate: Estimate, states: str, inference: Inference, 
                 optimum=estimate.optimum._replace(x=x), outcome=outcome, derivatives=derivatives
             )
         )
-        record = replace(
-            record, method=f"{record.method}, then bias-corrected on {len(first.x) + failed} refits"
-        )
+        record = replace(record, bias_refits=len(first.x) + failed)
     if inference.bootstrap:
         draws = resample(
             task, estimate, x, inference.bootstrap, how, first_state=result._states("smoothed")[0]

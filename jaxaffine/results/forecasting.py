@@ -13,6 +13,7 @@ from jaxaffine.conventions.maturities import Maturities, Maturity, Span, require
 from jaxaffine.core.pricing import Affine
 from jaxaffine.data.calendar import FREQUENCIES, period_ends, period_numbers
 from jaxaffine.data.surveys import COLUMN
+from jaxaffine.models.jumps import require_no_calendar
 from jaxaffine.models.prices import rate_coefficients, short_rate_coefficients
 from jaxaffine.results.inference import multiplier
 
@@ -35,6 +36,9 @@ def steps_in(horizon: Maturity, frequency: str) -> int:
 def forecast(
     fit: "Fit", horizon: Maturity, maturities: Maturities | None, assume: Any, confidence: float
 ) -> pd.DataFrame:
+    require_no_calendar(
+        fit.model.core, "A forecast", "Use expected_short_rate, or simulate the fitted model."
+    )
     frequency, size = fit.panel.frequency, multiplier(confidence)
     periods = period_numbers(fit.panel.dates[-1:], frequency)[0] + 1 + np.arange(steps_in(horizon, frequency))
     names = ["short_rate", *(span.label for span in fit._spans(maturities))]

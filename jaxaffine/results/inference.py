@@ -1,7 +1,7 @@
 """How sure a fit's numbers are: intervals, bands, tests and diagnostics."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -70,7 +70,7 @@ def standard_deviations(
 
 
 def _deviations(fit: "Fit", table: str, spans: list[Span], states: str, method: str) -> np.ndarray:
-    record, model, observations = fit._record, fit.model.core, fit._rows
+    record, model, observations = fit._record, fit._on_all_dates, fit._rows
     if table == "expected_short_rate":
         spans = premia.short_spans(model, to_spot_years([span.label for span in spans]))
     part, law = _Part(record.premium, table, tuple(spans)), getattr(fit._filtering[0], states)
@@ -117,8 +117,9 @@ def linearised(fit: "Fit", function: Callable[[AffineModel], Any]) -> tuple[np.n
     """A function of the model, flattened, and its Jacobian in the unconstrained parameters."""
 
     def flat(core: Model) -> Any:
+        today = replace(core, time=fit.model.core.time)
         return jnp.ravel(
-            jnp.asarray(function(AffineModel.from_core(core, fit.model.factors, fit.model._origin)))
+            jnp.asarray(function(AffineModel.from_core(today, fit.model.factors, fit.model._origin)))
         )
 
     model, sensitivity = fit._record.system.models[0], fit._record.sensitivity.models[0]
@@ -147,7 +148,7 @@ def wald_test(fit: "Fit", restrictions: Mapping[str, float] | Callable[[AffineMo
     whitened = jacobian @ uncertainty.root / errors[:, None]
     if np.linalg.matrix_rank(whitened, tol=1e-7) < len(gaps):
         raise InputError("Some of these restrictions follow from the others. Leave those out.")
-    return _chi_square(gaps / errors @ np.linalg.solve(whitened @ whitened.T, gaps / errors), len(gaps))
+    return chi_square(gaps / errors @ np.linalg.solve(whitened @ whitened.T, gaps / errors), len(gaps))
 
 
 def likelihood_ratio_test(fit: "Fit", restricted: "Fit") -> Test:
@@ -162,16 +163,17 @@ def likelihood_ratio_test(fit: "Fit", restricted: "Fit") -> Test:
             "Both fits must have converged, and the one passed must be a restriction of this one."
         )
     if any(
-        each._record.method != "maximum likelihood" or not each._record.uncertainty.scales.all()
+        not each._record.is_maximum_likelihood or not each._record.uncertainty.scales.all()
         for each in (fit, restricted)
     ):
         warn(
-            "With a quasi-likelihood, steps or a parameter at its bound, the ratio is not chi-square. Prefer wald_test."
+            "With a quasi-likelihood, GMM, steps or a parameter at its bound, the ratio is not "
+            "chi-square. Prefer wald_test."
         )
-    return _chi_square(max(2 * (fit.llf - restricted.llf), 0), fit.df_model - restricted.df_model)
+    return chi_square(max(2 * (fit.llf - restricted.llf), 0), fit.df_model - restricted.df_model)
 
 
-def _chi_square(statistic: float, df: int) -> Test:
+def chi_square(statistic: float, df: int) -> Test:
     from scipy.special import chdtrc
 
     return Test(float(statistic), float(chdtrc(df, statistic)), df)

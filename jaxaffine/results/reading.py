@@ -4,20 +4,37 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from jaxaffine.conventions.errors import InputError, warn
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.custom import Family
 from jaxaffine.models.file import blaming, model_from, read_definition
+from jaxaffine.models.jumps import date_at, has_dates
+from jaxaffine.models.registry import FAMILIES, read_family
 from jaxaffine.results.result import load
 from jaxaffine.results.storage import is_saved_fit
 
 
-def read_model(source: PathLike | Mapping[str, Any]) -> AffineModel:
-    """Read a model file, the folder of a saved fit, or a dictionary with the model file's keys."""
-    if isinstance(source, Mapping):
-        with blaming("the model"):
-            return model_from(source)
-    if is_saved_fit(source) or Path(source).is_dir():
+def read_model(source: PathLike | Mapping[str, Any], **values: Any) -> AffineModel:
+    """Read a model file, a dictionary with its keys, or the folder of a saved fit; or name a built-in model.
+
+    `values` are for named parameters, which otherwise keep their first guesses.
+    """
+    is_built_in = isinstance(source, str) and source.lower() in FAMILIES and not Path(source).exists()
+    if values or is_built_in:
+        if not isinstance(family := read_family(source), Family):
+            raise InputError(
+                f"The model {source} has no numbers until it is fitted. Fit it, and name that --out folder."
+            )
+        return family.model(**values)
+    if not isinstance(source, Mapping) and (is_saved_fit(source) or Path(source).is_dir()):
         return load(source).model
-    definition = read_definition(source)
-    with blaming(source):
-        return model_from(definition)
+    definition = source if isinstance(source, Mapping) else read_definition(source)
+    with blaming("the model" if isinstance(source, Mapping) else source):
+        model = model_from(definition)
+    if has_dates(model.core) and "today" not in definition:
+        warn(
+            f"The model's jumps have dates, and it is valued on {date_at(model.core.time)}. Write today = "
+            "... in it to fix that date."
+        )
+    return model

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.errors import InputError, listing
+from jaxaffine.conventions.methods import FILTER, METHODS
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.bootstrap import Draws
@@ -44,7 +45,9 @@ class Record:
     uncertainty: Uncertainty
     covariance: str
     lags: int
-    method: str
+    method: str  # in words
+    estimator: dict[str, Any]  # as `fit` takes it
+    is_maximum_likelihood: bool  # in one step, of the true density
     premium: str
     sample: str  # a digest of the data that `llf` is of; an update leaves both alone
     nobs: int
@@ -56,26 +59,28 @@ class Record:
     objection: str
     states: str
     confidence: float
+    j_test: Any = None  # GMM's statistic and degrees of freedom
+    density_error: float = 0.0  # how far `llf` moves at twice a numerical density's resolution
     bootstrap: Draws | None = None
+    bias_refits: int = 0  # those behind a bias correction, if the estimates have one
     failed_refits: int = 0
+    carried: bool = False  # over rows that the estimation did not see
 
 
 def record_of(
     task: Task, estimate: Estimate, states: str, covariance: str | None, lags: int | None, confidence: float
 ) -> Record:
-    problem, optimum, n_steps = task.problem, estimate.optimum, len(estimate.equations)
-    is_quasi = estimate.outcome.system.models[0].beta is not None
+    problem, optimum, system = task.problem, estimate.optimum, estimate.outcome.system
+    maximised = not (problem.family.by_regression or estimate.j_test)
+    is_quasi = task.method.method in (FILTER, "quasi") and not system.models[0].is_gaussian
+    is_maximum_likelihood = maximised and not is_quasi and len(estimate.equations) == 1
     covariance = covariance or (
-        "newey-west"
-        if lags is not None
-        else "sandwich"
-        if is_quasi or n_steps > 1 or problem.family.by_regression
-        else "hessian"
+        "newey-west" if lags is not None else "hessian" if is_maximum_likelihood else "sandwich"
     )
     lags = (usual_lags(len(task.panel)) if lags is None else lags) if covariance == "newey-west" else 0
-    if problem.family.by_regression and covariance in ("hessian", "opg"):
+    if not maximised and covariance in ("hessian", "opg"):
         raise InputError(
-            "Regressions have no likelihood to take standard errors from. Use --covariance sandwich."
+            "Regressions and GMM have no likelihood to take standard errors from. Use --covariance sandwich."
         )
     uncertainty = uncertainty_of(estimate.equations, bool(optimum.converged), covariance, lags)
     return Record(
@@ -94,11 +99,12 @@ def record_of(
         uncertainty=uncertainty,
         covariance=covariance,
         lags=lags,
-        method="regressions; the likelihood is evaluated, not maximised"
-        if problem.family.by_regression
-        else "quasi-" * is_quasi + "maximum likelihood" + f" in {n_steps} steps" * (n_steps > 1),
+        method=_in_words(task, is_quasi) + "; the likelihood is evaluated, not maximised" * (not maximised),
+        estimator=task.method.options(),
+        is_maximum_likelihood=is_maximum_likelihood,
+        j_test=estimate.j_test,
         premium=problem.family.premium,
-        sample=_digest(task.observations, conditional=estimate.outcome.system.portfolios is not None),
+        sample=_digest(task.observations, conditional=system.portfolios is not None or task.method.inverts),
         nobs=int(np.isfinite(task.observations).any(1).sum()),
         years=(task.panel.dates[-1] - task.panel.dates[0]).days / 365.25 + task.panel.step,
         llf=float(optimum.value),
@@ -109,6 +115,15 @@ def record_of(
         states=states,
         confidence=confidence,
     )
+
+
+def _in_words(task: Task, is_quasi: bool) -> str:
+    if task.problem.family.by_regression:
+        return "regressions"
+    if inversion := task.problem.inversion:
+        exact = listing(task.columns[k] for k in inversion.exact)
+        return f"{METHODS[inversion.method]}, on states inverted from {exact}"
+    return "quasi-" * is_quasi + METHODS[FILTER] + f" in {len(task.steps)} steps" * (len(task.steps) > 1)
 
 
 def _digest(observations: np.ndarray, conditional: bool) -> str:

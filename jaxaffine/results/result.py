@@ -1,6 +1,7 @@
 """The fitted model as people read it: labelled numbers and dated tables."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from jaxaffine.analysis.bands import state_slopes
 from jaxaffine.analysis.states import STATES, Paths, Rows, estimate_states
-from jaxaffine.conventions.errors import require_choice, require_count, warn
+from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, label, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
@@ -19,6 +20,7 @@ from jaxaffine.data.panel import Panel
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models import premia, responses
 from jaxaffine.models.affine import AffineModel, Origin
+from jaxaffine.models.jumps import require_no_calendar
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.results import cautions, forecasting, inference, storage
 from jaxaffine.results.record import Record
@@ -51,8 +53,9 @@ class Fit:
     def curves(self) -> dict[str, AffineModel]:
         """The model of each curve, by name; the tables are those of the first."""
         record, origin = self._record, Origin(self._states("filtered")[-1], self.panel.maturities[-1])
+        today = {} if self._rows.times is None else {"time": self._rows.times[-1]}
         return {
-            name: AffineModel.from_core(core, record.factors, origin)
+            name: AffineModel.from_core(replace(core, **today), record.factors, origin)
             for name, core in zip(record.curves, record.system.models, strict=True)
         }
 
@@ -133,7 +136,7 @@ class Fit:
     @cached_property
     def warnings(self) -> list[str]:
         """Every reason found to distrust this fit, in plain words."""
-        return cautions.about_fit(self._record, self._states("smoothed"), self.resid)
+        return cautions.about_fit(self._record, self._on_all_dates, self._states("smoothed"), self.resid)
 
     def summary(self, maturities: Maturities | None = None) -> Summary:
         """The fit on one screen."""
@@ -173,6 +176,29 @@ class Fit:
         """The short rate expected under P at each horizon."""
         return self._at_horizons(premia.average_expected_short_rate, horizons, states)
 
+    def inflation(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
+        """Columns by part, then maturity: `breakeven`, nominal less real yields, is `expected` plus `premium`.
+
+        It needs curves named "nominal" and "real", and one named "inflation" whose short rate is expected inflation.
+        """
+        curves, spans = self.curves, self._spans(maturities)
+        if not {"nominal", "real", "inflation"} <= set(curves):
+            raise InputError(
+                "This fit has no curves named nominal, real and inflation. Fit the model real-nominal."
+            )
+
+        def table(part: premia.Table, curve: str) -> pd.DataFrame:
+            values = part(replace(curves[curve].core, time=self._on_all_dates.time), spans).at(
+                self._states(states)
+            )
+            return pd.DataFrame(values, self.panel.dates, [span.label for span in spans])
+
+        breakeven = table(rate_coefficients, "nominal") - table(rate_coefficients, "real")
+        expected = table(premia.average_expected_short_rate, "inflation")
+        return pd.concat(
+            {"breakeven": breakeven, "expected": expected, "premium": breakeven - expected}, axis=1
+        )
+
     def loadings(self, maturities: Maturities | None = None) -> pd.DataFrame:
         """Each yield's intercept, and its response to one unit of each factor."""
         spans = self._spans(maturities)
@@ -184,7 +210,8 @@ class Fit:
     def resid(self) -> pd.DataFrame:
         """The observed columns minus their fitted values."""
         measurement = self._filtering[1]
-        return self._observed - Affine(measurement.intercepts, measurement.loadings).at(self._states(None))
+        errors = self._filtering[0].values - Affine(*measurement[:2]).at(self._states(None))
+        return pd.DataFrame(errors, self.panel.dates, self._observed.columns)
 
     def fit_errors(self) -> pd.DataFrame:
         """By maturity: the errors' mean, root mean square and largest size in basis points, and autocorrelation."""
@@ -262,6 +289,14 @@ class Fit:
         """Test a fit of a restricted model to the same data against this one, by the likelihood ratio."""
         return inference.likelihood_ratio_test(self, restricted)
 
+    def j_test(self) -> inference.Test:
+        """Hansen's test that all the conditions of a fit by GMM hold."""
+        if not (self._record.j_test and self._record.j_test[1] and self.converged):
+            raise InputError(
+                "The J test needs a converged fit by --method gmm, with more conditions than parameters."
+            )
+        return inference.chi_square(*self._record.j_test)
+
     def diagnostics(self, lags: int = 12) -> pd.DataFrame:
         """Moments and tests of each column's standardised prediction errors, which should be independent normal."""
         require_count("lags", lags, 1, len(self.panel) - 1)
@@ -297,13 +332,19 @@ class Fit:
 
     @cached_property
     def _rows(self) -> Rows:
-        return Rows.of(self.panel, self._record.columns)
+        return Rows.of(self.panel, self._record.columns, dated=self._record.system.models[0].time is not None)
+
+    @property
+    def _on_all_dates(self) -> Model:
+        """The first model. With a calendar of jumps, its coefficients have a row for each date."""
+        return replace(self._record.system.models[0], time=self._rows.times)  # type: ignore[arg-type]
 
     @cached_property
     def _filtering(self) -> tuple[Paths, Measurement]:
         return estimate_states(self._record.system, self._rows, len(self.panel))
 
     def _response_loadings(self, maturities: Maturities | None) -> dict[str, Any]:
+        require_no_calendar(self.model.core, "A response", "Simulate from two states instead.")
         others = list(zip(self._record.columns, self._filtering[1].loadings, strict=True))[
             len(self.panel.maturities) :
         ]
@@ -335,14 +376,14 @@ class Fit:
         states: str | None,
     ) -> pd.DataFrame:
         spans = self._spans(maturities)
-        values = part(self.model.core, spans).at(self._states(states))
+        values = part(self._on_all_dates, spans).at(self._states(states))
         return pd.DataFrame(values, self.panel.dates, [span.label for span in spans])
 
     def _at_horizons(
         self, part: Callable[[Model, Sequence[Span]], Affine], horizons: Maturities | None, states: str | None
     ) -> pd.DataFrame:
         years = to_spot_years([span.label for span in self._spans(horizons)])
-        values = part(self.model.core, premia.short_spans(self.model.core, years)).at(self._states(states))
+        values = part(self._on_all_dates, premia.short_spans(self.model.core, years)).at(self._states(states))
         return pd.DataFrame(values, self.panel.dates, [label(horizon) for horizon in years])
 
 

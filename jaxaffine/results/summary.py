@@ -29,15 +29,20 @@ class Summary(str):
 def facts(fit: "Fit") -> dict[str, str]:
     """The headline facts, which the report shows too."""
     record, period = fit._record, fit.model.period
-    return {
+    has_j_test = fit.converged and record.j_test and record.j_test[1]
+    lines = {
         "Data": str(fit.panel),
         "Source": fit.panel.source,
         "Time": f"discrete, period {label(period)}" if period else "continuous, parameters per year",
-        "Method": record.method,
-        "Converged": "yes"
-        + f", after {record.iterations} iterations" * ("likelihood is" not in record.method)
+        "Method": record.method
+        + f", then bias-corrected on {record.bias_refits} refits" * bool(record.bias_refits)
+        + "; parameters carried over new rows" * record.carried,
+        "Converged": "yes" + f", after {record.iterations} iterations" * bool(record.iterations)
         if fit.converged
         else "NO",
+        "J test": "{0:.2f} on {2} degrees of freedom, p-value {1:.3f}".format(*fit.j_test())
+        if has_j_test
+        else "",
         "Log-likelihood": f"{fit.llf:.4f}",
         "AIC, BIC": f"{fit.aic:.2f}, {fit.bic:.2f} ({fit.df_model} parameters, {fit.nobs} dates)",
         "Standard errors": COVARIANCES[record.covariance] + f" ({record.lags})" * bool(record.lags)
@@ -45,6 +50,7 @@ def facts(fit: "Fit") -> dict[str, str]:
         else "none",
         "States": record.states,
     }
+    return {name: text for name, text in lines.items() if text}
 
 
 def digits(value: float, significant: int) -> str:
@@ -65,7 +71,7 @@ def shown_maturities(fit: "Fit", most: int = 12) -> list[str]:
 def summarise(fit: "Fit", asked: Maturities | None) -> Summary:
     title = fit._record.title + ("" if fit.converged else " (NOT CONVERGED)")
     lines = [title, "=" * _WIDTH]
-    lines += [_wrapped(f"{name:<17}{text}", indent=17) for name, text in facts(fit).items() if text]
+    lines += [_wrapped(f"{name:<17}{text}", indent=17) for name, text in facts(fit).items()]
 
     width = max(len(name) for name in [*fit.params.index, "parameter"])
     lines += ["", f"{'parameter':<{width}}{'estimate':>14}{'std err':>12}", "-" * (width + 26)]

@@ -10,9 +10,11 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, is_multiple
 from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System
+from jaxaffine.estimation.methods import Method
 from jaxaffine.estimation.task import Task
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.gaussian import Gaussian
+from jaxaffine.models.premia import slowest_speed
 from jaxaffine.models.registry import saved_family
 from jaxaffine.models.sampling import sample_panel
 from jaxaffine.results.reading import read_model
@@ -33,13 +35,20 @@ class Truth(NamedTuple):
 
 
 def truth_of(
-    truth: Any, family: Any, rows: int, maturities: Maturities | None, noise: float | None, seed: int
+    truth: Any,
+    family: Any,
+    method: Method | None,
+    rows: int,
+    maturities: Maturities | None,
+    noise: float | None,
+    seed: int,
 ) -> tuple[Truth, Task]:
     """Also return the estimator's task on the first sample."""
     if not isinstance(truth, Fit | AffineModel):
         truth = load(truth) if is_saved_fit(truth) else read_model(truth)
     if isinstance(truth, Fit):
         truth = Fit(replace(truth._record, panel=closing_rows(truth.panel)))
+        method = method or (Method(**truth._record.estimator) if family is None else None)
     if isinstance(truth, Fit) and maturities is None and noise is None:
         record = truth._record
         system, panel = (
@@ -47,7 +56,8 @@ def truth_of(
             sample_panel(record.system, record.columns, truth.panel.frequency, rows, seed),
         )
         gaps = truth._observed.isna().to_numpy()[np.arange(rows) % len(truth.panel)]
-        task = Task.of(saved_family(record.family) if family is None else family, panel)
+        task = Task.of(saved_family(record.family) if family is None else family, panel, method)
+        system = system.inverted(task.problem.inversion)
         if list(task.problem.space.names) == record.names and task.problem.family.options() == record.family:
             task = replace(task, setup=task.setup._replace(context=record.context))
             x = _matching(task, system, record.x)
@@ -67,7 +77,8 @@ def truth_of(
             family = (
                 saved_family(truth._record.family) if isinstance(truth, Fit) else Gaussian(len(model.factors))
             )
-        task, gaps = Task.of(family, panel), np.zeros(panel.yields.shape, bool)
+        task, gaps = Task.of(family, panel, method), np.zeros(panel.yields.shape, bool)
+        system = system.inverted(task.problem.inversion)
         x = _matching(task, system, task.start())
     if task.columns != list(panel.to_frame()):
         raise InputError(
@@ -88,6 +99,7 @@ def truth_of(
 
 def _matching(task: Task, system: System, x: np.ndarray) -> np.ndarray | None:
     """Solve for the parameters that give this system, by Gauss-Newton."""
+    system = replace(system, inversion=task.problem.inversion)
     target = np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(system)])
     for _ in range(50):
         built, slopes = (outcome.system for outcome in task.outcome(x))
@@ -108,14 +120,7 @@ def _matching(task: Task, system: System, x: np.ndarray) -> np.ndarray | None:
 
 def persistence(system: System) -> dict[str, float]:
     """The largest real-world root from one row to the next, which no choice of coordinates changes."""
-    model = system.models[0]
-    roots = np.linalg.eigvals(np.asarray(model.drift_p.slope))
-    largest = (
-        np.abs(roots).max() ** (system.step / model.period)
-        if model.period
-        else np.exp(roots.real.max() * system.step)
-    )
-    return {"largest_p_root": float(largest)}
+    return {"largest_p_root": float(np.exp(-slowest_speed(system.models[0], "P") * system.step))}
 
 
 def _invariants(system: System) -> dict[str, float]:

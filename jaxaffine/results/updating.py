@@ -14,12 +14,11 @@ from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.quotes import read_quotes
 from jaxaffine.data.reader.sources import as_list
 from jaxaffine.data.surveys import COLUMN, with_surveys
-from jaxaffine.data.yields import as_panel
+from jaxaffine.data.yields import read_panel
 from jaxaffine.models.registry import saved_family
 from jaxaffine.results import fitting
 from jaxaffine.results.result import Fit
 
-_CARRIED = "; parameters carried over new rows"
 _LONG_GAP_YEARS = 1
 _SAME_CLOSE = np.timedelta64(4, "D")  # between a last trading day and the calendar's
 
@@ -43,7 +42,17 @@ def update(
     """
     record, series, surveys = fit._record, as_list(series), as_list(surveys)
     needed = tuple(name for name in record.columns[len(fit.panel.maturities) :] if not COLUMN.fullmatch(name))
-    panel = _joined(fit.panel, as_panel(data, needed), [*fit.panel.yields, *(() if series else needed)])
+    coupons = fit.panel.coupons_per_year
+    new = (
+        data
+        if isinstance(data, Panel)
+        else read_panel(data, (), Options(observed=needed, keep_par=bool(coupons)))
+    )
+    if new.coupons_per_year != coupons:
+        raise InputError(
+            "The fit's yields and the new ones are quoted differently. Read both with keep_par, or neither."
+        )
+    panel = _joined(fit.panel, new, [*fit.panel.yields, *(() if series else needed)])
     for source in series:
         table = read_quotes(source, Options(observed=needed), only_series=True).series
         panel = _with_series(panel, on_dates(table, closing_rows(panel).dates, panel.frequency))
@@ -66,7 +75,7 @@ def update(
             "lags": record.lags or None,
             "confidence": record.confidence,
         }
-        earlier |= {"bootstrap": refits or 0, "bias_correct": "bias-corrected" in record.method}
+        earlier |= {"bootstrap": refits or 0, "bias_correct": bool(record.bias_refits), **record.estimator}
         record = fitting.fit(
             saved_family(record.family) if family is None else family, closing, **earlier | options
         )._record
@@ -75,7 +84,7 @@ def update(
             f"{listing(options)} would matter only to a new estimate. Add --refit, or leave that out."
         )
     elif not panel.to_frame().equals(fit.panel.to_frame()):
-        record = replace(record, method=record.method.removesuffix(_CARRIED) + _CARRIED)
+        record = replace(record, carried=True)
     return Fit(replace(record, panel=panel, states=record.states if closing is panel else "filtered"))
 
 

@@ -17,7 +17,7 @@ from jaxaffine.conventions.tables import to_csv
 from jaxaffine.execution.folders import PathLike, publish, require_writable, staging
 from jaxaffine.execution.workers import map_shards, require_disk, require_memory
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.prices import log_prices, rate_coefficients
+from jaxaffine.models.prices import log_prices, on_dates, rate_coefficients
 from jaxaffine.models.schemes import scheme_name
 from jaxaffine.scenarios.martingale import deflated_prices, martingale_table, verdict
 from jaxaffine.scenarios.memory import long_columns, shard_columns
@@ -84,7 +84,7 @@ def write_set(
             pd.DataFrame(
                 np.transpose(negative) / run.paths, pd.Index(plan.times, name="time"), list(plan.rates)
             ),
-            martingale_table(model, plan, prices),
+            martingale_table(plan, prices),
         )
         tables |= {"martingale.csv": checks.martingale, "negative_rates.csv": checks.negative}
         texts = {name: to_csv(table) for name, table in tables.items()} | {"report.html": page(checks)}
@@ -130,10 +130,14 @@ def _reference_tables(model: AffineModel, plan: Plan) -> dict[str, pd.DataFrame]
         log_prices(model.core, np.array([plan.times[-1] + (longest := max(written, _LOADINGS_YEARS))]))
     except InputError:
         log_prices(model.core, np.array([plan.times[-1] + (longest := written)]))
-    spans = [Span(0, step * k) for k in range(1, max(round(longest / step), 1) + 1)]
-    maturities = pd.Index([span.label for span in spans], name="maturity")
-    coefficients = np.column_stack(rate_coefficients(model.core, spans))
-    tables = {"loadings.csv": pd.DataFrame(coefficients, maturities, ["intercept", *plan.factors])}
+    spacing = step if model.core.time is None else 1.0
+    spans = [Span(0, spacing * k) for k in range(1, max(round(longest / spacing), 1) + 1)]
+    index = pd.Index([span.label for span in spans], name="maturity")
+    if model.core.time is not None:
+        index = pd.MultiIndex.from_product([pd.Index(plan.times, name="time"), index])
+    intercepts, loadings = rate_coefficients(on_dates(model.core, plan.times), spans)
+    coefficients = np.column_stack([intercepts.ravel(), loadings.reshape(len(index), -1)])
+    tables = {"loadings.csv": pd.DataFrame(coefficients, index, ["intercept", *plan.factors])}
     if plan.curve is not None:
         times = np.arange(round((plan.times[-1] + longest) / step) + 1) / (1 / step)
         shift = integrated_shift(model, plan.run.state, plan.curve, times)
@@ -153,8 +157,8 @@ def _document(
         "seed": plan.run.seed,
         "paths": plan.run.paths,
         "variance_reduction": "antithetic" if plan.run.antithetic else None,
-        "scheme": scheme_name(model.core),
-        "step": plan.run.schedule.step_years[0],
+        "scheme": scheme_name(model.core, plan.measure),
+        "step": plan.run.schedule.step_years.max(),
         "times": plan.times,
         "columns": ["path", "time", *plan.names],
         "curve": None if plan.curve is None else plan.curve._asdict(),

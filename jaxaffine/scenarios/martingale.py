@@ -8,9 +8,7 @@ import pandas as pd
 
 from jaxaffine.conventions.maturities import Span
 from jaxaffine.conventions.units import PERCENT
-from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.prices import log_prices
-from jaxaffine.scenarios.plan import Plan, integrated_shift
+from jaxaffine.scenarios.plan import Plan
 from jaxaffine.scenarios.runs import Average
 
 FALSE_ALARMS = 0.01  # the chance, at most, that a sound set fails anywhere
@@ -29,13 +27,11 @@ def deflated_prices(plan: Plan, columns: Mapping[str, np.ndarray]) -> Average:
     )
 
 
-def martingale_table(model: AffineModel, plan: Plan, average: Average) -> pd.DataFrame:
+def martingale_table(plan: Plan, average: Average) -> pd.DataFrame:
     """One row per date and asset. `ratio` should be one, and `z` counts its standard errors from one."""
-    bonds, state = _bonds(plan), plan.run.state
+    bonds = _bonds(plan)
     years = (np.array([0, *(span.end for span in bonds)])[:, None] + plan.times).ravel()
-    today = np.exp(
-        log_prices(model.core, years).at(state) - integrated_shift(model, state, plan.curve, years)
-    )
+    today = np.exp(plan.log_prices(years))
     ratio, error = average.mean.ravel() / today, average.standard_error.ravel() / today
     z = (ratio - 1) / np.maximum(error, _ROUNDING)
     limit = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / len(years))

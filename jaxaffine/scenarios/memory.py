@@ -23,8 +23,8 @@ class Scenarios(Mapping[str, Any]):
         times: The dates in years, from zero.
     """
 
-    def __init__(self, model: AffineModel, plan: Plan, columns: Mapping[str, Any]) -> None:
-        self._model, self._plan, self._columns = model, plan, columns
+    def __init__(self, plan: Plan, columns: Mapping[str, Any]) -> None:
+        self._plan, self._columns = plan, columns
         self.times = plan.times
 
     @property
@@ -48,7 +48,7 @@ class Scenarios(Mapping[str, Any]):
 
     def martingale_test(self) -> pd.DataFrame:
         """Mean deflated prices of cash and bonds as ratios to today's, with standard errors."""
-        return martingale_table(self._model, self._plan, deflated_prices(self._plan, self))
+        return martingale_table(self._plan, deflated_prices(self._plan, self))
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._columns:
@@ -110,19 +110,22 @@ def simulate(
     plan = plan_scenarios(
         model, state, horizon, paths, measure, seed, every, maturities, curve, variance_reduction, step
     )
-    shape = paths, len(plan.times)
+    return in_memory(plan, chunk_size, client)
+
+
+def in_memory(plan: Plan, chunk_size: int | None, client: Any) -> Scenarios:
+    shape = plan.run.paths, len(plan.times)
     require_memory(
-        8.0 * paths * len(plan.times) * len(plan.names),
-        "Use fewer paths, a longer every, or write_scenarios.",
+        8.0 * shape[0] * shape[1] * len(plan.names), "Use fewer paths, a longer every, or write_scenarios."
     )
-    if is_traced((model, state)):
-        return Scenarios(model, plan, plan.columns(plan.run.traced()))
+    if is_traced((plan.run.schedule, plan.run.state)):
+        return Scenarios(plan, plan.columns(plan.run.traced()))
     columns, shards = {name: np.empty(shape) for name in plan.names}, plan.run.shards(chunk_size, 1)
     for shard, blocks in zip(shards, map_shards(partial(shard_columns, plan), shards, client), strict=True):
         for first, block in zip(shard, blocks, strict=True):
             for name, values in block.items():
                 columns[name][first : first + len(values)] = values
-    return Scenarios(model, plan, columns)
+    return Scenarios(plan, columns)
 
 
 def shard_columns(plan: Plan, shard: range) -> list[dict[str, np.ndarray]]:

@@ -17,6 +17,7 @@ from jaxaffine.core.simulation import Schedule
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.arrays import as_array
 from jaxaffine.models.schemes import about_domain, longest_step, schedule_for, starting_state
 from jaxaffine.scenarios.runs import Average, Run
 
@@ -31,6 +32,7 @@ def simulated_yields(
     paths: int = 100_000,
     seed: int = 0,
     variance_reduction: str | None = None,
+    floor: float | None = None,
     step: Maturity | None = None,
     chunk_size: int | None = None,
     client: Any = None,
@@ -40,6 +42,7 @@ def simulated_yields(
 
     `variance_reduction` is None, "antithetic" or "gap". The last simulates only what cut-off variances
     add to a discrete-time model's analytic price. It is far more precise, but no check of that price.
+    `floor` cuts the short rate off at that many percent, and adds the `affine_yield`, which ignores it.
     The other arguments are those of `simulate`.
     """
     if variance_reduction is not None:
@@ -49,6 +52,9 @@ def simulated_yields(
             "simulated_yields returns a table. To differentiate, average the deflator of simulate."
         )
     require_count("paths", paths, 4)
+    if floor is not None and variance_reduction == "gap":
+        raise InputError('The gap estimator knows no floor. Use variance_reduction="antithetic".')
+    lowest = None if floor is None else as_array("floor", floor, ()) / PERCENT
     state, spans = starting_state(model, state), to_spans(maturities)
     if forwards := [span.label for span in spans if span.start]:
         raise InputError(f"{forwards[0]} is a forward rate. Simulate the yields at its two ends instead.")
@@ -60,7 +66,7 @@ def simulated_yields(
     if variance_reduction == "gap":
         run = Run.of(_gap_schedule(model.core, years), state, paths, seed, False, n_extra=len(years))
     else:
-        schedule = schedule_for(model.core, "Q", years, longest_step(model.core, step))
+        schedule = schedule_for(model.core, "Q", years, longest_step(model.core, "Q", step), lowest)
         run = Run.of(schedule, state, paths, seed, variance_reduction == "antithetic")
     price, shards = Average(), run.shards(chunk_size, _BLOCKS_PER_SHARD)
     for shard, averages in zip(shards, map_shards(partial(_averages, run), shards, client), strict=True):
@@ -77,6 +83,7 @@ def simulated_yields(
             f"A few paths carry the price at {listing(index[doubtful])}, so its error is understated. Use more paths."
         )
     table = {"yield": -np.log(price.mean), "standard_error": price.standard_error / price.mean}
+    table |= {} if floor is None else {"affine_yield": -np.log(analytic)}
     return pd.DataFrame({name: (PERCENT * values / years)[order] for name, values in table.items()}, index)
 
 

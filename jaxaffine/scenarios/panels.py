@@ -18,7 +18,7 @@ from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.definition import as_array
+from jaxaffine.models.arrays import as_array
 from jaxaffine.models.sampling import sample_panel
 
 

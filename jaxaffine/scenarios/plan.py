@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxaffine.conventions.errors import InputError, require_choice, warn
@@ -23,7 +24,7 @@ from jaxaffine.core.simulation import Path
 from jaxaffine.data.curve import Curve, read_curve
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.prices import log_prices, rate_coefficients, short_rate_coefficients
+from jaxaffine.models.prices import log_prices, on_dates, rate_coefficients, short_rate_coefficients
 from jaxaffine.models.schemes import about_domain, longest_step, schedule_for, starting_state
 from jaxaffine.scenarios.runs import Run
 
@@ -34,8 +35,8 @@ _MOST_DATES = 50_000
 class Rate(NamedTuple):
     """A column in percent: ``intercepts[date] + loadings @ state``."""
 
-    intercepts: Any  # (n_dates,), which differ by the shift alone
-    loadings: Any
+    intercepts: Any  # (n_dates,)
+    loadings: Any  # (n_factors,); with a calendar of jumps, (n_dates, n_factors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,13 @@ class Plan:
     shift: Any  # (n_dates,): the integral of the short rate's shift, in decimals
     curve: Curve | None
     cautions: list[str]
+    model: Any = None  # the core's, whose prices are today's unless there is a curve
+
+    def log_prices(self, years: np.ndarray) -> Any:
+        """Of bonds today."""
+        return (
+            self.curve.log_discount(years) if self.curve else log_prices(self.model, years).at(self.run.state)
+        )
 
     @property
     def names(self) -> list[str]:
@@ -66,7 +74,7 @@ class Plan:
         factors = [from_zero(self.run.state[k], later) for k, later in enumerate(block.factors)]
         columns = dict(zip(self.factors, factors, strict=True))
         for name, (intercepts, loadings) in self.rates.items():
-            columns[name] = sum((loadings[k] * factor for k, factor in enumerate(factors)), intercepts)
+            columns[name] = sum((loadings[..., k] * factor for k, factor in enumerate(factors)), intercepts)
         columns["deflator"] = xp.exp(from_zero(0.0, block.log_deflator) - self.shift)
         return {name: columns[name] for name in self.names}
 
@@ -87,12 +95,12 @@ def plan_scenarios(
     require_choice("measure", measure, ("P", "Q"))
     if variance_reduction is not None:
         require_choice("variance_reduction", variance_reduction, ("antithetic",))
-    state, longest = starting_state(model, state, measure), longest_step(model.core, step)
-    times = _dates(to_years(horizon), every, model.period, longest)
+    state, longest = starting_state(model, state, measure), longest_step(model.core, measure, step)
+    times = recorded_times(to_years(horizon), every, model.period, longest)
     spans = [] if maturities is None else list(dict.fromkeys(to_spans(maturities)))
     reach = times[-1] + max((span.end for span in spans), default=0)
-    curve = curve if curve is None or isinstance(curve, Curve) else read_curve(curve)
-    cautions = [about_domain(model, state), model._far_out(reach), _past_the_curve(curve, reach)]
+    curve = None if curve is None else read_curve(curve)
+    cautions = [about_domain(model, state), model._far_out(reach), past_the_curve(curve, reach)]
     for message in filter(None, cautions):
         warn(message)
     run = Run.of(
@@ -106,16 +114,20 @@ def plan_scenarios(
     intercept, loadings = short_rate_coefficients(core)
     rates = {"short_rate": Rate(intercept + _short_rate_shift(model, state, curve, times), loadings)}
     if spans:
-        for span, intercept, loadings in zip(spans, *rate_coefficients(core, spans), strict=True):
+        intercepts, loadings = rate_coefficients(on_dates(core, times), spans)
+        for k, span in enumerate(spans):
             mean_shift = (
                 PERCENT * (shift(times + span.end) - shift(times + span.start)) / (span.end - span.start)
             )
-            rates[span.label] = Rate(intercept + mean_shift, loadings)
+            rates[span.label] = Rate(intercepts[..., k] + mean_shift, loadings[..., k, :])
     if not is_traced((model, state)):
         rates = {name: Rate(*map(np.asarray, rate)) for name, rate in rates.items()}
     taken = {*RESERVED, *rates}
     factors = tuple(f"factor_{name}" if name in taken else name for name in model.factors)
-    return Plan(run, measure, times, factors, spans, rates, shift(times), curve, list(filter(None, cautions)))
+    core = core if is_traced(core) else jax.tree.map(np.asarray, core)
+    return Plan(
+        run, measure, times, factors, spans, rates, shift(times), curve, list(filter(None, cautions)), core
+    )
 
 
 def integrated_shift(model: AffineModel, state: Any, curve: Curve | None, years: np.ndarray) -> Any:
@@ -125,7 +137,7 @@ def integrated_shift(model: AffineModel, state: Any, curve: Curve | None, years:
     return log_prices(model.core, years).at(state) - curve.log_discount(years)
 
 
-def _past_the_curve(curve: Curve | None, years: float) -> str:
+def past_the_curve(curve: Curve | None, years: float) -> str:
     if curve is None or years <= curve.maturities[-1] + 1e-9:
         return ""
     return (
@@ -143,7 +155,7 @@ def _short_rate_shift(model: AffineModel, state: Any, curve: Curve | None, times
     return curve.forward(times) - model._forward_coefficients(times).at(state)
 
 
-def _dates(horizon: float, every: Maturity | None, period: float | None, step: float) -> np.ndarray:
+def recorded_times(horizon: float, every: Maturity | None, period: float | None, step: float) -> np.ndarray:
     require_multiples([Span(0, horizon)], period)
     if every is None:
         usual = (

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaffine.conventions.errors import InputError, require_count
+from jaxaffine.conventions.errors import InputError, require_count, require_seed
 from jaxaffine.core.draws import MOST_PATHS, key_of
 from jaxaffine.core.simulation import Path, Schedule, simulate_paths, start_at
 from jaxaffine.execution.compilation import WIDE_VECTORS, Program
@@ -51,11 +51,13 @@ class Run:
     ) -> "Run":
         require_x64()
         require_count("paths", paths, 1, MOST_PATHS)
-        require_count("seed", seed, 0, 2**64 - 1)
+        require_seed(seed)
         if antithetic and paths % 2:
             raise InputError(f"Antithetic paths come in pairs, so their number must be even, not {paths}.")
         most_paths, most_rows = _BLOCK_LIMITS.get(jax.default_backend(), _ACCELERATOR_LIMITS)
-        size = 2 ** int(np.log2(np.clip(most_rows / len(schedule.step_years), 2, most_paths)))
+        size = 2 ** int(
+            np.log2(np.clip(most_rows / len(schedule.step_years) / max(n_extra / 8, 1), 2, most_paths))
+        )
         return cls(schedule, state, int(paths), int(seed), antithetic, size, n_extra)
 
     def shards(self, chunk_size: int | None, default_blocks: int) -> list[range]:

@@ -159,7 +159,7 @@ def test_forwards_coupons_volatility_and_returns_of_vasicek():
     assert_allclose(model.yield_volatility(years, 0.02), exposure / years)
     assert_allclose(model.expected_excess_returns(years, 0.02), 0.2 * exposure)
 
-    prices, par = model.prices([0.5, 1], 0.02), model.par_rates(years, 0.02)
+    prices, par = model.prices([0.5, 1], 0.02), model.par_yields(years, 0.02)
     assert par[1] == pytest.approx(200 * (1 - prices[1]) / prices.sum())
     assert_allclose(model.bond_prices(years, 0.02, coupon=par), 1 + par / 100 * np.array([0.25, 0, 0]))
 

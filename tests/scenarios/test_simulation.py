@@ -57,7 +57,7 @@ def test_deflated_prices_are_martingales_and_moments_are_the_analytic_ones(name,
 
 
 def test_each_model_gets_the_best_scheme():
-    names = [scheme_name(ZOO[name]().core) for name in ("gaussian", "independent", "splitting")]
+    names = [scheme_name(ZOO[name]().core, "Q") for name in ("gaussian", "independent", "splitting")]
     assert names == ["exact transitions", "exact transitions", "second-order splitting"]
     assert ja.simulate(ZOO["splitting"](), horizon="5Y", every="1M")["v"].min() >= 0
 

@@ -48,12 +48,12 @@ class Splitting:
     def step(self, path: Path, draws: Draws, time: Array) -> Path:
         last = len(path.factors) - 1
         order = [*range(last), last, *reversed(range(last))]
-        path = self._flow(path)
+        path = self.flow(path)
         for number, i in enumerate(order):
             path = self._shock(path, i, self.years if i == last else self.years / 2, draws, slot=2 * number)
-        return self._flow(path)
+        return self.flow(path)
 
-    def _flow(self, path: Path) -> Path:
+    def flow(self, path: Path) -> Path:
         *moved, accrued = affine(*self.half_flow, path.factors)
         return Path(moved, path.log_deflator - accrued)
 

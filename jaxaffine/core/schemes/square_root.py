@@ -27,7 +27,7 @@ def chi_square_without_degrees(noncentrality: Array, normals: list[Array], expon
     return jnp.where(rest > 0, (normals[0] + safe_sqrt(rest)) ** 2 + normals[1] ** 2, 0)
 
 
-class _Root(NamedTuple):
+class Root(NamedTuple):
     """One factor, as its variance ``v = alpha + beta * x``."""
 
     alpha: Array
@@ -38,7 +38,7 @@ class _Root(NamedTuple):
     log_deflator: Array  # (3,): a constant, and loadings on the factor before and after
 
     @classmethod
-    def of(cls, model: Model, measure: Measure, years: Array) -> "_Root":
+    def of(cls, model: Model, measure: Measure, years: Array) -> "Root":
         beta = jnp.ones(()) if model.beta is None else model.beta[0, 0]
         alpha, sigma, (intercept, slope) = (
             model.alpha[0],
@@ -77,7 +77,7 @@ class _Root(NamedTuple):
 @dataclass(frozen=True)
 class ExactIndependent:
     gaussian: ExactNormal | None
-    roots: tuple[_Root, ...]
+    roots: tuple[Root, ...]
     constant_discount: Array
     is_root: tuple[bool, ...] = field(metadata={"static": True})
 
@@ -89,9 +89,7 @@ class ExactIndependent:
         gaussian = None
         if others.size:
             gaussian = ExactNormal.of(replace(select_factors(rateless, others), beta=None), measure, years)
-        roots = tuple(
-            _Root.of(select_factors(rateless, [k]), measure, years) for k in np.flatnonzero(is_root)
-        )
+        roots = tuple(Root.of(select_factors(rateless, [k]), measure, years) for k in np.flatnonzero(is_root))
         return cls(gaussian, roots, model.unit * model.rate_intercept * years, is_root)
 
     def step(self, path: Path, draws: Draws, time: Array) -> Path:

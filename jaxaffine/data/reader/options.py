@@ -40,6 +40,7 @@ class Options:
     column: Any = field(default_factory=dict)
     observed: tuple[str, ...] = ()  # the other series that a model needs
     raw: bool = False
+    keep_par: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

@@ -55,7 +55,8 @@ def read_quotes(source: Any, options: Options, only_series: bool = False) -> Quo
     needed = {
         years: column
         for years, column in chosen.yields.items()
-        if (quote == "par" and not options.raw) or years in (options.maturities or [years])
+        if (quote == "par" and not (options.raw or options.keep_par))
+        or years in (options.maturities or [years])
     }
     rate_columns: dict[Any, Column] = {**dict(sorted(needed.items())), **chosen.svensson}
     cells = Cells(

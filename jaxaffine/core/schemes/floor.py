@@ -1,0 +1,33 @@
+"""Discounting at a short rate that is cut off at a floor, as in section 3.6 of Piazzesi's chapter."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxaffine.core.draws import Draws
+from jaxaffine.core.model import Model
+from jaxaffine.core.simulation import Path, Scheme, dot
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Floored:
+    """Also discounts by the rate's shortfall: at the start of a period, or by the trapezoid rule."""
+
+    scheme: Scheme
+    model: Model
+    floor: Array  # in decimals
+    years: Array
+
+    def step(self, path: Path, draws: Draws, time: Array) -> Path:
+        moved = self.scheme.step(path, draws, time)
+        shortfall = self._shortfall(path)
+        if self.model.period is None:
+            shortfall = (shortfall + self._shortfall(moved)) / 2
+        return moved._replace(log_deflator=moved.log_deflator - self.years * shortfall)
+
+    def _shortfall(self, path: Path) -> Array:
+        rate = self.model.unit * dot(self.model.rate_loadings, path.factors, self.model.rate_intercept)
+        return jnp.maximum(self.floor - rate, 0)

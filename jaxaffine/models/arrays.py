@@ -1,0 +1,38 @@
+"""Users' numbers as arrays, checked."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.execution.compilation import is_traced
+
+
+def as_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Any:
+    """Check the numbers' shape, and unless they are traced, that they are finite."""
+    traced = is_traced(value)
+    try:
+        array = jnp.asarray(value, float) if traced else np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None
+    if not traced and not np.isfinite(array).all():
+        raise InputError(
+            f"{name} holds {array[~np.isfinite(array)][0]}. Every entry must be a finite number."
+        )
+    if shape is None or array.shape == shape:
+        return array
+    if array.size == 1 == np.prod(shape):
+        return array.reshape(shape)
+    raise InputError(f"{name} is {_in_words(array.shape)}, but must be {_in_words(shape)}.")
+
+
+def _in_words(shape: tuple[int, ...]) -> str:
+    if len(shape) < 2:
+        return f"a list of {shape[0]}" if shape else "a single number"
+    return f"a {' by '.join(map(str, shape))} matrix"
+
+
+def unless_zero(array: Any) -> Any:
+    """None for known zeros, which opens faster routes."""
+    return array if is_traced(array) or array.any() else None
