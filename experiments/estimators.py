@@ -1,4 +1,4 @@
-"""Every estimator of Piazzesi's section 6 on the same samples from a Cox-Ingersoll-Ross model: bias, spread and time."""
+"""Every estimator on the same samples from a Cox-Ingersoll-Ross model: bias, spread and time."""
 
 import time
 
@@ -14,12 +14,12 @@ methods = [
     "closed-form",
     "kalman",
     "quasi",
-    "fourier",
-    "simulated",
     "hermite",
     "forward-equation",
     "gmm",
     "gmm-characteristic",
+    "simulated",
+    "fourier",
 ]
 samples = [
     ja.simulate_panel(model, ["3M", "5Y"], rows=250, noise=[0, 0.05], seed=seed)

@@ -37,7 +37,7 @@ print(table.to_string())
 
 if options.data:
     real = common.table(options, "us/tips.csv")[["5Y", "10Y"]].add_prefix("real_")
-    prices = common.table(options, "us/macro_monthly.csv")["cpi"]
+    prices = common.table(options, "us/macro_monthly.csv")["CPIAUCSL"]
     data = (
         common.table(options, "us/liu_wu.csv")[["1Y", "2Y", "5Y", "10Y"]]
         .join(real)

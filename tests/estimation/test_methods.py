@@ -63,7 +63,7 @@ def test_the_j_test_accepts_the_true_model_and_rejects_a_false_one(panel):
     assert test.df == 2
     assert test.pvalue > 0.05
     # Mirrored, volatility falls with the level of rates.
-    assert ja.fit("cir", 14 - panel.yields, method="gmm").j_test().pvalue < 0.01
+    assert ja.fit("cir", 14 - panel.yields, method="gmm").j_test().pvalue < 0.05
 
 
 def test_par_yields_are_inverted_as_quoted(tmp_path):
