@@ -10,7 +10,7 @@ from jaxaffine.core.inversion import invert_states, par_excess
 from jaxaffine.core.kalman import kalman_filter, kalman_smoother, predict
 from jaxaffine.core.portfolios import observed_states
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace
-from jaxaffine.core.system import System, state_space
+from jaxaffine.core.system import Inversion, System, state_space
 from jaxaffine.data.calendar import period_numbers
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.problem import padded
@@ -18,6 +18,7 @@ from jaxaffine.execution.compilation import Program
 from jaxaffine.models.jumps import clock
 
 STATES = ("smoothed", "filtered")
+_PAR_PASSES = 6  # each cuts the error about tenfold
 
 
 class Rows(NamedTuple):
@@ -57,8 +58,7 @@ class Paths(NamedTuple):
 def traced_paths(system: System, rows: Rows) -> tuple[Paths, Measurement]:
     space, values = state_space(system, rows.times), jnp.asarray(rows.values)  # type: ignore[arg-type]
     if system.inversion and system.inversion.coupons_per_year:
-        found = invert_states(system, system.inversion, values)
-        values = jnp.where(found.known[:, None], values - par_excess(system, found.states), jnp.nan)
+        values = _as_zero_coupon(system, system.inversion, space, values)
     measurement, n_columns = space.measurement, values.shape[1]
     if system.portfolios is not None:
         size = len(system.portfolios.intercepts)
@@ -77,6 +77,17 @@ def traced_paths(system: System, rows: Rows) -> tuple[Paths, Measurement]:
         )
     innovations = (filtered.innovations * filtered.precisions**0.5)[:, -n_columns:]
     return Paths(smoothed, filtered.states, innovations, values[:, -n_columns:]), measurement
+
+
+def _as_zero_coupon(system: System, inversion: Inversion, space: StateSpace, quotes: Any) -> Any:
+    """Take off what par quoting adds: at the inverted state, or where a gap hides that, at the filtered one."""
+    found = invert_states(system, inversion, quotes)
+
+    def closer(values: Any, _: None) -> tuple[Any, None]:
+        states = jnp.where(found.known[:, None], found.states, kalman_filter(space, values).states.mean)
+        return quotes - par_excess(system, states), None
+
+    return jax.lax.scan(closer, quotes, length=_PAR_PASSES)[0]
 
 
 def _within_periods(space: StateSpace, closing_states: Normal, values: Any, period: Any) -> Any:

@@ -160,7 +160,10 @@ def method(default: str | None = FILTER) -> Decorator:
             help="The columns without error that a method inverts, one per factor.",
         ),
         click.option(
-            "--resolution", type=int, default=1, help="Multiplies the nodes and paths of a numerical density."
+            "--resolution",
+            type=int,
+            default=default and 1,
+            help="Multiplies the nodes and paths of a numerical density.",
         ),
     )
 

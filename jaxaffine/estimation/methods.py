@@ -16,6 +16,7 @@ from jaxaffine.models.family import names_in
 from jaxaffine.models.schemes import independent_roots
 
 _MOST_FOURIER_FACTORS = 3
+_FULL = 0.95  # of the fullest column, for a yield to be exact by default
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,9 @@ class Method:
         noiseless = np.flatnonzero(np.concatenate([block.noise for block in blocks]) == 0).tolist()
         if self.exact is None:
             spare = [k for k in range(len(panel.maturities)) if k not in noiseless]
+            counts = panel.yields.count().to_numpy()
+            full = [k for k in spare if counts[k] >= _FULL * counts.max()]
+            spare = full if len(full) + len(noiseless) >= size else spare
             count = min(max(size - len(noiseless), 0), len(spare))
             exact = noiseless + [spare[k] for k in np.linspace(0, len(spare) - 1, count).round().astype(int)]
         else:
@@ -89,7 +93,7 @@ class Method:
             ]
             if absent := [name for name in names if name not in columns]:
                 raise InputError(
-                    f"The model observes no {absent[0]} to invert. Choose --exact from {listing(columns, 16)}."
+                    f"The model observes no {absent[0]!r} to invert. Choose --exact from {listing(columns, 16)}."
                 )
             exact = [*map(columns.index, names), *noiseless]
         if len(exact := sorted(set(exact))) != size:

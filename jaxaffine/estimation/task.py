@@ -119,6 +119,12 @@ class Task:
     def observations(self) -> np.ndarray:
         return self.panel.to_frame()[self.columns].to_numpy(float)
 
+    @property
+    def used(self) -> np.ndarray:
+        """Marks the dates that the estimate rests on."""
+        seen = np.isfinite(self.observations)
+        return seen[:, self.problem.inversion.exact].all(1) if self.problem.inversion else seen.any(1)
+
     @cached_property
     def data(self) -> tuple[Any, jax.Array]:
         """The context and the observations, as the compiled functions take them."""

@@ -219,7 +219,10 @@ class AffineModel:
         return transforms.moment(model, to_years(horizon), powers, self._state(state))
 
     def yield_volatility(self, maturities: Maturities, state: Any = None) -> Array:
-        """The volatility curve: the standard deviation of each yield's next change, per root year."""
+        """The volatility curve: the standard deviation of each yield's next change, per root year.
+
+        It counts Poisson jumps, and holds between any dates of jumps.
+        """
         loadings = rate_coefficients(self.core, to_spans(maturities)).loadings
         covariance = shock_covariance(self.core, self._state(state))
         return jnp.sqrt(jnp.einsum("mi,...ij,mj->...m", loadings, covariance, loadings) / (self.period or 1))

@@ -13,6 +13,7 @@ from jaxaffine.conventions.errors import InputError, listing, require_keys, sugg
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
+from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import as_array
 from jaxaffine.models.family import (
@@ -108,8 +109,15 @@ class Family(BaseFamily):
         chosen = {name: parameter.initial for name, parameter in self._parameters.items()}
         for name, value in values.items():
             if name not in chosen:
-                raise InputError(f"The model has no parameter {name!r}. {suggestion(name, chosen)}")
-            chosen[name] = as_array(name, value, np.shape(chosen[name]))
+                raise InputError(
+                    f"The model has no parameter {name!r}. {suggestion(name, chosen)} "
+                    "A family's options go to read_family(name, ...), whose model() then takes the parameters."
+                )
+            chosen[name], given = as_array(name, value, np.shape(chosen[name])), self._parameters[name]
+            if not is_traced(value) and not np.all(
+                (given.lower <= chosen[name]) & (chosen[name] <= given.upper)
+            ):
+                raise InputError(f"{name} cannot be {value}: its bounds are {given.lower} and {given.upper}.")
         return self._curves(Values(chosen))
 
     def model(self, **values: Any) -> AffineModel:

@@ -28,6 +28,8 @@ def about_fit(record: Record, model: Model, states: np.ndarray, errors: pd.DataF
         "" if record.converged else NOT_CONVERGED,
         record.objection,
         outside_domain(record, states),
+        _negative_variances(record, states),
+        _left_out(record),
         _rough_density(record),
         NOT_AFFINE * (model.lambda_root is not None),
         _short_calendar(record, model),
@@ -56,6 +58,28 @@ def outside_domain(record: Record, states: np.ndarray) -> str:
     return (
         f"On {exact.index[worst]:%Y-%m-%d} the state inverted from {listing(exact)} is outside the model's domain: "
         f"a variance is {lowest[worst]:.3g}.{others * (len(rows) > 1)}"
+    )
+
+
+def _negative_variances(record: Record, states: np.ndarray) -> str:
+    model = record.system.models[0]
+    lowest = np.asarray(model.variances(states)).min(1)
+    if model.period or record.system.inversion or not ((lowest < 0).mean() > 0.05 or lowest[-1] < 0):
+        return ""
+    return (
+        f"The filter puts a variance below zero, outside the model's domain, on {(lowest < 0).sum():,} dates, furthest on "
+        f"{record.panel.dates[lowest.argmin()]:%Y-%m-%d}. That factor fits the yields, and is no variance there. "
+        "Use a smaller model, or a --method that inverts the state."
+    )
+
+
+def _left_out(record: Record) -> str:
+    rows = int(record.panel.yields.notna().any(axis=1).sum())
+    if not record.system.inversion or record.carried or record.nobs >= 0.9 * rows:
+        return ""
+    return (
+        f"The estimate rests on {record.nobs:,} of {rows:,} dates, since the others lack an exact column. "
+        "Name fuller columns with --exact, or use --method kalman."
     )
 
 

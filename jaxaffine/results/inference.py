@@ -232,6 +232,6 @@ def about_uncertainty(fit: "Fit") -> list[str]:
             f"simulations of the default model, "
             "90% bands held the true ten-year premium on only 79% of dates in samples of 44 years, "
             "and on 73% in 20 "
-            "years. --bootstrap 200 gives bands that cover better."
+            "years." + " --bootstrap 200 gives bands that cover better." * (fit.model.core.time is None)
         )
     return notes

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxaffine.conventions.errors import InputError, warn
+import numpy as np
+
+from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.custom import Family
@@ -21,14 +23,20 @@ def read_model(source: PathLike | Mapping[str, Any], **values: Any) -> AffineMod
     `values` are for named parameters, which otherwise keep their first guesses.
     """
     is_built_in = isinstance(source, str) and source.lower() in FAMILIES and not Path(source).exists()
+    if not isinstance(source, Mapping) and (is_saved_fit(source) or Path(source).is_dir()):
+        if values:
+            raise InputError(
+                f"{source} is a saved fit, whose parameters are its estimates. Leave out {listing(values)}."
+            )
+        return load(source).model
     if values or is_built_in:
-        if not isinstance(family := read_family(source), Family):
+        family = read_family(source)
+        model = family.model(**values) if isinstance(family, Family) else None
+        if model is None or not (values or np.any(model.core.rate_loadings)):
             raise InputError(
                 f"The model {source} has no numbers until it is fitted. Fit it, and name that --out folder."
             )
-        return family.model(**values)
-    if not isinstance(source, Mapping) and (is_saved_fit(source) or Path(source).is_dir()):
-        return load(source).model
+        return model
     definition = source if isinstance(source, Mapping) else read_definition(source)
     with blaming("the model" if isinstance(source, Mapping) else source):
         model = model_from(definition)

@@ -83,6 +83,7 @@ def record_of(
             "Regressions and GMM have no likelihood to take standard errors from. Use --covariance sandwich."
         )
     uncertainty = uncertainty_of(estimate.equations, bool(optimum.converged), covariance, lags)
+    dates = task.panel.dates[task.used]
     return Record(
         title=problem.family.title,
         family=problem.family.options(),
@@ -104,9 +105,12 @@ def record_of(
         is_maximum_likelihood=is_maximum_likelihood,
         j_test=estimate.j_test,
         premium=problem.family.premium,
-        sample=_digest(task.observations, conditional=system.portfolios is not None or task.method.inverts),
-        nobs=int(np.isfinite(task.observations).any(1).sum()),
-        years=(task.panel.dates[-1] - task.panel.dates[0]).days / 365.25 + task.panel.step,
+        sample=_digest(
+            np.where(task.used[:, None], task.observations, np.nan),
+            conditional=system.portfolios is not None or task.method.inverts,
+        ),
+        nobs=len(dates),
+        years=(dates[-1] - dates[0]).days / 365.25 + task.panel.step,
         llf=float(optimum.value),
         step_llf=estimate.step_values,
         converged=bool(optimum.converged),

@@ -14,11 +14,9 @@ import pandas as pd
 from jaxaffine.conventions.documents import STUDY_DOCUMENT, plain, to_json
 from jaxaffine.conventions.errors import InputError, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, to_spans
-from jaxaffine.conventions.methods import FILTER
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.estimation.batch import estimate, lanes, refit
 from jaxaffine.estimation.bootstrap import Resampling
-from jaxaffine.estimation.methods import Method
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.folders import PathLike, require_writable, write_files
 from jaxaffine.execution.workers import map_shards
@@ -63,7 +61,7 @@ def study(
     *,
     method: str | None = None,
     exact: Any = None,
-    resolution: int = 1,
+    resolution: int | None = None,
     rows: int = 480,
     replications: int = 500,
     maturities: Maturities | None = None,
@@ -88,8 +86,8 @@ def study(
     require_count("chunk_size", size := max(4, lanes()) if chunk_size is None else chunk_size)
     folder, show = out and require_writable(out, STUDY_DOCUMENT), progress or (lambda _: None)
     how = Inference.of(inference)
-    estimator = Method(method or FILTER, exact, resolution)
-    known, task = truth_of(truth, family, estimator if method else None, rows, maturities, true_noise, seed)
+    estimator = {"method": method, "exact": exact, "resolution": resolution}
+    known, task = truth_of(truth, family, estimator, rows, maturities, true_noise, seed)
     start = known.x if known.x is not None else estimate(task, progress=show).optimum.x
     maturity = "10Y" if task.panel.maturities[-1] >= 10 else task.panel.yields.columns[-1]
     job = _Job(task, Sampler.of(known.system, rows, seed), start, known, how, maturity)

@@ -37,7 +37,7 @@ class Truth(NamedTuple):
 def truth_of(
     truth: Any,
     family: Any,
-    method: Method | None,
+    estimator: dict[str, Any],
     rows: int,
     maturities: Maturities | None,
     noise: float | None,
@@ -48,7 +48,10 @@ def truth_of(
         truth = load(truth) if is_saved_fit(truth) else read_model(truth)
     if isinstance(truth, Fit):
         truth = Fit(replace(truth._record, panel=closing_rows(truth.panel)))
-        method = method or (Method(**truth._record.estimator) if family is None else None)
+    own = truth._record.estimator if isinstance(truth, Fit) else {}
+    # A fit's own choices go with its own method.
+    own = own if estimator["method"] in (None, own.get("method")) else {}
+    method = Method(**own | {name: value for name, value in estimator.items() if value is not None})
     if isinstance(truth, Fit) and maturities is None and noise is None:
         record = truth._record
         system, panel = (

@@ -17,6 +17,7 @@ from jaxaffine.data.surveys import COLUMN, with_surveys
 from jaxaffine.data.yields import read_panel
 from jaxaffine.models.registry import saved_family
 from jaxaffine.results import fitting
+from jaxaffine.results.cautions import outside_domain
 from jaxaffine.results.result import Fit
 
 _LONG_GAP_YEARS = 1
@@ -85,7 +86,10 @@ def update(
         )
     elif not panel.to_frame().equals(fit.panel.to_frame()):
         record = replace(record, carried=True)
-    return Fit(replace(record, panel=panel, states=record.states if closing is panel else "filtered"))
+    result = Fit(replace(record, panel=panel, states=record.states if closing is panel else "filtered"))
+    if record.system.inversion and (fault := outside_domain(result._record, result._states("filtered"))):
+        warn(fault)
+    return result
 
 
 def closing_rows(panel: Panel) -> Panel:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxaffine.conventions.errors import suggestion
+from jaxaffine.conventions.errors import listing, suggestion
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.workers import map_shards, require_memory
@@ -63,7 +63,7 @@ class Scenarios(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         size = f"{self._plan.run.paths:,} paths by {len(self.times)} dates"
-        return f"<Scenarios under {self._plan.measure}: {size} of {', '.join(self)}>"
+        return f"<Scenarios under {self._plan.measure}: {size} of {listing(self, 12)}>"
 
 
 def long_columns(

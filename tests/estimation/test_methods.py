@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxaffine as ja
+from jaxaffine.estimation.methods import Method
+from jaxaffine.estimation.task import Task
 from tests.support import refusal
 
 TRUTH = {"mean_1": 5.0, "reversion_1": 0.4, "sigma_1": 0.6, "lambda0_1": -0.2, "noise": 0.05}
@@ -43,6 +47,9 @@ def test_the_closed_form_fit_is_an_ordinary_result(panel, closed_form, tmp_path)
     again = ja.update(ja.load(tmp_path), panel, refit=True)
     assert again.summary() == fit.summary()
     assert "inverted from 3M" in " ".join(fit.summary().split())
+    study = ja.study(fit, "cir", rows=250, replications=2, exact="3M", out=tmp_path / "study")
+    assert '"method": "closed-form"' in (tmp_path / "study/study.json").read_text()
+    assert_allclose(study.summary["truth"][fit.params.index], fit.params)
     with pytest.raises(ja.InputError, match="J test needs"):
         fit.j_test()
 
@@ -96,13 +103,27 @@ def test_par_yields_are_inverted_as_quoted(tmp_path):
         fit.llf, chi_square_likelihood(fit, found, slopes, (quotes - par(found))[:, 0]), atol=1e-5
     )
 
+    # A later row without the exact column still counts, through its other quote.
+    rising = pd.DataFrame({"2Y": [quotes[-1, 0] + 0.5], "10Y": np.nan}, pd.DatetimeIndex(["2020-11-30"]))
+    later = ja.update(fit, replace(fit.panel, yields=rising, series=rising[[]]))
+    assert abs(later.model.par_yields("2Y")[0] - rising.iloc[0, 0]) < 0.05
+
+
+def test_dates_without_an_exact_column_are_avoided_or_counted_out(panel):
+    yields = panel.yields.assign(**{"3M": panel.yields["3M"]["2015":]})
+    assert Task.of("cir", yields, Method("quasi")).problem.inversion.exact == (1,)
+    fit = ja.fit("cir", yields, method="closed-form", exact="3M")
+    assert fit.nobs == 120
+    assert any("rests on 120 of 250 dates" in message for message in fit.warnings)
+
 
 def test_a_state_outside_the_domain_is_reported_with_its_date(panel, closed_form):
     yields = panel.yields.copy()
     yields.loc["2010-06-30", "3M"] = -0.5
     with pytest.raises(ja.InputError, match="On 2010-06-30 the state inverted from 3M is outside"):
         ja.fit("cir", yields, method="closed-form", max_iterations=100)
-    assert any("On 2010-06-30" in message for message in ja.update(closed_form, yields).warnings)
+    with pytest.warns(ja.JaxaffineWarning, match="On 2010-06-30"):
+        ja.update(closed_form, yields)
     objective = ja.likelihood("cir", yields, method="closed-form")
     assert objective(objective.initial) == -np.inf
 
@@ -115,7 +136,7 @@ def test_a_state_outside_the_domain_is_reported_with_its_date(panel, closed_form
         (["--model", "duarte"], "Use --method simulated or hermite or forward-equation"),
         (["--method", "fourier"], "is for continuous time. Use --method kalman or closed-form"),
         (["--method", "quasi", "--exact", "3M,10Y"], "takes as many columns without error, not 2"),
-        (["--method", "quasi", "--exact", "3M,2Y,10Y"], "observes no 2Y"),
+        (["--method", "quasi", "--exact", "3M,2Y,10Y"], "observes no '2Y'"),
         (["--exact", "3M"], "the filter inverts none"),
     ],
 )  # fmt: skip

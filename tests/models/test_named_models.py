@@ -52,6 +52,19 @@ def test_prices_solve_each_model_s_own_equations(name, equations, state):
     assert_allclose(model.prices(10, state), np.exp(solution @ [1, *state]), rtol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("name", "values", "words"),
+    [
+        ("cir", {"mean": -3}, "its bounds are 0"),
+        ("cir", {"factors": 2}, "go to read_family"),
+        ("jakas", {}, "until it is fitted"),
+    ],
+)
+def test_numbers_that_a_model_cannot_have_are_refused(name, values, words):
+    with pytest.raises(ja.InputError, match=words):
+        ja.read_model(name, **values)
+
+
 def test_negative_cir_has_premia_of_either_sign():
     model = ja.read_model("negative-cir", lambda0=[-0.1, -0.1])
     high, low = model.expected_excess_returns("5Y", [[10, 0.1], [0.1, 10]])[:, 0]
