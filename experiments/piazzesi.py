@@ -26,7 +26,9 @@ for name in ["endowment"] if options.quick else names:
             options, name, ja.fit(name, panel, method="hermite" if name == "duarte" else "kalman")
         )
         model, row = fit.model, {"llf": fit.llf, "noise": fit.params["noise"], "converged": fit.converged}
-    floored = ja.simulated_yields(model, "10Y", model.stationary_moments().mean, floor=0, paths=20_000 if options.quick else 200_000).iloc[0]
+    floored = ja.simulated_yields(
+        model, "10Y", model.stationary_moments().mean, floor=0, paths=20_000 if options.quick else 200_000
+    ).iloc[0]
     rows[name] = row | {
         "floor_adds_bp": 100 * (floored["yield"] - floored["affine_yield"]),
         "error_bp": 100 * floored["standard_error"],

@@ -8,11 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxaffine.analysis.states import Rows, traced_paths
+from jaxaffine.analysis.states import PATHS, Rows, traced_paths
 from jaxaffine.core.model import Model
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
+from jaxaffine.estimation.task import Task
 from jaxaffine.execution.compilation import Program
 
 # The coefficients of some quantities. It must be hashable, so that its program is compiled once.
@@ -50,6 +51,13 @@ def _drawn_parts(part: Part, models: Model) -> Affine:
 _STATE_SLOPES, _DRAWN_STATES = Program(_state_slopes, static=1), Program(_drawn_states, static=1)
 _PART_SLOPES, _DRAWN_PARTS = Program(_part_slopes, static=1), Program(_drawn_parts, static=1)
 _DRAWS_AT_ONCE = 32
+
+
+def prepare_bands(task: Task, states: str) -> None:
+    """Start compiling the states and their slopes, ahead of the estimate."""
+    (outcome, derivatives), rows = task.outcome(task.start()), Rows.of(task.panel, task.columns, dated=False)
+    _STATE_SLOPES.prepare(states, outcome.system, derivatives.system, rows)
+    PATHS.prepare(outcome.system, rows)
 
 
 def state_slopes(states: str, system: System, sensitivity: System, observations: Rows) -> np.ndarray:

@@ -102,10 +102,10 @@ def _within_periods(space: StateSpace, closing_states: Normal, values: Any, peri
     return jax.tree.map(lambda array: array[:, 0], alone)
 
 
-_PATHS = Program(traced_paths)
+PATHS = Program(traced_paths)
 
 
 def estimate_states(system: System, rows: Rows, length: int) -> tuple[Paths, Measurement]:
     """Filter and smooth the first `length` rows; also return the measurement equation."""
-    paths, measurement = jax.tree.map(np.asarray, _PATHS(system, rows))
+    paths, measurement = jax.tree.map(np.asarray, PATHS(system, rows))
     return jax.tree.map(lambda array: array[:length], paths), measurement

@@ -8,6 +8,9 @@ import click
 import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, read_and_tell, start_jax
+from jaxaffine.conventions.methods import FILTER, NUMERICAL
+
+_BRIEF_ROWS = 1500
 
 
 @click.command()
@@ -37,7 +40,6 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     if out:
         require_writable(out, FIT_DOCUMENT)
     spans = to_spans(report_maturities) if report_maturities else []
-    start_jax()
     family, reading = options.take_family(settings), options.take_conventions(settings)
     panel = read_and_tell(
         files,
@@ -49,14 +51,29 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     )
     from jaxaffine.execution.workers import connected
 
+    refits = settings["bootstrap"] or settings["bias_correct"]
+    costly = refits or settings["method"] in NUMERICAL or family.has_calendar()
+    start_jax(brief=len(panel) <= _BRIEF_ROWS and not costly)
     with connected(settings.pop("scheduler")) as client, progress("Starting") as show:
         from jaxaffine.models.family import Layout
 
         require_multiples(spans, family.period(Layout.of(panel)))
+        if out and settings["method"] == FILTER and not (costly or settings["surveys"]):
+            _prepare_report(family, panel, settings["states"])
         result = ja.fit(family, panel, client=client, progress=show, **settings)
     if settings["surveys"]:
         click.echo(result.panel.notes[-1], err=True)
     finish(result, out, report_maturities)
+
+
+def _prepare_report(family: Any, panel: Any, states: str) -> None:
+    """Trace and load what the report needs while the likelihood compiles."""
+    from jaxaffine.analysis.bands import prepare_bands
+    from jaxaffine.estimation.task import Task
+
+    (task := Task.of(family, panel)).compile()
+    prepare_bands(task, states)
+    import jaxaffine.report.page  # noqa: F401
 
 
 def finish(result: Any, out: str | None, maturities: Any, extra: Mapping[str, str] = {}) -> None:

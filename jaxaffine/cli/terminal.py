@@ -54,10 +54,14 @@ def progress(first: str) -> Iterator[Callable[[str], None]]:
         yield lambda news: status.update(Text(news))
 
 
-def start_jax() -> None:
+def start_jax(brief: bool = False) -> None:
+    """`brief` says that the rest of the command computes too little to repay optimised code."""
     from jaxaffine.execution.cache import use_disk_cache
+    from jaxaffine.execution.compilation import compiling_quickly
 
     use_disk_cache()
+    if brief:
+        click.get_current_context().with_resource(compiling_quickly())
 
 
 def read_and_tell(files: Sequence[str], series: Sequence[str] = (), **reading: Any) -> "Panel":

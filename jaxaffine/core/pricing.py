@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxaffine.core.model import Model
+from jaxaffine.core.recurrence import linear_recurrence, recurrence
 from jaxaffine.core.riccati import (
     STEPS_PER_YEAR,
     intercept_change,
@@ -19,7 +20,6 @@ from jaxaffine.core.riccati import (
     runge_kutta,
     transform,
 )
-from jaxaffine.core.small import fused_scan
 from jaxaffine.core.transition import Transition, integrate, local_moments
 
 _LARGEST_MASK = 2**17
@@ -65,15 +65,22 @@ def yield_coefficients(model: Model, maturities: ArrayLike) -> Affine:
 
 
 def _by_recursion(model: Model, period: float, maturities: Array, longest: float) -> Affine:
-    def add_period(loading: Array, _: None) -> tuple[Array, Array]:
-        return loading_change(model, loading, period), loading
-
-    n_periods = round(longest / period)
-    _, loadings = fused_scan(
-        add_period, jnp.zeros(model.n_factors), size=model.n_factors, length=n_periods + 1
-    )
+    size, periods = model.n_factors, jnp.arange(round(longest / period) + 1.0)
+    if model.beta is None:
+        discounts = (periods[:, None] > 0) * (-period * model.unit * model.rate_loadings)
+        loadings = linear_recurrence(model.drift_q.slope.T, discounts)
+    else:
+        loadings = recurrence(_add_period, size, jnp.zeros(size), model, periods)
     wanted = jnp.round(maturities / period).astype(int)
     return Affine(_sums_before(intercept_change(model, loadings, period), wanted), loadings[wanted])
+
+
+def _add_period(loading: Array, model: Model, _: Array) -> Array:
+    return loading_change(model, loading, model.period or 0)
+
+
+def _add_step(loading: Array, model: Model, years: Array) -> Array:
+    return runge_kutta(model, loading, years)[0]
 
 
 def _sums_before(terms: Array, ends: Array) -> Array:
@@ -103,18 +110,13 @@ def with_accrual(model: Model, rates: Transition) -> Transition:
 
 def _by_riccati(model: Model, maturities: Array, longest: float, steps_per_year: int) -> Affine:
     """Runge-Kutta along an even grid, then one shorter step from the grid to each maturity."""
-    step, n_steps = 1 / steps_per_year, int(longest * steps_per_year) + 1
-    _, stages = fused_scan(
-        lambda loading, _: runge_kutta(model, loading, step),
-        jnp.zeros(model.n_factors),
-        size=model.n_factors,
-        length=n_steps,
-    )
+    size, steps = model.n_factors, np.full(int(longest * steps_per_year) + 1, 1 / steps_per_year)
+    grid = recurrence(_add_step, size, jnp.zeros(size), model, steps)
     whole = jnp.floor(maturities * steps_per_year).astype(int)
-    rest = maturities - whole * step
-    loadings, last_stages = jax.vmap(runge_kutta, (None, 0, 0))(model, stages[whole, 0], rest)
-    on_grid = step * _sums_before(mean_intercept_change(model, stages), whole)
-    return Affine(on_grid + rest * mean_intercept_change(model, last_stages), loadings)
+    lengths = jnp.append(steps, maturities - whole / steps_per_year)
+    loadings, stages = jax.vmap(runge_kutta, (None, 0, 0))(model, jnp.vstack([grid, grid[whole]]), lengths)
+    on_grid, last = jnp.split(lengths * mean_intercept_change(model, stages), [len(steps)])
+    return Affine(_sums_before(on_grid, whole) + last, loadings[len(steps) :])
 
 
 def _by_date(model: Model, maturities: Array, longest: float, steps_per_year: int) -> Affine:

@@ -32,19 +32,25 @@ def _recurrence_jvp(step: Step, size: int, primals: Any, tangents: Any) -> tuple
     states = recurrence(step, size, *primals)
     _, pushed = jax.jvp(lambda *rest: jax.vmap(step, (0, None, 0))(states, *rest), primals[1:], tangents[1:])
     jacobians = jax.vmap(jax.jacfwd(step), (0, None, 0))(states, *primals[1:])
-    incoming = jnp.concatenate([jnp.zeros_like(jacobians[:1]), jacobians[:-1]])
+    return states, linear_recurrence(jacobians, jnp.concatenate([tangents[0][None], pushed[:-1]]))
 
-    def system(moves: Array) -> Array:
-        return moves - (incoming * jnp.roll(moves, 1, axis=0)[:, None, :]).sum(2)
+
+def linear_recurrence(matrices: Array, sources: Array) -> Array:
+    """Solve ``x[t] = matrices[t - 1] @ x[t - 1] + sources[t]``, with a matrix per step or one for all."""
+    size, varies = sources.shape[1], matrices.ndim > 2
+
+    def system(states: Array) -> Array:
+        carried = (matrices * states[:, None, :]).sum(2) if varies else states @ matrices.T
+        return states - jnp.pad(carried[:-1], ((1, 0), (0, 0)))
 
     def sweep(matrices: Array, reverse: bool, _: Any, sources: Array) -> Array:
-        def add(carried: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-            return (carried := matvec(row[0], carried) + row[1]), carried
+        def add(carried: Array, row: tuple[Any, Array]) -> tuple[Array, Array]:
+            return (carried := matvec(row[0] if varies else matrices, carried) + row[1]), carried
 
-        length = sources.shape[1]
-        return fused_scan(add, jnp.zeros(length), (matrices, sources), size=length, reverse=reverse)[1]
+        rows = matrices if varies else None, sources
+        return fused_scan(add, jnp.zeros(size), rows, size=size, reverse=reverse)[1]
 
-    sources = jnp.concatenate([tangents[0][None], pushed[:-1]])
-    return states, lax.custom_linear_solve(
-        system, sources, partial(sweep, incoming, False), partial(sweep, jacobians.mT, True)
+    incoming = jnp.pad(matrices[:-1], ((1, 0), (0, 0), (0, 0))) if varies else matrices
+    return lax.custom_linear_solve(
+        system, sources, partial(sweep, incoming, False), partial(sweep, matrices.mT, True)
     )

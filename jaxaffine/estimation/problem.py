@@ -70,7 +70,9 @@ class Problem(NamedTuple):
         return value, jnp.where(jnp.isfinite(value), gradient, 0)
 
     def hessian(self, x: Array, context: Context, observations: Array) -> Array:
-        return jax.jacfwd(jax.grad(self.value))(x, context, observations)
+        return jax.jacfwd(lambda x: VALUE_AND_GRAD(self, x, context, observations)[1])(
+            x
+        )  # traced once for both
 
     def scores(self, x: Array, context: Context, observations: Array) -> Array:
         """The gradient of each date's term, dates by parameters."""

@@ -27,7 +27,6 @@ from jaxaffine.estimation.problem import (
     Problem,
     padded,
 )
-from jaxaffine.execution.compilation import in_parallel
 from jaxaffine.execution.precision import require_x64
 from jaxaffine.models.family import Layout, Setup, Step
 from jaxaffine.models.jumps import clock, has_dates
@@ -137,9 +136,8 @@ class Task:
         return space.unconstrain(space.overwritten(own.astype(float), guess or {}))
 
     def outcome(self, x: np.ndarray) -> tuple[Outcome, Outcome]:
-        """What follows from the parameters, and its derivatives. Every estimator shares one program for it."""
-        context = {name: value for name, value in self.data[0].items() if name not in (TIMES, WEIGHTS)}
-        outcomes = jax.tree.map(np.asarray, OUTCOME(Problem(*self.problem[:3]), x, context))
+        """What follows from the parameters, and its derivatives."""
+        outcomes = jax.tree.map(np.asarray, OUTCOME(*self._of_outcome(x)))
         outcome, derivatives = (
             each._replace(system=each.system.inverted(self.problem.inversion)) for each in outcomes
         )
@@ -165,17 +163,20 @@ class Task:
         return Landscape(value_and_grad, hessian, self.problem.space.edges(x))
 
     def compile(self) -> None:
-        """The Hessian takes as long to compile as all the rest, so it gets a thread to itself."""
+        """Start on all that a search needs. Each program compiles while the next is traced."""
         x, data = self.start(), self.data
         if self.problem.family.by_regression:
             return
 
-        def the_rest() -> None:
-            VALUE_AND_GRAD.compile(self.problem, x, *data)
-            compile_optimiser(1, len(x))
-            self.outcome(x)
+        OUTCOME.prepare(*self._of_outcome(x))
+        for program in (VALUE_AND_GRAD, HESSIAN):
+            program.prepare(self.problem, x, *data)
+        compile_optimiser(1, len(x))
 
-        in_parallel(lambda: HESSIAN.compile(self.problem, x, *data), the_rest)
+    def _of_outcome(self, x: np.ndarray) -> tuple[Any, ...]:
+        """Every estimator shares one program for the outcome."""
+        context = {name: value for name, value in self.data[0].items() if name not in (TIMES, WEIGHTS)}
+        return Problem(*self.problem[:3]), x, context
 
     def _only(self, columns: np.ndarray) -> tuple[Any, jax.Array]:
         if columns.all():

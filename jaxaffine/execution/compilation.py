@@ -1,25 +1,43 @@
 """Compile quickly, on spare cores, and only once."""
 
+import contextlib
 import functools
+import os
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
 
 from jaxaffine.execution.cache import traced_once
 
-QUICK = (
+SMALL_ARRAYS = (
     # XLA's older CPU code generator compiles these programs in half the time, and they run as fast.
     ("xla_cpu_use_fusion_emitters", False),
     ("xla_backend_optimization_level", 1),
     # On arrays this small, a call into the YNNPACK library costs more than it saves.
     ("xla_cpu_experimental_ynn_fusion_type", ""),
 )
+_UNOPTIMISED = (("xla_backend_optimization_level", 0), ("xla_cpu_parallel_codegen_split_count", 1))
 # For long runs over many paths, which gain from every lane that the processor has.
 WIDE_VECTORS = (("xla_cpu_prefer_vector_width", 512),)
 _MOST_SHAPES = 200  # kept per program, so that a long-lived process does not grow without end
+
+# XLA releases the GIL, so one program compiles here while the next is traced.
+_COMPILERS = ThreadPoolExecutor(4, "jaxaffine-compiler")
+_quick = os.environ.get("JAXAFFINE_QUICK_COMPILE", "0") not in ("", "0")
+
+
+@contextlib.contextmanager
+def compiling_quickly() -> Iterator[None]:
+    """For work that runs too briefly to repay optimised code: a third of the compiling, and five times the running."""
+    global _quick
+    before, _quick = _quick, True
+    try:
+        yield
+    finally:
+        _quick = before
 
 
 @functools.cache
@@ -44,12 +62,12 @@ class Program:
     """
 
     def __init__(
-        self, function: Callable[..., Any], static: int = 0, options: Sequence[tuple[str, Any]] = QUICK
+        self, function: Callable[..., Any], static: int = 0, options: Sequence[tuple[str, Any]] = SMALL_ARRAYS
     ) -> None:
         self._function, self._static, self._options = function, static, options
         self._nested = jax.jit(function, static_argnums=tuple(range(static)))
-        self._compiled: dict[Any, Callable[..., Any]] = {}
-        self._compiling = threading.Lock()
+        self._compiled: dict[Any, Future[Any]] = {}
+        self._tracing = threading.Lock()
 
     def __call__(self, *arguments: Any) -> Any:
         if is_traced(arguments[self._static :]):
@@ -58,22 +76,22 @@ class Program:
 
     def compile(self, *arguments: Any) -> Callable[..., Any]:
         """Return the compiled function of the arguments that are not static."""
+        return self.prepare(*arguments).result()
+
+    def prepare(self, *arguments: Any) -> Future[Any]:
+        """Trace for these shapes, and leave the compiling to another thread."""
         static, arrays = arguments[: self._static], arguments[self._static :]
         leaves, structure = jax.tree.flatten(arrays)
         shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
-        key = static, structure, shapes, jax.enable_x64.value, jax.default_device.value
-        with self._compiling:
+        quick = _quick and self._options == SMALL_ARRAYS
+        key = static, structure, shapes, jax.enable_x64.value, jax.default_device.value, quick
+        with self._tracing:
             if key not in self._compiled:
                 if len(self._compiled) >= _MOST_SHAPES:
                     self._compiled.clear()
-                description = f"{self._function.__module__}.{self._function.__qualname__}{key[:-1]}"
-                function = traced_once(functools.partial(self._function, *static), description, arrays)
-                options = dict(option for option in self._options if _accepted(*option))
-                self._compiled[key] = jax.jit(function).lower(*arrays).compile(options)
+                description = f"{self._function.__module__}.{self._function.__qualname__}{key[:-2]}"
+                function = traced_once(functools.partial(self._nested, *static), description, arrays)
+                wanted = [*self._options, *_UNOPTIMISED * quick]
+                options: Any = dict(option for option in wanted if _accepted(*option))
+                self._compiled[key] = _COMPILERS.submit(jax.jit(function).lower(*arrays).compile, options)
             return self._compiled[key]
-
-
-def in_parallel(*tasks: Callable[[], Any]) -> list[Any]:
-    """Run tasks on threads and return their results. XLA releases the GIL while it compiles."""
-    with ThreadPoolExecutor(len(tasks)) as pool:
-        return list(pool.map(lambda task: task(), tasks))

@@ -154,6 +154,9 @@ class Family(BaseFamily):
     def period(self, layout: Layout) -> float | None:
         return next(iter(self._traced_curves.values())).period
 
+    def has_calendar(self) -> bool:
+        return next(iter(self._traced_curves.values())).core.time is not None
+
     def curve_names(self) -> tuple[str, ...]:
         return tuple(self._traced_curves)
 

@@ -89,6 +89,10 @@ class BaseFamily(ABC):
     def period(self, layout: Layout) -> float | None:
         return layout.period
 
+    def has_calendar(self) -> bool:
+        """Whether the model has jumps on dates, so that it differs from row to row."""
+        return False
+
     def curve_names(self) -> tuple[str, ...]:
         return ("main",)
 

@@ -15,7 +15,6 @@ from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.surveys import COLUMN
 from jaxaffine.models.family import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, Step
-from jaxaffine.models.jumps import require_no_calendar
 from jaxaffine.models.parameters import Parameter
 
 
@@ -45,6 +44,8 @@ class WithSurveys(BaseFamily):
 
     def prepare(self, panel: Panel) -> Setup:
         require_multiples([Span(0, years) for years, _, _ in self._windows()], self.period(Layout.of(panel)))
+        if self.family.has_calendar():
+            raise InputError("Surveys need a model without jumps on dates. Leave out --surveys.")
         if self.family.by_regression:
             raise InputError(
                 "Surveys need a model with a likelihood, such as the default one. Change --model."
@@ -63,7 +64,6 @@ class WithSurveys(BaseFamily):
             raise InputError(
                 "Surveys need a model that filters its state, such as the default one. Change --model."
             )
-        require_no_calendar(system.models[0], "A fit to surveys", "Leave out --surveys.")
         block = Forecasts(self._windows(), layout.step, jnp.full(len(self.columns), params["survey_noise"]))
         return replace(system, blocks=(*system.blocks, block))
 

@@ -19,7 +19,6 @@ from jaxaffine.data.reader.dates import parse_limit
 from jaxaffine.data.yields import as_panel
 from jaxaffine.estimation.batch import estimate
 from jaxaffine.estimation.methods import Method
-from jaxaffine.estimation.problem import TIMES
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.models.family import BaseFamily
@@ -63,7 +62,8 @@ def backtest(
     The first window ends on the date `first`, by default halfway; later ones end `every` so long
     after, by default on every row. The other arguments are those of `fit`.
     """
-    family = read_family(family)
+    if (family := read_family(family)).has_calendar():
+        raise InputError("A backtest forecasts, which a model with jumps on dates cannot. Use another model.")
     require_count("chunk_size", size := _SHARD if chunk_size is None else chunk_size)
     panel = as_panel(panel, family.series_names())
     steps = {span.label: steps_in(span.label, panel.frequency) for span in to_spans(horizons)}
@@ -127,10 +127,6 @@ def _windows(
         # Later rows are cut off here, before the family sees anything; empty ones then pad every window to one length.
         window = replace(panel, yields=panel.yields.iloc[: end + 1], series=panel.series.iloc[: end + 1])
         task = Task.of(family, window, method, rows=len(panel))
-        if TIMES in task.setup.context:
-            raise InputError(
-                "A backtest forecasts, which a model with jumps on dates cannot. Use another model."
-            )
         found = estimate(task)
         paths, (intercepts, loadings, *_) = estimate_states(
             found.outcome.system, Rows(np.asarray(task.data[1])), end + 1

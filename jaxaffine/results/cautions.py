@@ -67,7 +67,8 @@ def _negative_variances(record: Record, states: np.ndarray) -> str:
     if model.period or record.system.inversion or not ((lowest < 0).mean() > 0.05 or lowest[-1] < 0):
         return ""
     return (
-        f"The filter puts a variance below zero, outside the model's domain, on {(lowest < 0).sum():,} dates, furthest on "
+        f"The filter puts a variance below zero, outside the model's domain, on {(lowest < 0).sum():,} "
+        "dates, furthest on "
         f"{record.panel.dates[lowest.argmin()]:%Y-%m-%d}. That factor fits the yields, and is no variance there. "
         "Use a smaller model, or a --method that inverts the state."
     )

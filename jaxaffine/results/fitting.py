@@ -30,7 +30,6 @@ from jaxaffine.estimation.problem import VALUE
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.models.arrays import as_array
-from jaxaffine.models.jumps import require_no_calendar
 from jaxaffine.models.registry import read_family
 from jaxaffine.models.surveys import WithSurveys
 from jaxaffine.results import cautions
@@ -124,18 +123,16 @@ def fit(
         progress if callable(progress) else lambda _: None,
     )
     family = read_family(family)
+    if (bootstrap or bias_correct) and family.has_calendar():
+        raise InputError(
+            "Refits need a model without jumps on dates. Leave out --bootstrap and --bias-correct."
+        )
     if as_list(surveys):
         panel = with_surveys(as_panel(panel, family.series_names(), par=True), surveys)
         family = WithSurveys(family, tuple(filter(COLUMN.fullmatch, panel.series)), survey_noise)
     elif survey_noise is not None:
         raise InputError("--survey-noise sets the error of surveys. Give them with --surveys FILE.")
     task = Task.of(family, panel, Method(method, exact, resolution))
-    if bootstrap or bias_correct:
-        require_no_calendar(
-            task.outcome(task.start())[0].system.models[0],
-            "Refitting on samples",
-            "Leave out --bootstrap and --bias-correct.",
-        )
     several = isinstance(initial, list | tuple) and not all(isinstance(item, int | float) for item in initial)
     guesses = [_start(task, guess) for guess in (initial if several else [initial]) if guess is not None]
     estimate = batch.estimate(task, guesses, max_iterations, show)

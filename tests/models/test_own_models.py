@@ -225,7 +225,7 @@ def test_a_bound_is_flagged_and_trade_offs_are_named(example):
     ],
 )
 def test_a_faulty_model_is_named_before_anything_compiles(tmp_path, monkeypatch, file, old, new, words):
-    monkeypatch.setattr(Program, "compile", lambda *_: pytest.fail("compiled"))
+    monkeypatch.setattr(Program, "prepare", lambda *_: pytest.fail("compiled"))
     (tmp_path / "model.toml").write_text(file.read_text().replace(old, new))
     assert words in refusal("fit", "example", "--model", tmp_path / "model.toml")
 

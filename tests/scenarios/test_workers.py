@@ -53,7 +53,7 @@ def test_three_devices_give_the_same_paths():
 import sys, jax, jaxaffine as ja
 from jaxaffine.scenarios.runs import _BLOCK
 paths = ja.simulate(ja.read_model({str(FILE)!r}), horizon="2Y", paths=20_000)
-assert len({{compiled.output_shardings.log_deflator.device_set.pop() for compiled in _BLOCK._compiled.values()}}) == 3
+assert len({{compiled.result().output_shardings.log_deflator.device_set.pop() for compiled in _BLOCK._compiled.values()}}) == 3
 print(paths.deflator[::500, -1].tolist())
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
