@@ -13,9 +13,9 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "AffineModel": "models.affine",
-    "Family": "models.custom",
+    "Family": "families.custom",
     "Fit": "results.result",
-    "Gaussian": "models.gaussian",
+    "Gaussian": "families.built_in.gaussian",
     "InputError": "conventions.errors",
     "JaxaffineWarning": "conventions.errors",
     "Panel": "data.panel",
@@ -29,7 +29,7 @@ _HOMES = {
     "likelihood": "estimation.objective",
     "load": "results.result",
     "plot": "report.figures",
-    "read_family": "models.registry",
+    "read_family": "families.registry",
     "read_model": "results.reading",
     "read_yields": "data.yields",
     "simulate": "scenarios.memory",

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# Compiling is most of the suite's time. The benchmarks' test checks the optimised programs.
+# Compiling is most of the suite's time. test_packaging.py checks the optimised programs.
 os.environ.setdefault("JAXAFFINE_QUICK_COMPILE", "1")
 
 import jaxaffine as ja

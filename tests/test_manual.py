@@ -1,11 +1,14 @@
 """The manual's examples run, each page from top to bottom in an empty folder."""
 
+import inspect
 import re
 import shlex
 
+import click
 import pytest
 
 import jaxaffine as ja
+from jaxaffine.cli import main
 from tests.support import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,3 +45,30 @@ def test_the_reference_names_everything_public():
     assert [
         name for name in [*ja.__all__, *ja.core.__all__] if not re.search(rf"`(ja\.)?{name}\b", reference)
     ] == []
+
+
+def test_the_papers_table_names_real_tests():
+    tests = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "tests").rglob("test_*.py"))
+    named = re.findall(r"`(test_\w+)`", (ROOT / "docs/sections.md").read_text(encoding="utf-8"))
+    assert named
+    assert [name for name in named if f"def {name}" not in tests] == []
+
+
+@pytest.mark.parametrize(
+    ("command", "functions"),
+    [
+        ("fit", [ja.fit]),
+        ("simulate", [ja.write_scenarios]),
+        ("price", [ja.simulated_yields]),
+        ("study", [ja.study, ja.fit]),
+        ("backtest", [ja.backtest]),
+        ("update", [ja.update, ja.fit]),
+        ("forecast", [ja.Fit.forecast]),
+        ("compare", [ja.compare]),
+    ],
+)
+def test_each_flag_has_the_name_of_a_python_argument(command, functions):
+    shared = [ja.read_yields, ja.Gaussian, ja.AffineModel.on, ja.Fit.save]
+    arguments = {name for function in functions + shared for name in inspect.signature(function).parameters}
+    flags = {flag.name for flag in main.commands[command].params if isinstance(flag, click.Option)}
+    assert flags - arguments <= {"model", "option", "scheduler", "report_maturities"}

@@ -11,12 +11,17 @@ def test_the_wheel_alone_fits_the_example(tmp_path):
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
     )
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
-    code = "import jaxaffine.cli as cli; print(cli.__file__); cli.main(['fit', 'example', '--out', 'out'])"
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    # With the optimised programs that Python users get, and that the rest of the suite does without.
+    code = (
+        "import jaxaffine as ja; fit = ja.fit('gaussian', 'example'); ja.write_report(fit, 'report.html'); "
+    )
+    code += "print(ja.__file__, fit.summary())"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "JAXAFFINE_QUICK_COMPILE": "0"}
     result = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
 
     assert result.returncode == 0, result.stderr
     assert result.stdout.startswith(str(tmp_path / "site"))
-    assert (tmp_path / "out/report.html").exists()
+    assert "2018.1798" in result.stdout
+    assert (tmp_path / "report.html").exists()

@@ -6,13 +6,17 @@ import signal
 import click
 
 import jaxaffine
+from jaxaffine.cli.backtest import backtest
+from jaxaffine.cli.compare import compare
+from jaxaffine.cli.describe import describe
 from jaxaffine.cli.fit import fit
+from jaxaffine.cli.forecast import forecast
 from jaxaffine.cli.price import price
 from jaxaffine.cli.read import read
-from jaxaffine.cli.routine import backtest, compare, describe, forecast, update
 from jaxaffine.cli.simulate import simulate
 from jaxaffine.cli.study import study
 from jaxaffine.cli.terminal import Commands
+from jaxaffine.cli.update import update
 
 
 @click.group(

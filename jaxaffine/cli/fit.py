@@ -55,7 +55,7 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     costly = refits or settings["method"] in NUMERICAL or family.has_calendar()
     start_jax(brief=len(panel) <= _BRIEF_ROWS and not costly)
     with connected(settings.pop("scheduler")) as client, progress("Starting") as show:
-        from jaxaffine.models.family import Layout
+        from jaxaffine.families.base import Layout
 
         require_multiples(spans, family.period(Layout.of(panel)))
         if out and settings["method"] == FILTER and not (costly or settings["surveys"]):

@@ -31,7 +31,7 @@ def price(
     from jaxaffine.conventions.maturities import to_spans
     from jaxaffine.conventions.tables import to_csv
     from jaxaffine.execution.workers import connected
-    from jaxaffine.models.schemes import starting_state
+    from jaxaffine.scenarios.start import starting_state
 
     affine = options.take_model(model, simulation)
     state = starting_state(affine, state)

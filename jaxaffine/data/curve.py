@@ -10,7 +10,7 @@ import pandas as pd
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.numbers import MISSING, is_number, parse_number
-from jaxaffine.data.reader.sources import Source, open_source, possible_headings
+from jaxaffine.data.reader.sources import Source, open_source, possible_headings, require_all_headings
 from jaxaffine.data.yields import as_panel, read_yields
 
 
@@ -71,6 +71,8 @@ def _bare_curve(opened: Source, reading: dict[str, Any]) -> Source | None:
         if {"maturity", "rate"} <= set(names) and not {"date", "time"} & set(names)
     ]
     if not bare:
+        pairs = [names for names in headings[:1] if len(names) == 2 and not {"date", "time"} & set(names)]
+        require_all_headings(opened.name, pairs, ("maturity", "rate"), least=1)
         return None
     names, top = bare[0], headings.index(bare[0])
     if not reading.get("compounding"):

@@ -16,7 +16,13 @@ from jaxaffine.data.reader.dates import parse_limit
 from jaxaffine.data.reader.numbers import parse_number
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.quotes import read_quotes
-from jaxaffine.data.reader.sources import Source, as_list, open_source, possible_headings
+from jaxaffine.data.reader.sources import (
+    Source,
+    as_list,
+    open_source,
+    possible_headings,
+    require_all_headings,
+)
 
 # The forecast of the mean yield of this maturity, from so many rows ahead to so many.
 COLUMN = re.compile(r"survey_(\S+)_(\d+)_(\d+)")
@@ -75,6 +81,7 @@ def _listed(source: Source) -> list[tuple[Any, ...]]:
     rows = next(iter(source.sheets.values()))()
     headings = possible_headings(rows)
     if (top := next((k for k, names in enumerate(headings) if set(_HEADINGS) <= set(names)), None)) is None:
+        require_all_headings(source.name, headings, _HEADINGS, least=3)
         return []
     forecasts: list[Any] = []
     for line, row in enumerate(rows[top + 1 :], start=top + 2):

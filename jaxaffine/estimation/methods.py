@@ -12,7 +12,7 @@ from jaxaffine.conventions.methods import FILTER, METHODS, NUMERICAL
 from jaxaffine.core.coupons import Coupons
 from jaxaffine.core.system import Inversion, System
 from jaxaffine.data.panel import Panel
-from jaxaffine.models.family import names_in
+from jaxaffine.families.base import names_in
 from jaxaffine.models.schemes import independent_roots
 
 _MOST_FOURIER_FACTORS = 3

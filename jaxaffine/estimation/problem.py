@@ -16,8 +16,8 @@ from jaxaffine.core.portfolios import portfolio_log_likelihoods
 from jaxaffine.core.state_space import StateSpace
 from jaxaffine.core.system import Inversion, System, state_space
 from jaxaffine.execution.compilation import Program
-from jaxaffine.models.family import BaseFamily, Context, Layout
-from jaxaffine.models.parameters import ParameterSpace
+from jaxaffine.families.base import BaseFamily, Context, Layout
+from jaxaffine.families.parameters import ParameterSpace
 
 _ROW_BLOCK = 32
 # What an estimator adds to the context: each row's time on a calendar of jumps, and the root of GMM's weights.

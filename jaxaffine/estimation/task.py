@@ -28,10 +28,10 @@ from jaxaffine.estimation.problem import (
     padded,
 )
 from jaxaffine.execution.precision import require_x64
-from jaxaffine.models.family import Layout, Setup, Step
+from jaxaffine.families.base import Layout, Setup, Step
+from jaxaffine.families.parameters import ParameterSpace
+from jaxaffine.families.registry import read_family
 from jaxaffine.models.jumps import clock, has_dates
-from jaxaffine.models.parameters import ParameterSpace
-from jaxaffine.models.registry import read_family
 
 
 @dataclass(frozen=True, eq=False)

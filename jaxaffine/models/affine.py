@@ -29,7 +29,7 @@ from jaxaffine.core.state_space import Normal
 from jaxaffine.core.transition import shock_covariance, stationary_moments, transition
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.models import options, premia, responses, transforms
-from jaxaffine.models.arrays import as_array
+from jaxaffine.models.arrays import as_array, as_states
 from jaxaffine.models.definition import core_model, definition_of
 from jaxaffine.models.feller import FellerCheck, check_feller
 from jaxaffine.models.jumps import has_dates, valuation_time
@@ -180,13 +180,15 @@ class AffineModel:
             self.core, to_years(expiry), to_years(maturity), strike, self._state(state), kind
         )
 
-    def cap(self, maturity: Maturity, strike: Any, state: Any = None, *, tenor: Maturity = "3M") -> Array:
+    def cap(self, maturity: Maturity, strike: Any, state: Any = None, *, coupons_per_year: int = 4) -> Array:
         """Per unit of notional, on each period's simple rate but the first. `strike` is in percent."""
-        return options.cap(self.core, to_years(maturity), strike, self._state(state), to_years(tenor), False)
+        return options.cap(self.core, to_years(maturity), strike, self._state(state), coupons_per_year, False)
 
-    def floor(self, maturity: Maturity, strike: Any, state: Any = None, *, tenor: Maturity = "3M") -> Array:
+    def floor(
+        self, maturity: Maturity, strike: Any, state: Any = None, *, coupons_per_year: int = 4
+    ) -> Array:
         """As `cap`, paying where the rate is below the strike."""
-        return options.cap(self.core, to_years(maturity), strike, self._state(state), to_years(tenor), True)
+        return options.cap(self.core, to_years(maturity), strike, self._state(state), coupons_per_year, True)
 
     def swaption(
         self,
@@ -294,34 +296,18 @@ class AffineModel:
         prices = self.prices(coupons.dates.ravel(), state)
         return coupons, prices.reshape(*prices.shape[:-1], *coupons.dates.shape)
 
-    def _lowest_variance(self, state: Any) -> float:
-        return float(self.core.variances(state).min())
-
     def _state(self, state: Any) -> Any:
-        state = self._any_state(state)
-        if not (self.period or is_traced((self, state))) and self._lowest_variance(state) < 0:
+        state = self._state_or_default(state)
+        if not (self.period or is_traced((self, state))) and self.core.variances(state).min() < 0:
             warn(
                 "A variance is negative at this state, which is outside the model's domain. Check it and its unit."
             )
         return state
 
-    def _any_state(self, state: Any) -> Any:
+    def _state_or_default(self, state: Any) -> Any:
         if state is None:
-            return (
-                self._origin.last_state
-                if self._origin
-                else as_array("The mean", self.stationary_moments().mean)
-            )
-        if hasattr(state, "keys") and set(self.factors) <= set(state.keys()):
-            state = np.moveaxis(as_array("The state", [state[name] for name in self.factors]), 0, -1)
-        values = as_array("The state", state)
-        values = values if values.ndim else values[None]
-        if values.shape[-1] != len(self.factors):
-            raise InputError(
-                f"The state has {values.shape[-1]} entries, but the model has {len(self.factors)} "
-                f"factor{'s' * (len(self.factors) > 1)}. Give one number for each of {', '.join(self.factors)}."
-            )
-        return values
+            state = self._origin.last_state if self._origin else self.stationary_moments().mean
+        return as_states(state, self.factors)
 
     def tree_flatten(self) -> tuple[tuple[Model], tuple[str, ...]]:
         return (self.core,), self.factors

@@ -1,5 +1,6 @@
 """Users' numbers as arrays, checked."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -36,3 +37,17 @@ def _in_words(shape: tuple[int, ...]) -> str:
 def unless_zero(array: Any) -> Any:
     """None for known zeros, which opens faster routes."""
     return array if is_traced(array) or array.any() else None
+
+
+def as_states(state: Any, factors: Sequence[str]) -> Any:
+    """One state or many, with the factors on the last axis. A table or a mapping may name them."""
+    if hasattr(state, "keys") and set(factors) <= set(state.keys()):
+        state = np.moveaxis(as_array("The state", [state[name] for name in factors]), 0, -1)
+    values = as_array("The state", state)
+    values = values if values.ndim else values[None]
+    if values.shape[-1] != len(factors):
+        raise InputError(
+            f"The state has {values.shape[-1]} entries, but the model has {len(factors)} "
+            f"factor{'s' * (len(factors) > 1)}. Give one number for each of {', '.join(factors)}."
+        )
+    return values

@@ -37,14 +37,16 @@ def bond_option(model: Model, expiry: float, maturity: float, strike: Any, state
     return _options(model, [expiry], [maturity - expiry], np.ones(1), strike, states, kind == "call")
 
 
-def cap(model: Model, maturity: float, strike: Any, states: Any, tenor: float, is_floor: bool) -> Array:
+def cap(model: Model, maturity: float, strike: Any, states: Any, per_year: int, is_floor: bool) -> Array:
     """A caplet is a put on the bond that repays one with interest at the strike."""
-    if not is_multiple(maturity, tenor) or (count := round(maturity / tenor)) < 2:
+    require_count("coupons_per_year", per_year, 1, 12)
+    if not is_multiple(maturity, period := 1 / per_year) or (count := round(maturity / period)) < 2:
         raise InputError(
-            f"The maturity, {label(maturity)}, must be two or more whole tenors of {label(tenor)}. Change one of them."
+            f"The maturity, {label(maturity)}, must be two or more whole periods of {label(period)}. "
+            "Change it or coupons_per_year."
         )
-    amounts = 1 + tenor * _rate(strike)[..., None]
-    return _options(model, tenor * np.arange(1, count), [tenor], amounts, 1.0, states, is_floor)
+    amounts = 1 + period * _rate(strike)[..., None]
+    return _options(model, period * np.arange(1, count), [period], amounts, 1.0, states, is_floor)
 
 
 def swaption(

@@ -22,8 +22,6 @@ from jaxaffine.core.schemes.square_root import ExactIndependent
 from jaxaffine.core.simulation import Schedule
 from jaxaffine.core.transition import local_moments
 from jaxaffine.execution.compilation import Program, is_traced
-from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.jumps import about_jumps
 
 _MONTH = 1 / 12
 # Speed of reversion times the step. Schemes with an error of second order keep it below this.
@@ -141,55 +139,3 @@ def _schemes(
 
 
 _SCHEMES = Program(_schemes, static=2)
-
-
-def starting_state(model: AffineModel, state: Any, measure: Measure = "Q") -> Any:
-    """Check that paths can start from this one state, and that they have a deflator."""
-    if not isinstance(model, AffineModel):
-        raise InputError(f"The model must be an AffineModel, such as fit.model, not {type(model).__name__}.")
-    state, core = model._any_state(state), model.core
-    if state.ndim != 1:
-        raise InputError(
-            f"Paths start from one state, not from an array of shape {state.shape}. Take one row."
-        )
-    if is_traced((core, state)):
-        if core.jumps:
-            raise InputError(
-                "Paths with jumps cannot run under jit, grad or vmap: their derivative would miss the jumps' timing. "
-                "Differentiate the model's own prices, options or moments instead."
-            )
-        return state
-    beta = np.zeros_like(core.sigma) if core.beta is None else np.asarray(core.beta)
-    if not core.period and (lowest := model._lowest_variance(state)) < 0:
-        raise InputError(
-            f"At this state a variance is {lowest:.3g}, outside the model's domain. "
-            f"Give a state (--state) with no negative variance, in the model's unit, {model.unit}."
-        )
-    if measure == "P" and beta.any():
-        # Such a variance can reach zero: the cut-off in discrete time, its own shock in continuous time.
-        vanishing = beta.any(1) & (True if core.period else np.diag(beta @ core.sigma) != 0)
-        if np.abs(np.array(model.to_dict()["risk"]["lambda1"])[vanishing]).max(initial=0) > 1e-9:
-            raise InputError(
-                "A row of lambda1 is not zero where that shock's variance can reach zero, so no deflator exists. "
-                "Set that row to zero, or simulate under Q."
-            )
-    return state
-
-
-def about_domain(model: AffineModel, state: Any) -> str:
-    """The warning on paths whose variances start below zero, or can be driven there in continuous time."""
-    if not is_traced((model, state)) and model._lowest_variance(state) < 0:
-        return (
-            "A variance is cut off at zero from the first step, so simulated prices differ from the analytic ones, "
-            "and a curve is fitted only as well as those agree. Start from a state with no negative variance."
-        )
-    if model.core.jumps and (fault := about_jumps(model.core)):
-        return f"{fault} So simulated prices may differ from the analytic ones; simulated_yields shows by how much."
-    if (
-        model.period
-        or is_traced(model)
-        or independent_roots(model.core)
-        or (check := model.feller_conditions()).admissible
-    ):
-        return ""
-    return f"{check.failures[0]} Variances are cut off at zero, so simulated prices may differ from the analytic ones."

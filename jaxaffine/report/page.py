@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.execution.folders import PathLike, write_files
-from jaxaffine.models.components import COMPONENT_NAMES
+from jaxaffine.families.built_in.components import COMPONENT_NAMES
 from jaxaffine.report.figures import headline_maturities, headline_of, plot
 from jaxaffine.report.html import Section, formatted, render
 from jaxaffine.results.inference import about_uncertainty
@@ -16,9 +16,9 @@ from jaxaffine.results.summary import digits, facts, shown_maturities
 _MOST_LINES = 6
 
 
-def write_report(fit: Fit, path: PathLike, maturities: Maturities | None = None) -> None:
+def write_report(fit: Fit, out: PathLike, maturities: Maturities | None = None) -> None:
     """Write the fit's self-contained HTML report, with term premia at these maturities."""
-    write_files(Path(path).parent, {Path(path).name: fit_page(fit, maturities)})
+    write_files(Path(out).parent, {Path(out).name: fit_page(fit, maturities)})
 
 
 def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:

@@ -21,8 +21,8 @@ from jaxaffine.estimation.batch import estimate
 from jaxaffine.estimation.methods import Method
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.workers import map_shards
-from jaxaffine.models.family import BaseFamily
-from jaxaffine.models.registry import read_family
+from jaxaffine.families.base import BaseFamily
+from jaxaffine.families.registry import read_family
 from jaxaffine.results.forecasting import steps_in
 
 _SHARD = 4

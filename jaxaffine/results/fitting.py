@@ -29,9 +29,9 @@ from jaxaffine.estimation.optimiser import MAX_ITERATIONS
 from jaxaffine.estimation.problem import VALUE
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.workers import map_shards
+from jaxaffine.families.registry import read_family
+from jaxaffine.families.surveys import WithSurveys
 from jaxaffine.models.arrays import as_array
-from jaxaffine.models.registry import read_family
-from jaxaffine.models.surveys import WithSurveys
 from jaxaffine.results import cautions
 from jaxaffine.results.inference import multiplier
 from jaxaffine.results.record import record_of

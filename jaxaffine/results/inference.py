@@ -54,27 +54,27 @@ def multiplier(confidence: Any) -> float:
 
 
 def standard_deviations(
-    fit: "Fit", table: str, maturities: Maturities | None, states: str, method: str | None
+    fit: "Fit", table: str, maturities: Maturities | None, states: str, kind: str | None
 ) -> np.ndarray:
     """Of a dated table's errors, from both the parameters and the state."""
     require_choice("table", table, premia.TABLES[fit._record.premium])
     require_choice("states", states, STATES)
-    spans, method = fit._spans(maturities), _method(fit, method)
+    spans, kind = fit._spans(maturities), _kind(fit, kind)
     # Each new set of maturities compiles a program, so known ones are kept.
-    if new := [span for span in spans if (table, states, method, span) not in fit._deviations]:
-        found = _deviations(fit, table, new, states, method).T
+    if new := [span for span in spans if (table, states, kind, span) not in fit._deviations]:
+        found = _deviations(fit, table, new, states, kind).T
         fit._deviations |= {
-            (table, states, method, span): column for span, column in zip(new, found, strict=True)
+            (table, states, kind, span): column for span, column in zip(new, found, strict=True)
         }
-    return np.column_stack([fit._deviations[table, states, method, span] for span in spans])
+    return np.column_stack([fit._deviations[table, states, kind, span] for span in spans])
 
 
-def _deviations(fit: "Fit", table: str, spans: list[Span], states: str, method: str) -> np.ndarray:
+def _deviations(fit: "Fit", table: str, spans: list[Span], states: str, kind: str) -> np.ndarray:
     record, model, observations = fit._record, fit._on_all_dates, fit._rows
     if table == "expected_short_rate":
         spans = premia.short_spans(model, to_spot_years([span.label for span in spans]))
     part, law = _Part(record.premium, table, tuple(spans)), getattr(fit._filtering[0], states)
-    if method == "bootstrap" and record.bootstrap:
+    if kind == "bootstrap" and record.bootstrap:
         errors = bands.drawn_values(part, states, record.bootstrap.systems, observations)[:, : len(fit.panel)]
         errors -= bands.drawn_values(
             part, states, jax.tree.map(lambda array: array[None], record.bootstrap.truth), observations
@@ -90,12 +90,12 @@ def _deviations(fit: "Fit", table: str, spans: list[Span], states: str, method: 
     return np.sqrt(variances + bands.state_variances(part(model), law))
 
 
-def _method(fit: "Fit", method: str | None) -> str:
+def _kind(fit: "Fit", kind: str | None) -> str:
     available = ["delta", *["bootstrap"] * bool(fit._record.bootstrap)]
-    if method == "bootstrap" and method not in available:
+    if kind == "bootstrap" and kind not in available:
         raise InputError("This fit has no bootstrap. Fit again with bootstrap=200.")
-    require_choice("method", method or available[-1], available)
-    return method or available[-1]
+    require_choice("kind", kind or available[-1], available)
+    return kind or available[-1]
 
 
 def response_deviations(fit: "Fit", horizon: Maturity, maturities: Maturities | None) -> pd.DataFrame:

@@ -8,11 +8,11 @@ import numpy as np
 
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.execution.folders import PathLike
+from jaxaffine.families.custom import Family
+from jaxaffine.families.registry import FAMILIES, read_family
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.custom import Family
 from jaxaffine.models.file import blaming, model_from, read_definition
 from jaxaffine.models.jumps import date_at, has_dates
-from jaxaffine.models.registry import FAMILIES, read_family
 from jaxaffine.results.result import load
 from jaxaffine.results.storage import is_saved_fit
 

@@ -14,7 +14,7 @@ from jaxaffine.estimation.bootstrap import Draws
 from jaxaffine.estimation.covariance import Uncertainty, uncertainty_of, usual_lags
 from jaxaffine.estimation.maximum_likelihood import Estimate
 from jaxaffine.estimation.task import Task
-from jaxaffine.models.family import NOISE_FLOOR
+from jaxaffine.families.base import NOISE_FLOOR
 
 
 class Reported(NamedTuple):

@@ -232,13 +232,13 @@ class Fit:
         states: str | None = None,
         *,
         confidence: float | None = None,
-        method: str | None = None,
+        kind: str | None = None,
         horizon: Maturity = "5Y",
     ) -> inference.Band:
         """The `lower` and `upper` limits around a table, for errors in both the parameters and the state.
 
         `table` is "term_premium", "average_expected_short_rate", "expected_short_rate", "fitted", or
-        "impulse_responses" up to `horizon`. `method` is "delta", or "bootstrap" if the fit has one, which
+        "impulse_responses" up to `horizon`. `kind` is "delta", or "bootstrap" if the fit has one, which
         is then the default; responses always use the first.
         """
         size = inference.multiplier(self._record.confidence if confidence is None else confidence)
@@ -247,7 +247,7 @@ class Fit:
             reach = size * inference.response_deviations(self, horizon, maturities).to_numpy()
         else:
             reach = size * inference.standard_deviations(
-                self, table, maturities, states or self._record.states, method
+                self, table, maturities, states or self._record.states, kind
             )
             centre = getattr(self, table)(maturities, states)
         return inference.Band(centre - reach, centre + reach)
@@ -318,9 +318,9 @@ class Fit:
             self.model, horizon, self._response_loadings(maturities), self._states(None).mean(0)
         )
 
-    def save(self, folder: PathLike, maturities: Maturities | None = None) -> None:
+    def save(self, out: PathLike, maturities: Maturities | None = None) -> None:
         """Write `fit.json` and the tables, at these maturities. An earlier result goes all at once."""
-        storage.save(self, folder, maturities)
+        storage.save(self, out, maturities)
 
     def __repr__(self) -> str:
         verdict = "converged" if self.converged else "NOT CONVERGED"
@@ -387,9 +387,9 @@ class Fit:
         return pd.DataFrame(values, self.panel.dates, [label(horizon) for horizon in years])
 
 
-def load(folder: PathLike) -> Fit:
+def load(source: PathLike) -> Fit:
     """Restore a saved fit from its folder. It needs neither the original data nor the model's code."""
-    result = Fit(storage.read_record(folder))
+    result = Fit(storage.read_record(source))
     if not result.converged:
         warn(cautions.NOT_CONVERGED)
     return result

@@ -12,10 +12,10 @@ from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System
 from jaxaffine.estimation.methods import Method
 from jaxaffine.estimation.task import Task
+from jaxaffine.families.built_in.gaussian import Gaussian
+from jaxaffine.families.registry import saved_family
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.gaussian import Gaussian
 from jaxaffine.models.premia import slowest_speed
-from jaxaffine.models.registry import saved_family
 from jaxaffine.models.sampling import sample_panel
 from jaxaffine.results.reading import read_model
 from jaxaffine.results.result import Fit, load

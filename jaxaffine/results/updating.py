@@ -15,7 +15,7 @@ from jaxaffine.data.reader.quotes import read_quotes
 from jaxaffine.data.reader.sources import as_list
 from jaxaffine.data.surveys import COLUMN, with_surveys
 from jaxaffine.data.yields import read_panel
-from jaxaffine.models.registry import saved_family
+from jaxaffine.families.registry import saved_family
 from jaxaffine.results import fitting
 from jaxaffine.results.cautions import outside_domain
 from jaxaffine.results.result import Fit
@@ -26,7 +26,7 @@ _SAME_CLOSE = np.timedelta64(4, "D")  # between a last trading day and the calen
 
 def update(
     fit: Fit,
-    data: Any,
+    panel: Any,
     *,
     refit: bool = False,
     family: Any = None,
@@ -45,9 +45,9 @@ def update(
     needed = tuple(name for name in record.columns[len(fit.panel.maturities) :] if not COLUMN.fullmatch(name))
     coupons = fit.panel.coupons_per_year
     new = (
-        data
-        if isinstance(data, Panel)
-        else read_panel(data, (), Options(observed=needed, keep_par=bool(coupons)))
+        panel
+        if isinstance(panel, Panel)
+        else read_panel(panel, (), Options(observed=needed, keep_par=bool(coupons)))
     )
     if new.coupons_per_year != coupons:
         raise InputError(

@@ -59,6 +59,7 @@ def simulate_forwards(
     variance_reduction: str | None = None,
     step: Maturity = "1M",
     chunk_size: int | None = None,
+    client: Any = None,
 ) -> Scenarios:
     """Simulate forward curves under Q from today's, with Heath, Jarrow and Morton's no-arbitrage drift.
 
@@ -96,7 +97,7 @@ def simulate_forwards(
         name: Rate(0, part / part.sum()) for name, part in ({"short_rate": middles < years} | weights).items()
     }
     names = tuple(f"forward_{Span(years * k, years * (k + 1)).label}" for k in range(shown))
-    return in_memory(_ForwardPlan(run, "Q", times, names, spans, rates, 0, today, []), chunk_size, None)
+    return in_memory(_ForwardPlan(run, "Q", times, names, spans, rates, 0, today, []), chunk_size, client)
 
 
 def _stacked(volatility: Any, years: float, forwards: np.ndarray) -> Volatility:

@@ -18,8 +18,9 @@ from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import as_array
-from jaxaffine.models.schemes import about_domain, longest_step, schedule_for, starting_state
+from jaxaffine.models.schemes import longest_step, schedule_for
 from jaxaffine.scenarios.runs import Average, Run
+from jaxaffine.scenarios.start import about_domain, starting_state
 
 _BLOCKS_PER_SHARD = 8
 

@@ -25,8 +25,9 @@ from jaxaffine.data.curve import Curve, read_curve
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.prices import log_prices, on_dates, rate_coefficients, short_rate_coefficients
-from jaxaffine.models.schemes import about_domain, longest_step, schedule_for, starting_state
+from jaxaffine.models.schemes import longest_step, schedule_for
 from jaxaffine.scenarios.runs import Run
+from jaxaffine.scenarios.start import about_domain, starting_state
 
 RESERVED = ("path", "time", "short_rate", "deflator")
 _MOST_DATES = 50_000

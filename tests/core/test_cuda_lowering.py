@@ -1,17 +1,20 @@
 """Every kernel lowers for CUDA. That needs no GPU, and says nothing about speed on one."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxaffine as ja
 from jaxaffine.core import kalman_filter, kalman_smoother, log_likelihood
+from jaxaffine.core.densities import DENSITIES
+from jaxaffine.core.system import Inversion
 from jaxaffine.estimation.task import Task
 from jaxaffine.models import sampling
 from jaxaffine.models.schemes import schedule_for
 from jaxaffine.scenarios import monte_carlo, runs
 from tests.scenarios.test_simulation import ZOO
-from tests.support import MODELS, random_space
+from tests.support import FIXTURES, MODELS, random_space
 
 
 def lowers(function, *arguments):
@@ -55,3 +58,19 @@ def test_the_extended_filter_and_batched_refits(example):
     lanes = jax.tree.map(lambda array: np.stack([array] * 2), (task.start(), *task.data))
     assert lowers(jax.vmap(task.problem.hessian), *lanes)
     assert lowers(task.problem.scores, task.start(), *task.data)
+
+
+def test_jumps_and_options():
+    model, key = ja.read_model(FIXTURES / "model-format-1.toml"), np.zeros(2, np.uint32)
+    schedule = schedule_for(model.core, "P", np.array([1.0]), 1 / 12, floor=0.0)
+    assert lowers(lambda schedule: runs._block(64, False, 0, schedule, np.ones(2), key, 0), schedule)
+    assert lowers(lambda model: model.swaption("1Y", "1Y", 4.0, np.ones(2)), model)
+
+
+@pytest.mark.parametrize("method", DENSITIES)
+def test_densities(method):
+    how, states = Inversion(method, (), is_root=(True,)), np.full((3, 1), 0.05)
+    assert lowers(
+        lambda model: DENSITIES[method](model, 1 / 12, jnp.array(states), jnp.array(states), how),
+        ja.cox_ingersoll_ross(0.3, 0.05, 0.1).core,
+    )

@@ -10,7 +10,8 @@ import jaxaffine as ja
 from jaxaffine.core import Measurement, Normal, StateSpace, Transition, kalman_filter
 from jaxaffine.data.curve import read_curve
 from jaxaffine.data.reader import limits
-from jaxaffine.models.family import require_period
+from jaxaffine.data.surveys import with_surveys
+from jaxaffine.families.base import require_period
 from tests.support import MODELS, refusal, run
 
 MODEL_V = ja.vasicek(0.3, 0.05, 0.01)
@@ -181,3 +182,24 @@ def test_markup_and_formulas_in_names_stay_text(example, tmp_path):
     for file in ("part-00000.csv", "loadings.csv"):
         assert "'" + name in pd.read_csv(tmp_path / "set" / file)
     assert "<script>" not in (tmp_path / "set/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "read", "words"),
+    [
+        (
+            "maturity,yield\n1,2.5\n10,3\n",
+            lambda file: read_curve(file, compounding="annual"),
+            "no column 'rate'",
+        ),
+        (
+            "date,rate,from,value\n1990-01-15,3M,1990-03-01,8\n",
+            lambda file: with_surveys(ja.example_yields(), file),
+            "no column 'to'",
+        ),
+    ],
+)
+def test_a_curve_or_survey_file_that_lacks_a_column_is_told_which(tmp_path, text, read, words):
+    (tmp_path / "file.csv").write_text(text)
+    with pytest.raises(ja.InputError, match=words):
+        read(tmp_path / "file.csv")

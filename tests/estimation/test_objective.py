@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import jaxaffine as ja
 from jaxaffine.core import Measurement, Normal, StateSpace, Transition
-from jaxaffine.models.parameters import Parameter, ParameterSpace
+from jaxaffine.families.parameters import Parameter, ParameterSpace
 from tests.support import dense_reference, finite_differences
 
 

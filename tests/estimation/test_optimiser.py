@@ -9,8 +9,8 @@ import jaxaffine as ja
 from jaxaffine.core.observations import Series
 from jaxaffine.core.system import System
 from jaxaffine.estimation.optimiser import Landscape, maximise
-from jaxaffine.models.family import BaseFamily, Setup
-from jaxaffine.models.parameters import Parameter
+from jaxaffine.families.base import BaseFamily, Setup
+from jaxaffine.families.parameters import Parameter
 
 
 def landscape(function, lowest=-np.inf):

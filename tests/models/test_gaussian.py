@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
-from jaxaffine.models import canonical
+from jaxaffine.families.built_in import canonical
 
 LIU_WU_RECENT = {"start": "1985-01", "maturities": "3M,6M,1Y,2Y,3Y,4Y,5Y,7Y,10Y"}
 # File, reading options, log-likelihood, noise, roots under Q, and the 10Y premium: first, last, mean.

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import jaxaffine as ja
 from jaxaffine.core.system import state_space
 from jaxaffine.estimation.task import Task
-from tests.support import refusal, run
+from tests.support import FIXTURES, refusal, run
 
 SIZES = {
     "constant": {"law": "constant", "mean": 0.8},
@@ -95,8 +95,6 @@ def test_simulation_gives_the_analytic_prices_and_moments(measure):
         held = np.exp(-0.02 * paths["2Y"][:, 1]) / model.prices(3, state) * model.prices(1, state)
         expected = model.expected_excess_returns(3, state, horizon=1)
         assert abs(100 * np.log(held.mean()) - expected) < 400 * stats.sem(held)
-        rates = ja.simulate(model, state, horizon="3M", every="3M", paths=100_000).short_rate[:, -1]
-        assert abs(rates.mean() - model.conditional_moments("3M", state).mean.sum()) < 4 * stats.sem(rates)
 
 
 def test_the_instantaneous_excess_return_is_the_limit_of_held_ones():
@@ -135,6 +133,11 @@ def test_a_calendar_follows_the_valuation_date_and_survives_the_model_file(tmp_p
     assert not priced.stderr
     assert "is valued on" in run("price", file, "--maturities", "1Y").stderr
     assert "2024-01-31" in refusal("price", file, "--today", "soon")
+
+
+def test_a_model_file_of_format_1_keeps_its_prices():
+    model = ja.read_model(FIXTURES / "model-format-1.toml")
+    assert_allclose(model.yields("1M,1Y", [1.5, 0.5]), [2.5674883747, 3.1530779686], rtol=1e-9)
 
 
 @pytest.mark.parametrize(

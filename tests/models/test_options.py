@@ -97,7 +97,7 @@ def test_the_characteristic_function_and_moments_are_the_chi_square_s():
     [
         (lambda model: model.bond_option(5, 2, 0.9), "no later than the option's expiry"),
         (lambda model: model.bond_option(1, 2, 95), "not per 100"),
-        (lambda model: model.cap("7M", 3), "whole tenors"),
+        (lambda model: model.cap("7M", 3), "whole periods"),
         (lambda model: model.swaption(1, 5, 450), "not in basis points"),
         (lambda model: model.moment(1, [1, 1]), "one per factor"),
     ],

@@ -13,8 +13,8 @@ from jaxaffine.core import log_likelihood
 from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System, state_space
 from jaxaffine.execution.compilation import Program
-from jaxaffine.models.custom import Values
-from jaxaffine.models.registry import FAMILIES
+from jaxaffine.families.custom import Values
+from jaxaffine.families.registry import FAMILIES
 from tests.support import MODELS, finite_differences, refusal, run
 
 CIR, MACRO = MODELS / "cir-free.toml", MODELS / "macro-free.toml"

@@ -99,8 +99,9 @@ def test_a_saved_fit_comes_back_whole(example_fit, tmp_path):
     assert (tmp_path / "again/fit.json").read_text() == (tmp_path / "fit.json").read_text()
 
 
-def test_a_fit_stored_in_format_1_still_opens():
-    stored = FIXTURES / "fit-format-1"
+@pytest.mark.parametrize("name", ["fit-format-1", "fit-format-1-inverted"])
+def test_a_fit_stored_in_format_1_still_opens(name):
+    stored = FIXTURES / name
     fit = ja.load(stored)
     assert_allclose(fit.term_premium(), pd.read_csv(stored / "term_premium.csv", index_col=0), atol=1e-9)
     assert_allclose(fit.bse, pd.read_csv(stored / "parameters.csv")["standard_error"], rtol=1e-9)

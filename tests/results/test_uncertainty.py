@@ -150,7 +150,7 @@ def test_the_bootstrap_is_saved_and_ignores_chunking(panel, tmp_path):
     direct, loaded = ja.fit(FAMILY, panel, bootstrap=40, confidence=0.8), ja.load(tmp_path / "fit")
     assert_frame_equal(loaded.band().upper, direct.band().upper)
     assert_allclose(pd.read_csv(tmp_path / "fit/term_premium_upper.csv", index_col=0), direct.band().upper)
-    assert (direct.band().upper["10Y"] > direct.band(method="delta").upper["10Y"]).mean() > 0.5
+    assert (direct.band().upper["10Y"] > direct.band(kind="delta").upper["10Y"]).mean() > 0.5
 
 
 def test_bias_correction_adds_kendall_s_bias_and_leaves_prices_alone(fit, panel):

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -98,6 +98,14 @@ def _cell(value: Any) -> Cell:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     return f"{value.year:04}-{value.month:02}-{value.day:02}" if isinstance(value, dt.date) else str(value)
+
+
+def require_all_headings(source: str, headings: list[list[str]], needed: Sequence[str], least: int) -> None:
+    """Where a row has at least `least` of these headings but not all, name the first that it lacks."""
+    for names in headings:
+        if least <= len(set(needed) & set(names)) < len(needed):
+            absent = next(name for name in needed if name not in names)
+            raise InputError(f"{source} has no column {absent!r}. Head its columns {','.join(needed)}.")
 
 
 def possible_headings(rows: list[list[Any]]) -> list[list[str]]:

@@ -14,18 +14,18 @@ from jaxaffine.core.model import Drift, Model
 from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.models import canonical
-from jaxaffine.models.arrays import as_array
-from jaxaffine.models.components import (
+from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, require_variation
+from jaxaffine.families.built_in import canonical
+from jaxaffine.families.built_in.components import (
     COMPONENT_NAMES,
     autoregression,
     component_weights,
     fill_gaps,
     spectral_radius,
 )
-from jaxaffine.models.family import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, require_variation
-from jaxaffine.models.parameters import Parameter
-from jaxaffine.models.screening import Speeds, screen_exact_yields, screen_speeds
+from jaxaffine.families.built_in.screening import Speeds, screen_exact_yields, screen_speeds
+from jaxaffine.families.parameters import Parameter
+from jaxaffine.models.arrays import as_array
 
 # The cross-section ignores dynamics and mean yields, so a fit this much worse there may still win.
 _RIVAL_NOISE = 1.25

@@ -9,9 +9,9 @@ from jax.scipy.linalg import block_diag
 
 from jaxaffine.conventions.errors import require_count
 from jaxaffine.data.panel import Panel
+from jaxaffine.families.base import names_in
+from jaxaffine.families.custom import Family
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.custom import Family
-from jaxaffine.models.family import names_in
 
 
 def ang_piazzesi(columns: Sequence[str] = ("inflation", "growth"), lags: int = 2, factors: int = 2) -> Family:

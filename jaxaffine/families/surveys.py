@@ -14,8 +14,8 @@ from jaxaffine.core.observations import Forecasts
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.surveys import COLUMN
-from jaxaffine.models.family import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, Step
-from jaxaffine.models.parameters import Parameter
+from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, Step
+from jaxaffine.families.parameters import Parameter
 
 
 @dataclass(frozen=True)

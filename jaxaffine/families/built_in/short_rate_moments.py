@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxaffine.conventions.errors import require_choice
+from jaxaffine.families.custom import Family
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.custom import Family
 
 
 def stochastic_mean(volatility: str = "constant") -> Family:

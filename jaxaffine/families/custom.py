@@ -14,9 +14,7 @@ from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.execution.compilation import is_traced
-from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.arrays import as_array
-from jaxaffine.models.family import (
+from jaxaffine.families.base import (
     NOISE_FLOOR,
     BaseFamily,
     Context,
@@ -26,8 +24,10 @@ from jaxaffine.models.family import (
     Step,
     require_period,
 )
-from jaxaffine.models.observed import checked_columns, checked_noise, observed_block, yields_block
-from jaxaffine.models.parameters import Parameter, ParameterSpace
+from jaxaffine.families.observed import checked_columns, checked_noise, observed_block, yields_block
+from jaxaffine.families.parameters import Parameter, ParameterSpace
+from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.arrays import as_array
 
 
 class Values(dict[str, Any]):

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 
 from jaxaffine.conventions.errors import require_count
 from jaxaffine.data.panel import Panel
+from jaxaffine.families.custom import Family
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.custom import Family
 
 
 def fendel(

@@ -10,31 +10,31 @@ from typing import Any
 from jaxaffine.conventions.documents import plain
 from jaxaffine.conventions.errors import InputError, listing, suggestion
 from jaxaffine.execution.folders import PathLike
-from jaxaffine.models.custom import Family
-from jaxaffine.models.family import BaseFamily
+from jaxaffine.families.base import BaseFamily
+from jaxaffine.families.custom import Family
+from jaxaffine.families.surveys import WithSurveys
 from jaxaffine.models.file import FAMILY_KEYS, blaming, model_from, read_definition
-from jaxaffine.models.surveys import WithSurveys
 
-# To add a family, write a module with a function that returns it, and add a line here.
+# To add a family, write a module in `built_in` with a function that returns it, and add a line here.
 FAMILIES = {
     "gaussian": "gaussian.Gaussian",
     "acm": "acm.AdrianCrumpMoench",
     "jsz": "jsz.JoslinSingletonZhu",
     "cir": "square_root.cox_ingersoll_ross",
     "dai-singleton": "square_root.dai_singleton",
-    "stochastic-mean": "papers.short_rate_moments.stochastic_mean",
-    "longstaff-schwartz": "papers.short_rate_moments.longstaff_schwartz",
-    "bdfs": "papers.short_rate_moments.balduzzi_das_foresi_sundaram",
-    "chen": "papers.short_rate_moments.chen",
+    "stochastic-mean": "short_rate_moments.stochastic_mean",
+    "longstaff-schwartz": "short_rate_moments.longstaff_schwartz",
+    "bdfs": "short_rate_moments.balduzzi_das_foresi_sundaram",
+    "chen": "short_rate_moments.chen",
     "negative-cir": "square_root.negative_cir",
     "duarte": "square_root.duarte",
-    "endowment": "papers.endowment.endowment",
-    "real-nominal": "papers.real_nominal.real_nominal",
-    "fendel": "papers.fendel.fendel",
-    "spreij": "papers.spreij.spreij",
-    "jakas": "papers.jakas.jakas",
-    "barros-luis": "papers.barros_luis.barros_luis",
-    "ang-piazzesi": "papers.ang_piazzesi.ang_piazzesi",
+    "endowment": "endowment.endowment",
+    "real-nominal": "real_nominal.real_nominal",
+    "fendel": "fendel.fendel",
+    "spreij": "spreij.spreij",
+    "jakas": "jakas.jakas",
+    "barros-luis": "barros_luis.barros_luis",
+    "ang-piazzesi": "ang_piazzesi.ang_piazzesi",
 }
 
 
@@ -79,7 +79,9 @@ def saved_family(options: Mapping[str, Any]) -> BaseFamily:
 
 def _built_in(name: str, options: dict[str, Any]) -> BaseFamily:
     module, _, function = FAMILIES[name].rpartition(".")
-    make: Callable[..., BaseFamily] = getattr(import_module(f"jaxaffine.models.{module}"), function)
+    make: Callable[..., BaseFamily] = getattr(
+        import_module(f"jaxaffine.families.built_in.{module}"), function
+    )
     known = inspect.signature(make).parameters
     for key, value in options.items():
         if key not in known:

@@ -9,9 +9,9 @@ import numpy as np
 from jaxaffine.conventions.errors import InputError, require_choice
 from jaxaffine.conventions.maturities import label, to_years
 from jaxaffine.data.panel import Panel
+from jaxaffine.families.base import NOISE_FLOOR, names_in
+from jaxaffine.families.custom import Family
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.custom import Family
-from jaxaffine.models.family import NOISE_FLOOR, names_in
 
 
 def jakas(

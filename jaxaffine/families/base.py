@@ -12,7 +12,7 @@ from jaxaffine.conventions.maturities import Span, is_multiple, label, require_m
 from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
-from jaxaffine.models.parameters import Parameter
+from jaxaffine.families.parameters import Parameter
 
 Params = Mapping[str, Array]
 Context = Mapping[str, Any]

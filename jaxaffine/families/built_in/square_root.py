@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxaffine.conventions.errors import require_choice, require_count
+from jaxaffine.families.custom import Family
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.custom import Family
 
 _SPEEDS = np.array([0.1, 0.7, 2.5, 5.0, 9.0])
 

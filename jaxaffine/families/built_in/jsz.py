@@ -12,8 +12,8 @@ from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.models.family import Context, Layout, Params, Setup, require_no_gaps
-from jaxaffine.models.gaussian import Gaussian
+from jaxaffine.families.base import Context, Layout, Params, Setup, require_no_gaps
+from jaxaffine.families.built_in.gaussian import Gaussian
 
 
 @dataclass(frozen=True)

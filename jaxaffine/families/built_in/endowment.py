@@ -3,8 +3,8 @@
 from typing import Any
 
 from jaxaffine.conventions.errors import require_choice
+from jaxaffine.families.custom import Family
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.custom import Family
 
 
 def endowment(

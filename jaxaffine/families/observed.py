@@ -9,9 +9,9 @@ import numpy as np
 from jaxaffine.conventions.errors import InputError, require_choice, require_keys
 from jaxaffine.conventions.maturities import Span, label, require_multiples, to_years
 from jaxaffine.core.observations import Block, Series, Yields, YieldVariances
+from jaxaffine.families.base import Layout
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import as_array
-from jaxaffine.models.family import Layout
 
 # Turns a number, a parameter's name, a function of the parameters or a list of those into numbers.
 Resolve = Callable[[str, Any], Any]

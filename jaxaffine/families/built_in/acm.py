@@ -16,8 +16,7 @@ from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.models.components import COMPONENT_NAMES, component_weights
-from jaxaffine.models.family import (
+from jaxaffine.families.base import (
     BaseFamily,
     Context,
     Layout,
@@ -26,7 +25,8 @@ from jaxaffine.models.family import (
     require_no_gaps,
     require_variation,
 )
-from jaxaffine.models.parameters import Parameter
+from jaxaffine.families.built_in.components import COMPONENT_NAMES, component_weights
+from jaxaffine.families.parameters import Parameter
 
 _MONTH = 1 / 12
 

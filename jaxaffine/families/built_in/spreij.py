@@ -9,8 +9,8 @@ from jax.scipy.linalg import block_diag
 from jaxaffine.conventions.errors import InputError, require_choice
 from jaxaffine.core.model import select_factors
 from jaxaffine.core.transition import local_moments, stationary_moments
+from jaxaffine.families.custom import Family
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.custom import Family
 
 _FACTORS = ["real_rate", "expected_inflation", "expected_before", "season", "season_1", "season_2"]
 _SEASONS = np.array([[-1.0, -1, -1], [1, 0, 0], [0, 1, 0]])

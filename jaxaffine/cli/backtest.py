@@ -1,0 +1,47 @@
+"""jaxaffine backtest"""
+
+from typing import Any
+
+import click
+
+import jaxaffine as ja
+from jaxaffine.cli import options
+from jaxaffine.cli.tables import show_table, write_tables
+from jaxaffine.cli.terminal import progress, read_and_tell, start_jax
+
+
+@click.command()
+@options.files
+@click.option("--out", metavar="DIR", help="The folder for summary.csv and forecasts.csv.")
+@options.family
+@options.method()
+@options.series
+@click.option("--horizons", default="3M,1Y", show_default=True, help="How far ahead to forecast.")
+@click.option("--first", metavar="DATE", help="Where the first window ends.  [default: halfway]")
+@click.option("--every", metavar="1Y", help="The spacing of the windows.  [default: every row]")
+@options.chunk_size
+@options.scheduler
+@options.reading
+def backtest(
+    files: tuple[str, ...],
+    out: str | None,
+    series: Any,
+    maturities: str | None,
+    scheduler: str | None,
+    **settings: Any,
+) -> None:
+    """Estimate on expanding windows, and compare the forecasts with the random walk."""
+    start_jax()
+    from jaxaffine.conventions.documents import TABLES_DOCUMENT
+    from jaxaffine.execution.folders import require_writable
+    from jaxaffine.execution.workers import connected
+
+    if out:
+        require_writable(out, TABLES_DOCUMENT)
+    family, reading = options.take_family(settings), options.take_conventions(settings)
+    panel = read_and_tell(files, series, maturities=maturities, observed=family.series_names(), **reading)
+    with connected(scheduler) as client, progress("Compiling") as show:
+        result = ja.backtest(family, panel, client=client, progress=show, **settings)
+    if out:
+        write_tables(out, "backtest", {"summary": result.summary, "forecasts": result.forecasts})
+    show_table(result.summary)

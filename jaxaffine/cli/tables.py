@@ -1,0 +1,44 @@
+"""Tables that several commands read, write or show."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import jaxaffine as ja
+
+
+def read_series(file: str, column: tuple[str, ...]) -> Any:
+    from jaxaffine.data.reader.options import Options
+    from jaxaffine.data.reader.quotes import read_quotes
+    from jaxaffine.data.reader.selection import not_found
+
+    reading = Options(column=column, observed=tuple(pair.partition("=")[0] for pair in column))
+    quotes = read_quotes(file, reading, only_series=True)
+    for new in set(reading.column) - quotes.renamed:
+        raise not_found(new, reading.column[new], quotes.columns)
+    click.echo(quotes.note, err=True)
+    return quotes.series[list(reading.column) or quotes.series.columns]
+
+
+def write_tables(out: str, command: str, tables: dict[str, Any], page: str = "") -> None:
+    from jaxaffine.conventions.documents import REPORT, TABLES_DOCUMENT, read_document, to_json
+    from jaxaffine.conventions.tables import to_csv
+    from jaxaffine.execution.folders import write_files
+
+    earlier = Path(out, TABLES_DOCUMENT).expanduser()
+    if earlier.is_file() and (other := read_document(earlier, 1).get("command")) != command:
+        raise ja.InputError(
+            f"{out} holds the result of {other}, which this would replace. Name another folder."
+        )
+    files = {f"{name}.csv": to_csv(table) for name, table in tables.items()} | (
+        {REPORT: page} if page else {}
+    )
+    write_files(
+        out, files | {TABLES_DOCUMENT: to_json({"format": 1, "command": command, "files": list(files)})}
+    )
+    click.echo(f"Wrote {len(files)} files to {out}", err=True)
+
+
+def show_table(table: Any) -> None:
+    click.echo(table.to_string(float_format="{:.3f}".format, na_rep="-", max_rows=60))

@@ -1,0 +1,70 @@
+"""jaxaffine update"""
+
+from typing import Any
+
+import click
+
+import jaxaffine as ja
+from jaxaffine.cli import options
+from jaxaffine.cli.fit import finish
+from jaxaffine.cli.terminal import progress, read_and_tell, start_jax
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+@options.files
+@options.out
+@click.option("--refit", is_flag=True, help="Estimate the parameters again.")
+@options.series
+@options.surveys
+@click.option(
+    "--states",
+    type=click.Choice(["smoothed", "filtered"]),
+    help="The states behind the tables.  [default: the fit's]",
+)
+@options.report_maturities
+@options.reading
+def update(
+    folder: str,
+    files: tuple[str, ...],
+    out: str,
+    refit: bool,
+    surveys: Any,
+    states: str | None,
+    report_maturities: str | None,
+    **reading: Any,
+) -> None:
+    """Carry the saved fit in DIR over new rows, and list what they revise.
+
+    A model estimated on months takes daily rows too, and gives a premium for each day.
+    """
+    start_jax()
+    from dataclasses import replace
+
+    from jaxaffine.conventions.documents import FIT_DOCUMENT
+    from jaxaffine.conventions.tables import to_csv
+    from jaxaffine.data.reader.options import Options
+    from jaxaffine.data.reader.quotes import read_quotes
+    from jaxaffine.execution.folders import require_writable
+    from jaxaffine.results.storage import saved_maturities
+    from jaxaffine.results.updating import revisions
+
+    require_writable(out, FIT_DOCUMENT)
+    before, maturities = ja.load(folder), report_maturities or saved_maturities(folder)
+    before = ja.Fit(replace(before._record, states=states or before._record.states))
+    observed = tuple(before._record.columns[len(before.panel.maturities) :])
+    panel, named = (
+        read_and_tell(files, observed=observed, keep_par=bool(before.panel.coupons_per_year), **reading),
+        Options(column=reading["column"], observed=observed),
+    )
+    series = [read_quotes(file, named, only_series=True).series for file in reading["series"]]
+    with progress("Updating") as show:
+        after = ja.update(
+            before,
+            panel,
+            refit=refit,
+            series=[table for table in series if table.size],
+            surveys=surveys,
+            **({"progress": show} if refit else {}),
+        )
+    finish(after, out, maturities, {"revisions.csv": to_csv(revisions(before, after, maturities))})

@@ -1,0 +1,1 @@
+"""One file per family. `canonical`, `components` and `screening` serve the Gaussian ones."""

@@ -1,1 +1,0 @@
-"""The macro-finance models of the literature, each a short definition."""
