@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -7,6 +8,8 @@ from hypothesis import settings
 
 # Compiling is most of the suite's time. test_packaging.py checks the optimised programs.
 os.environ.setdefault("JAXAFFINE_QUICK_COMPILE", "1")
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", os.environ["JAXAFFINE_QUICK_COMPILE"])
+gc.set_threshold(500_000)
 
 import jaxaffine as ja
 from jaxaffine.execution.cache import use_disk_cache

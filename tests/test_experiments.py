@@ -1,6 +1,6 @@
 """Each experiment runs from a bare clone at its quick size."""
 
-import subprocess
+import runpy
 import sys
 
 import pytest
@@ -13,20 +13,12 @@ SCRIPTS = [
 
 
 @pytest.mark.parametrize(
-    "command",
-    [*SCRIPTS, ["benchmarks/run.py", "--only", "extended", "paths"]],
-    ids=lambda c: c[0],
+    "command", [*SCRIPTS, ["benchmarks/run.py", "--only", "extended", "paths"]], ids=lambda c: c[0]
 )
-def test_it_runs_and_writes_its_results(command, tmp_path):
-    arguments = [
-        sys.executable,
-        ROOT / "experiments" / command[0],
-        *command[1:],
-        "--quick",
-        "--out",
-        tmp_path,
-    ]
-    result = subprocess.run(arguments, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    assert result.stdout
+def test_it_runs_and_writes_its_results(command, tmp_path, monkeypatch, capsys):
+    script = ROOT / "experiments" / command[0]
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(sys, "argv", [*command, "--quick", "--out", str(tmp_path)])
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out
     assert list(tmp_path.iterdir())

@@ -16,7 +16,11 @@ def test_the_wheel_alone_fits_the_example(tmp_path):
         "import jaxaffine as ja; fit = ja.fit('gaussian', 'example'); ja.write_report(fit, 'report.html'); "
     )
     code += "print(ja.__file__, fit.summary())"
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "JAXAFFINE_QUICK_COMPILE": "0"}
+    environment = os.environ | {
+        "PYTHONPATH": str(tmp_path / "site"),
+        "JAXAFFINE_QUICK_COMPILE": "0",
+        "JAX_DISABLE_MOST_OPTIMIZATIONS": "0",
+    }
     result = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )

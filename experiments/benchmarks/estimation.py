@@ -8,36 +8,51 @@ from functools import partial
 from pathlib import Path
 
 import jax
+import numpy as np
 import statsmodels_peer
 from timing import race, seconds
 
 import jaxaffine as ja
 
+FAMILY = ja.Gaussian(factors=3)
+
 
 def in_process(options):
-    panel, family, rounds = ja.example_yields(), ja.Gaussian(factors=3), 1 if options.quick else 5
-    first = seconds(lambda: ja.fit(family, panel))
-    ours, theirs = ja.fit(family, panel), statsmodels_peer.fit(panel.yields, 3)
-    assert abs(ours.llf - theirs.llf) < 0.01, (ours.llf, theirs.llf)
+    yield from _beside_statsmodels("", ja.example_yields(), 1 if options.quick else 5)
 
-    objective = ja.likelihood(family, panel)
-    x, peer, params = objective.initial, theirs.model, theirs.params
-    ready = jax.block_until_ready
-    yield (
-        "Gradient",
-        "statsmodels",
-        *race(lambda: ready(objective.value_and_grad(x)), lambda: peer.score(params), 4 * rounds, 20),
-    )
-    yield (
-        "Hessian",
-        "statsmodels",
-        *race(lambda: ready(objective.hessian(x)), lambda: peer.hessian(params), rounds, 10),
-    )
+
+def larger(options):
+    """Samples from the fitted example, with ten times its rows, and with ten times its maturities."""
+    example = ja.example_yields()
+    model, times = ja.fit(FAMILY, example).model, 2 if options.quick else 10
+    months = [f"{round(month)}M" for month in np.linspace(1, 120, times * len(example.maturities))]
+    for size, maturities, rows in [
+        ("rows", example.maturities, times * len(example)),
+        ("maturities", months, len(example)),
+    ]:
+        panel = ja.simulate_panel(model, maturities, rows=rows, noise=0.1)
+        yield from _beside_statsmodels(f", {times} times the {size}", panel, rounds=1)
+
+
+def _beside_statsmodels(size, panel, rounds):
+    first, fits = seconds(lambda: ja.fit(FAMILY, panel)), {}
     further = race(
-        lambda: ja.fit(family, panel).bse, lambda: statsmodels_peer.fit(panel.yields, 3), rounds, 3
+        lambda: fits.update(ours=ja.fit(FAMILY, panel)),
+        lambda: fits.update(theirs=statsmodels_peer.fit(panel.yields, 3)),
+        rounds,
+        3,
     )
-    yield "A further fit with standard errors", "statsmodels", *further
-    yield "The first fit, with compilation", "statsmodels", first, further[1]
+    assert abs(fits["ours"].llf - fits["theirs"].llf) < 0.01, fits
+    assert fits["ours"].bse.notna().all()
+
+    objective, ready = ja.likelihood(FAMILY, panel), jax.block_until_ready
+    x, peer, params = objective.initial, fits["theirs"].model, fits["theirs"].params
+    gradient = race(lambda: ready(objective.value_and_grad(x)), lambda: peer.score(params), 4 * rounds, 20)
+    hessian = race(lambda: ready(objective.hessian(x)), lambda: peer.hessian(params), rounds, 10)
+    yield f"Gradient{size}", "statsmodels", *gradient
+    yield f"Hessian{size}", "statsmodels", *hessian
+    yield f"A further fit with standard errors{size}", "statsmodels", *further
+    yield f"The first fit, with compilation{size}", "statsmodels", first, further[1]
 
 
 def whole_command(options):
@@ -54,30 +69,17 @@ def whole_command(options):
             peer = partial(
                 subprocess.run, [sys.executable, script, table, "3"], check=True, capture_output=True
             )
-            rounds = 1 if options.quick else 3
+            rounds = 1 if options.quick else 5
             yield "`fit example`, first run", script.name, *race(lambda: command(next(runs)), peer, rounds)
             yield "`fit example`, second run", script.name, *race(lambda: command(0), peer, rounds)
 
 
-def daily(options):
-    """A gradient on 55 years of days, per row, beside one on the example's months."""
-    example, rows = ja.example_yields(), 1000 if options.quick else 14_178
-    model = ja.vasicek([0.05, 0.5, 2.0], [0.05, 0, 0], [0.01, 0.01, 0.01])
-    days = ja.simulate_panel(model, range(1, 11), rows=rows, frequency="daily")
-    objectives = [ja.likelihood(ja.Gaussian(factors=3), panel) for panel in (days, example)]
-    gradients = [
-        lambda each=each: jax.block_until_ready(each.value_and_grad(each.initial)) for each in objectives
-    ]
-    long, short = race(*gradients, rounds=41)
-    yield f"Gradient on {rows:,} days, per 531 rows", "the example", long * len(example) / rows, short
-
-
 def batched(options):
     """Refits on samples from the fitted example; the peer's time is its own on the first three of them."""
-    fit, count = ja.fit(ja.Gaussian(factors=3), ja.example_yields()), 20 if options.quick else 800
-    ja.fit(ja.Gaussian(factors=3), fit.panel, bootstrap=20)
+    fit, count = ja.fit(FAMILY, ja.example_yields()), 20 if options.quick else 800
+    ja.fit(FAMILY, fit.panel, bootstrap=20)
     total = count + min(count, 200)  # a bootstrap first estimates the bias
-    ours = seconds(lambda: ja.fit(ja.Gaussian(factors=3), fit.panel, bootstrap=count)) / total
+    ours = seconds(lambda: ja.fit(FAMILY, fit.panel, bootstrap=count)) / total
     samples = [
         ja.simulate_panel(fit.model, fit.panel.maturities, rows=531, noise=0.1, seed=seed)
         for seed in range(1 if options.quick else 3)
@@ -90,7 +92,7 @@ def backtest(options):
     """Expanding windows of the example, compilation included; the peer is timed on three of them."""
     panel, windows = ja.example_yields(), 4 if options.quick else 200
     ends = range(len(panel) - 1 - windows, len(panel) - 1)
-    ours = partial(ja.backtest, ja.Gaussian(factors=3), panel, horizons="1M", first=panel.dates[ends[0]])
+    ours = partial(ja.backtest, FAMILY, panel, horizons="1M", first=panel.dates[ends[0]])
     first, again = seconds(ours), seconds(ours)
     sample = [
         seconds(partial(statsmodels_peer.fit, panel.yields[: end + 1], 3, errors=False))

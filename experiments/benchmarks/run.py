@@ -15,7 +15,7 @@ BENCHMARKS = {
     "extended": extended_filter.gradient,
     "batched": estimation.batched,
     "backtest": estimation.backtest,
-    "daily": estimation.daily,
+    "larger": estimation.larger,
     "command": estimation.whole_command,
     "paths": simulation.paths,
     "memory": simulation.memory,

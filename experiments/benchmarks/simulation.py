@@ -54,7 +54,12 @@ def numba_price(paths, state, numbers):
 
 
 def paths(options):
-    model, count = ja.read_model(FILE), 10_000 if options.quick else 200_000
+    for count, rounds in [(10_000, 1)] if options.quick else [(200_000, 5), (2_000_000, 1)]:
+        yield from _beside_peers(count, rounds)
+
+
+def _beside_peers(count, rounds):
+    model = ja.read_model(FILE)
     keys = model.to_dict()
     mean, matrix = np.array(keys["dynamics"]["mean"]), np.array(keys["dynamics"]["transition"])
     parts = [mean - matrix @ mean, matrix, *keys["volatility"].values(), keys["risk"]["lambda0"]]
@@ -65,7 +70,7 @@ def paths(options):
     for name, price in [("NumPy", numpy_price), ("Numba, all cores", numba_price)]:
         theirs = partial(price, count, tuple(mean), numbers)
         assert abs(-2 * np.log(theirs()) - simulated) < 7 * error
-        yield f"{count:,} simulated paths", name, *race(ours, theirs, 1 if options.quick else 5)
+        yield f"{count:,} simulated paths", name, *race(ours, theirs, rounds)
 
 
 def memory(options):

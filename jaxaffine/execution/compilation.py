@@ -21,7 +21,7 @@ SMALL_ARRAYS = (
 )
 _UNOPTIMISED = (("xla_backend_optimization_level", 0), ("xla_cpu_parallel_codegen_split_count", 1))
 # For long runs over many paths, which gain from every lane that the processor has.
-WIDE_VECTORS = (("xla_cpu_prefer_vector_width", 512),)
+WIDE_VECTORS = (("xla_cpu_prefer_vector_width", 512), ("xla_backend_optimization_level", 3))
 _MOST_SHAPES = 200  # kept per program, so that a long-lived process does not grow without end
 
 # XLA releases the GIL, so one program compiles here while the next is traced.

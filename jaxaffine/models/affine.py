@@ -169,7 +169,10 @@ class AffineModel:
         return as_array("coupon", coupon) / PERCENT * coupons.annuities(prices) + prices[..., 0]
 
     def par_yields(self, maturities: Maturities, state: Any = None, *, coupons_per_year: int = 2) -> Array:
-        """The coupon, in percent per year, at which each bond's price without accrued interest is one."""
+        """The coupon, in percent per year, at which each bond's price without accrued interest is one.
+
+        A bill, which has no coupon date before it matures, earns simple interest.
+        """
         return Coupons.par_yields(*self._coupons(maturities, state, coupons_per_year))
 
     def bond_option(

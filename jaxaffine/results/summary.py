@@ -37,7 +37,8 @@ def facts(fit: "Fit") -> dict[str, str]:
         "Method": record.method
         + f", then bias-corrected on {record.bias_refits} refits" * bool(record.bias_refits)
         + "; parameters carried over new rows" * record.carried,
-        "Converged": "yes" + f", after {record.iterations} iterations" * bool(record.iterations)
+        "Converged": "yes"
+        + f", after {record.iterations} iterations" * bool(record.iterations or record.is_maximum_likelihood)
         if fit.converged
         else "NO",
         "J test": "{0:.2f} on {2} degrees of freedom, p-value {1:.3f}".format(*fit.j_test())

@@ -161,7 +161,12 @@ def test_forwards_coupons_volatility_and_returns_of_vasicek():
 
     prices, par = model.prices([0.5, 1], 0.02), model.par_yields(years, 0.02)
     assert par[1] == pytest.approx(200 * (1 - prices[1]) / prices.sum())
-    assert_allclose(model.bond_prices(years, 0.02, coupon=par), 1 + par / 100 * np.array([0.25, 0, 0]))
+    assert par[0] == pytest.approx(
+        400 * (1 / model.prices("3M", 0.02)[0] - 1)
+    )  # a bill, as the reader has it
+    assert_allclose(model.bond_prices(years[1:], 0.02, coupon=par[1:]), 1)
+    broken = model.par_yields("15M", 0.02)
+    assert_allclose(model.bond_prices("15M", 0.02, coupon=broken), 1 + broken / 400)
 
 
 def test_discrete_excess_returns_equal_the_expected_price_next_period():
