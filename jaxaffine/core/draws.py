@@ -5,13 +5,19 @@ is written out here because JAX's version runs as a loop on the CPU and its draw
 Draws have 32-bit precision and reach 6.7 standard deviations; all later arithmetic has 64 bits.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+
+from jaxaffine.core.small import computed_once
+
+Law = Callable[[Array, Array], tuple[Array, Array]]  # from two words of bits to two 32-bit draws
 
 SLOTS = 2**12  # per step; each gives two draws
 MOST_STEPS = 2**32 // SLOTS - 1
@@ -32,17 +38,21 @@ class Draws(NamedTuple):
         """Other draws for the same step and path; `number` is from 1 to 15."""
         return self._replace(key=self.key ^ np.array([0, number << 28], np.uint32))
 
-    def bits(self, slot: ArrayLike) -> tuple[Array, Array]:
-        return threefry(self.key, self.path, self.step * np.uint32(SLOTS) + jnp.asarray(slot, np.uint32))
-
     def normals(self, count: int, slot: Any = 0) -> list[Array]:
         """Standard normal draws, from ``ceil(count / 2)`` slots."""
-        pairs = (_normal_pair(*self.bits(slot + k)) for k in range((count + 1) // 2))
+        pairs = (self._pair(_normal_pair, slot + k) for k in range((count + 1) // 2))
         return [self.sign * draw for pair in pairs for draw in pair][:count]
 
     def exponentials(self, slot: ArrayLike) -> tuple[Array, Array]:
-        first, second = (_exponential(bits).astype(float) for bits in self.bits(slot))
-        return first, second
+        return self._pair(_exponential_pair, slot)
+
+    def _pair(self, law: Law, slot: ArrayLike) -> tuple[Array, Array]:
+        counter = self.step * np.uint32(SLOTS) + jnp.asarray(slot, np.uint32)
+        word = computed_once(_packed_pair(law), self.key, self.path, counter)
+        first, second = (
+            lax.bitcast_convert_type(half.astype(np.uint32), np.float32) for half in (word >> 32, word)
+        )
+        return first.astype(float), second.astype(float)
 
     def gamma(self, shape: Array, slot: int) -> Array:
         """A gamma draw of any shape from zero up, by Marsaglia and Tsang's method. Not differentiable."""
@@ -50,7 +60,7 @@ class Draws(NamedTuple):
 
         def attempt(tried: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             number = tried[0]
-            normal = _normal_pair(*self.bits(slot + 2 * number + 1))[0]
+            normal = self._pair(_normal_pair, slot + 2 * number + 1)[0]
             move = normal / jnp.sqrt(9 * centre)
             growth = move * (3 + move * (3 + move))
             log_ratio = normal**2 / 2 + centre * (jnp.log1p(growth) - growth)
@@ -84,6 +94,23 @@ def threefry(key: Array, left: Array, right: Array) -> tuple[Array, Array]:
     return left, right
 
 
+@functools.cache
+def _packed_pair(law: Law) -> Callable[..., Array]:
+    """Two draws in one word, since XLA gives each array of results a kernel of its own."""
+
+    def packed(key: Array, path: Array, counter: Array) -> Array:
+        first, second = (
+            lax.bitcast_convert_type(draw, np.uint32) for draw in law(*threefry(key, path, counter))
+        )
+        return first.astype(np.uint64) << 32 | second.astype(np.uint64)
+
+    return packed
+
+
+def _exponential_pair(first: Array, second: Array) -> tuple[Array, Array]:
+    return _exponential(first), _exponential(second)
+
+
 def _exponential(bits: Array) -> Array:
     return -jnp.log((bits.astype(np.float32) + 0.5) * 2.0**-32)
 
@@ -93,7 +120,7 @@ def _normal_pair(first: Array, second: Array) -> tuple[Array, Array]:
     half_angle = (lax.bitcast_convert_type(second, np.int32).astype(np.float32) + 0.5) * (math.pi * 2.0**-32)
     sine, cosine = (_taylor(half_angle**2, odd) for odd in (1, 0))
     sine, radius = sine * half_angle, jnp.sqrt(2 * _exponential(first))
-    return (radius * 2 * sine * cosine).astype(float), (radius * (cosine**2 - sine**2)).astype(float)
+    return radius * 2 * sine * cosine, radius * (cosine**2 - sine**2)
 
 
 def _taylor(square: Array, odd: int) -> Array:

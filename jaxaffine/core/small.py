@@ -56,6 +56,13 @@ def fused_scan(
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
+def computed_once(function: Callable[..., Array], *arguments: Any) -> Array:
+    """Keep XLA from folding a long elementwise function into each use of its result, and so repeating it."""
+    if not (_CAN_FUSE and jax.default_backend() == "cpu"):
+        return function(*arguments)
+    return set_xla_metadata(jax.jit(function)(*arguments), inlineable="false")
+
+
 def total(terms: Array, axis: int = -1) -> Array:
     """Sum over a short axis."""
     if terms.shape[axis] > LARGEST:

@@ -47,7 +47,7 @@ class Panel:
 
     def to_frame(self) -> pd.DataFrame:
         """The yields, then the other series, as one table."""
-        return pd.concat([self.yields, self.series], axis=1)
+        return pd.concat([self.yields, self.series], axis=1) if self.series.shape[1] else self.yields.copy()
 
     def __len__(self) -> int:
         return len(self.yields)

@@ -179,8 +179,9 @@ def _climb(
         allowed + 1,
     )
     frame, kick = jax.device_put((frame, kick))
+    step = _step_lanes.compile(state, value, gradient, frame, kick)
     while True:
-        state, trial = _step_lanes(state, value, gradient, frame, kick)
+        state, trial = step(state, value, gradient, frame, kick)
         if not np.asarray(state.allowed).any():
             return jax.tree.map(np.asarray, state._replace(memory=None))
         value, gradient = landscape.value_and_grad(np.asarray(trial))
@@ -213,7 +214,7 @@ def _step(state: _Climb, value: Array, gradient: Array, frame: _Frame, kick: Arr
         state._replace(length=0.3 * state.length),
     )
     # The round ends at the top, and also where L-BFGS has lost its way: a new Hessian is the cure.
-    finished = jnp.where(accept, ~(ascent @ direction > 0.01 * _TOLERANCE) & ~kicked, chosen.length < 1e-8)
+    finished = jnp.where(accept, ~(ascent @ direction > 0.2 * _TOLERANCE) & ~kicked, chosen.length < 1e-8)
     chosen = chosen._replace(
         evaluations=state.evaluations + (state.allowed > 0),
         allowed=jnp.where(finished, 0, jnp.maximum(state.allowed - 1, 0)),
@@ -225,6 +226,7 @@ def _step(state: _Climb, value: Array, gradient: Array, frame: _Frame, kick: Arr
 _step_lanes = Program(jax.vmap(_step))
 
 
+@functools.cache
 def compile_optimiser(n_lanes: int, n_parameters: int) -> None:
     """Compile the step ahead of need, by climbing a parabola."""
     shape = n_lanes, n_parameters

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-_ITERATIONS = 25
+_ITERATIONS_PER_FACTOR = 5
+_SETTLED = 1e-4  # the share of the squares that a step must still gain
 _MOST_SUBSETS = 2000
 
 
@@ -78,19 +79,19 @@ def _speeds(polynomials: np.ndarray) -> np.ndarray:
 def _least_squares(residuals: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
     """Levenberg-Marquardt on all guesses at once, where a library's solver would take them one by one."""
     identity, damping, errors = np.eye(points.shape[1]), np.full(len(points), 1e-2), residuals(points)
-    for _ in range(_ITERATIONS):
-        nudges = 1e-6 * (np.abs(points) + 1e-3)
-        slopes = (residuals(points[:, None] + nudges[:, None] * identity) - errors[:, None]) / nudges[
-            ..., None
-        ]
-        normal = slopes @ slopes.mT
-        damped = normal * (1 + damping[:, None, None] * identity) + 1e-30 * identity
-        trials = points - np.linalg.solve(damped, slopes @ errors[..., None])[..., 0]
+    points, moving = points.copy(), np.arange(len(points))
+    for _ in range(_ITERATIONS_PER_FACTOR * max(points.shape[1], 3)):
+        here, misses = points[moving], errors[moving]
+        nudges = 1e-6 * (np.abs(here) + 1e-3)[..., None]
+        slopes = (residuals(here[:, None] + nudges * identity) - misses[:, None]) / nudges
+        damped = slopes @ slopes.mT * (1 + damping[moving, None, None] * identity) + 1e-30 * identity
+        trials = here - np.linalg.solve(damped, slopes @ misses[..., None])[..., 0]
         trial_errors = residuals(trials)
-        better = (trial_errors**2).sum(1) < (errors**2).sum(1)
-        points = np.where(better[:, None], trials, points)
-        errors = np.where(better[:, None], trial_errors, errors)
-        damping = np.clip(np.where(better, damping / 5, damping * 8), 1e-10, 1e8)
+        gains = 1 - (trial_errors**2).sum(1) / ((misses**2).sum(1) + 1e-300)
+        points[moving[gains > 0]], errors[moving[gains > 0]] = trials[gains > 0], trial_errors[gains > 0]
+        damping[moving] = np.clip(damping[moving] * np.where(gains > 0, 1 / 5, 8), 1e-10, 1e8)
+        if not (moving := moving[~(np.abs(gains) < _SETTLED)]).size:
+            break
     return points
 
 
