@@ -30,4 +30,4 @@ else:
     panel = ja.read_yields(common.simulated_yields(model, factors, MATURITIES), series=factors["inflation"])
     family = ja.read_family("ang-piazzesi", columns=["inflation"], factors=1)
 fit = common.keep(options, "ang-piazzesi", ja.fit(family, panel))
-print(fit.variance_decomposition("5Y").xs(5, level="horizon").round(2).to_string())
+print(fit.variance_decomposition(horizon="5Y").xs(5, level="horizon").round(2).to_string())

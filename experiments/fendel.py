@@ -89,7 +89,7 @@ def figures(fit):
     for scale in (0.5, 1, 1.5):
         keys = fit.model.to_dict()
         keys["short_rate"]["loadings"][0] *= scale
-        impact = ja.read_model(keys).impulse_responses("1M", years).loc["inflation"].iloc[0]
+        impact = ja.read_model(keys).impulse_responses(years, horizon="1M").loc["inflation"].iloc[0]
         sixth.plot(years, impact, label=f"response {keys['short_rate']['loadings'][0]:.2f}")
     sixth.set(
         title="Figure 6: an inflation shock, by the policy response",

@@ -13,6 +13,7 @@ from jaxaffine.core.model import Model
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
+from jaxaffine.estimation.problem import TIMES
 from jaxaffine.estimation.task import Task
 from jaxaffine.execution.compilation import Program
 
@@ -55,7 +56,10 @@ _DRAWS_AT_ONCE = 32
 
 def prepare_bands(task: Task, states: str) -> None:
     """Start compiling the states and their slopes, ahead of the estimate."""
-    (outcome, derivatives), rows = task.outcome(task.start()), Rows.of(task.panel, task.columns, dated=False)
+    (outcome, derivatives), rows = (
+        task.outcome(task.start()),
+        Rows.of(task.panel, task.columns, TIMES in task.setup.context),
+    )
     _STATE_SLOPES.prepare(states, outcome.system, derivatives.system, rows)
     PATHS.prepare(outcome.system, rows)
 

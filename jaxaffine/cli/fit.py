@@ -5,10 +5,9 @@ from typing import Any
 
 import click
 
-import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, read_and_tell, start_jax
-from jaxaffine.conventions.methods import FILTER, NUMERICAL
+from jaxaffine.conventions.methods import NUMERICAL
 
 _BRIEF_ROWS = 1500
 
@@ -56,24 +55,17 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     start_jax(brief=len(panel) <= _BRIEF_ROWS and not costly)
     with connected(settings.pop("scheduler")) as client, progress("Starting") as show:
         from jaxaffine.families.base import Layout
+        from jaxaffine.results.fitting import Estimation
 
         require_multiples(spans, family.period(Layout.of(panel)))
-        if out and settings["method"] == FILTER and not (costly or settings["surveys"]):
-            _prepare_report(family, panel, settings["states"])
-        result = ja.fit(family, panel, client=client, progress=show, **settings)
+        estimation = Estimation.of(family, panel, initial=None, client=client, progress=show, **settings)
+        if out:
+            estimation.prepare_bands()
+            import jaxaffine.report.page  # noqa: F401  (it loads while they compile)
+        result = estimation.run()
     if settings["surveys"]:
         click.echo(result.panel.notes[-1], err=True)
     finish(result, out, report_maturities)
-
-
-def _prepare_report(family: Any, panel: Any, states: str) -> None:
-    """Trace and load what the report needs while the likelihood compiles."""
-    from jaxaffine.analysis.bands import prepare_bands
-    from jaxaffine.estimation.task import Task
-
-    (task := Task.of(family, panel)).compile()
-    prepare_bands(task, states)
-    import jaxaffine.report.page  # noqa: F401
 
 
 def finish(result: Any, out: str | None, maturities: Any, extra: Mapping[str, str] = {}) -> None:

@@ -14,7 +14,7 @@ from jaxaffine.cli.terminal import progress, start_jax
 @options.out
 @options.family
 @options.method(default=None)
-@click.option("--rows", type=int, default=480, show_default=True, help="The length of each sample.")
+@click.option("--rows", type=int, help="The length of each sample.  [default: a fit's own, else 480]")
 @click.option("--replications", type=int, default=500, show_default=True, help="How many samples.")
 @click.option(
     "--maturities",
@@ -27,7 +27,8 @@ def study(truth: str, out: str, scheduler: str | None, **settings: Any) -> None:
     """Measure an estimator's bias, spread and coverage on simulated samples.
 
     TRUTH is a model file or the folder of a saved fit. Without --model, the estimator is that fit's own,
-    or a Gaussian model. An interrupted study resumes when the same command is run again.
+    the file's if it has parameters (true at their first guesses), or else a Gaussian model.
+    An interrupted study resumes when the same command is run again.
     """
     start_jax()
     from jaxaffine.execution.workers import connected
@@ -36,5 +37,10 @@ def study(truth: str, out: str, scheduler: str | None, **settings: Any) -> None:
     with connected(scheduler) as client, progress("Starting") as show:
         result = ja.study(truth, family, out=out, client=client, progress=show, **settings)
     click.echo(result.summary.to_string(float_format="{:.4g}".format, na_rep="-"))
-    click.echo(f"{result.failed} of {len(result.replications)} replications failed.")
+    click.echo(
+        f"{result.failed} of {len(result.replications)} replications failed. Each has {result.rows:,} rows."
+    )
+    click.echo(
+        "A premium's truth varies by date, so its rows give errors over all dates, for each kind of band."
+    )
     click.echo(f"Wrote summary.csv and replications.csv to {out}", err=True)

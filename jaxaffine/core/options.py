@@ -53,7 +53,7 @@ def option_on_bonds(
     def log_values(z: Array) -> Array:
         """Of each leg, weighted by ``exp(z (normal·x - level))``."""
         intercepts, loadings = jax.vmap(
-            lambda leg: transform(model, leg + z * normal, expiry, longest, n_steps)
+            lambda leg: transform(model, leg + z * normal, expiry, longest, n_steps=n_steps)
         )(legs.loadings)
         return legs.intercepts + intercepts + loadings @ state - z * level
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxaffine.core.jumps import SAME_TIME
 from jaxaffine.core.model import Model
 from jaxaffine.core.recurrence import linear_recurrence, recurrence
 from jaxaffine.core.riccati import (
@@ -39,7 +40,7 @@ class Affine(NamedTuple):
 
 
 def log_price_coefficients(
-    model: Model, maturities: ArrayLike, longest: float | None = None, steps_per_year: int = STEPS_PER_YEAR
+    model: Model, maturities: ArrayLike, longest: float | None = None, *, steps_per_year: int = STEPS_PER_YEAR
 ) -> Affine:
     """Return the coefficients of log bond prices at `maturities`, in years.
 
@@ -47,14 +48,20 @@ def log_price_coefficients(
     they must be multiples of the period. `steps_per_year` sets the Riccati solver's grid, which
     only continuous-time models that are not Gaussian need.
     """
-    longest = float(np.max(maturities)) if longest is None else longest
+    if longest is None:
+        return _solved(model, jnp.asarray(maturities, float), float(np.max(maturities)), steps_per_year)
+    intercepts, loadings = _solved(model, years := jnp.asarray(maturities, float), longest, steps_per_year)
+    return Affine(jnp.where(years > longest + SAME_TIME, jnp.nan, intercepts), loadings)
+
+
+def _solved(model: Model, maturities: Array, longest: float, steps_per_year: int) -> Affine:
     if model.period is not None:
-        return _by_recursion(model, model.period, jnp.asarray(maturities), longest)
+        return _by_recursion(model, model.period, maturities, longest)
     if model.time is not None:
-        return _by_date(model, jnp.asarray(maturities, float), longest, steps_per_year)
+        return _by_date(model, maturities, longest, steps_per_year)
     if model.is_gaussian:
-        return _by_moments(model, jnp.asarray(maturities, float))
-    return _by_riccati(model, jnp.asarray(maturities, float), longest, steps_per_year)
+        return _by_moments(model, maturities)
+    return _by_riccati(model, maturities, longest, steps_per_year)
 
 
 def yield_coefficients(model: Model, maturities: ArrayLike) -> Affine:
@@ -124,7 +131,9 @@ def _by_date(model: Model, maturities: Array, longest: float, steps_per_year: in
 
     def price(time: Array, years: Array) -> tuple[Array, Array]:
         n_steps = max(math.ceil(longest * steps_per_year), steps_per_year // 4)
-        return transform(replace(model, time=time), jnp.zeros(model.n_factors), years, longest, n_steps)
+        return transform(
+            replace(model, time=time), jnp.zeros(model.n_factors), years, longest, n_steps=n_steps
+        )
 
     return Affine(
         *jnp.vectorize(price, signature="(),()->(),(n)")(jnp.asarray(model.time)[..., None], maturities)

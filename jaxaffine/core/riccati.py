@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxaffine.core.jumps import Jump, upcoming
+from jaxaffine.core.jumps import SAME_TIME, Jump, upcoming
 from jaxaffine.core.model import Model
 from jaxaffine.core.small import matvec, total
 
@@ -20,22 +20,22 @@ STEPS_PER_YEAR = 64
 
 
 def transform(
-    model: Model, loading: Array, years: ArrayLike, longest: float | None = None, n_steps: int | None = None
+    model: Model, loading: Array, horizon: Any, longest: float | None = None, *, n_steps: int | None = None
 ) -> tuple[Array, Array]:
-    """Return the intercept and loading of ``log E_Q exp(-∫r + loading·x)``, with x the state `years` ahead.
+    """Return the intercept and loading of ``log E_Q exp(-∫r + loading·x)``, with x the state `horizon` years ahead.
 
-    `loading` may be complex. `longest` is a static bound on `years`, needed only if that is traced.
+    `loading` may be complex. `longest` is a static bound on `horizon`, needed only if that is traced.
     `n_steps` sets the Runge-Kutta grid of a continuous-time model.
     """
-    longest = float(np.max(years)) if longest is None else longest
-    start = jnp.zeros((), loading.dtype), loading
+    longest = float(np.max(horizon)) if longest is None else longest
+    start = jnp.where(horizon > longest + SAME_TIME, jnp.nan, jnp.zeros((), loading.dtype)), loading
     if model.period is not None:
-        return _by_recursion(model, model.period, start, years, longest)
-    knots = years * _graded(model, loading, years, n_steps or math.ceil(STEPS_PER_YEAR * (longest + 1)))
+        return _by_recursion(model, model.period, start, horizon, longest)
+    knots = horizon * _graded(model, loading, horizon, n_steps or math.ceil(STEPS_PER_YEAR * (longest + 1)))
     due = jnp.zeros((len(knots), 0), bool)
     if model.time is not None:
-        ahead, due = upcoming(model.calendar_jumps, model.time, years, longest)
-        order = jnp.argsort(knots := jnp.concatenate([years - ahead, knots]))
+        ahead, due = upcoming(model.calendar_jumps, model.time, horizon, longest)
+        order = jnp.argsort(knots := jnp.concatenate([horizon - ahead, knots]))
         knots, due = knots[order], jnp.pad(due, ((0, len(knots) - len(due)), (0, 0)))[order]
 
     @jax.checkpoint

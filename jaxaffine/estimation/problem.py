@@ -30,6 +30,7 @@ class Problem(NamedTuple):
     family: BaseFamily
     layout: Layout
     space: ParameterSpace
+    fingerprint: str = ""  # see `Setup`
     regular: bool = False  # see `core.log_likelihood`
     inversion: Inversion | None = None
     strict: bool = False  # see `inverted_log_likelihoods`

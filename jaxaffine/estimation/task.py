@@ -55,7 +55,13 @@ class Task:
         if method.inverts:
             n_columns = len(layout.labels) + len(family.series_names())
             setup = _for_inversion(setup, all_exact=n_columns == len(family.factor_names(layout)))
-        task = cls(Problem(family, layout, ParameterSpace.of(setup.parameters)), setup, panel, rows, method)
+        task = cls(
+            Problem(family, layout, ParameterSpace.of(setup.parameters), setup.fingerprint),
+            setup,
+            panel,
+            rows,
+            method,
+        )
         starts = [task.start(guess) for guess in [None, *setup.starts]]  # checked before anything compiles
         if setup.regular is not None and not method.inverts:
             return replace(task, problem=task.problem._replace(regular=setup.regular))
@@ -176,7 +182,7 @@ class Task:
     def _of_outcome(self, x: np.ndarray) -> tuple[Any, ...]:
         """Every estimator shares one program for the outcome."""
         context = {name: value for name, value in self.data[0].items() if name not in (TIMES, WEIGHTS)}
-        return Problem(*self.problem[:3]), x, context
+        return Problem(*self.problem[:4]), x, context
 
     def _only(self, columns: np.ndarray) -> tuple[Any, jax.Array]:
         if columns.all():

@@ -26,14 +26,15 @@ _MOST_SHAPES = 200  # kept per program, so that a long-lived process does not gr
 
 # XLA releases the GIL, so one program compiles here while the next is traced.
 _COMPILERS = ThreadPoolExecutor(4, "jaxaffine-compiler")
-_quick = os.environ.get("JAXAFFINE_QUICK_COMPILE", "0") not in ("", "0")
+_ASKED = os.environ.get("JAXAFFINE_QUICK_COMPILE")
+_quick = _ASKED == "1"
 
 
 @contextlib.contextmanager
 def compiling_quickly() -> Iterator[None]:
     """For work that runs too briefly to repay optimised code: a third of the compiling, and five times the running."""
     global _quick
-    before, _quick = _quick, True
+    before, _quick = _quick, _ASKED != "0"
     try:
         yield
     finally:

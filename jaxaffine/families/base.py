@@ -52,6 +52,7 @@ class Setup(NamedTuple):
     reserve: Sequence[Mapping[str, Any]] = ()  # guesses to try while no acceptable maximum is found
     steps: Sequence[Step] = ()  # those before the last, which takes all other parameters and all columns
     regular: bool | None = True  # see `core.log_likelihood`; None leaves it to a look at the first guess
+    fingerprint: str = ""  # tells the family's programs apart, where its equality cannot
 
 
 class BaseFamily(ABC):

@@ -1,5 +1,6 @@
 """A family of one's own: a pure function from named parameters to a model."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import cached_property
@@ -39,6 +40,9 @@ class Values(dict[str, Any]):
                 f"The model uses {name!r}, which is not among its parameters. Declare it. {suggestion(str(name), self)}"
             )
         return super().__getitem__(name)
+
+    def __getattribute__(self, name: str) -> Any:
+        return self[name] if name in self and name != "resolve" else super().__getattribute__(name)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -161,6 +165,7 @@ class Family(BaseFamily):
         return tuple(self._traced_curves)
 
     def prepare(self, panel: Panel) -> Setup:
+        vars(self).pop("_traced_curves", None)
         for column in self._columns:
             if column not in panel.series or panel.series[column].isna().all():
                 has = (
@@ -181,7 +186,7 @@ class Family(BaseFamily):
         ]
         if any(isinstance(noise, str) and noise == "noise" for noise in noises):
             parameters.setdefault("noise", Parameter(0.2, lower=NOISE_FLOOR))
-        self._require_all_used(parameters, layout)
+        fingerprint = self._checked_fingerprint(parameters, layout)
         starts = list(self._starts(panel) if callable(self._starts) else self._starts)
         if callable(self._starts) and starts:
             for name, value in starts.pop(0).items():
@@ -203,6 +208,7 @@ class Family(BaseFamily):
             starts=starts,
             steps=[_step(step, space, columns) for step in self._steps],
             regular=None,
+            fingerprint=fingerprint,
         )
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
@@ -257,12 +263,28 @@ class Family(BaseFamily):
         _trace(keep_structure, {"noise": Parameter(0.2)} | self._parameters)
         return found
 
-    def _require_all_used(self, parameters: Mapping[str, Parameter], layout: Layout) -> None:
-        used = _trace(lambda values: self._system(values, layout), parameters)
+    def _checked_fingerprint(self, parameters: Mapping[str, Parameter], layout: Layout) -> str:
+        """Refuse unused parameters. A user's function may read values that change, so digest what it computes now."""
+        traced = _trace(lambda values: self._system(values, layout), parameters)
+        inputs = [variable for equation in traced.eqns for variable in equation.invars] + traced.jaxpr.outvars
+        free = [name for name, parameter in parameters.items() if not parameter.fixed]
+        read = set(map(id, inputs))
         if unused := [
-            name for name, parameter in parameters.items() if name not in used and not parameter.fixed
+            name for name, given in zip(free, traced.jaxpr.invars, strict=True) if id(given) not in read
         ]:
             raise InputError(f"The model never uses the parameter {listing(unused)}. Use it, or remove it.")
+        if self._options["name"] != "python":
+            return ""
+        reported = _trace(lambda values: self.report(values, {}, layout), parameters)
+        numbers = [
+            *traced.consts,
+            *reported.consts,
+            *(variable.val for variable in inputs if hasattr(variable, "val")),
+        ]
+        text = f"{traced}{reported}{jax.tree.structure(self._traced_curves)}"
+        return hashlib.sha256(
+            b"".join([text.encode(), *(np.asarray(array).tobytes() for array in numbers)])
+        ).hexdigest()
 
 
 def _parameter(name: str, given: Any) -> Parameter:
@@ -288,8 +310,8 @@ def _parameter(name: str, given: Any) -> Parameter:
     return parameter
 
 
-def _trace(function: Callable[[Values], Any], parameters: Mapping[str, Parameter]) -> set[str]:
-    """Run a function of the parameters on placeholders, and return those that its result depends on."""
+def _trace(function: Callable[[Values], Any], parameters: Mapping[str, Parameter]) -> Any:
+    """Run a function of the parameters on placeholders for the free ones, and return its jaxpr."""
     fixed = {
         name: np.asarray(parameter.initial, float)
         for name, parameter in parameters.items()
@@ -301,18 +323,14 @@ def _trace(function: Callable[[Values], Any], parameters: Mapping[str, Parameter
         if not parameter.fixed
     }
     try:
-        traced = jax.make_jaxpr(
-            lambda *arrays: function(Values(fixed | dict(zip(free, arrays, strict=True))))
-        )(*free.values()).jaxpr
+        return jax.make_jaxpr(lambda *arrays: function(Values(fixed | dict(zip(free, arrays, strict=True)))))(
+            *free.values()
+        )
     except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
         raise InputError(
             "The model is no pure JAX function of its parameters. Use jax.numpy in place of numpy and math, "
             "and jax.numpy.where in place of if."
         ) from error
-    read = {id(variable) for equation in traced.eqns for variable in equation.invars} | set(
-        map(id, traced.outvars)
-    )
-    return {name for name, variable in zip(free, traced.invars, strict=True) if id(variable) in read}
 
 
 def _step(step: Mapping[str, Any], space: ParameterSpace, columns: list[str]) -> Step:

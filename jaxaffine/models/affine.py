@@ -249,12 +249,14 @@ class AffineModel:
             )
         return moments
 
-    def impulse_responses(self, horizon: Maturity, maturities: Maturities, state: Any = None) -> pd.DataFrame:
+    def impulse_responses(
+        self, maturities: Maturities, state: Any = None, *, horizon: Maturity = "5Y"
+    ) -> pd.DataFrame:
         """How yields respond to a shock of one standard deviation over a period, or a month, at this state."""
         return responses.impulse_responses(self, horizon, self._loadings(maturities), self._state(state))
 
     def variance_decomposition(
-        self, horizon: Maturity, maturities: Maturities, state: Any = None
+        self, maturities: Maturities, state: Any = None, *, horizon: Maturity = "5Y"
     ) -> pd.DataFrame:
         """Each shock's share of the variance of yields' forecast errors, with variances held as at this state."""
         return responses.variance_decomposition(self, horizon, self._loadings(maturities), self._state(state))

@@ -23,7 +23,7 @@ _MOST_STEPS = 2**20
 
 
 def _coefficients(longest: float, steps_per_year: int, model: Model, years: jax.Array) -> Affine:
-    return log_price_coefficients(model, years, longest, steps_per_year)
+    return log_price_coefficients(model, years, longest, steps_per_year=steps_per_year)
 
 
 _COEFFICIENTS = Program(_coefficients, static=2)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxaffine.analysis.bands import prepare_bands
 from jaxaffine.analysis.states import STATES
 from jaxaffine.conventions.errors import (
     InputError,
@@ -114,43 +115,70 @@ def fit(
 
     A fit that does not converge, or that may mislead, is returned with a `JaxaffineWarning`.
     """
-    require_choice("states", states, STATES)
-    require_count("max_iterations", max_iterations)
-    require_seed(seed)
-    require_count("chunk_size", 1 if chunk_size is None else chunk_size)
-    inference, show = (
-        Inference(covariance, lags, confidence, bootstrap, bias_correct),
-        progress if callable(progress) else lambda _: None,
-    )
-    family = read_family(family)
-    if (bootstrap or bias_correct) and family.has_calendar():
-        raise InputError(
-            "Refits need a model without jumps on dates. Leave out --bootstrap and --bias-correct."
+    return Estimation.of(**locals()).run()
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """A call of `fit`, checked and ready to run."""
+
+    task: Task
+    guesses: list[np.ndarray]
+    max_iterations: int
+    states: str
+    inference: Inference
+    how: Resampling
+
+    @classmethod
+    def of(cls, family: Any, panel: Any, **options: Any) -> "Estimation":
+        """It takes every option of `fit`."""
+        require_choice("states", options["states"], STATES)
+        require_count("max_iterations", options["max_iterations"])
+        require_seed(options["seed"])
+        require_count("chunk_size", 1 if options["chunk_size"] is None else options["chunk_size"])
+        inference = Inference(*(options[field.name] for field in fields(Inference)))
+        method = Method(*(options[field.name] for field in fields(Method)))
+        family = read_family(family)
+        if (options["bootstrap"] or options["bias_correct"]) and family.has_calendar():
+            raise InputError(
+                "Refits need a model without jumps on dates. Leave out --bootstrap and --bias-correct."
+            )
+        if as_list(options["surveys"]):
+            panel = with_surveys(as_panel(panel, family.series_names(), par=True), options["surveys"])
+            family = WithSurveys(
+                family, tuple(filter(COLUMN.fullmatch, panel.series)), options["survey_noise"]
+            )
+        elif options["survey_noise"] is not None:
+            raise InputError("--survey-noise sets the error of surveys. Give them with --surveys FILE.")
+        task, initial = Task.of(family, panel, method), options["initial"]
+        several = isinstance(initial, list | tuple) and not all(
+            isinstance(item, int | float) for item in initial
         )
-    if as_list(surveys):
-        panel = with_surveys(as_panel(panel, family.series_names(), par=True), surveys)
-        family = WithSurveys(family, tuple(filter(COLUMN.fullmatch, panel.series)), survey_noise)
-    elif survey_noise is not None:
-        raise InputError("--survey-noise sets the error of surveys. Give them with --surveys FILE.")
-    task = Task.of(family, panel, Method(method, exact, resolution))
-    several = isinstance(initial, list | tuple) and not all(isinstance(item, int | float) for item in initial)
-    guesses = [_start(task, guess) for guess in (initial if several else [initial]) if guess is not None]
-    estimate = batch.estimate(task, guesses, max_iterations, show)
-    result = finished(
-        task,
-        estimate,
-        states,
-        inference,
-        Resampling(seed, chunk_size, partial(map_shards, client=client), show),
-    )
-    if method in NUMERICAL:
-        show("Checking the density")
-        finer = task.with_method(method, 2 * resolution)
-        error = abs(float(VALUE(finer.problem, estimate.optimum.x, *finer.data)) - result.llf)
-        result = Fit(replace(result._record, density_error=min(error, 1e9)))
-    for message in result.warnings:
-        warn(message)
-    return result
+        guesses = [_start(task, guess) for guess in (initial if several else [initial]) if guess is not None]
+        show = options["progress"] if callable(options["progress"]) else lambda _: None
+        how = Resampling(
+            options["seed"], options["chunk_size"], partial(map_shards, client=options["client"]), show
+        )
+        return cls(task, guesses, options["max_iterations"], options["states"], inference, how)
+
+    def prepare_bands(self) -> None:
+        """Start compiling the likelihood, and meanwhile trace what the bands will need."""
+        if not self.task.method.inverts:
+            self.task.compile()
+            prepare_bands(self.task, self.states)
+
+    def run(self) -> Fit:
+        task, method = self.task, self.task.method
+        estimate = batch.estimate(task, self.guesses, self.max_iterations, self.how.progress)
+        result = finished(task, estimate, self.states, self.inference, self.how)
+        if method.method in NUMERICAL:
+            self.how.progress("Checking the density")
+            finer = task.with_method(method.method, 2 * method.resolution)
+            error = abs(float(VALUE(finer.problem, estimate.optimum.x, *finer.data)) - result.llf)
+            result = Fit(replace(result._record, density_error=min(error, 1e9)))
+        for message in result.warnings:
+            warn(message)
+        return result
 
 
 def finished(task: Task, estimate: Estimate, states: str, inference: Inference, how: Resampling) -> Fit:

@@ -220,10 +220,8 @@ def about_uncertainty(fit: "Fit") -> list[str]:
     if record.bootstrap:
         draws = record.bootstrap
         notes.append(
-            f"Bands hold {record.confidence:.0%}, by a bias-corrected bootstrap of "
-            f"{len(draws.x) + draws.failed:,} refits, of which "
-            f"{draws.failed} failed and are left out. In simulations of the default model, such 90% bands "
-            f"held the true "
+            f"Bands aim at {record.confidence:.0%}, by a bias-corrected bootstrap of "
+            f"{len(draws.x):,} refits. In simulations of the default model, such 90% bands held the true "
             "ten-year premium on 91% of dates in samples of 44 years, and on 89% in 20 years."
         )
     else:

@@ -243,7 +243,7 @@ class Fit:
         """
         size = inference.multiplier(self._record.confidence if confidence is None else confidence)
         if table == "impulse_responses":
-            centre = self.impulse_responses(horizon, maturities)
+            centre = self.impulse_responses(maturities, horizon=horizon)
             reach = size * inference.response_deviations(self, horizon, maturities).to_numpy()
         else:
             reach = size * inference.standard_deviations(
@@ -269,9 +269,14 @@ class Fit:
             self, horizon, maturities, assume, self._record.confidence if confidence is None else confidence
         )
 
-    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
-        """Intervals for `params` at the fit's confidence, or at ``1 - alpha``."""
-        reach = inference.multiplier(self._record.confidence if alpha is None else 1.0 - alpha) * self.bse
+    def conf_int(self, alpha: float | None = None, *, confidence: float | None = None) -> pd.DataFrame:
+        """Intervals for `params`, by default at the fit's confidence. As in statsmodels, `alpha` is one minus that."""
+        if alpha is not None and (confidence is not None or alpha > 0.5):
+            raise InputError(
+                "alpha is the share that an interval leaves out, such as 0.05. Give it, or confidence=0.95."
+            )
+        level = confidence if alpha is None else 1.0 - alpha
+        reach = inference.multiplier(self._record.confidence if level is None else level) * self.bse
         return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
 
     def delta_method(self, function: Callable[[AffineModel], Any]) -> pd.DataFrame:
@@ -303,7 +308,7 @@ class Fit:
         return inference.diagnostics(self, lags)
 
     def impulse_responses(
-        self, horizon: Maturity = "5Y", maturities: Maturities | None = None
+        self, maturities: Maturities | None = None, *, horizon: Maturity = "5Y"
     ) -> pd.DataFrame:
         """How yields and the other observed series respond to a shock of one standard deviation."""
         return responses.impulse_responses(
@@ -311,7 +316,7 @@ class Fit:
         )
 
     def variance_decomposition(
-        self, horizon: Maturity = "5Y", maturities: Maturities | None = None
+        self, maturities: Maturities | None = None, *, horizon: Maturity = "5Y"
     ) -> pd.DataFrame:
         """Each shock's share of the variance of their forecast errors, without measurement errors."""
         return responses.variance_decomposition(

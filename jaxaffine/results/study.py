@@ -38,11 +38,13 @@ class Study(NamedTuple):
         summary: By quantity: `truth`, `mean`, `bias`, `spread`, `rmse`, `standard_error` and `coverage`.
         replications: Every replication's numbers, the failed ones too.
         failed: How many did not converge, and are left out of the summary.
+        rows: The length of each sample.
     """
 
     summary: pd.DataFrame
     replications: pd.DataFrame
     failed: int
+    rows: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ def study(
     method: str | None = None,
     exact: Any = None,
     resolution: int | None = None,
-    rows: int = 480,
+    rows: int | None = None,
     replications: int = 500,
     maturities: Maturities | None = None,
     true_noise: float | None = None,
@@ -76,7 +78,9 @@ def study(
     """Estimate `family` on samples from `truth`, a `Fit` or an `AffineModel`, or where one is stored.
 
     Args:
-        truth: A fit brings its columns and their noise; a model gets `maturities` and `true_noise`.
+        truth: A fit brings its length, columns, noise and gaps. With `maturities` or `true_noise` it brings yields
+            alone, with one noise and no gaps. A `Family`, or its file, is true at its first guesses.
+        rows: By default a fit's own number, else 480.
         family: The estimator; by default the fit's own, or a Gaussian model with as many factors.
         method, exact, resolution: As for `fit`; by default the fit's own. Exact columns are drawn without error.
         out: A folder for the tables. An interrupted study resumes from it.
@@ -88,6 +92,7 @@ def study(
     how = Inference.of(inference)
     estimator = {"method": method, "exact": exact, "resolution": resolution}
     known, task = truth_of(truth, family, estimator, rows, maturities, true_noise, seed)
+    rows = len(task.panel)
     start = known.x if known.x is not None else estimate(task, progress=show).optimum.x
     maturity = "10Y" if task.panel.maturities[-1] >= 10 else task.panel.yields.columns[-1]
     job = _Job(task, Sampler.of(known.system, rows, seed), start, known, how, maturity)
@@ -122,7 +127,10 @@ def study(
 
     table = pd.DataFrame([done[number] for number in range(replications)]).set_index("replication")
     result = Study(
-        _summary(table[table["converged"]], known, how.confidence), table, int((~table["converged"]).sum())
+        _summary(table[table["converged"]], known, how.confidence),
+        table,
+        int((~table["converged"]).sum()),
+        rows,
     )
     if result.failed:
         warn(

@@ -1,6 +1,7 @@
 """What a Monte Carlo study knows: the system that makes its samples, and the true value of what is estimated."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -13,8 +14,10 @@ from jaxaffine.core.system import System
 from jaxaffine.estimation.methods import Method
 from jaxaffine.estimation.task import Task
 from jaxaffine.families.built_in.gaussian import Gaussian
-from jaxaffine.families.registry import saved_family
+from jaxaffine.families.custom import Family
+from jaxaffine.families.registry import read_family, saved_family
 from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.file import read_definition
 from jaxaffine.models.premia import slowest_speed
 from jaxaffine.models.sampling import sample_panel
 from jaxaffine.results.reading import read_model
@@ -24,7 +27,7 @@ from jaxaffine.results.updating import closing_rows
 from jaxaffine.scenarios.panels import simulate_panel
 
 _MATURITIES = (0.25, 1, 2, 3, 5, 7, 10)
-_NOISE = 0.05
+_NOISE, _ROWS = 0.05, 480
 
 
 class Truth(NamedTuple):
@@ -38,16 +41,17 @@ def truth_of(
     truth: Any,
     family: Any,
     estimator: dict[str, Any],
-    rows: int,
+    rows: int | None,
     maturities: Maturities | None,
     noise: float | None,
     seed: int,
 ) -> tuple[Truth, Task]:
     """Also return the estimator's task on the first sample."""
     if not isinstance(truth, Fit | AffineModel):
-        truth = load(truth) if is_saved_fit(truth) else read_model(truth)
+        truth, family = _stored(truth, family)
     if isinstance(truth, Fit):
         truth = Fit(replace(truth._record, panel=closing_rows(truth.panel)))
+    rows = (len(truth.panel) if isinstance(truth, Fit) else _ROWS) if rows is None else rows
     own = truth._record.estimator if isinstance(truth, Fit) else {}
     # A fit's own choices go with its own method.
     own = own if estimator["method"] in (None, own.get("method")) else {}
@@ -68,11 +72,15 @@ def truth_of(
             x = _matching(task, system, task.start())
     else:
         model = truth.model if isinstance(truth, Fit) else truth
-        usual = [years for years in _MATURITIES if is_multiple(years, model.period or years)]
-        size: Any = _NOISE if noise is None else noise
-        panel = simulate_panel(
-            model, usual if maturities is None else maturities, rows=rows, noise=size, seed=seed
-        )
+        usual: Any = [years for years in _MATURITIES if is_multiple(years, model.period or years)]
+        size: Any = _NOISE
+        frequency = None
+        if isinstance(truth, Fit):
+            usual, frequency = truth.panel.maturities, truth.panel.frequency
+            size = float((truth.noise.iloc[: len(usual)] ** 2).mean() ** 0.5)
+        size = size if noise is None else noise
+        chosen = usual if maturities is None else maturities
+        panel = simulate_panel(model, chosen, rows=rows, noise=size, seed=seed, frequency=frequency)
         system = System(
             (model.core,), (Yields(panel.maturities, size + np.zeros(len(panel.maturities))),), panel.step
         )
@@ -98,6 +106,17 @@ def truth_of(
             ]
         }
     return Truth(jax.tree.map(np.asarray, system), x, values | persistence(system), gaps), task
+
+
+def _stored(source: Any, family: Any) -> tuple[Any, Any]:
+    """A model to estimate is its own estimator, and its first guesses are the truth."""
+    if isinstance(source, str | Path) and is_saved_fit(source):
+        return load(source), family
+    if isinstance(source, str | Path) and Path(source).is_file() and "parameters" in read_definition(source):
+        source = read_family(source)
+    if isinstance(source, Family):
+        return source.model(), source if family is None else family
+    return read_model(source), family
 
 
 def _matching(task: Task, system: System, x: np.ndarray) -> np.ndarray | None:

@@ -159,7 +159,7 @@ def test_a_python_family_with_everything_recovers_itself_and_loads_without_its_c
     )
     assert_allclose(loaded.model.yield_volatility("2Y")[0] ** 2, table["variance"] - fit.resid["variance"])
 
-    responses, shares = loaded.impulse_responses("1Y"), loaded.variance_decomposition("1Y")
+    responses, shares = loaded.impulse_responses(horizon="1Y"), loaded.variance_decomposition(horizon="1Y")
     assert_allclose(
         responses.loc["common", "1M"], fit.params["sigma_1"] * fit.params["persistence_1"] ** np.arange(13)
     )
@@ -253,3 +253,17 @@ def test_imposed_feller_conditions_hold_at_any_parameters(volatility):
             for name, given in family._parameters.items()
         }
         assert family._build(Values(values)).feller_conditions(tolerance=1e-9)
+
+
+def test_a_function_that_reads_a_changed_value_is_traced_afresh(example):
+    """Its parameter also has the name of a dictionary's method."""
+    outside = {}
+    family = ja.Family(
+        lambda p: ja.AffineModel(["x"], period="1M", mean=5, transition=p.values, sigma=outside["sigma"]),
+        {"values": 0.9},
+    )
+    values = []
+    for outside["sigma"] in (1.0, 0.2):
+        objective = ja.likelihood(family, example.yields[["1M", "1Y"]])
+        values.append(objective(objective.initial))
+    assert abs(values[0] - values[1]) > 100

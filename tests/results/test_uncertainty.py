@@ -14,7 +14,8 @@ import jaxaffine as ja
 from jaxaffine.data.surveys import with_surveys
 from jaxaffine.estimation import batch
 from jaxaffine.estimation.task import Task
-from tests.support import FIXTURES, finite_differences, refusal, run
+from jaxaffine.results.truth import truth_of
+from tests.support import FIXTURES, MODELS, finite_differences, refusal, run
 
 STORED = FIXTURES / "fit-format-1"
 TRUTH = ja.AffineModel(["x"], period="1M", mean=5, transition=0.95, sigma=0.3, lambda0=-0.1, lambda1=-0.1)
@@ -185,6 +186,15 @@ def test_a_study_knows_the_truth_and_resumes(fit, tmp_path):
         "study.json",
         "summary.csv",
     ]
+
+
+def test_a_study_takes_what_it_is_not_told_from_its_truth(example_fit):
+    estimator = dict.fromkeys(["method", "exact", "resolution"])
+    truth, task = truth_of(example_fit, None, estimator, None, "3M,1Y,5Y,10Y", None, 0)
+    assert len(task.panel) == 531
+    assert_allclose(truth.system.blocks[0].noise, example_fit.params["noise"])
+    truth, task = truth_of(MODELS / "cir-free.toml", None, estimator, None, None, None, 0)
+    assert truth.values["speed"] == pytest.approx(0.3)
 
 
 def test_the_study_command_counts_failures(fit, tmp_path, monkeypatch):
