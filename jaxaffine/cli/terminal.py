@@ -27,7 +27,7 @@ class Commands(click.Group):
         def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
             if str(message) not in shown:
                 shown.add(str(message))
-                print(f"Warning: {message}", file=sys.stderr)
+                click.echo(f"Warning: {message}", err=True)
 
         with warnings.catch_warnings():
             warnings.simplefilter("always", JaxaffineWarning)

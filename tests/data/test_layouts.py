@@ -91,6 +91,19 @@ def test_any_way_of_saving_text_gives_the_same_panel(content):
     assert_frame_equal(ja.read_yields(io.BytesIO(content)).yields, YIELDS)
 
 
+@pytest.mark.parametrize(
+    "dates", ["2020-12-31 2021-12-31 2022-12-31", "2020 2021 2022", "Dec 2020 Dec 2021 Dec 2022"]
+)
+def test_between_spaces_a_word_before_a_year_is_no_month(dates):
+    text = f"Date {dates}\n2Y 1.1 1.2 1.3\n10Y 2.1 2.2 2.4\n"
+    assert ja.read_yields(io.BytesIO(text.encode())).yields["10Y"].tolist() == [2.1, 2.2, 2.4]
+
+
+def test_semicolons_outrank_the_commas_in_dates_and_numbers():
+    text = "Date;Maturity;Yield\nAugust 31, 1978;1M;7,8\nSeptember 30, 1978;1M;7,9\nOctober 31, 1978;1M;8,6\n"
+    assert ja.read_yields(io.BytesIO(text.encode())).yields["1M"].tolist() == [7.8, 7.9, 8.6]
+
+
 @given(saved_examples(), st.data())
 @settings(max_examples=150)
 def test_damaged_files_never_end_in_a_traceback(content, data):

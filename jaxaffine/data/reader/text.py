@@ -19,8 +19,9 @@ _MARKS = [
 ]
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 # Between spaces, these stay together: quoted text, a date in words or with a time, and a number with its unit.
+_PLAIN_WORD = re.compile(r"\S+")
 _WORD = re.compile(
-    r'"([^"]*)"|((?:\d\d?\.? )?[A-Za-z]{3,9}\.? (?:\d\d?, )?\d{4}(?![\d.,])|\S+ (?:\d\d:\d\d\S*|Q[1-4]\b)'
+    r'"([^"]*)"|(?P<month>(?:\d\d?\.? )?[A-Za-z]{3,9}\.? (?:\d\d?, )?\d{4}(?!\S))|(\S+ (?:\d\d:\d\d\S*|Q[1-4]\b)'
     r"|[\d.,]+ (?:%|(?i:mo|yr|[my])\b|(?i:month|year|week)s?\b)|\S+)"
 )
 _SAMPLE_LINES, _SAMPLE_WIDTH = 200, 2000
@@ -36,7 +37,9 @@ def text_rows(content: bytes, source: str) -> tuple[list[list[str]], str]:
         mark: _score([[cell.strip('" ') for cell in _split_line(line, mark)] for line in sample])
         for mark in _SEPARATORS
     }
-    separator = max(scores, key=scores.__getitem__)
+    separator = max(
+        scores, key=lambda mark: (scores[mark], mark != ",")
+    )  # commas are also in dates and numbers
     if 2 * scores[separator] <= _score([[word for word, _ in _words(line)] for line in sample]):
         require_within(source, "cells", sum(len(line.split()) for line in lines))
         return _split_at_spaces(lines, source), "spaces"
@@ -82,7 +85,13 @@ def _score(rows: list[list[str]]) -> int:
 
 
 def _words(line: str) -> list[tuple[str, tuple[int, int]]]:
-    return [(match[1] or match[2] or "", match.span()) for match in _WORD.finditer(line)]
+    words: list[tuple[str, tuple[int, int]]] = []
+    for match in _WORD.finditer(line):
+        if match["month"] and not parse_date(match["month"]):  # some other word before a year
+            words += [(part[0], part.span()) for part in _PLAIN_WORD.finditer(line, *match.span())]
+        else:
+            words.append((match[1] or match[2] or match[3] or "", match.span()))
+    return words
 
 
 def _split_at_spaces(lines: list[str], source: str) -> list[list[str]]:
