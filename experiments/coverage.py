@@ -9,7 +9,7 @@ options = common.start(__doc__)
 truth = ja.fit(ja.Gaussian(factors=3), ja.example_yields())
 # A bootstrap inside a study multiplies the work, so it gets few refits; more cover slightly better.
 cases = {
-    "531-bootstrap": {"rows": 531, "replications": 4 if options.quick else 500},
+    "531-bootstrap": {"rows": 531, "replications": 2 if options.quick else 500},
     "240-bootstrap": {"rows": 240, "replications": 200},
     "240-corrected": {"rows": 240, "replications": 200, "bias_correct": True},
 }

@@ -13,6 +13,7 @@ gc.set_threshold(500_000)
 
 import jaxaffine as ja
 from jaxaffine.execution.cache import use_disk_cache
+from jaxaffine.execution.compilation import make_room
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -25,6 +26,12 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
     use_disk_cache()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def room_for_programs():
+    """Between modules, so that few tests lose their programs midway."""
+    make_room(share=0.35)
 
 
 @pytest.fixture(scope="session")

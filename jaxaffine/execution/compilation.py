@@ -2,10 +2,12 @@
 
 import contextlib
 import functools
+import gc
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -55,6 +57,20 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def make_room(share: float = 0.5) -> None:
+    """Forget all compiled code once the process uses this share of the memory maps that Linux allows it.
+
+    Each kernel takes some, and past the limit XLA aborts the process.
+    """
+    with contextlib.suppress(OSError, ValueError):
+        limit = int(Path("/proc/sys/vm/max_map_count").read_text())
+        if Path("/proc/self/maps").read_bytes().count(b"\n") > share * limit:
+            for program in list(_PROGRAMS):
+                program._compiled = {}
+            jax.clear_caches()
+            gc.collect()
+
+
 class Program:
     """A function compiled ahead of its calls, once per shape. Its first `static` arguments are static.
 
@@ -69,6 +85,7 @@ class Program:
         self._nested = jax.jit(function, static_argnums=tuple(range(static)))
         self._compiled: dict[Any, Future[Any]] = {}
         self._tracing = threading.Lock()
+        _PROGRAMS.add(self)
 
     def __call__(self, *arguments: Any) -> Any:
         if is_traced(arguments[self._static :]):
@@ -87,12 +104,15 @@ class Program:
         quick = _quick and self._options == SMALL_ARRAYS
         key = static, structure, shapes, jax.enable_x64.value, jax.default_device.value, quick
         with self._tracing:
-            if key not in self._compiled:
+            if (future := self._compiled.get(key)) is None:
+                make_room()
                 if len(self._compiled) >= _MOST_SHAPES:
                     self._compiled.clear()
                 description = f"{self._function.__module__}.{self._function.__qualname__}{key[:-2]}"
                 function = traced_once(functools.partial(self._nested, *static), description, arrays)
                 wanted = [*self._options, *_UNOPTIMISED * quick]
                 options: Any = dict(option for option in wanted if _accepted(*option))
-                self._compiled[key] = _COMPILERS.submit(jax.jit(function).lower(*arrays).compile, options)
-            return self._compiled[key]
+                future = self._compiled[key] = _COMPILERS.submit(
+                    jax.jit(function).lower(*arrays).compile, options
+                )
+            return future

@@ -33,7 +33,7 @@ def has_dates(model: Model) -> bool:
 
 def date_at(time: Any) -> Any:
     """Invert `clock`, to ISO text."""
-    days = np.round((np.asarray(time) - _EPOCH_YEAR) / YEARS_IN["D"]).astype(int)
+    days = np.round((np.asarray(time) - _EPOCH_YEAR) / YEARS_IN["D"]).astype(int).astype("timedelta64[D]")
     return (_EPOCH + days).astype(str).tolist()
 
 

@@ -100,7 +100,9 @@ def test_between_spaces_a_word_before_a_year_is_no_month(dates):
 
 
 def test_semicolons_outrank_the_commas_in_dates_and_numbers():
-    text = "Date;Maturity;Yield\nAugust 31, 1978;1M;7,8\nSeptember 30, 1978;1M;7,9\nOctober 31, 1978;1M;8,6\n"
+    rates = {"August 31": "7,8", "September 30": "7,9", "October 31": "8,6"}
+    rows = [f"{day}, 1978;{name};{rate}" for day, rate in rates.items() for name in ("1M", "1Y")]
+    text = "\n".join(["Date;Maturity;Yield", *rows])
     assert ja.read_yields(io.BytesIO(text.encode())).yields["1M"].tolist() == [7.8, 7.9, 8.6]
 
 

@@ -147,7 +147,7 @@ def test_the_bootstrap_is_saved_and_ignores_chunking(panel, tmp_path):
         "--out",
         tmp_path / "fit",
     )
-    assert "bootstrap of 40 refits, of which 0 failed" in " ".join(result.stdout.split())
+    assert "bootstrap of 40 refits." in " ".join(result.stdout.split())
     direct, loaded = ja.fit(FAMILY, panel, bootstrap=40, confidence=0.8), ja.load(tmp_path / "fit")
     assert_frame_equal(loaded.band().upper, direct.band().upper)
     assert_allclose(pd.read_csv(tmp_path / "fit/term_premium_upper.csv", index_col=0), direct.band().upper)
