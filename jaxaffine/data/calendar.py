@@ -24,6 +24,7 @@ FREQUENCIES = {
     "quarterly": Frequency("quarter", 1 / 4, (80, 100), months=3),
     "annual": Frequency("year", 1.0, (350, 380), months=12),
 }
+_DAY = np.timedelta64(1, "D")
 _A_MONDAY = np.datetime64("1970-01-05")
 
 
@@ -71,9 +72,9 @@ def period_ends(numbers: np.ndarray, frequency: str) -> pd.DatetimeIndex:
             1, "D"
         )
     elif frequency == "daily":
-        days = _A_MONDAY + numbers // 5 * 7 + numbers % 5
+        days = _A_MONDAY + _DAY * (numbers // 5 * 7 + numbers % 5)
     else:
-        days = _A_MONDAY + (numbers * 7 + 4 if frequency == "weekly" else numbers)
+        days = _A_MONDAY + _DAY * (numbers * 7 + 4 if frequency == "weekly" else numbers)
     return as_dates(days)
 
 

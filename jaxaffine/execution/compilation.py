@@ -28,6 +28,7 @@ _MOST_SHAPES = 200  # kept per program, so that a long-lived process does not gr
 
 # XLA releases the GIL, so one program compiles here while the next is traced.
 _COMPILERS = ThreadPoolExecutor(4, "jaxaffine-compiler")
+_PROGRAMS: "weakref.WeakSet[Program]" = weakref.WeakSet()
 _ASKED = os.environ.get("JAXAFFINE_QUICK_COMPILE")
 _quick = _ASKED == "1"
 
