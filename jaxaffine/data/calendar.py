@@ -68,9 +68,7 @@ def period_numbers(dates: pd.DatetimeIndex, frequency: str) -> np.ndarray:
 def period_ends(numbers: np.ndarray, frequency: str) -> pd.DatetimeIndex:
     """The date that stands for each numbered period: its last day, or a week's Friday."""
     if months := FREQUENCIES[frequency].months:
-        days = ((numbers + 1) * months).astype("datetime64[M]").astype("datetime64[D]") - np.timedelta64(
-            1, "D"
-        )
+        days = ((numbers + 1) * months).astype("datetime64[M]").astype("datetime64[D]") - _DAY
     elif frequency == "daily":
         days = _A_MONDAY + _DAY * (numbers // 5 * 7 + numbers % 5)
     else:
