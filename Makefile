@@ -2,12 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test lint
+.PHONY: example test test-all lint
 
 example: $(VENV)/.runtime
 	$(BIN)/jaxaffine fit example --out out/example
 
 test: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+test-all: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.dev

@@ -118,6 +118,7 @@ def test_zero_yields_from_constant_maturities_reprice_their_bonds_and_track_anot
     "name",
     ["us_treasury_par_2023.csv", "us_fed_h15.csv", "jp_mof_jgb_japanese.csv", "ecb_portal_aaa_curve.xlsx"],
 )
+@pytest.mark.slow
 def test_downloads_fit_unedited(data, name):
     result = run("fit", data / "raw" / name)
     assert result.exit_code == 0, result.stderr
@@ -125,6 +126,7 @@ def test_downloads_fit_unedited(data, name):
     assert "--frequency monthly" in result.stderr
 
 
+@pytest.mark.slow
 def test_fifty_years_of_days_agree_with_their_months(data):
     daily, monthly = (
         ja.fit(ja.Gaussian(3), ja.read_yields(data / "us/gsw_daily.csv", frequency=name))

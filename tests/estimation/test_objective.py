@@ -110,6 +110,7 @@ def test_bounds_of_every_kind_invert_and_have_the_stated_jacobian():
     assert_allclose(space.log_jacobian(x), jnp.linalg.slogdet(jax.jacobian(space.constrain)(x))[1])
 
 
+@pytest.mark.slow
 def test_numpyro_samples_around_the_maximum(example):
     family = ja.Gaussian(factors=1)
     fit, objective = ja.fit(family, example), ja.likelihood(family, example)

@@ -50,7 +50,11 @@ def q_roots(fit):
     return np.sort_complex(np.linalg.eigvals(fit.model.core.drift_q.slope))
 
 
-@pytest.mark.parametrize("case", MAXIMA, ids=lambda case: f"{case[0]}:{case[2]}")
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=[pytest.mark.slow] * ("liu_wu" in case[0])) for case in MAXIMA],
+    ids=lambda case: f"{case[0]}:{case[2]}",
+)
 def test_the_known_maximum_is_reached_without_a_start(request, case):
     name, reading, llf, noise, roots, premium = case
     roots = np.sort_complex(np.unique([*roots, *np.conj(roots)]))
@@ -92,6 +96,7 @@ def test_a_sawtooth_maximum_yields_to_one_with_positive_roots(data):
     assert "zigzag" in ja.Gaussian(2).objection({"q_root_1": 0.99, "q_root_2": -0.8})
 
 
+@pytest.mark.slow
 def test_an_explosive_root_warns_far_out_and_can_be_ruled_out():
     level = 5 + np.random.default_rng(0).normal(0, 0.2, 200).cumsum()
     years = np.array([1, 3, 5, 10])

@@ -70,6 +70,7 @@ def test_cir_fits_the_example_and_its_saved_fit_stands_alone(tmp_path, example):
     )
 
 
+@pytest.mark.slow
 def test_the_macro_model_fits_us_yields_and_inflation(data, tmp_path):
     flags = [
         "--series",

@@ -63,6 +63,7 @@ print(paths.deflator[::500, -1].tolist())
     assert_array_equal([float(number) for number in printed.stdout.strip("[]\n").split(",")], expected)
 
 
+@pytest.mark.slow
 def test_refits_on_a_cluster_are_the_same(client):
     panel = ja.read_yields("example", start="1988", maturities="3M,1Y,10Y")
     here, there = (
