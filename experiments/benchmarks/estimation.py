@@ -69,7 +69,7 @@ def whole_command(options):
             peer = partial(
                 subprocess.run, [sys.executable, script, table, "3"], check=True, capture_output=True
             )
-            rounds = 1 if options.quick else 5
+            rounds = 1 if options.quick else 3
             yield "`fit example`, first run", script.name, *race(lambda: command(next(runs)), peer, rounds)
             yield "`fit example`, second run", script.name, *race(lambda: command(0), peer, rounds)
 
