@@ -41,7 +41,7 @@ if options.data:
     real = common.table(options, "us/tips.csv")[["5Y", "10Y"]].add_prefix("real_")
     prices = common.table(options, "us/macro_monthly.csv")["CPIAUCSL"]
     data = (
-        common.table(options, "us/liu_wu.csv")[["1Y", "2Y", "5Y", "10Y"]]
+        common.table(options, "us/liu_wu.csv")[["12M", "24M", "60M", "120M"]]
         .join(real)
         .assign(inflation=1200 * prices.pct_change())
     )
