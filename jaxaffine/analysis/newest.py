@@ -123,9 +123,10 @@ class _Judge:
         leapt = np.abs(errors) > _TIMES_USUAL * self._usual_errors[rows] * reach
         leapt &= np.abs(errors) > np.maximum(_SMALLEST_ERROR, _SMALLEST_MONTHLY_ERROR * reach)
 
-        apart = np.abs(errors - pd.DataFrame(errors).median(axis=1).to_numpy()[:, None])
         slipped = np.abs(_kinks(errors)) > _TIMES_USUAL * self._usual_kinks[rows] * reach
-        slipped &= apart > _SMALLEST_SLIP * np.maximum(1, reach)
+        for row in np.flatnonzero(slipped.any(axis=1)):  # few, and medians are slow
+            apart = np.abs(errors[row] - np.median(errors[row, ~np.isnan(errors[row])]))
+            slipped[row] &= apart > _SMALLEST_SLIP * np.maximum(1, reach[row])
 
         checked = np.isfinite(errors + self._usual_errors[rows])
         before = np.where(checked, np.abs(predicted), 0).max(axis=1, keepdims=True)
@@ -162,7 +163,12 @@ def _usual(errors: np.ndarray) -> np.ndarray:
 
 def _kinks(errors: np.ndarray) -> np.ndarray:
     """Each error less the mean of its neighbours along the curve."""
-    curves = pd.DataFrame(errors.T)
-    shorter = curves.ffill().shift(1).to_numpy().T
-    longer = curves.bfill().shift(-1).to_numpy().T
+    shorter, longer = _previous(errors), _previous(errors[:, ::-1])[:, ::-1]
     return errors - (np.fmin(shorter, longer) + np.fmax(shorter, longer)) / 2  # an end has one neighbour
+
+
+def _previous(curves: np.ndarray) -> np.ndarray:
+    """For each cell, the last value to its left; NaN if there is none."""
+    shifted = np.column_stack([np.full(len(curves), np.nan), curves[:, :-1]])
+    places = np.where(np.isnan(shifted), 0, np.arange(shifted.shape[1]))
+    return np.take_along_axis(shifted, np.maximum.accumulate(places, axis=1), axis=1)

@@ -97,9 +97,11 @@ def outside_domain(fitted: Fitted, states: str) -> str:
 
 def _negative_variances(fitted: Fitted) -> str:
     model = fitted.system.models[0]
+    if model.beta is None or model.period or fitted.system.inversion:
+        return ""
     lowest = np.asarray(model.variances(fitted.state_means("smoothed"))).min(1)
     below = by_period(pd.DataFrame(lowest < 0, fitted.panel.dates), fitted.panel.frequency).to_numpy()
-    if model.period or fitted.system.inversion or not (below.mean() > 0.05 or lowest[-1] < 0):
+    if below.mean() <= 0.05 and lowest[-1] >= 0:
         return ""
     return (
         f"The filter puts a variance below zero, outside the model's domain, on {(lowest < 0).sum():,} dates, "
@@ -220,8 +222,10 @@ def _lower_bound(fitted: Fitted) -> str:
 def _wild_cell(errors: pd.DataFrame, frequency: str) -> str:
     sizes = errors.abs().fillna(0).to_numpy()
     row, column = divmod(int(sizes.argmax()), sizes.shape[1])
+    if sizes[row, column] < _WILD_ERROR:
+        return ""
     usual = np.sqrt(np.nanmean(by_period(errors, frequency).to_numpy() ** 2))
-    if sizes[row, column] < max(_WILD_ERROR, 10 * usual):
+    if sizes[row, column] < 10 * usual:
         return ""
     return (
         f"{errors.columns[column]} on {errors.index[row]:%Y-%m-%d} is {sizes[row, column]:.1f} points from its fitted "
