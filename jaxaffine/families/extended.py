@@ -1,13 +1,12 @@
-"""Any family, with a further block of observations."""
+"""Any family, with something added to it, such as a further block of observations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from jax import Array
 
-from jaxaffine.core.observations import Block
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import BaseFamily, Context, Layout, Params, Setup, Step
@@ -15,7 +14,7 @@ from jaxaffine.families.parameters import Parameter, ParameterSpace
 
 
 class Extension(Protocol):
-    """Further columns, and how a system observes them. Equal extensions share compiled code."""
+    """Further parameters and columns, and what they do to a system. Equal extensions share compiled code."""
 
     @property
     def name(self) -> str:
@@ -25,12 +24,13 @@ class Extension(Protocol):
     def columns(self) -> tuple[str, ...]: ...
 
     def options(self) -> dict[str, Any]:
-        """As plain JSON."""
+        """The arguments that make it again, as plain JSON."""
 
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
         """Check that it suits this family and panel, and name the parameters that it adds."""
 
-    def block(self, system: System, params: Params) -> Block: ...
+    def applied_to(self, system: System, params: Params) -> System:
+        """With any further blocks last."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,7 @@ class Extended(BaseFamily):
         return setup._replace(parameters=parameters, steps=steps)
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
-        system = self.family.build(params, context, layout)
-        return replace(system, blocks=(*system.blocks, self.extension.block(system, params)))
+        return self.extension.applied_to(self.family.build(params, context, layout), params)
 
     # The rest is the family's own.
 

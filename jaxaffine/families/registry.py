@@ -12,7 +12,7 @@ from jaxaffine.conventions.errors import InputError, listing, readable, shown, s
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.custom import Family, Values
-from jaxaffine.families.extended import Extended
+from jaxaffine.families.extended import Extended, Extension
 from jaxaffine.families.surveys import Surveys
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import as_array, require_moderate
@@ -39,6 +39,8 @@ FAMILIES = {
     "barros-luis": "barros_luis.barros_luis",
     "ang-piazzesi": "ang_piazzesi.ang_piazzesi",
 }
+# By the key of their options in a saved fit.
+EXTENSIONS: dict[str, Callable[..., Extension]] = {Surveys.name: Surveys}
 
 FamilyLike = PathLike | Mapping[str, Any] | BaseFamily  # a name, a model file or its keys, or the family
 
@@ -68,17 +70,19 @@ def read_family(source: FamilyLike, **options: Any) -> BaseFamily:
 
 def saved_family(options: Mapping[str, Any]) -> BaseFamily:
     """Rebuild the family of a saved fit."""
-    rest = {key: value for key, value in options.items() if key not in ("name", "surveys")}
-    if surveys := options.get("surveys"):
-        family = saved_family({"name": options["name"], **rest})
-        return Extended(family, Surveys(tuple(surveys["columns"]), surveys["noise"]))
+    own = {key: value for key, value in options.items() if key not in ("name", *EXTENSIONS)}
     if options["name"] == "file":
-        return _from_definition(rest["definition"], rest["source"])
-    if options["name"] not in FAMILIES:
+        family: BaseFamily = _from_definition(own["definition"], own["source"])
+    elif options["name"] in FAMILIES:
+        family = _built_in(options["name"], own)
+    else:
         raise InputError(
             "This fit's model was written in Python, so estimating it again needs that code. Pass it as family."
         )
-    return _built_in(options["name"], rest)
+    for name, make in EXTENSIONS.items():
+        if name in options:
+            family = Extended(family, make(**options[name]))
+    return family
 
 
 def _built_in(name: str, options: dict[str, Any]) -> BaseFamily:

@@ -1,6 +1,6 @@
 """Survey forecasts of rates, as further observations of any family."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -33,6 +33,7 @@ class Surveys:
         return cls(tuple(filter(COLUMN.fullmatch, panel.series.columns)), noise)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", tuple(self.columns))
         if self.noise is not None and not NOISE_FLOOR <= self.noise <= _LARGEST_NOISE:
             raise InputError(
                 f"survey_noise is a standard deviation in percent, at least {NOISE_FLOOR} and at most "
@@ -51,12 +52,13 @@ class Surveys:
             raise InputError("Surveys need a model with a likelihood. Use another, such as the default one.")
         return {SURVEY_NOISE: Parameter(self.noise or 0.5, lower=NOISE_FLOOR, fixed=self.noise is not None)}
 
-    def block(self, system: System, params: Params) -> Forecasts:
+    def applied_to(self, system: System, params: Params) -> System:
         if system.portfolios is not None:
             raise InputError(
                 "Surveys need a model that filters its state. Use another, such as the default one."
             )
-        return Forecasts(self._windows(), system.step, jnp.full(len(self.columns), params[SURVEY_NOISE]))
+        block = Forecasts(self._windows(), system.step, jnp.full(len(self.columns), params[SURVEY_NOISE]))
+        return replace(system, blocks=(*system.blocks, block))
 
     def _windows(self) -> tuple[tuple[float, int, int], ...]:
         """A panel's column is only a name, and the reader writes the window into it."""
