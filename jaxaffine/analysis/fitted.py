@@ -1,7 +1,7 @@
 """Everything that an estimation leaves behind: what a saved fit stores, and every table derives from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -108,16 +108,15 @@ class Fitted:
     def observed(self) -> pd.DataFrame:
         return self.panel.to_frame()[self.labels.columns]
 
-    @property
+    @cached_property
     def origin(self) -> Origin:
         return Origin(self.state_means("filtered")[-1], np.array(self.panel.maturities[-1]))
 
     @property
     def curves(self) -> dict[str, AffineModel]:
         """The model of each curve, on the last date."""
-        today, origin = self.history.today, self.origin
         return {
-            name: AffineModel.from_core(replace(model, time=today), self.labels.factors, origin)
+            name: AffineModel.from_core(self.history.today(model), self.labels.factors, self.origin)
             for name, model in zip(self.labels.curves, self.system.models, strict=True)
         }
 

@@ -58,7 +58,7 @@ def future_states(
 ) -> Normal:
     """One law per step ahead. The quantities `assumed` equal `path` exactly, wherever it is not NaN."""
     if assumed is None or path is None:
-        assumed = jax.tree.map(np.zeros_like, _row_of(history.measurement, 0))
+        assumed = Affine(jnp.zeros(1), jnp.zeros((1, len(history.now.mean))))
         path = np.full((steps, 1), np.nan)
     return jax.tree.map(np.asarray, _FUTURE(history.system, history.now, assumed, path))
 
@@ -84,11 +84,11 @@ def forecast(
 
     columns: dict[str, Array] = {}
     for name in names:
-        quantity = _quantity(fitted, name)
+        quantity, column = _quantity(fitted, name)
         # Rates are the model's own; another series is what will be measured, with its error.
         error = noise(fitted)[name] if name in fitted.series and name not in paths else 0
-        mean = quantity.at(law.mean)[:, 0]
-        reach = size * np.sqrt(state_variances(quantity, law)[:, 0] + error**2)
+        mean = quantity.at(law.mean)[:, column]
+        reach = size * np.sqrt(state_variances(quantity, law)[:, column] + error**2)
         if not np.isfinite(mean).all():
             raise InputError(
                 "The model cannot follow that path: a series with no shock of its own is assumed. Leave it out."
@@ -99,8 +99,8 @@ def forecast(
 
 def _given(fitted: Fitted, paths: pd.DataFrame) -> Normal:
     now, values = fitted.history.now.mean, paths.to_numpy(float)
-    tangents = [_quantity(fitted, name).linearised(now) for name in paths.columns]
-    assumed = jax.tree.map(lambda *rows: np.concatenate(rows), *tangents)
+    tangents = [_tangent(fitted, name, now) for name in paths.columns]
+    assumed = jax.tree.map(lambda *rows: np.stack(rows), *tangents)
     for is_given in np.isfinite(values):
         if is_given.any() and np.linalg.matrix_rank(assumed.loadings[is_given]) < is_given.sum():
             raise InputError(
@@ -109,22 +109,25 @@ def _given(fitted: Fitted, paths: pd.DataFrame) -> Normal:
     return future_states(fitted.history, len(paths), assumed, values)
 
 
-def _quantity(fitted: Fitted, name: str) -> Quantity:
-    """The one that a column of a forecast stands for."""
+def _tangent(fitted: Fitted, name: str, state: Array) -> Affine:
+    quantity, column = _quantity(fitted, name)
+    return jax.tree.map(lambda array: array[column], quantity.linearised(state))
+
+
+def _quantity(fitted: Fitted, name: str) -> tuple[Quantity, int]:
+    """The one that holds a column of a forecast, and the place there."""
     columns = fitted.labels.columns
     if name == "short_rate":
-        return jax.tree.map(lambda array: np.asarray(array)[None], short_rate_coefficients(fitted.model.core))
+        return jax.tree.map(
+            lambda array: np.asarray(array)[None], short_rate_coefficients(fitted.model.core)
+        ), 0
     if name in columns:
-        return _row_of(fitted.history.measurement, columns.index(name))
+        return fitted.history.observed, columns.index(name)
     if not name[:1].isdigit():
         raise InputError(
             f"The model has no series {name!r} to assume a path for. {suggestion(name, [*columns, 'short_rate'])}"
         )
-    return rate_coefficients(fitted.model.core, to_spans(name))
-
-
-def _row_of(measurement: Measurement, row: int) -> Affine:
-    return Affine(measurement.intercepts[row : row + 1], measurement.loadings[row : row + 1])
+    return rate_coefficients(fitted.model.core, to_spans(name)), 0
 
 
 def _by_name(assume: Assumed, columns: list[str]) -> dict[str, ArrayLike]:

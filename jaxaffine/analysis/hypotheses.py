@@ -1,7 +1,6 @@
 """Tests of a fit: of restrictions on its parameters, and of its prediction errors."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -36,10 +35,10 @@ def chi_square(statistic: float, df: int) -> Test:
 
 def linearised(fitted: Fitted, function: ModelFunction) -> tuple[np.ndarray, np.ndarray]:
     """A function of the model, flattened, and its Jacobian in the unconstrained parameters."""
-    today, origin = fitted.history.today, fitted.origin
+    history, origin = fitted.history, fitted.origin
 
     def flat(system: System) -> Array:
-        model = AffineModel.from_core(replace(system.models[0], time=today), fitted.labels.factors, origin)
+        model = AffineModel.from_core(history.today(system.models[0]), fitted.labels.factors, origin)
         return jnp.ravel(jnp.asarray(function(model)))
 
     return np.asarray(jax.jit(flat)(fitted.system)), fitted.delta.jacobian(flat, fitted.system)

@@ -39,9 +39,9 @@ def response_band(
 
     def paths(system: System) -> AnyArray:
         rates = rate_coefficients(system.models[0], spans).linearised(state)
-        others = [block.measure(system.models).loadings for block in system.blocks[1:]]
+        others = system.observed().linearised(state).loadings[len(fitted.panel.maturities) :]
         return responses.response_paths(
-            system.models[0], state, jnp.concatenate([rates.loadings, *others]), horizon
+            system.models[0], state, jnp.vstack([rates.loadings, others]), horizon
         )
 
     deviations = fitted.delta.covariance.standard_errors(fitted.delta.jacobian(paths, fitted.system))
@@ -56,8 +56,10 @@ def _mean_state(fitted: Fitted) -> np.ndarray:
 def _loadings(fitted: Fitted, maturities: Maturities | None) -> dict[str, Array]:
     require_no_calendar(fitted.system.is_dated, "A response")
     # With no warning on long ones: that is about convexity, which no response has.
-    spans = fitted.chosen_spans(maturities)
-    rates = rate_coefficients(fitted.model.core, spans).linearised(_mean_state(fitted))
-    observed = dict(zip(fitted.labels.columns, fitted.history.measurement.loadings, strict=True))
+    spans, state = fitted.chosen_spans(maturities), _mean_state(fitted)
+    rates = rate_coefficients(fitted.model.core, spans).linearised(state)
+    observed = dict(
+        zip(fitted.labels.columns, fitted.history.observed.linearised(state).loadings, strict=True)
+    )
     of_rates = {span.label: row for span, row in zip(spans, rates.loadings, strict=True)}
     return of_rates | {name: observed[name] for name in fitted.further_columns}

@@ -1,7 +1,7 @@
 """A fitted model's tables. `Fit` says what each one means."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, Span, label, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
-from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.models import premia
 from jaxaffine.models.prices import rate_coefficients
@@ -48,7 +47,7 @@ def dated(
     fitted: Fitted, name: str, maturities: Maturities | None = None, states: str | None = None, curve: int = 0
 ) -> pd.DataFrame:
     table = DatedTable(fitted.labels.premium, name, tuple(fitted.spans(maturities)))
-    model = replace(fitted.system.models[curve], time=fitted.history.model.time)
+    model = fitted.history.given.applied_to(fitted.system.models[curve])
     return pd.DataFrame(table(model).at(fitted.state_means(states)), fitted.panel.dates, table.headings())
 
 
@@ -80,13 +79,14 @@ def loadings(fitted: Fitted, maturities: Maturities | None) -> pd.DataFrame:
 
 
 def noise(fitted: Fitted) -> pd.Series:
-    return pd.Series(np.asarray(fitted.history.measurement.noise), fitted.labels.columns, name="noise")
+    sizes = np.concatenate([block.noise for block in fitted.system.blocks])
+    return pd.Series(sizes, fitted.labels.columns, name="noise")
 
 
 def residuals(fitted: Fitted) -> pd.DataFrame:
-    measurement = fitted.history.measurement
-    values = Affine(measurement.intercepts, measurement.loadings).at(fitted.state_means())
-    return pd.DataFrame(fitted.history.paths.values - values, fitted.panel.dates, fitted.observed.columns)
+    paths = fitted.history.paths
+    errors = paths.smoothed_errors if fitted.states == "smoothed" else paths.filtered_errors
+    return pd.DataFrame(np.array(errors), fitted.panel.dates, fitted.labels.columns)
 
 
 def fit_errors(fitted: Fitted) -> pd.DataFrame:

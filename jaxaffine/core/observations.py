@@ -1,4 +1,4 @@
-"""Observation blocks: each turns the models of a system into rows of the measurement equation."""
+"""Observation blocks: each says what some columns of the data would be without their errors."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxaffine.core.model import Model, moment_matched
 from jaxaffine.core.pricing import Affine, yield_coefficients
+from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.small import fused_scan, matmul, matvec
-from jaxaffine.core.state_space import Measurement
 from jaxaffine.core.transition import transition
 
 
@@ -24,7 +24,7 @@ class Column(NamedTuple):
 
 
 class Block(Protocol):
-    """A frozen dataclass and a pytree, which stands for some columns of the data."""
+    """A frozen dataclass and a pytree, which stands for some columns of the data. See `Measurement` for the noise."""
 
     @property
     def noise(self) -> Array: ...
@@ -34,7 +34,7 @@ class Block(Protocol):
 
     def columns(self) -> list[Column]: ...
 
-    def measure(self, models: tuple[Model, ...]) -> Measurement: ...
+    def quantity(self, models: tuple[Model, ...]) -> Quantity: ...
 
 
 @jax.tree_util.register_dataclass
@@ -50,9 +50,8 @@ class Yields:
     def columns(self) -> list[Column]:
         return [Column("yield", self.curve, years) for years in self.maturities]
 
-    def measure(self, models: tuple[Model, ...]) -> Measurement:
-        coefficients = yield_coefficients(models[self.curve], np.array(self.maturities))
-        return Measurement(*coefficients, self.noise, self.noise_loadings)
+    def quantity(self, models: tuple[Model, ...]) -> Quantity:
+        return yield_coefficients(models[self.curve], np.array(self.maturities))
 
 
 @jax.tree_util.register_dataclass
@@ -68,8 +67,8 @@ class Series:
     def columns(self) -> list[Column]:
         return [Column("series")] * len(self.intercepts)
 
-    def measure(self, models: tuple[Model, ...]) -> Measurement:
-        return Measurement(self.intercepts, self.loadings, self.noise, self.noise_loadings)
+    def quantity(self, models: tuple[Model, ...]) -> Quantity:
+        return Affine(self.intercepts, self.loadings)
 
 
 @jax.tree_util.register_dataclass
@@ -85,12 +84,12 @@ class YieldVariances:
     def columns(self) -> list[Column]:
         return [Column("variance", self.curve, years) for years in self.maturities]
 
-    def measure(self, models: tuple[Model, ...]) -> Measurement:
+    def quantity(self, models: tuple[Model, ...]) -> Quantity:
         slopes = yield_coefficients(models[self.curve], np.array(self.maturities)).loadings
         model = moment_matched(models[self.curve], "P")
         exposures = (slopes @ model.sigma) ** 2 / (model.period or 1)
         loadings = 0 * slopes if model.beta is None else exposures @ model.beta
-        return Measurement(exposures @ model.alpha, loadings, self.noise, self.noise_loadings)
+        return Affine(exposures @ model.alpha, loadings)
 
 
 @jax.tree_util.register_dataclass
@@ -108,7 +107,7 @@ class Forecasts:
     def columns(self) -> list[Column]:
         return [Column("yield", 0, years, (first, last)) for years, first, last in self.windows]
 
-    def measure(self, models: tuple[Model, ...]) -> Measurement:
+    def quantity(self, models: tuple[Model, ...]) -> Quantity:
         (maturities, first, last), size = np.array(self.windows).T, models[0].n_factors
         intercept, matrix, *_ = transition(models[0], "P", self.step)
         now = yield_coefficients(models[0], maturities)
@@ -121,9 +120,4 @@ class Forecasts:
         steps = np.arange(last.max() + 1)[:, None]
         intercepts, loadings = fused_scan(one_further, now, size=size, length=len(steps))[1]
         weights = ((first <= steps) & (steps <= last)) / (last - first + 1)
-        return Measurement(
-            (weights * intercepts).sum(0),
-            (weights[..., None] * loadings).sum(0),
-            self.noise,
-            self.noise_loadings,
-        )
+        return Affine((weights * intercepts).sum(0), (weights[..., None] * loadings).sum(0))

@@ -42,6 +42,9 @@ class Affine(NamedTuple):
         """It is its own tangent; see `Quantity`."""
         return self
 
+    def on(self, date: ArrayLike) -> "Affine":
+        return Affine(self.intercepts[date], self.loadings[date]) if self.loadings.ndim > 2 else self
+
 
 def log_price_coefficients(
     model: Model, maturities: ArrayLike, longest: float | None = None, *, steps_per_year: int = STEPS_PER_YEAR

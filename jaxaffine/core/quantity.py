@@ -1,7 +1,9 @@
 """Numbers that depend on the state: yields, expectations, premia."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -17,6 +19,9 @@ class Quantity(Protocol):
     def linearised(self, states: ArrayLike) -> Affine:
         """The tangent at one state, or at one for each date."""
 
+    def on(self, date: ArrayLike) -> "Quantity":
+        """The same on the date with this number alone, if it differs by date."""
+
 
 class Difference(NamedTuple):
     """One quantity less another, as a premium is a rate less an expectation."""
@@ -30,3 +35,35 @@ class Difference(NamedTuple):
     def linearised(self, states: ArrayLike) -> Affine:
         first, second = self.first.linearised(states), self.second.linearised(states)
         return Affine(first.intercepts - second.intercepts, first.loadings - second.loadings)
+
+    def on(self, date: ArrayLike) -> "Difference":
+        return Difference(self.first.on(date), self.second.on(date))
+
+
+class Stacked(NamedTuple):
+    """Several quantities side by side."""
+
+    parts: tuple[Quantity, ...]
+
+    def at(self, states: ArrayLike) -> Array:
+        return jnp.concatenate([part.at(states) for part in self.parts], -1)
+
+    def linearised(self, states: ArrayLike) -> Affine:
+        return side_by_side([part.linearised(states) for part in self.parts])
+
+    def on(self, date: ArrayLike) -> "Stacked":
+        return Stacked(tuple(part.on(date) for part in self.parts))
+
+
+def stacked(parts: Sequence[Quantity]) -> Quantity:
+    """An `Affine` if all the parts are, which opens the fast filters."""
+    affine = [part for part in parts if isinstance(part, Affine)]
+    return side_by_side(affine) if len(affine) == len(parts) else Stacked(tuple(parts))
+
+
+def side_by_side(parts: Sequence[Affine]) -> Affine:
+    """If one part differs by date, the others are repeated for each."""
+    dates = jnp.broadcast_shapes(*(part.intercepts.shape[:-1] for part in parts))
+    intercepts = [jnp.broadcast_to(part.intercepts, (*dates, part.intercepts.shape[-1])) for part in parts]
+    loadings = [jnp.broadcast_to(part.loadings, (*dates, *part.loadings.shape[-2:])) for part in parts]
+    return Affine(jnp.concatenate(intercepts, -1), jnp.concatenate(loadings, -2))

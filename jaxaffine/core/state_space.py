@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from jax import Array
 
+from jaxaffine.core.pricing import Affine
+from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.transition import Transition
 
 
@@ -53,3 +55,8 @@ class StateSpace(NamedTuple):
     measurement: Measurement
     first_state: Normal
     variances: Variances | None = None
+
+    @property
+    def observed(self) -> Quantity:
+        """The series without their errors."""
+        return Affine(self.measurement.intercepts, self.measurement.loadings)

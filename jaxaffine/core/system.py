@@ -1,7 +1,7 @@
 """A system: models on a common state, and how the data observe them."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +11,9 @@ from jax import Array
 from jaxaffine.core.model import Model, between_jumps, moment_matched
 from jaxaffine.core.observations import Block
 from jaxaffine.core.pricing import Affine
+from jaxaffine.core.quantity import Quantity, stacked
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace, Variances
-from jaxaffine.core.transition import covariance_by_shock, stationary_moments, transition
+from jaxaffine.core.transition import Transition, covariance_by_shock, stationary_moments, transition
 
 
 @jax.tree_util.register_static
@@ -25,6 +26,21 @@ class Inversion:
     coupons_per_year: int = 0  # of the yields; zero-coupon ones have none
     resolution: int = 1  # of a numerical density
     is_root: tuple[bool, ...] = ()  # for the closed form: which factors are independent square-root ones
+
+
+class Given(NamedTuple):
+    """What a model takes from the date on which it prices. With an entry for each row, so have its quantities."""
+
+    time: Array | None = None  # for jumps on dates, on the clock of `Model.time`
+
+    def applied_to(self, model: Model) -> Model:
+        return model if model.time is None or self.time is None else replace(model, time=self.time)
+
+    def on(self, rows: int | slice | np.ndarray) -> "Given":
+        return jax.tree.map(lambda array: array[rows], self)
+
+
+NOTHING_GIVEN = Given()
 
 
 @jax.tree_util.register_dataclass
@@ -44,6 +60,11 @@ class System:
         """Whether it has a calendar of jumps, and so differs from row to row."""
         return self.models[0].time is not None
 
+    def observed(self, given: Given = NOTHING_GIVEN) -> Quantity:
+        """Every column, without its error."""
+        models = tuple(given.applied_to(model) for model in self.models)
+        return stacked([block.quantity(models) for block in self.blocks])
+
     def inverted(self, inversion: Inversion | None) -> "System":
         """The same system with no error in the inversion's exact columns."""
         if inversion is None:
@@ -58,37 +79,42 @@ class System:
         return replace(self, blocks=tuple(blocks), inversion=inversion)
 
 
-def state_space(system: System, times: Array | None = None) -> StateSpace:
-    """Price the observations and discretise the dynamics. Only a dated system uses the rows' `times`."""
-    model, models = system.models[0], system.models
-    if times is None or not system.is_dated:
-        step = repeated = transition(model, "P", system.step)
+def state_space(system: System, given: Given = NOTHING_GIVEN) -> StateSpace:
+    """Price the observations and discretise the dynamics."""
+    model = system.models[0]
+    if system.is_dated and given.time is not None:
+        step, repeated = _between_dates(model, given.time, system.step)
     else:
-        models = tuple(replace(each, time=times) for each in models)
-        longest = 1.1 * system.step + 4 / 365  # months differ, and so do trading days
-        step = jax.vmap(lambda time, years: transition(replace(model, time=time), "P", years, longest))(
-            times, jnp.diff(times, append=times[-1])
-        )
-        # The first state's law is that which would hold if the first year's calendar repeated.
-        repeated = transition(replace(model, time=times[0]), "P", 1.0)
+        step = repeated = transition(model, "P", system.step)
     first_state = system.first_state or Normal(*stationary_moments(repeated))
-    measurement = _stacked([block.measure(models) for block in system.blocks])
+    observed = system.observed(given)
+    if not isinstance(observed, Affine):
+        raise NotImplementedError("The filters take affine observations only.")
+    noise = jnp.concatenate([block.noise for block in system.blocks])
+    measurement = Measurement(*observed, noise, _noise_loadings(system))
     return StateSpace(step, measurement, first_state, _variances(model, system.step, measurement))
 
 
-def _stacked(parts: list[Measurement]) -> Measurement:
-    dates, size = parts[0].intercepts.shape[:-1], parts[0].loadings.shape[-1]
-    noise_loadings = [
-        jnp.zeros((len(part.noise), size)) if part.noise_loadings is None else part.noise_loadings
-        for part in parts
-    ]
-    return Measurement(
-        jnp.concatenate([jnp.broadcast_to(part.intercepts, (*dates, len(part.noise))) for part in parts], -1),
-        jnp.concatenate(
-            [jnp.broadcast_to(part.loadings, (*dates, len(part.noise), size)) for part in parts], -2
-        ),
-        jnp.concatenate([part.noise for part in parts]),
-        None if all(part.noise_loadings is None for part in parts) else jnp.concatenate(noise_loadings),
+def _between_dates(model: Model, times: Array, step: float) -> tuple[Transition, Transition]:
+    """From each row to the next; and over the first year, whose repetition gives the first state its law."""
+    longest = 1.1 * step + 4 / 365  # months differ, and so do trading days
+
+    def from_date(time: Array, years: Array) -> Transition:
+        return transition(replace(model, time=time), "P", years, longest)
+
+    by_row = jax.vmap(from_date)(times, jnp.diff(times, append=times[-1]))
+    return by_row, transition(replace(model, time=times[0]), "P", 1.0)
+
+
+def _noise_loadings(system: System) -> Array | None:
+    if all(block.noise_loadings is None for block in system.blocks):
+        return None
+    size = system.models[0].n_factors
+    return jnp.concatenate(
+        [
+            jnp.zeros((len(block.noise), size)) if block.noise_loadings is None else block.noise_loadings
+            for block in system.blocks
+        ]
     )
 
 

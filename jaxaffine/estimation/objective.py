@@ -1,7 +1,6 @@
 """The log-likelihood as a function of one flat vector, for any optimiser or sampler."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -67,7 +66,7 @@ class Objective:
     def model(self, x: ArrayLike) -> AffineModel:
         """The model at these parameters."""
         system = self._specification.system(jnp.asarray(self._checked(x)), self._data.context)
-        core = replace(system.models[0], time=self._data.times[-1] if system.is_dated else None)
+        core = self._data.given.on(-1).applied_to(system.models[0])
         return AffineModel.from_core(core, self._problem.family.factor_names(self._specification.layout))
 
     def simulate_panel(self, x: ArrayLike, rows: int, seed: int = 0) -> Panel:

@@ -12,14 +12,13 @@ from jax import Array
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model, under
-from jaxaffine.core.system import System
+from jaxaffine.core.system import Given, System
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.specification import Point, Specification, point_at
-from jaxaffine.estimation.states import padded
+from jaxaffine.estimation.states import given_by, padded
 from jaxaffine.families.base import BaseFamily, Context, Layout, Setup, Step
 from jaxaffine.families.parameters import ParameterSpace
 from jaxaffine.models.arrays import Numbers
-from jaxaffine.models.jumps import clock
 
 
 class Data(NamedTuple):
@@ -27,7 +26,7 @@ class Data(NamedTuple):
 
     context: Context
     observations: Array  # (n_rows, n_columns), with NaN in gaps
-    times: Array  # (n_rows,): the dates, on the clock of `Model.time`
+    given: Given
     weights: Array | None  # any that the estimator fixes before its search
 
 
@@ -77,8 +76,8 @@ class Problem:
     @cached_property
     def data(self) -> Data:
         observations = padded(self.observations, self.rows)
-        times = np.pad(clock(self.panel.dates), (0, len(observations) - len(self.panel)), "edge")
-        return Data(*jax.device_put((dict(self.setup.context), observations, times, self.weights)))
+        given = given_by(self.panel, len(observations))
+        return Data(*jax.device_put((dict(self.setup.context), observations, given, self.weights)))
 
     def data_of(self, columns: np.ndarray) -> Data:
         """With a gap in place of each column that is not marked."""
@@ -105,9 +104,14 @@ class Problem:
     def at(self, x: np.ndarray) -> Point:
         return point_at(self.specification, x, self.data.context)
 
+    @cached_property
+    def first_system(self) -> System:
+        """At the family's own guess."""
+        return self.at(self.start()).system
+
     def typical_system(self) -> System:
         """One near the first guess. A nudge tells the zeros that are the model's own from mere guesses."""
-        _require_shared_law(self.at(self.start()).system)
+        _require_shared_law(self.first_system)
         return self.at(self.start() + 1e-3 * np.cos(np.arange(len(self.names)))).system
 
     def __getstate__(self) -> dict[str, object]:

@@ -1,6 +1,6 @@
 """The estimated path of the state."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -13,9 +13,9 @@ from jaxaffine.core.inversion import invert_states, par_excess
 from jaxaffine.core.kalman import Filtered, kalman_filter, kalman_smoother, predict
 from jaxaffine.core.model import Model
 from jaxaffine.core.portfolios import observed_states
+from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace
-from jaxaffine.core.system import Inversion, System, state_space
-from jaxaffine.core.transition import Transition
+from jaxaffine.core.system import Given, Inversion, System, state_space
 from jaxaffine.data.calendar import period_numbers
 from jaxaffine.data.panel import Panel
 from jaxaffine.execution.compilation import Program
@@ -33,27 +33,35 @@ def padded(observations: np.ndarray, rows: int | None = None) -> np.ndarray:
     return np.pad(observations, ((0, extra), (0, 0)), constant_values=np.nan)
 
 
+def given_by(panel: Panel, rows: int = 0) -> Given:
+    """On each date, and again as on the last for the padding up to so many `rows`."""
+    given = Given(cast(Array, clock(panel.dates)))
+    return jax.tree.map(lambda array: np.pad(array, (0, max(rows - len(panel), 0)), "edge"), given)
+
+
 class Rows(NamedTuple):
     """Observations as the compiled functions take them, padded with empty rows."""
 
     values: np.ndarray
+    given: Given
     # Where a period has several rows, as a monthly model has after an update with days:
     closing: np.ndarray | None = None  # each period's last row
     period: np.ndarray | None = None  # each row's period
-    times: Array | None = None  # for a dated system, which takes rows as they are
 
     @classmethod
-    def of(cls, system: System, panel: Panel, columns: list[str]) -> "Rows":
+    def of(cls, system: System, panel: Panel, columns: list[str], rows: int | None = None) -> "Rows":
         values = panel.to_frame()[columns].to_numpy(float)
         if system.is_dated:
-            return cls(values, times=cast(Array, clock(panel.dates)))
+            return cls(values, given_by(panel, len(values)))  # it steps from date to date, whatever they are
         numbers = period_numbers(panel.dates, panel.frequency)
         if np.diff(numbers).all():
-            return cls(padded(values))
+            values = padded(values, rows)
+            return cls(values, given_by(panel, len(values)))
         values = padded(values, len(values) + 1)
         closing = np.flatnonzero(np.diff(numbers, append=numbers[-1] + 1))
         closing = np.pad(closing, (0, -len(closing) % _ROW_BLOCK), constant_values=len(values) - 1)
-        return cls(values, closing, period=np.pad(numbers - numbers[0], (0, len(values) - len(numbers))))
+        period = np.pad(numbers - numbers[0], (0, len(values) - len(numbers)))
+        return cls(values, given_by(panel, len(values)), closing, period)
 
 
 class Paths(NamedTuple):
@@ -62,7 +70,8 @@ class Paths(NamedTuple):
     smoothed: Normal
     filtered: Normal
     innovations: Array  # standardised; each series given the past and the series before it
-    values: Array  # the observations; par yields as the zero-coupon ones that have the same errors
+    smoothed_errors: Array  # the observations less their values at the smoothed state
+    filtered_errors: Array
     expected_changes: Array  # in each series by the next period, from the filtered state
 
     def law(self, states: str) -> Normal:
@@ -77,16 +86,13 @@ class History:
     rows: Rows
     length: int  # without the padding
     padded_paths: Paths
-    measurement: Measurement
+    observed: Quantity  # every column, on the last date
 
     @classmethod
-    def of(cls, system: System, panel: Panel, columns: list[str]) -> "History":
-        return cls.on_rows(system, Rows.of(system, panel, columns), len(panel))
-
-    @classmethod
-    def on_rows(cls, system: System, rows: Rows, length: int) -> "History":
-        paths, measurement = jax.tree.map(np.asarray, PATHS(system, rows))
-        return cls(system, rows, length, paths, measurement)
+    def of(cls, system: System, panel: Panel, columns: list[str], rows: int | None = None) -> "History":
+        """Shorter samples that are padded to the same number of `rows` share a program."""
+        padded_rows = Rows.of(system, panel, columns, rows)
+        return cls(system, padded_rows, len(panel), *jax.tree.map(np.asarray, PATHS(system, padded_rows)))
 
     @cached_property
     def paths(self) -> Paths:
@@ -104,14 +110,17 @@ class History:
         return jax.tree.map(lambda array: array[-1], self.paths.filtered)
 
     @property
-    def model(self) -> Model:
-        """The first one. If it is dated, its quantities have a row for each date."""
-        return replace(self.system.models[0], time=self.rows.times)
+    def given(self) -> Given:
+        return self.rows.given.on(slice(self.length))
 
     @property
-    def today(self) -> Array | None:
-        """The time of the last row, for a dated model."""
-        return None if self.rows.times is None else self.rows.times[-1]
+    def model(self) -> Model:
+        """The first one, on every date."""
+        return self.given.applied_to(self.system.models[0])
+
+    def today(self, model: Model) -> Model:
+        """Any of the system's, on the last date."""
+        return self.given.on(-1).applied_to(model)
 
 
 def state_means(states: str, system: System, rows: Rows) -> Array:
@@ -120,16 +129,16 @@ def state_means(states: str, system: System, rows: Rows) -> Array:
     return paths.law(states).mean
 
 
-def _paths(system: System, rows: Rows) -> tuple[Paths, Measurement]:
-    space, values = state_space(system, rows.times), jnp.asarray(rows.values)
+def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
+    space, values = state_space(system, rows.given), jnp.asarray(rows.values)
     if system.inversion and system.inversion.coupons_per_year:
         values = _as_zero_coupon(system, system.inversion, space, values)
-    measurement, n_columns = space.measurement, values.shape[1]
+    observed, n_columns = space.observed, values.shape[1]
     if system.portfolios is not None:
         size = len(system.portfolios.intercepts)
         exact = Measurement(jnp.zeros(size), jnp.eye(size), jnp.zeros(size))
         space = space._replace(
-            measurement=jax.tree.map(lambda *parts: jnp.concatenate(parts), exact, measurement)
+            measurement=jax.tree.map(lambda *parts: jnp.concatenate(parts), exact, space.measurement)
         )
         values = jnp.hstack([observed_states(system.portfolios, values), values])
     filtered = kalman_filter(space, values if rows.closing is None else values[rows.closing])
@@ -141,13 +150,17 @@ def _paths(system: System, rows: Rows) -> tuple[Paths, Measurement]:
             lambda whole, part: jnp.where(closes, whole[rows.period].T, part.T).T, smoothed, filtered.states
         )
     innovations = (filtered.innovations * filtered.precisions**0.5)[:, -n_columns:]
-    changes = _expected_changes(space.transition, measurement, filtered.states.mean)
-    return Paths(smoothed, filtered.states, innovations, values[:, -n_columns:], changes), measurement
-
-
-def _expected_changes(step: Transition, measurement: Measurement, states: Array) -> Array:
-    moves = step.intercept + jnp.einsum("...ij,...j->...i", step.matrix, states) - states
-    return jnp.einsum("...ij,...j->...i", measurement.loadings, moves)
+    means = filtered.states.mean
+    next_means = space.transition.intercept + jnp.einsum("...ij,...j->...i", space.transition.matrix, means)
+    paths = Paths(
+        smoothed,
+        filtered.states,
+        innovations,
+        smoothed_errors=values[:, -n_columns:] - observed.at(smoothed.mean),
+        filtered_errors=values[:, -n_columns:] - observed.at(means),
+        expected_changes=observed.at(next_means) - observed.at(means),
+    )
+    return paths, observed.on(-1)
 
 
 def _as_zero_coupon(system: System, inversion: Inversion, space: StateSpace, quotes: Array) -> Array:

@@ -96,18 +96,17 @@ def _samples(space: StateSpace, schedule: Schedule, key: Array, numbers: Array) 
         pairs = jax.vmap(lambda slot: jnp.stack(draws.normals(2, slot)))(jnp.arange(-(-count // 2)))
         return pairs.ravel()[:count]
 
-    def observe(number: Array, date: Array, state: Array) -> Array:
-        errors = jnp.sqrt(error_variances(space, Normal(state, 0 * covariance))) * normals(
-            _ERRORS, number, date, len(measurement.noise)
-        )
-        return measurement.intercepts + measurement.loadings @ state + errors
+    def errors(number: Array, date: Array, state: Array) -> Array:
+        deviations = jnp.sqrt(error_variances(space, Normal(state, 0 * covariance)))
+        return deviations * normals(_ERRORS, number, date, len(deviations))
 
-    (mean, covariance), measurement = space.first_state, space.measurement
+    mean, covariance = space.first_state
     root = semidefinite_root(covariance)[0]
     starts = jax.vmap(lambda number: mean + root @ normals(_STARTS, number, MOST_STEPS, len(mean)))(numbers)
     states = jnp.stack(simulate_paths(schedule, start_at(starts, len(numbers)), key, numbers).factors).T
     dates = jnp.arange(states.shape[1])
-    return states, jax.vmap(jax.vmap(observe, (None, 0, 0)), (0, None, 0))(numbers, dates, states)
+    noise = jax.vmap(jax.vmap(errors, (None, 0, 0)), (0, None, 0))(numbers, dates, states)
+    return states, space.observed.at(states) + noise
 
 
 _SAMPLES = Program(_samples)

@@ -1,15 +1,15 @@
 """`model` and `noise` in a saved fit are copies for people to read, so an edit to them would have no effect."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.tables import noise
 from jaxaffine.conventions.documents import plain
+from jaxaffine.estimation.states import given_by
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.jumps import clock
 
 # Of an array's largest entry. Means and prices of risk come from solving, which rounds differently on each machine.
 _RELATIVE_TOLERANCE = 1e-6
@@ -19,14 +19,11 @@ _ROUNDING = 1e-14
 
 def edited_keys(document: Mapping[str, Any], fitted: Fitted) -> list[str]:
     """Those whose values are not the system's. A missing key or another shape is damage, and a ValueError."""
-    core = fitted.system.models[0]
-    if fitted.system.is_dated:
-        core = replace(core, time=clock(fitted.panel.dates)[-1])
-    noise = np.concatenate([block.noise for block in fitted.system.blocks])
+    core = given_by(fitted.panel).on(-1).applied_to(fitted.system.models[0])
     expected = plain(
         {
             "model": AffineModel.from_core(core, fitted.labels.factors).to_dict(),
-            "noise": dict(zip(fitted.labels.columns, noise, strict=True)),
+            "noise": noise(fitted).to_dict(),
         }
     )
     # Prices of risk divide by sigma, so a nearly singular one magnifies their rounding.

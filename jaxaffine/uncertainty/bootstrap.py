@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.model import Model
-from jaxaffine.core.system import System
+from jaxaffine.core.system import Given, System
 from jaxaffine.estimation.states import History, Rows, state_means
 from jaxaffine.execution.compilation import Program
 from jaxaffine.uncertainty.margins import Fan, Part, normal_fan
@@ -42,7 +42,8 @@ def _tables(part: Part, states: str, systems: System, history: History) -> np.nd
     for first in range(0, count, _DRAWS_AT_ONCE):
         chosen = np.minimum(first + np.arange(_DRAWS_AT_ONCE), count - 1)
         batch = jax.tree.map(lambda array, chosen=chosen: array[chosen], systems)
-        tables.append(_DRAWN_PARTS(part, batch.models[0], _DRAWN_STATES(states, batch, history.rows)))
+        means = _DRAWN_STATES(states, batch, history.rows)
+        tables.append(_DRAWN_PARTS(part, history.rows.given, batch.models[0], means))
     return np.concatenate(tables)[:count, : history.length]
 
 
@@ -50,8 +51,8 @@ def _drawn_states(states: str, systems: System, rows: Rows) -> Array:
     return jax.lax.map(lambda system: state_means(states, system, rows), systems)
 
 
-def _drawn_parts(part: Part, models: Model, means: Array) -> Array:
-    return jax.vmap(lambda model, means: part(model).at(means))(models, means)
+def _drawn_parts(part: Part, given: Given, models: Model, means: Array) -> Array:
+    return jax.vmap(lambda model, means: part(given.applied_to(model)).at(means))(models, means)
 
 
 _DRAWN_STATES = Program(_drawn_states, static=1)

@@ -1,7 +1,7 @@
 """The delta method: the covariance of the parameters, carried on by exact derivatives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.model import AnyArray, Model
-from jaxaffine.core.system import System
+from jaxaffine.core.system import Given, System
 from jaxaffine.estimation.specification import Point
 from jaxaffine.estimation.states import PATHS, History, Rows, state_means
 from jaxaffine.execution.compilation import Program
@@ -36,7 +36,8 @@ class Delta:
         if states not in known:
             known[states] = _STATE_SLOPES(states, history.system, self.sensitivity, history.rows)
         means = history.padded_means(states)
-        slopes = _PART_SLOPES(part, history.model, self.sensitivity.models[0], means, known[states])
+        at, moves = (history.system.models[0], means), (self.sensitivity.models[0], known[states])
+        slopes = _PART_SLOPES(part, history.rows.given, at, moves)
         variances = self.covariance.variances(np.asarray(slopes)[:, : history.length])
         return normal_fan(variances, part(history.model), history.law(states))
 
@@ -71,14 +72,14 @@ def _state_slopes(states: str, system: System, sensitivity: System, rows: Rows) 
     return _slopes(lambda system: state_means(states, system, rows), system, sensitivity)
 
 
-def _part_slopes(part: Part, model: Model, sensitivity: Model, means: Array, slopes: Array) -> Array:
-    """The parameters move a table through its model and through the estimated states, but leave its dates alone."""
+def _part_slopes(part: Part, given: Given, at: tuple[Model, Array], moves: tuple[Model, Array]) -> Array:
+    """The parameters move a table through its model and through the estimated states."""
 
     def table(moved: tuple[Model, Array]) -> Array:
-        undated, means = moved
-        return part(replace(undated, time=model.time)).at(means)
+        model, means = moved
+        return part(given.applied_to(model)).at(means)
 
-    return _slopes(table, (replace(model, time=None), means), (replace(sensitivity, time=None), slopes))
+    return _slopes(table, at, moves)
 
 
 _STATE_SLOPES = Program(_state_slopes, static=1)

@@ -12,13 +12,12 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity, to_spans
 from jaxaffine.conventions.methods import FILTER
-from jaxaffine.core.pricing import Affine
 from jaxaffine.data.calendar import Date
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.dates import parse_limit
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for
-from jaxaffine.estimation.states import History, Rows
+from jaxaffine.estimation.states import History
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.registry import FamilyLike, read_family
@@ -128,11 +127,9 @@ def _windows(
         window = replace(panel, yields=panel.yields.iloc[: end + 1], series=panel.series.iloc[: end + 1])
         settled, problem = estimator.pose(family, window, rows=len(panel))
         found = settled.estimate(problem, Search())
-        history = History.on_rows(
-            found.point.system, Rows(np.asarray(problem.data.observations)), len(window)
-        )
+        history = History.of(found.point.system, problem.panel, problem.columns, rows=len(panel))
         states = future_states(history, int(steps.max())).mean[steps - 1]
-        columns = Affine(history.measurement.intercepts, history.measurement.loadings).at(states)
+        columns = history.observed.at(states)
         predictions.append(np.where(found.converged, columns[:, : len(panel.maturities)], np.nan))
     return predictions
 

@@ -188,5 +188,5 @@ def _invariants(system: System) -> dict[str, float]:
     ):
         for k, root in enumerate(found, start=1):
             values |= {f"{name}_{k}": float(root.real), f"{name}_{k}_imag": abs(float(root.imag))}
-    noise = np.asarray(block.measure(system.models).noise)
+    noise = np.asarray(block.noise)
     return values | ({"noise": float(noise[0])} if np.ptp(noise) == 0 else {})

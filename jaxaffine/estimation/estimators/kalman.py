@@ -38,7 +38,7 @@ class Kalman(Maximiser):
             raise InputError(
                 "The jumps' dates are years from today, and data need the dates themselves. Give those."
             )
-        return replace(self, regular=_is_regular(problem.at(problem.start()).system))
+        return replace(self, regular=_is_regular(problem.first_system))
 
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
         return _log_likelihoods(specification.system(x, data.context), data)
@@ -47,7 +47,7 @@ class Kalman(Maximiser):
         system = specification.system(x, data.context)
         if system.portfolios is not None:
             return _log_likelihoods(system, data).sum()
-        return log_likelihood(state_space(system, data.times), data.observations, self.regular)
+        return log_likelihood(state_space(system, data.given), data.observations, self.regular)
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         found = super().estimate(problem, search)
@@ -66,7 +66,7 @@ class Kalman(Maximiser):
 
 
 def _log_likelihoods(system: System, data: Data) -> Array:
-    space = state_space(system, data.times)
+    space = state_space(system, data.given)
     if system.portfolios is not None:  # they are the state, so there is nothing to filter
         return portfolio_log_likelihoods(space, system.portfolios, data.observations)
     return kalman_filter(space, data.observations).log_likelihoods
