@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+KERNELS := tests/core --ignore tests/core/test_cuda_lowering.py tests/models/test_pricing.py \
+	tests/scenarios/test_simulation.py
 
-.PHONY: example test test-all lint
+.PHONY: example test test-slow test-optimised test-all lint
 
 example: $(VENV)/.runtime
 	$(BIN)/jaxaffine fit example --out out/example
@@ -10,8 +12,14 @@ example: $(VENV)/.runtime
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
-test-all: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+# The other tests compile without optimisation, which users' programs have.
+test-optimised: $(VENV)/.dev
+	JAXAFFINE_QUICK_COMPILE=0 $(BIN)/pytest -n 2 --dist worksteal $(KERNELS)
+
+test-all: test test-slow test-optimised
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# Compiling is most of the suite's time. test_packaging.py checks the optimised programs.
+# Compiling is most of the suite's time. `make test-optimised` checks the optimised programs.
 os.environ.setdefault("JAXAFFINE_QUICK_COMPILE", "1")
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", os.environ["JAXAFFINE_QUICK_COMPILE"])
 gc.set_threshold(500_000)
@@ -26,6 +26,13 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
     use_disk_cache()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if (quick := item.get_closest_marker("slow_except")) and item.callspec.id not in quick.args:
+            item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True, scope="module")

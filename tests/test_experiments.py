@@ -17,6 +17,7 @@ SCRIPTS = [
 @pytest.mark.parametrize(
     "command", [*SCRIPTS, ["benchmarks/run.py", "--only", "extended", "paths"]], ids=lambda c: c[0]
 )
+@pytest.mark.slow
 def test_it_runs_and_writes_its_results(command, tmp_path, monkeypatch, capsys):
     script = ROOT / "experiments" / command[0]
     monkeypatch.syspath_prepend(script.parent)

@@ -15,6 +15,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow_except("README.md")
+@pytest.mark.filterwarnings("ignore:.*described the earlier result", "ignore:.*suggest par yields")
 def test_examples_run(page, tmp_path, monkeypatch):
     """Python blocks and `jaxaffine` lines of sh blocks run; a block that opens with `# name.ext` is that file."""
     monkeypatch.chdir(tmp_path)

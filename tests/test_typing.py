@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from mypy import api
 
 import jaxaffine as ja
@@ -16,6 +17,7 @@ MISTAKES = [
 ]
 
 
+@pytest.mark.slow
 def test_every_public_name_has_a_type_and_mistakes_are_found(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     lines = ["import jaxaffine as ja", *MISTAKES, *(f"reveal_type(ja.{name})" for name in ja.__all__)]

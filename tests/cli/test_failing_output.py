@@ -39,6 +39,7 @@ def yields():
         ("jaxaffine read example >&-", "Bad file descriptor"),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_write_is_one_message_and_a_failure(tmp_path, line, cause, unbuffered):
     done = shell(line, tmp_path, PYTHONUNBUFFERED=unbuffered)
     *notes, last = done.stderr.decode().splitlines()
@@ -60,6 +61,7 @@ def test_a_closed_pipe_is_quiet():
 
 @linux
 @pytest.mark.parametrize(("heading", "encoding"), [("物価", "utf-8"), ("é", "cp1252")])
+@pytest.mark.slow
 def test_a_stream_keeps_its_encoding_unless_that_cannot_hold_the_result(tmp_path, yields, heading, encoding):
     yields.assign(prices=2.5).to_csv(tmp_path / "yields.csv")
     done = shell(f"jaxaffine read yields.csv --column {heading}=prices", tmp_path, PYTHONIOENCODING="cp1252")
@@ -71,6 +73,7 @@ def test_a_stream_keeps_its_encoding_unless_that_cannot_hold_the_result(tmp_path
 
 
 @linux
+@pytest.mark.slow
 def test_names_in_latin_1_reach_the_results_as_text(tmp_path, yields):
     yields.to_csv(tmp_path / f"{LATIN_1}.csv")
     done = shell(
@@ -84,6 +87,7 @@ def test_names_in_latin_1_reach_the_results_as_text(tmp_path, yields):
     assert "données.toml" in refusal("price", tmp_path / f"{LATIN_1}.toml")
 
 
+@pytest.mark.slow
 def test_a_study_on_a_full_disk_gives_one_message_and_then_resumes(tmp_path, monkeypatch):
     command = ["study", MODELS / "cir.toml", "--factors", 1, "--rows", 60, "--maturities", "3M,1Y,10Y"]
     command += ["--replications", 2, "--out", tmp_path]

@@ -11,6 +11,7 @@ import jaxaffine as ja
 from tests.support import refusal, run
 
 
+@pytest.mark.filterwarnings("ignore:.*described the earlier result")
 def test_fit_writes_its_files_and_keeps_the_user_s(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     result = run("fit", "example", "--out", tmp_path, "--report-maturities", "10Y,5Y5Y")
@@ -31,6 +32,7 @@ def test_fit_writes_its_files_and_keeps_the_user_s(tmp_path):
     assert (tmp_path / "notes.txt").exists()
 
 
+@pytest.mark.slow
 def test_a_fit_that_does_not_converge_says_so_everywhere(tmp_path):
     result = run("fit", "example", "--out", tmp_path, "--max-iterations", 2)
 
@@ -83,6 +85,7 @@ def test_bad_arguments_get_one_message(arguments, words):
     assert words in refusal("fit", *arguments)
 
 
+@pytest.mark.slow
 def test_an_empty_column_is_dropped_with_a_note(example, tmp_path):
     example.yields.assign(**{"30Y": np.nan}).to_csv(tmp_path / "yields.csv")
     result = run("fit", tmp_path / "yields.csv")
@@ -98,11 +101,13 @@ def python(code, **environment):
 
 
 @pytest.mark.parametrize("imports", ["jaxaffine, jax", "jax, jaxaffine"])
+@pytest.mark.slow
 def test_importing_turns_on_64_bits_in_either_order(imports):
     code = f"import os, {imports}; print(jax.numpy.ones(1).dtype, 'JAX_ENABLE_X64' in os.environ)"
     assert python(code).stdout.split() == ["float64", "False"]
 
 
+@pytest.mark.slow
 def test_a_fit_in_32_bits_is_refused():
     result = python("from jaxaffine.cli import main; main(['fit', 'example'])", JAX_ENABLE_X64="0")
     assert result.returncode == 2

@@ -93,5 +93,6 @@ def test_the_fuzzer_starts_from_sound_files(tmp_path):
     assert ja.read_family(tmp_path / "family.toml").model().factors == ("rate",)
 
 
+@pytest.mark.slow
 def test_mutated_model_files_are_read_or_refused(tmp_path):
     assert set(outcomes_of(case, range(600), tmp_path)) == {"read", "refused"}

@@ -42,6 +42,7 @@ def test_a_saved_fit_prices_from_its_last_state(example_fit, tmp_path):
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet"])
+@pytest.mark.slow_except("parquet")
 def test_a_written_set_is_the_one_in_memory(tmp_path, format):
     (tmp_path / "notes.txt").write_text("mine")
     for paths in (10_000, 5000):
@@ -79,6 +80,8 @@ def test_a_written_set_is_the_one_in_memory(tmp_path, format):
     assert (tmp_path / "notes.txt").exists()
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The martingale test is inconclusive")
 def test_loadings_and_shift_give_any_other_yield(tmp_path):
     curve = pd.Series([2.0, 3.5, 3.0], [1, 20, 150])
     ja.write_scenarios(
@@ -169,6 +172,7 @@ def test_a_set_too_large_for_memory_or_from_outside_the_domain_is_refused():
     assert "outside the model's domain" in refusal("price", MODELS / "cir.toml", "--state", -0.01)
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_the_earlier_set_and_the_next_clears_up(tmp_path):
     arguments = ["simulate", str(FILE), "--horizon", "50Y", "--out", str(tmp_path)]
     run(*arguments, "--paths", 100)

@@ -26,6 +26,7 @@ def lowers(function, *arguments):
 
 
 @pytest.mark.parametrize("name", ZOO)
+@pytest.mark.slow
 def test_pricers_and_simulators(name):
     model = ZOO[name]()
     state, key = np.ones(len(model.factors)), np.zeros(2, np.uint32)
@@ -38,6 +39,7 @@ def test_pricers_and_simulators(name):
     )
 
 
+@pytest.mark.slow
 def test_the_gap_estimator_and_the_sampler():
     model, key = ZOO["discrete"]().core, np.zeros(2, np.uint32)
     gap = monte_carlo._gap_schedule(model, np.array([1.0, 5.0]))
@@ -55,6 +57,7 @@ def test_filters_and_the_likelihood(example):
         assert lowers(partial(function, estimator, problem.specification), problem.start(), problem.data)
 
 
+@pytest.mark.slow
 def test_the_extended_filter_and_batched_refits(example):
     estimator, problem = posed(MODELS / "cir-free.toml", example)
     lanes = jax.tree.map(lambda array: np.stack([array] * 2), (problem.start(), problem.data))
@@ -62,6 +65,7 @@ def test_the_extended_filter_and_batched_refits(example):
     assert lowers(partial(criteria.scores, estimator, problem.specification), problem.start(), problem.data)
 
 
+@pytest.mark.slow
 def test_jumps_and_options():
     model, key = ja.read_model(FIXTURES / "model-format-1.toml"), np.zeros(2, np.uint32)
     schedule = schedule_for(model.core, "P", np.array([1.0]), 1 / 12, floor=0.0)
@@ -70,6 +74,7 @@ def test_jumps_and_options():
 
 
 @pytest.mark.parametrize("method", DENSITIES)
+@pytest.mark.slow
 def test_densities(method):
     how, states = Inversion(method, (), is_root=(True,)), np.full((3, 1), 0.05)
     assert lowers(

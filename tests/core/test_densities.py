@@ -66,6 +66,7 @@ def test_the_bessel_function_on_both_sides_of_its_switch():
     assert_allclose(values[expected > 1e-300], np.log(expected[expected > 1e-300]), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_fourier_inversion_in_two_factors_and_with_jumps():
     before, after = np.array([[5.0, 2.0]] * 3), np.array([[5.1, 1.9], [3.2, 2.9], [7.5, 1.2]])
     model = ja.cox_ingersoll_ross([0.3, 1.0], [5, 2], [0.7, 0.5], unit="percent")
@@ -86,6 +87,7 @@ def test_fourier_inversion_in_two_factors_and_with_jumps():
     assert_allclose(Program(log_density, 1)("fourier", model, 0 * moves, moves), np.log(mixture), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_three_methods_agree_on_duarte_s_density():
     model, after = ja.read_model("duarte", lambda_root=[-1.5]), np.linspace(4, 6, 5)[:, None]
     hermite, forward, simulated = (

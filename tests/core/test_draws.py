@@ -28,6 +28,7 @@ def test_the_bits_are_jax_s_own_threefry():
     assert_array_equal(threefry(jnp.asarray(key), *counters), jax.extend.random.threefry_2x32(key, counters))
 
 
+@pytest.mark.slow
 def test_moments_shape_and_tails():
     draws = np.concatenate([sample(step=step) for step in range(5)]).ravel()
     for power, moment, variance in [(1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96)]:
@@ -38,6 +39,7 @@ def test_moments_shape_and_tails():
             assert stats.binomtest(int(tail.sum()), draws.size, stats.norm.sf(limit)).pvalue > 0.002
 
 
+@pytest.mark.slow
 def test_no_correlation_across_slots_paths_steps_or_seeds():
     first = sample()
     streams = np.vstack(
@@ -48,6 +50,7 @@ def test_no_correlation_across_slots_paths_steps_or_seeds():
 
 
 @pytest.mark.parametrize("shape", [0.05, 1.0, 40.0, 1e9])
+@pytest.mark.slow
 def test_gamma_draws(shape):
     draws = jax.jit(jax.vmap(lambda path: Draws(jnp.asarray(key_of(0)), path, np.uint32(0)).gamma(shape, 0)))(
         PATHS[:200_000]

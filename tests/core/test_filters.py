@@ -44,6 +44,7 @@ def test_both_routes_and_the_smoother_equal_a_dense_joint_normal(seed):
 
 
 @both_routes
+@pytest.mark.slow
 def test_many_factors_take_the_general_products(regular):
     space, observations = random_space(1, n_factors=10, n_series=12)
     assert_allclose(log_likelihood(space, observations, regular), dense_reference(space, observations)[0])
@@ -65,6 +66,7 @@ def test_exact_series_and_states_without_a_shock():
         assert_allclose(found, wanted, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_fast_route_has_the_plain_filter_s_derivatives():
     space, observations = random_space(3, n_factors=2, n_series=3)
     x, unravel = ravel_pytree(space)
@@ -87,6 +89,7 @@ def test_the_likelihood_has_all_its_constants(regular):
 
 
 @both_routes
+@pytest.mark.slow
 def test_gaps(regular):
     observations = PANEL_Y.copy()
     observations[1, 1] = observations[2] = np.nan
@@ -99,6 +102,7 @@ def test_gaps(regular):
 
 
 @pytest.mark.parametrize(("noise", "expected"), [(1e-6, 164685.504), (1e-8, 210737.206)])
+@pytest.mark.slow
 def test_tiny_noise_in_a_long_sample(noise, expected):
     observations = np.array([0.03, 0.04]) + np.outer(0.01 * np.sin(np.arange(10_000) / 50), [1, 0.5])
     filtered = kalman_filter(model_s(noise), observations)

@@ -31,6 +31,7 @@ def random_model(seed, period=1 / 12, **changes):
 
 @given(seed=st.integers(0, 10**6))
 @settings(max_examples=10)
+@pytest.mark.slow
 def test_prices_equal_the_lognormal_mean_of_the_summed_short_rates(seed):
     model, state, n = random_model(seed), np.array([2.0, -1.0]), 60
     intercept, slope = model.drift_q
@@ -76,6 +77,7 @@ def test_the_stationary_law_solves_lyapunov_s_equation_or_is_nan():
         assert np.isnan(stationary_moments(step._replace(matrix=unstable))[1]).all()
 
 
+@pytest.mark.slow
 def test_the_stationary_law_s_derivatives_equal_finite_differences():
     step = transition(random_model(3, alpha=[0, 1], beta=[[1, 0], [0.5, 0]]), "P", 1 / 12)
     check_grads(jax.jit(stationary_moments), (step,), order=2, eps=1e-7, rtol=1e-5)

@@ -177,6 +177,7 @@ def test_choosing_for_one_maturity_does_not_drop_the_others_in_silence(tmp_path)
     assert "So the panel lacks 1Y, 10Y" in run("read", tmp_path / "file.csv", "--column", "3M=3M+US").stderr
 
 
+@pytest.mark.slow
 def test_acm_s_advice_fits_a_file_of_yields_beside_their_parameters(data, tmp_path):
     parameters = pd.read_csv(data / "europe/germany_svensson.csv", index_col="date").iloc[-240:]
     years = ja.read_yields(parameters).yields.set_axis([f"SVENY{k:02}" for k in range(1, 11)], axis=1)

@@ -46,6 +46,7 @@ def test_compounding_and_par():
     )
 
 
+@pytest.mark.slow
 def test_steps_and_spacings():
     for step, decay, deviation in [
         (1 / 252, 0.9988102321, 0.0006295660),
@@ -72,6 +73,8 @@ def test_holidays_are_gaps_and_weekends_are_not():
 @pytest.mark.parametrize(
     ("frequency", "maturities"), [("weekly", "3M,1Y,5Y,10Y"), ("monthly", "1.5M,1Y,5Y,10Y")]
 )
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:With daily or weekly rows")
 def test_continuous_time_recovers_vasicek(frequency, maturities):
     fit = ja.fit(ja.Gaussian(1), ja.simulate_panel(MODEL_V, maturities, rows=2000, frequency=frequency))
     assert fit.model.period is None
@@ -103,6 +106,7 @@ def test_missing_markers(tmp_path):
     assert "row 1 (2024-03-04, line 2), column DGS10: '4.1x'" in refusal("read", file)
 
 
+@pytest.mark.filterwarnings("ignore:.*suggest par yields")
 def test_maturities_go_by_label():
     panel = read(
         "date,10 Yr,3 Mo,1.5 Month,2 Yr\n2024-01-31,0.0402018828,0.0210964095,0.02,0.0273970391",
@@ -128,6 +132,7 @@ def test_files_that_disagree_are_refused(example):
         ja.read_yields([example.yields, example.yields + 0.01])
 
 
+@pytest.mark.filterwarnings("ignore:.*the code for a missing value")
 def test_svensson_parameters_without_the_second_hump():
     panel = read("date,beta0,beta1,beta2,beta3,tau1,tau2\n2024-01-31,4,-2,1,0,2,-999.99", maturities="2Y")
     assert panel.yields.iloc[0, 0] == pytest.approx(4 - (1 - np.exp(-1)) - np.exp(-1))
@@ -167,6 +172,7 @@ def test_input_past_the_limits_is_refused(tmp_path):
     assert "bytes, and the limit" in refusal("read", file)
 
 
+@pytest.mark.slow
 def test_markup_and_formulas_in_names_stay_text(example, tmp_path):
     name = '=HYPERLINK("x")<script>'
     example.yields.assign(**{name: 1.5}).to_csv(file := tmp_path / "<b>yields.csv")

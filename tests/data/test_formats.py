@@ -103,5 +103,6 @@ def test_parquet_without_its_engine_names_the_extra(monkeypatch):
         read(FILES["parquet"])
 
 
+@pytest.mark.slow
 def test_mutated_files_are_read_or_refused(tmp_path):
     assert set(outcomes_of(case, range(300), tmp_path)) == {"read", "refused"}

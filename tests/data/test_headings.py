@@ -80,6 +80,7 @@ def yields_under(headings, values):
 
 @given(headed_tables())
 @settings(max_examples=1000)
+@pytest.mark.slow
 def test_a_maturity_is_right_or_the_file_is_refused(months):
     try:
         panel = yields_under(months, [each / 100 for each in months.values()])

@@ -87,6 +87,7 @@ def saved_examples(draw):
 
 @given(saved_examples())
 @settings(max_examples=120)
+@pytest.mark.slow
 def test_any_way_of_saving_text_gives_the_same_panel(content):
     assert_frame_equal(ja.read_yields(io.BytesIO(content)).yields, YIELDS)
 
@@ -108,6 +109,8 @@ def test_semicolons_outrank_the_commas_in_dates_and_numbers():
 
 @given(saved_examples(), st.data())
 @settings(max_examples=150)
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*looks like", "ignore:In the stream")
 def test_damaged_files_never_end_in_a_traceback(content, data):
     for _ in range(data.draw(st.integers(1, 4))):
         at = data.draw(st.integers(0, len(content)))
@@ -125,6 +128,7 @@ def test_damaged_files_never_end_in_a_traceback(content, data):
 
 @given(st.text() | st.text("0123456789-/.,: %()eQWMYT年月Hjan", max_size=14) | st.floats())
 @settings(max_examples=3000)
+@pytest.mark.slow
 def test_the_parsers_answer_anything(cell):
     assert (number := parse_number(cell)) is None or not any(
         value and np.isinf(value) for value in number[:2]
@@ -208,6 +212,7 @@ def test_a_workbook_with_percent_cells_and_a_sheet_of_notes(tmp_path):
     ],
     ids=lambda source: type(source).__name__,
 )
+@pytest.mark.filterwarnings("ignore:.*the code for a missing value")
 def test_other_sources(source):
     assert_frame_equal(ja.read_yields(source).yields, YIELDS)
 

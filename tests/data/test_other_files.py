@@ -61,6 +61,7 @@ def test_a_faulty_survey(example, old, new, words):
         with_surveys(example, io.StringIO(SURVEY.replace(old, new)))
 
 
+@pytest.mark.slow
 def test_the_order_of_dates_reaches_surveys(tmp_path):
     flags = ["example", "--start", "1985", "--maturities", "3M,1Y,10Y", "--factors", 1, "--survey-noise", 0.5]
     unclear = saved(tmp_path, "date,rate,from,to,value\n01/02/1989,3M,01/04/1989,01/06/1989,8.15")

@@ -74,6 +74,7 @@ PUBLISHED = [
 
 
 @pytest.mark.parametrize(("name", "flag", "cells"), PUBLISHED, ids=[case[0] for case in PUBLISHED])
+@pytest.mark.slow_except("us_treasury_par_2023.csv", "de_bundesbank_svensson_monthly_en.csv")
 def test_published_files(data, name, flag, cells):
     table = raw(data / "raw" / name, flag)[0]
     assert_allclose(
@@ -88,6 +89,7 @@ def test_published_files(data, name, flag, cells):
         )
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like")
 def test_the_bundesbank_s_parameters_give_its_yields(data):
     expected = ja.read_yields(data / "europe/germany_zero.csv", compounding="annual", end="1997-08").yields
     found = ja.read_yields(
@@ -96,6 +98,7 @@ def test_the_bundesbank_s_parameters_give_its_yields(data):
     assert_allclose(found.where(expected.notna()), expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_zero_yields_from_constant_maturities_reprice_their_bonds_and_track_another_curve(data):
     par, zeros = (
         ja.read_yields(data / "us/cmt_par.csv", quote=quote, start=1990).yields for quote in ("zero", "par")

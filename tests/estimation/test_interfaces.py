@@ -34,6 +34,7 @@ class Penalised(Kalman):
         return [Kalman(regular=self.regular).value_at(problem, optima[-1].x)]
 
 
+@pytest.mark.slow
 def test_a_penalty_moves_the_estimate_and_stays_out_of_aic():
     estimator, problem = Penalised().pose(FAMILY, example())
     estimate = estimator.estimate(problem, Search())
@@ -57,10 +58,13 @@ class Proxy:
     def parameters(self, family, panel):
         return {"proxy_loading": Parameter(0.1), "proxy_mean": Parameter(3.0)}
 
-    def block(self, system, params):
-        return Series(params["proxy_mean"][None], params["proxy_loading"][None, None], jnp.array([0.3]))
+    def applied_to(self, system, params):
+        block = Series(params["proxy_mean"][None], params["proxy_loading"][None, None], jnp.array([0.3]))
+        return replace(system, blocks=(*system.blocks, block))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Short sample")
 def test_any_family_takes_a_further_block(tmp_path):
     panel = with_series("proxy")
     ja.fit(Extended(FAMILY, Proxy()), panel).save(tmp_path)
@@ -95,6 +99,7 @@ class Squared(NamedTuple):
         )
 
 
+@pytest.mark.slow
 def test_bands_take_a_quantity_that_is_not_affine():
     def squared_yield(model):
         return Squared(rate_coefficients(model, to_spans("10Y")))

@@ -30,6 +30,7 @@ def chi_square_likelihood(fit, states, slopes, errors):
     return (law.logpdf(states[1:]) + (stats.norm.logpdf(errors, scale=noise) - np.log(slopes))[1:]).sum()
 
 
+@pytest.mark.slow
 def test_the_closed_form_fit_is_an_ordinary_result(panel, closed_form, tmp_path):
     fit, (short, long) = closed_form, panel.yields.to_numpy().T
     assert fit.converged
@@ -53,6 +54,7 @@ def test_the_closed_form_fit_is_an_ordinary_result(panel, closed_form, tmp_path)
 
 
 @pytest.mark.parametrize("method", ["quasi", "hermite", "gmm-characteristic"])
+@pytest.mark.slow
 def test_other_methods_find_the_same_answer(panel, closed_form, method):
     fit = ja.fit("cir", panel, method=method)
     assert fit.converged
@@ -71,6 +73,7 @@ def test_the_j_test_accepts_the_true_model_and_rejects_a_false_one(panel):
     assert ja.fit("cir", 14 - panel.yields, method="gmm").j_test().pvalue < 0.05
 
 
+@pytest.mark.slow
 def test_par_yields_are_inverted_as_quoted(tmp_path):
     states = ja.simulate(MODEL, horizon=250 / 12, every="1M", paths=1, seed=2).factors[0, 1:]
     quotes = MODEL.par_yields(["2Y", "10Y"], states) + np.random.default_rng(0).normal(size=(250, 2)) * [
@@ -107,6 +110,7 @@ def test_par_yields_are_inverted_as_quoted(tmp_path):
     assert abs(later.model.par_yields("2Y")[0] - rising.iloc[0, 0]) < 0.05
 
 
+@pytest.mark.filterwarnings("ignore:Short sample", "ignore:The estimate rests on")
 def test_dates_without_an_exact_column_are_avoided_or_counted_out(panel):
     yields = panel.yields.assign(**{"3M": panel.yields["3M"]["2015":]})
     assert posed("cir", yields, "quasi")[0].inversion.exact == (1,)
@@ -115,6 +119,7 @@ def test_dates_without_an_exact_column_are_avoided_or_counted_out(panel):
     assert any("rests on 120 of 250 dates" in message for message in fit.warnings)
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like", "ignore:Check the row")
 def test_a_state_outside_the_domain_is_reported_with_its_date(panel, closed_form):
     yields = panel.yields.copy()
     yields.loc["2010-06-30", "3M"] = -0.5

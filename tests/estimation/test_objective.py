@@ -59,6 +59,7 @@ def test_the_fitted_likelihood_equals_statsmodels(example_fit, example):
     assert_allclose(example_fit.factors(states="filtered"), smoothed.filtered_state.T, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_likelihood_with_gaps_equals_a_dense_joint_normal(example):
     yields = example.yields.iloc[300:340].copy()
     yields.iloc[5] = yields.iloc[:12, -1] = np.nan
@@ -82,6 +83,7 @@ def test_gradient_and_hessian_equal_finite_differences(objective):
     assert_allclose((hessian - differences) * np.outer(scale, scale), 0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_it_is_open_to_a_caller_s_transformations(objective):
     points = objective.initial + 1e-4 * np.random.default_rng(0).normal(size=(256, 23))
     values, gradients = jax.jit(jax.vmap(jax.value_and_grad(objective)))(points)
@@ -101,6 +103,7 @@ def test_no_likelihood_is_minus_infinity(objective):
         objective(np.zeros(5))
 
 
+@pytest.mark.slow
 def test_bounds_of_every_kind_invert_and_have_the_stated_jacobian():
     bounds = {"free": (-np.inf, np.inf), "above": (1, np.inf), "below": (-np.inf, 3), "between": (1, 5)}
     space = ParameterSpace.of({name: Parameter(2.0, *limits) for name, limits in bounds.items()})

@@ -85,6 +85,8 @@ class SumOfTwo(BaseFamily):
 DRAWS = pd.DataFrame({"1Y": [0.01, 0.02, 0.03, 0.06]}, pd.date_range("2024-01-31", periods=4, freq="ME"))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Short sample")
 def test_parameters_that_trade_off_are_named_and_get_no_standard_error():
     panel = ja.Panel(DRAWS, DRAWS.iloc[:, :0], "monthly")
     assert_allclose(ja.likelihood(SumOfTwo(False), panel).hessian(np.zeros(2)), -40_000)

@@ -47,6 +47,7 @@ def test_a_store_whose_folder_is_gone_is_only_empty(tmp_path):
     assert store.get("key") is None
 
 
+@pytest.mark.slow
 def test_the_command_mends_a_damaged_cache_and_gives_the_same_prices(tmp_path):
     def prices():
         command = [sys.executable, "-m", "jaxaffine", "price", MODELS / "cir.toml", "--state", "0.05"]

@@ -53,11 +53,13 @@ def meanwhile(monkeypatch, action):
 
 @posix
 @pytest.mark.parametrize(("route", "pairs"), [("exchange", 500), ("in-place", 100), ("no-flock", 100)])
+@pytest.mark.slow
 def test_pairs_of_processes_leave_one_whole_result_and_the_user_s_file(tmp_path, route, pairs):
     assert writers("race", tmp_path, route, pairs) == {"whole": pairs}
 
 
 @posix
+@pytest.mark.slow
 def test_pairs_of_processes_save_a_fit(tmp_path, example_fit):
     example_fit.save(tmp_path / "fit")
     assert writers("race_fits", tmp_path / "race", tmp_path / "fit", 5) == {"whole": 5}
@@ -66,6 +68,7 @@ def test_pairs_of_processes_save_a_fit(tmp_path, example_fit):
 @posix
 @pytest.mark.parametrize("route", ["exchange", "in-place", "no-flock"])
 @pytest.mark.parametrize("kind", ["fit", "set"])
+@pytest.mark.slow
 def test_the_next_run_puts_right_what_a_kill_at_any_moment_left(tmp_path, route, kind):
     seen = writers("kills", tmp_path, route, kind)
     assert set(seen["after the next run"]) == {"old", "new"}
@@ -79,6 +82,7 @@ def test_the_next_run_puts_right_what_a_kill_at_any_moment_left(tmp_path, route,
 
 @posix
 @routes
+@pytest.mark.slow
 def test_the_run_that_puts_things_right_may_be_killed_too(tmp_path, route):
     assert set(writers("double_kills", tmp_path, route)) == {"old", "new"}
 

@@ -8,6 +8,7 @@ import jaxaffine as ja
 from jaxaffine.execution.workers import map_shards
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_its_workers_gives_one_message():
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),

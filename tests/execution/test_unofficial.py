@@ -54,6 +54,7 @@ def fresh_trial():
 
 
 @on_a_cpu
+@pytest.mark.slow
 def test_the_switch_turns_the_fast_paths_off_and_both_ways_agree():
     def run(plain):
         environment = os.environ | {"JAXAFFINE_PLAIN_JAX": plain}

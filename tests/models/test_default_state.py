@@ -40,6 +40,7 @@ def later(fit):
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.slow_except("yields", "term_premium")
 def test_jit_keeps_the_last_state(fit, name):
     expected = getattr(fit.model, name)(*METHODS[name], fit.factors().iloc[-1])
     found = jax.jit(lambda model: getattr(model, name)(*METHODS[name]))(fit.model)
@@ -70,6 +71,7 @@ def test_another_state_compiles_nothing_and_models_stack(fit, later):
     assert_allclose(jax.vmap(ten_years)(stacked), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_gradients_and_the_delta_method_are_at_the_last_state(fit):
     state = fit.factors().iloc[-1].to_numpy()
     default = jax.grad(lambda model: model.prices("10Y")[0])(fit.model)

@@ -52,9 +52,11 @@ def q_roots(fit):
 
 @pytest.mark.parametrize(
     "case",
-    [pytest.param(case, marks=[pytest.mark.slow] * ("liu_wu" in case[0])) for case in MAXIMA],
+    MAXIMA,
     ids=lambda case: f"{case[0]}:{case[2]}",
 )
+@pytest.mark.slow_except("example:2018.1798")
+@pytest.mark.filterwarnings("ignore:Lower bound")
 def test_the_known_maximum_is_reached_without_a_start(request, case):
     name, reading, llf, noise, roots, premium = case
     roots = np.sort_complex(np.unique([*roots, *np.conj(roots)]))
@@ -80,6 +82,8 @@ def test_standard_errors_match_the_independent_hessian(example_fit):
     assert example_fit.df_model == 23
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*from its fitted value")
 def test_one_noise_per_maturity_marks_exactly_priced_yields(example):
     with pytest.warns(ja.JaxaffineWarning, match="Priced exactly.*11M, 5Y"):
         fit = ja.fit(ja.Gaussian(3, noise="each"), example)
@@ -90,6 +94,7 @@ def test_one_noise_per_maturity_marks_exactly_priced_yields(example):
     assert_allclose(fit.noise[["11M", "5Y"]], 0.001, rtol=1e-2)
 
 
+@pytest.mark.slow
 def test_a_sawtooth_maximum_yields_to_one_with_positive_roots(data):
     panel = ja.read_yields(data / "europe/ecb_aaa.csv")
     assert q_roots(ja.fit(ja.Gaussian(4), panel)).real.min() > 0

@@ -62,6 +62,7 @@ def size_transform_under_q(law, u, price):
 
 
 @pytest.mark.parametrize("law", SIZES)
+@pytest.mark.slow_except("normal")
 def test_vasicek_with_jumps_has_its_closed_form(law):
     def exposure(left):
         return 0.01 * math.expm1(-0.4 * left) / 0.4
@@ -77,6 +78,7 @@ def test_vasicek_with_jumps_has_its_closed_form(law):
 
 
 @pytest.mark.parametrize("measure", ["P", "Q"])
+@pytest.mark.slow
 def test_simulation_gives_the_analytic_prices_and_moments(measure):
     model, state = one_of_each(), [1.5, 0.5]
     paths = ja.simulate(model, state, horizon="3Y", paths=100_000, measure=measure, maturities="2Y")
@@ -96,6 +98,7 @@ def test_simulation_gives_the_analytic_prices_and_moments(measure):
         assert abs(100 * np.log(held.mean()) - expected) < 400 * stats.sem(held)
 
 
+@pytest.mark.slow
 def test_the_instantaneous_excess_return_is_the_limit_of_held_ones():
     model = vasicek_with({"intensity": {"intercept": 0.2, "loadings": 0.1}, "size": SIZES["normal"] | {"direction": 1}, "risk": {"intensity": 0.5, "size": -0.3}})  # fmt: skip
     assert_allclose(
@@ -158,6 +161,7 @@ def test_faulty_jumps_are_refused(change, words):
         vasicek_with({"intensity": 1, "size": SIZES["exponential"] | {"direction": 1}} | change)
 
 
+@pytest.mark.slow
 def test_cut_offs_are_measured_beside_the_affine_yields():
     """A rate that falls along a known path is floored from a known time; an intensity below zero means no jumps."""
     falling = ja.AffineModel(["r"], mean=-2, reversion=0.5, sigma=0)
@@ -173,6 +177,8 @@ def test_cut_offs_are_measured_beside_the_affine_yields():
     assert_allclose(table["yield"], -2)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Short sample")
 def test_the_filter_follows_the_calendar(tmp_path):
     """Against one joint normal of all the data, built from the model's prices and moments on each date."""
     dates, meetings = (
@@ -228,6 +234,7 @@ def test_the_filter_follows_the_calendar(tmp_path):
         fit.forecast()
 
 
+@pytest.mark.slow
 def test_poisson_jumps_enter_the_filter_by_their_first_two_moments(example):
     jump = {"intensity": 2, "size": SIZES["exponential"] | {"direction": 1}}
     _, problem = posed(ja.Family(lambda _: vasicek_with(jump), {}), example)

@@ -98,6 +98,7 @@ def test_nominal_bonds_are_real_ones_times_the_expected_value_of_money():
     )
 
 
+@pytest.mark.slow
 def test_duarte_s_paths_have_the_bent_drift_and_a_deflator():
     model = ja.read_model("duarte", reversion=[0.5], lambda_root=[-0.8], lambda0=[0.3])
     paths = ja.simulate(model, 5.0, horizon="2Y", every="1M", paths=50_000, maturities="5Y")

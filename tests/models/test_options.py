@@ -16,6 +16,7 @@ MONEYNESS = np.array([0.9, 0.98, 0.999, 1, 1.001, 1.02, 1.3])
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow_except("vasicek")
 def test_bond_options_equal_quantlib_and_satisfy_parity(name):
     model, peer = MODELS[name]
     for expiry, maturity in [(0.1, 2), (0.25, 1), (1, 30)]:
@@ -54,6 +55,7 @@ def test_caps_and_swaptions_are_sums_of_quantlib_s_bond_options():
     assert_allclose(model.swaption("1Y", "3Y", 3.5, 0.02, coupons_per_year=1), amounts @ puts, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_sensitivities_are_those_of_the_closed_form():
     def ours(sigma, rate):
         return ja.vasicek(0.3, 0.05, sigma).bond_option("1Y", "5Y", 0.86, rate)
@@ -67,6 +69,7 @@ def test_sensitivities_are_those_of_the_closed_form():
     assert_allclose(jax.jit(jax.grad(ours, (0, 1)))(0.01, 0.02), differences, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_swaption_with_moving_volatility_and_jumps_equals_simulation():
     jump = {"intensity": 0.8, "size": {"law": "normal", "direction": [0, 1], "mean": 0.2, "deviation": 0.7}}
     dynamics = {"mean": [2, 2], "reversion": [[0.2, 0], [0.1, 1.2]], "sigma": [[0.7, 0], [-0.4, 0.8]]}
@@ -79,6 +82,7 @@ def test_a_swaption_with_moving_volatility_and_jumps_equals_simulation():
     )
 
 
+@pytest.mark.slow
 def test_the_characteristic_function_and_moments_are_the_chi_square_s():
     model, scale = MODELS["cir"][0], 0.1**2 * -np.expm1(-0.3) / 1.2
     degrees, noncentrality, u = 6.0, 0.02 * np.exp(-0.3) / scale, np.array([1.0, 50, 2000])

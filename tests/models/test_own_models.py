@@ -28,6 +28,7 @@ def test_a_gaussian_model_as_a_file_has_the_built_in_likelihood(example_fit, exa
     )
 
 
+@pytest.mark.slow
 def test_cir_fits_the_example_and_its_saved_fit_stands_alone(tmp_path, example):
     result = run("fit", "example", "--model", CIR, "--out", tmp_path / "fit")
     assert result.exit_code == 0, result.stderr
@@ -86,6 +87,7 @@ def test_the_macro_model_fits_us_yields_and_inflation(data, tmp_path):
     assert "Impulse responses" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_collapsed_filter_equals_the_plain_one_with_its_derivatives(example):
     model = ja.read_model(MODELS / "spreij-independent.toml").core
     observations = (
@@ -124,6 +126,7 @@ def two_countries(p):
     return {"home": curve(p.level, [1, 0]), "abroad": curve(p.level, [1, 1])}
 
 
+@pytest.mark.slow
 def test_a_python_family_with_everything_recovers_itself_and_loads_without_its_code(tmp_path):
     parameters = {
         "level": 4.0,
@@ -168,6 +171,7 @@ def test_a_python_family_with_everything_recovers_itself_and_loads_without_its_c
     assert shares.loc[("own", 1.0), "abroad"] == pytest.approx(own / (own + common))
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like")
 def test_a_later_step_inherits_the_earlier_one_s_error():
     """The first step takes a mean; the second the gap to another, whose variance is then the sum of both."""
     draws = pd.DataFrame(
@@ -194,6 +198,7 @@ def test_a_later_step_inherits_the_earlier_one_s_error():
     assert_allclose(fit.bse, [draws["other"].std(ddof=0) / 20, gaps.std(ddof=0) / 20], rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*not separately identified", "ignore:At a bound")
 def test_a_bound_is_flagged_and_trade_offs_are_named(example):
     def build(p):
         return ja.AffineModel(

@@ -88,6 +88,7 @@ def test_the_term_premium_is_against_the_mean_expected_short_rate():
     assert ja.vasicek(0.3, 0.04, 0.01).yields("10Y", 0.02)[0] == pytest.approx(3.33692592, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_vasicek_as_reversion_vanishes():
     def price(reversion):
         return ja.vasicek(reversion, 0.06, 0.015).prices("10Y", 0.04)[0]
@@ -116,6 +117,7 @@ def test_cir_with_the_feller_condition_broken():
     assert "Drift condition (A2) fails for variance 1" in str(model.feller_conditions())
 
 
+@pytest.mark.slow
 def test_riccati_prices_have_two_derivatives():
     def price(x):
         return ja.cox_ingersoll_ross(x[0], x[1], x[2], lambda0=x[3]).prices("7Y", 0.03)[0]

@@ -48,6 +48,7 @@ def hull_white_call(expiry, maturity, strike, sigma=SIGMA):
 
 
 @pytest.mark.parametrize("name", ZOO)
+@pytest.mark.slow_except("gaussian", "discrete")
 def test_every_pricer_gives_the_curve_back(name):
     plain, years = ZOO[name](), np.array([0.25, 1, 2.5, 10, 12])
     state = np.asarray(plain.stationary_moments().mean) * 1.1
@@ -71,6 +72,7 @@ def test_later_prices_are_hull_and_whites():
     )
 
 
+@pytest.mark.slow
 def test_options_and_their_vega_are_hull_and_whites():
     def call(sigma):
         return hull_white(sigma).bond_option("2Y", "7Y", 0.85, RATE)

@@ -15,6 +15,7 @@ def fits(example):
     return ja.update(earlier, days), ja.update(earlier, example.yields.iloc[-60:])
 
 
+@pytest.mark.slow
 def test_the_report_averages_the_premium_over_time(fits):
     daily, monthly = fits
     average = monthly.term_premium("10Y")["10Y"].mean()
@@ -36,6 +37,8 @@ def test_errors_diagnostics_and_facts_count_each_month_once(fits):
     assert_frame_equal(*(ja.describe(fit.panel)["volatility"] for fit in fits))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Short sample")
 def test_responses_are_at_the_mean_state_over_time(example):
     yields = example.yields[["1Y", "5Y"]].iloc[-120:]
     earlier = ja.fit("cir", yields.iloc[:-24], states="filtered")

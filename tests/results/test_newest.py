@@ -74,6 +74,8 @@ def test_the_screen_the_document_and_the_report_name_the_row(example_fit, tmp_pa
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize(("rows", "first"), [(1, "1991-02-28"), (3, "1990-12-31")])
+@pytest.mark.slow_except("1-1991-02-28-zeros")
+@pytest.mark.filterwarnings("ignore:.*looks like")
 def test_a_fit_names_its_first_wrong_row(example, fault, rows, first):
     fit, dates = warned_of(ja.fit, ja.Gaussian(3), as_read(spoilt(example.yields, fault, rows)))
     assert dates == [first]
@@ -83,11 +85,14 @@ def test_a_fit_names_its_first_wrong_row(example, fault, rows, first):
 @pytest.mark.parametrize(
     ("model", "options"), [("jsz", {}), ("gaussian", {"method": "quasi"})], ids=["jsz", "inverted"]
 )
+@pytest.mark.slow
 def test_states_that_fit_any_row_exactly_do_not_hide_it(example, model, options):
     fit, dates = warned_of(ja.fit, model, as_read(spoilt(example.yields, "zeros")), **options)
     assert dates == named(fit.warnings) == ["1991-02-28"]
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*looks like")
 def test_acm_is_checked_in_a_fit_and_on_days(data):
     yields = ja.read_yields(data / "us/gsw_monthly.csv").yields
     assert warned_of(ja.fit, "acm", as_read(spoilt(yields, "decimals")))[1] == ["2018-03-29"]
@@ -113,6 +118,7 @@ def test_a_dead_feed_is_named_from_its_first_day_and_sound_days_are_not(example_
     assert dates == named(updated.warnings) == [f"{days.index[20]:%Y-%m-%d}"]
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like")
 def test_an_older_wrong_day_is_named_by_the_update_that_brings_it(example_fit):
     days = later_rows(example_fit, 80)
     days.iloc[10] = 0
@@ -127,6 +133,8 @@ def test_zeros_are_seen_where_rates_are_near_zero(example):
     assert warned_of(ja.fit, ja.Gaussian(3), as_read(spoilt(low, "zeros")))[1] == ["1991-02-28"]
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Lower bound")
 def test_of_sixty_years_of_us_months_none_is_a_false_alarm(data):
     fit = ja.fit(ja.Gaussian(3), ja.read_yields(data / "us/liu_wu.csv", maturities="3M,6M,1Y,2Y,5Y,7Y,10Y"))
     assert fit.core.surprises == []

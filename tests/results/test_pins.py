@@ -27,6 +27,7 @@ def document_of(fit, folder):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow_except("gaussian", "bootstrap", "surveys")
 def test_a_released_fit_gives_its_tables_and_is_saved_as_it_was(name, tmp_path):
     fit = ja.load(FOLDER / name)
     assert_as_released(fit, name, 1e-8)
@@ -39,6 +40,8 @@ def test_a_released_fit_gives_its_tables_and_is_saved_as_it_was(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow_except("acm")
+@pytest.mark.filterwarnings("ignore:Short sample", "ignore:With daily or weekly rows")
 def test_the_same_call_gives_the_released_fit(name, tmp_path):
     pin = pins()["gaussian" if name == "days" else name]
     fit = ja.fit(pin.family, pin.data(), **pin.options)

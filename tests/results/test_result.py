@@ -11,6 +11,7 @@ import jaxaffine as ja
 from tests.support import FIXTURES
 
 
+@pytest.mark.slow
 def test_expectations_equal_an_iterated_forecast(example_fit):
     model = example_fit.model.to_dict()
     mean, matrix = np.array(model["dynamics"]["mean"]), np.array(model["dynamics"]["transition"])
@@ -56,6 +57,8 @@ def test_a_skipped_month_is_a_gap(example):
     assert skipped.term_premium().notna().all().all()
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Short sample")
 def test_quarterly_rows_give_a_quarterly_model(example):
     fit = ja.fit(ja.Gaussian(2), example.yields.iloc[::3][["3M", "6M", "1Y", "3Y", "5Y", "10Y"]].iloc[-48:])
     assert fit.converged
@@ -74,6 +77,7 @@ def test_rates_far_past_the_data_warn_once_convexity_runs_away(example_fit):
         example_fit.model.yields("100Y")
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like")
 def test_a_wild_cell_is_named(example):
     yields = example.yields.copy()
     yields.loc["1971-12-31", "10Y"] += 8

@@ -56,6 +56,7 @@ def test_describe_has_statsmodels_newey_west_errors(example, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_model_s_slopes_are_those_of_a_long_sample(example_fit):
     constant = ja.vasicek([0.1, 1.0], [0.04, 0], [0.01, 0.01], lambda0=-0.2)
     assert_allclose(expectation_slopes(constant, 1 / 12, [1 / 6, 5.0]), 1)
@@ -69,6 +70,7 @@ def test_the_model_s_slopes_are_those_of_a_long_sample(example_fit):
     assert_allclose(facts["volatility"]["model_volatility"], facts["volatility"]["volatility"], rtol=0.2)
 
 
+@pytest.mark.slow
 def test_jsz_reaches_the_authors_estimates(data):
     theirs = json.loads((data / "us/jsz_estimates.json").read_text())
     fit = ja.fit(ja.read_family("jsz", exact="6M,2Y,10Y"), data / "us/jsz_sample.csv")
@@ -89,6 +91,7 @@ def test_jsz_on_components_has_least_squares_dynamics(example):
     )
 
 
+@pytest.mark.slow
 def test_acm_equals_pyacm_and_tracks_the_published_series(data, tmp_path):
     assert (
         run(
@@ -161,6 +164,8 @@ def test_new_rows_leave_filtered_values_alone_and_a_refit_is_a_fit(earlier, exam
     assert ja.update(earlier, example, refit=True).llf == pytest.approx(example_fit.llf)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*on quite another scale")
 def test_a_monthly_model_gives_daily_premia(earlier, example, tmp_path):
     days = example.yields.iloc[-13:-9].resample("D").interpolate().iloc[1:]
     daily, monthly = ja.update(earlier, days), ja.update(earlier, example.yields.iloc[-12:-9])
@@ -199,6 +204,7 @@ def test_odd_new_data_are_handled_or_refused_and_the_saved_fit_stays(earlier, ex
             assert ja.update(earlier, table).term_premium("10Y").notna().all().all()
 
 
+@pytest.mark.filterwarnings("ignore:Short sample")
 def test_forecasts_are_dated_and_have_the_model_s_moments():
     family = ja.Family(lambda p: ja.vasicek(0.3, 0.05, 0.01), {}, noise={"1M": 0})
     known = ja.vasicek(0.3, 0.05, 0.01).yields(["1M", "5Y"], np.array([[0.03], [0.025], [0.02]])) + np.array(
@@ -270,6 +276,7 @@ def test_a_backtest_never_sees_later_data_and_compiles_once(example, earlier):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The new data lack")
 def test_month_ends_leave_published_days_alone_and_lend_them_nothing(earlier, example):
     days = example.yields.iloc[-13:-11].resample("D").interpolate().iloc[1:15]
     daily = ja.update(earlier, days)
@@ -281,6 +288,7 @@ def test_month_ends_leave_published_days_alone_and_lend_them_nothing(earlier, ex
         ja.update(earlier, days, surveys=pd.DataFrame({"date": [1]}))
 
 
+@pytest.mark.filterwarnings("ignore:Short sample")
 def test_a_late_series_reaches_its_saved_date_and_its_forecast_has_its_error(example):
     table = example.yields.iloc[-40:, :1].assign(inflation=[*np.arange(39.0) % 5, np.nan])
     observed = [{"column": "inflation", "intercept": 2, "loadings": [0], "noise": 1.5}]

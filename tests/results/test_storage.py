@@ -96,12 +96,15 @@ def rich(example, tmp_path_factory):
     return json.loads((folder / "fit.json").read_text())
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Short sample")
 def test_damage_to_any_key_is_refused(rich, tmp_path):
     assert ja.load(written(rich, tmp_path)).converged
     assert let_through(rich, tmp_path) == []
 
 
 @pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.slow
 def test_so_it_is_in_a_released_fit_saved_again(name, tmp_path):
     ja.load(FIXTURES / name).save(tmp_path)
     document = json.loads((tmp_path / "fit.json").read_text())

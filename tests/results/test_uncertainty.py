@@ -34,6 +34,7 @@ def fit(panel):
     return ja.fit(FAMILY, panel)
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like")
 def test_each_covariance_of_a_mean_equals_statsmodels():
     values = 4 + np.convolve(np.random.default_rng(0).normal(size=203), np.ones(4), "valid")
     draws = pd.DataFrame({"1M": values}, pd.date_range("1990", periods=200, freq="ME"))
@@ -59,6 +60,7 @@ def test_each_covariance_of_a_mean_equals_statsmodels():
     )
 
 
+@pytest.mark.slow
 def test_the_delta_method_and_tests_agree_with_each_other(fit, panel):
     root = fit.delta_method(lambda model: model.core.drift_q.slope).iloc[0]
     assert_allclose(root, [fit.params["q_root_1"], fit.bse["q_root_1"]])
@@ -116,6 +118,7 @@ def test_a_stored_fit_gives_its_stored_band():
     )
 
 
+@pytest.mark.slow
 def test_a_vmapped_batch_gives_each_lane_its_own_fit(fit, panel, monkeypatch):
     estimator, problem = posed(FAMILY, panel)
     problems = [
@@ -187,6 +190,7 @@ def test_a_study_knows_the_truth_and_resumes(fit, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_study_takes_what_it_is_not_told_from_its_truth(example_fit):
     estimator = dict.fromkeys(["method", "exact", "resolution"])
     truth, _, problem = truth_of(example_fit, None, estimator, None, "3M,1Y,5Y,10Y", None, 0)

@@ -44,6 +44,7 @@ ZOO = {
 
 @pytest.mark.parametrize("measure", ["P", "Q"])
 @pytest.mark.parametrize("name", ZOO)
+@pytest.mark.slow_except("gaussian-P", "gaussian-Q", "discrete-P", "independent-Q")
 def test_deflated_prices_are_martingales_and_moments_are_the_analytic_ones(name, measure):
     model = ZOO[name]()
     state = model.stationary_moments().mean + 1
@@ -62,6 +63,7 @@ def test_each_model_gets_the_best_scheme():
     assert ja.simulate(ZOO["splitting"](), horizon="5Y", every="1M")["v"].min() >= 0
 
 
+@pytest.mark.slow
 def test_splitting_errs_by_the_square_of_the_step():
     model = ja.AffineModel(["v", "x"], **CORRELATED, alpha=[0, 1], beta=[[1, 0], [0.5, 0]])
     exact = model.conditional_moments("2Y").covariance[1, 1]
@@ -121,6 +123,8 @@ def test_hull_white_fits_a_flat_curve():
     assert mirrored.short_rate[:, -1].mean() == pytest.approx(3.19978820, abs=1e-7)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A variance is cut off")
 def test_the_cut_off_gaps_of_spreij_veerman_and_vlaar():
     model, maturities = ja.read_model(MODELS / "spreij-dependent.toml"), ["1Y", "2Y", "5Y", "10Y"]
     expected, error = np.array([-1.034, -1.778, -1.993, -1.091]), np.array([0.008, 0.017, 0.045, 0.076])
@@ -131,6 +135,7 @@ def test_the_cut_off_gaps_of_spreij_veerman_and_vlaar():
 
 
 @pytest.mark.parametrize("file", sorted(MODELS.glob("spreij-*.toml")), ids=lambda file: file.stem)
+@pytest.mark.slow
 def test_from_the_mean_the_gap_is_far_below_a_basis_point(file):
     model = ja.read_model(file)
     found, error = 100 * ja.simulated_yields(model, "50Y", paths=100_000, variance_reduction="gap").iloc[0]
@@ -142,6 +147,7 @@ def test_from_the_mean_the_gap_is_far_below_a_basis_point(file):
 
 
 @pytest.mark.parametrize("method", [None, "antithetic"])
+@pytest.mark.slow
 def test_standard_errors_are_the_spread_across_seeds(method):
     model = ja.read_model(MODELS / "spreij-independent.toml")
     runs = np.array(
@@ -156,6 +162,7 @@ def test_standard_errors_are_the_spread_across_seeds(method):
 @pytest.mark.parametrize(
     ("make", "sigma"), [(ja.vasicek, 0.02), (ja.cox_ingersoll_ross, 0.1), (ja.cox_ingersoll_ross, 0.5)]
 )
+@pytest.mark.slow
 def test_the_gradient_of_a_simulated_price_is_the_analytic_one(make, sigma):
     def model(x):
         return make(x[0], x[1], x[2], lambda0=x[3])
@@ -172,6 +179,7 @@ def test_the_gradient_of_a_simulated_price_is_the_analytic_one(make, sigma):
     assert_allclose(jax.jit(jax.grad(lambda x: jnp.mean(simulated(x))))(x), batches.mean(0))
 
 
+@pytest.mark.slow
 def test_a_path_depends_on_the_seed_and_its_number_alone():
     def rates(**options):
         return ja.simulate(ZOO["independent"](), **{"horizon": "2Y", "paths": 10_000} | options).short_rate
@@ -184,6 +192,7 @@ def test_a_path_depends_on_the_seed_and_its_number_alone():
     assert (rates(seed=1)[:, 1] != usual[:, 1]).all()
 
 
+@pytest.mark.slow
 def test_a_simulated_panel_has_the_model_s_law():
     model = ja.vasicek([0.2, 2.0], [0.04, 0.0], [0.01, 0.01], correlation=[[1, -0.5], [-0.5, 1]])
     panels = np.array(

@@ -34,6 +34,7 @@ def test_a_cluster_writes_the_same_files(client, tmp_path):
         assert file.read_bytes() == (tmp_path / "there" / file.name).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway_changes_nothing(client):
     model, victims = ja.read_model(FILE), list(client.run(os.getpid).values())[:1]
 
@@ -48,6 +49,7 @@ def test_a_worker_killed_midway_changes_nothing(client):
     assert_frame_equal(there, ja.simulated_yields(model, "50Y", paths=300_000), check_exact=True)
 
 
+@pytest.mark.slow
 def test_three_devices_give_the_same_paths():
     code = f"""
 import sys, jax, jaxaffine as ja
