@@ -23,6 +23,10 @@ class Extension(Protocol):
     @property
     def columns(self) -> tuple[str, ...]: ...
 
+    @property
+    def keeps_regular(self) -> bool:
+        """Whether it vouches that the fast filters still apply; see `Setup`."""
+
     def options(self) -> dict[str, Any]:
         """The arguments that make it again, as plain JSON."""
 
@@ -61,7 +65,8 @@ class Extended(BaseFamily):
             )
             for step in setup.steps
         ]
-        return setup._replace(parameters=parameters, steps=steps)
+        regular = setup.regular if self.extension.keeps_regular else None
+        return setup._replace(parameters=parameters, steps=steps, regular=regular)
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
         return self.extension.applied_to(self.family.build(params, context, layout), params)

@@ -79,9 +79,8 @@ def saved_family(options: Mapping[str, Any]) -> BaseFamily:
         raise InputError(
             "This fit's model was written in Python, so estimating it again needs that code. Pass it as family."
         )
-    for name, make in EXTENSIONS.items():
-        if name in options:
-            family = Extended(family, make(**options[name]))
+    for name in filter(EXTENSIONS.__contains__, options):  # in the order in which they were added
+        family = Extended(family, EXTENSIONS[name](**options[name]))
     return family
 
 

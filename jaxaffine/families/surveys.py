@@ -27,6 +27,7 @@ class Surveys:
     noise: float | None = None  # in percent; None estimates it
 
     name = "surveys"
+    keeps_regular = True
 
     @classmethod
     def among(cls, panel: Panel, noise: float | None) -> "Surveys":

@@ -251,7 +251,11 @@ class Fit:
     def impulse_responses(
         self, maturities: Maturities | None = None, *, horizon: Maturity = "5Y"
     ) -> pd.DataFrame:
-        """How yields and the other observed series respond to a shock of one standard deviation."""
+        """How yields and the other observed series respond to a shock of one standard deviation.
+
+        Each shock is a column of `sigma`. In the default model that is a Cholesky factor, so a shock moves
+        its own factor and the later ones.
+        """
         return shocks.impulse_responses(self.core, maturities, horizon)
 
     def variance_decomposition(

@@ -114,7 +114,7 @@ def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
             f"The new data have none of the fit's maturities, {listing(old.yields)}. Fit them afresh."
         )
     if extra := [name for name in new.yields if name not in old.yields]:
-        warn(f"The fit has no {listing(extra)}, so the update leaves that out.")
+        warn(f"The fit has no {listing(extra)}, so the update leaves {'that' if len(extra) == 1 else 'them'} out.")
     rows = new.to_frame().reindex(columns=old.to_frame().columns).dropna(how="all", subset=shared)
     if absent := [name for name in columns if name not in new.to_frame()]:
         warn(f"The new data lack {listing(absent)}, which count as gaps on new dates.")
@@ -123,6 +123,13 @@ def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
             "The new data have weekend dates, and the fit's days are weekdays. Remove those rows."
         )
     _require_same_unit(old.yields[shared], rows[shared])
+    first_period = period_numbers(old.dates[:1], old.frequency)[0]
+    if earlier := int((period_numbers(rows.index, old.frequency) < first_period).sum()):
+        warn(
+            f"The new data start on {rows.index[0]:%Y-%m-%d}, with {earlier:,} rows before the fit's first. "
+            "They join its tables and any refit. To leave them out, "
+            f"use {argument('start', f'{old.dates[0]:%Y-%m}', of='read_yields')}."
+        )
     gap = max(rows.index[0] - old.dates[-1], old.dates[0] - rows.index[-1]).days / 365.25 - old.step
     if gap > _LONG_GAP_YEARS:
         warn(

@@ -51,6 +51,8 @@ def test_a_penalty_moves_the_estimate_and_stays_out_of_aic():
 class Proxy:
     name = "a proxy"
     columns = ("proxy",)
+    keeps_regular = False
+    noise: float = 0.3
 
     def options(self):
         return {}
@@ -59,7 +61,7 @@ class Proxy:
         return {"proxy_loading": Parameter(0.1), "proxy_mean": Parameter(3.0)}
 
     def applied_to(self, system, params):
-        block = Series(params["proxy_mean"][None], params["proxy_loading"][None, None], jnp.array([0.3]))
+        block = Series(params["proxy_mean"][None], params["proxy_loading"][None, None], jnp.array([self.noise]))
         return replace(system, blocks=(*system.blocks, block))
 
 
@@ -77,6 +79,13 @@ def test_any_family_takes_a_further_block(tmp_path):
         fit.params[["proxy_loading", "proxy_mean"]], [slope, series.mean() - slope * factor.mean()], atol=1e-4
     )
     assert "proxy_upper" in fit.forecast("3M")
+
+
+@pytest.mark.slow
+def test_an_exact_further_column_closes_the_fast_filter():
+    objective = ja.likelihood(Extended(FAMILY, Proxy(noise=0.0)), with_series("proxy"))
+    nearly = ja.likelihood(Extended(FAMILY, Proxy(noise=1e-5)), with_series("proxy"))
+    assert objective(objective.initial) == pytest.approx(float(nearly(nearly.initial)), rel=1e-5)
 
 
 def test_columns_know_their_kind_curve_and_window():

@@ -12,6 +12,7 @@ from pyacm import NominalACM
 import jaxaffine as ja
 from jaxaffine.estimation.criteria import HESSIAN
 from jaxaffine.workflows.description import expectation_slopes
+from tests.pins import FOLDER
 from tests.support import refusal, run
 
 FAMILY = ja.Gaussian(factors=3)
@@ -297,3 +298,10 @@ def test_a_late_series_reaches_its_saved_date_and_its_forecast_has_its_error(exa
     updated = ja.update(fit, table[["1M"]].iloc[-1:].shift(4, freq="D"), series=late)
     assert updated.panel.series.loc[late.index[0], "inflation"] == 3.3
     assert_allclose(updated.forecast("3M")["inflation_upper"], 2 + 1.6448536 * 1.5)
+
+
+def test_an_update_says_when_it_brings_rows_from_before_the_fit(example):
+    fit = ja.load(FOLDER / "gaussian")
+    longer = example.yields[fit.panel.yields.columns].iloc[-len(fit.panel) - 7 :]
+    with pytest.warns(ja.JaxaffineWarning, match=f'7 rows before.*start="{fit.panel.dates[0]:%Y-%m}"'):
+        assert len(ja.update(fit, longer).panel) == len(longer)
