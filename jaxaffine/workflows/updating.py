@@ -114,7 +114,9 @@ def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
             f"The new data have none of the fit's maturities, {listing(old.yields)}. Fit them afresh."
         )
     if extra := [name for name in new.yields if name not in old.yields]:
-        warn(f"The fit has no {listing(extra)}, so the update leaves {'that' if len(extra) == 1 else 'them'} out.")
+        warn(
+            f"The fit has no {listing(extra)}, so the update leaves {'that' if len(extra) == 1 else 'them'} out."
+        )
     rows = new.to_frame().reindex(columns=old.to_frame().columns).dropna(how="all", subset=shared)
     if absent := [name for name in columns if name not in new.to_frame()]:
         warn(f"The new data lack {listing(absent)}, which count as gaps on new dates.")

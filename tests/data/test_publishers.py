@@ -130,6 +130,7 @@ def test_downloads_fit_unedited(data, name):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:With daily or weekly rows", "ignore:Lower bound", "ignore:.*looks like")
 def test_fifty_years_of_days_agree_with_their_months(data):
     daily, monthly = (
         ja.fit(ja.Gaussian(3), ja.read_yields(data / "us/gsw_daily.csv", frequency=name))

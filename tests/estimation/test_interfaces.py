@@ -61,7 +61,9 @@ class Proxy:
         return {"proxy_loading": Parameter(0.1), "proxy_mean": Parameter(3.0)}
 
     def applied_to(self, system, params):
-        block = Series(params["proxy_mean"][None], params["proxy_loading"][None, None], jnp.array([self.noise]))
+        block = Series(
+            params["proxy_mean"][None], params["proxy_loading"][None, None], jnp.array([self.noise])
+        )
         return replace(system, blocks=(*system.blocks, block))
 
 

@@ -102,6 +102,7 @@ def test_a_sawtooth_maximum_yields_to_one_with_positive_roots(data):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:At a bound")
 def test_an_explosive_root_warns_far_out_and_can_be_ruled_out():
     level = 5 + np.random.default_rng(0).normal(0, 0.2, 200).cumsum()
     years = np.array([1, 3, 5, 10])

@@ -66,6 +66,7 @@ print(paths.deflator[::500, -1].tolist())
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Short sample")
 def test_refits_on_a_cluster_are_the_same(client):
     panel = ja.read_yields("example", start="1988", maturities="3M,1Y,10Y")
     here, there = (
