@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from jaxaffine.conventions.errors import listing
@@ -77,7 +78,7 @@ def surprises(panel: Panel, expected_changes: np.ndarray) -> list[Surprise]:
     if len(yields) <= _FEWEST_ROWS:
         return []
     judge = _Judge(yields, expected_changes[has_yields, : yields.shape[1]], panel.step)
-    rows = np.arange(1, len(yields))
+    rows = judge.doubtful_rows
     found = []
     trusted = 0
     for first in rows[judge.far_off(rows, rows - 1).any(axis=1)]:
@@ -109,8 +110,14 @@ class _Judge:
         rows = np.arange(1, len(yields))
         predicted, months = self._predict(rows, rows - 1)
         errors = self._values[rows] - predicted
-        self._usual_errors = _usual(errors / np.sqrt(months))
-        self._usual_kinks = _usual(_kinks(errors) / np.sqrt(months))
+        self._usual_errors = _Usual(errors / np.sqrt(months))
+        self._usual_kinks = _Usual(_kinks(errors) / np.sqrt(months))
+        # Any other row is within the smallest limits of `far_off`.
+        ranges = np.fmax.reduce(errors, axis=1) - np.fmin.reduce(errors, axis=1)
+        is_large = (np.abs(errors) > _SMALLEST_ERROR) | (
+            np.abs(predicted) > _COLLAPSE * np.abs(self._values[rows])
+        )
+        self.doubtful_rows = rows[is_large.any(axis=1) | (ranges > _SMALLEST_SLIP)]
 
     def far_off(self, rows: ArrayLike, origins: ArrayLike) -> np.ndarray:
         """By row and maturity: a leap, a yield that left its neighbours, or a curve that shrank to nothing."""
@@ -120,15 +127,16 @@ class _Judge:
         errors = observed - predicted
         reach = np.sqrt(months)
 
-        leapt = np.abs(errors) > _TIMES_USUAL * self._usual_errors[rows] * reach
+        usual = self._usual_errors.before(rows)
+        leapt = np.abs(errors) > _TIMES_USUAL * usual * reach
         leapt &= np.abs(errors) > np.maximum(_SMALLEST_ERROR, _SMALLEST_MONTHLY_ERROR * reach)
 
-        slipped = np.abs(_kinks(errors)) > _TIMES_USUAL * self._usual_kinks[rows] * reach
+        slipped = np.abs(_kinks(errors)) > _TIMES_USUAL * self._usual_kinks.before(rows) * reach
         for row in np.flatnonzero(slipped.any(axis=1)):  # few, and medians are slow
             apart = np.abs(errors[row] - np.median(errors[row, ~np.isnan(errors[row])]))
             slipped[row] &= apart > _SMALLEST_SLIP * np.maximum(1, reach[row])
 
-        checked = np.isfinite(errors + self._usual_errors[rows])
+        checked = np.isfinite(errors + usual)
         before = np.where(checked, np.abs(predicted), 0).max(axis=1, keepdims=True)
         after = np.where(checked, np.abs(observed), 0).max(axis=1, keepdims=True)
         shrank = checked & (before > _SMALLEST_CURVE) & (before > _COLLAPSE * after)
@@ -155,10 +163,27 @@ class _Judge:
         return self._known[origins] + share * self._expected_changes[origins], months
 
 
-def _usual(errors: np.ndarray) -> np.ndarray:
-    """For every row, the usual size of the errors before it. `errors` start at the second row."""
-    sizes = pd.DataFrame(np.abs(errors)).rolling(_USUAL_ROWS, _FEWEST_ROWS).quantile(_USUAL_QUANTILE)
-    return np.pad(sizes.ffill().to_numpy()[:-1], [(2, 0), (0, 0)], constant_values=np.nan)
+class _Usual:
+    """The usual size of the errors before a row. It is costly, so it is found only for the rows asked about."""
+
+    def __init__(self, errors: np.ndarray) -> None:
+        """`errors` start at the second row."""
+        sizes = np.pad(np.abs(errors), [(_USUAL_ROWS + 1, 0), (0, 0)], constant_values=np.nan)
+        self._windows = sliding_window_view(sizes, _USUAL_ROWS, axis=0)  # by row and column: those before it
+        seen = np.cumsum(~np.isnan(sizes), axis=0)
+        self._counts = seen[_USUAL_ROWS - 1 : -1] - np.pad(seen[: -_USUAL_ROWS - 1], [(1, 0), (0, 0)])
+        # A row whose window has too few errors takes that of the last row with enough.
+        rows = np.arange(len(self._counts))[:, None]
+        self._source = np.maximum.accumulate(np.where(self._counts >= _FEWEST_ROWS, rows, 0))
+
+    def before(self, rows: np.ndarray) -> np.ndarray:
+        cells = self._source[rows], np.arange(self._source.shape[1])
+        windows = np.sort(self._windows[cells])  # gaps go last
+        place = _USUAL_QUANTILE * (self._counts[cells][..., None] - 1)
+        below, above = (
+            np.take_along_axis(windows, side(place).astype(int), -1) for side in (np.floor, np.ceil)
+        )
+        return (below + place % 1 * (above - below))[..., 0]
 
 
 def _kinks(errors: np.ndarray) -> np.ndarray:
@@ -168,7 +193,7 @@ def _kinks(errors: np.ndarray) -> np.ndarray:
 
 
 def _previous(curves: np.ndarray) -> np.ndarray:
-    """For each cell, the last value to its left; NaN if there is none."""
+    """For each cell of a table, the last value to its left; NaN if there is none."""
     shifted = np.column_stack([np.full(len(curves), np.nan), curves[:, :-1]])
     places = np.where(np.isnan(shifted), 0, np.arange(shifted.shape[1]))
     return np.take_along_axis(shifted, np.maximum.accumulate(places, axis=1), axis=1)

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import jaxaffine as ja
+from jaxaffine.analysis import newest
 from tests.support import FIXTURES, run
 
 HEADING = "date,1M,3M,6M,1Y,3Y,5Y,10Y\n1991-03-01,5.75,6.23,6.25,6.55,7.30,7.72,8.15\n"
@@ -138,3 +139,10 @@ def test_zeros_are_seen_where_rates_are_near_zero(example):
 def test_of_sixty_years_of_us_months_none_is_a_false_alarm(data):
     fit = ja.fit(ja.Gaussian(3), ja.read_yields(data / "us/liu_wu.csv", maturities="3M,6M,1Y,2Y,5Y,7Y,10Y"))
     assert fit.core.surprises == []
+
+
+def test_the_usual_error_is_pandas_rolling_quantile():
+    random = np.random.default_rng(0)
+    errors = np.where(random.random((200, 4)) < [0, 0.3, 0.8, 1], np.nan, random.normal(size=(200, 4)))
+    expected = pd.DataFrame(abs(errors)).rolling(24, 6).quantile(0.75).ffill().to_numpy()[:-1]
+    np.testing.assert_allclose(newest._Usual(errors).before(np.arange(2, 201)), expected)
