@@ -8,6 +8,7 @@ import functools
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -34,6 +35,8 @@ SMALL_ARRAYS: Options = (
 UNOPTIMISED: Options = (("xla_backend_optimization_level", 0), ("xla_cpu_parallel_codegen_split_count", 1))
 # For long runs over many paths, which gain from every lane that the processor has.
 WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512), ("xla_backend_optimization_level", 3))
+# Part of the key of JAX's own caches, so that no trace is reused under other options.
+_OPTIONS_AHEAD = jax.make_user_context(default_value=())
 
 
 def accepted(options: Options) -> dict[str, Any]:
@@ -49,6 +52,34 @@ def _compiles_with(options: Options) -> bool:
     try:
         jax.jit(lambda: 0).lower().compile(by_name)
     except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def tracing_for(options: Options) -> AbstractContextManager[object]:
+    """Promise that what is traced within will be compiled with these options."""
+    return _OPTIONS_AHEAD(options)
+
+
+def can_hold_products() -> bool:
+    """Whether a loop that is one kernel may multiply and sum arrays, in the program that is being traced.
+
+    By default XLA hands those to a library that such a kernel cannot call, and fails. So under a caller's own `jit`,
+    which has XLA's default options, it may not.
+    """
+    return _OPTIONS_AHEAD.value == SMALL_ARRAYS and can_mark_calls() and _marked_products_compile()
+
+
+@functools.cache
+def _marked_products_compile() -> bool:
+    def loop(x: Array) -> Array:
+        return lax.scan(lambda y, _: (y @ x + (y * x).sum(0), None), x, length=2)[0]
+
+    try:
+        jax.jit(functools.partial(_one_kernel, loop)).lower(np.ones((200, 200))).compile(
+            accepted(SMALL_ARRAYS)
+        )
+    except Exception:  # a later release may fail in any way
         return False
     return True
 

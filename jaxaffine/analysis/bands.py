@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis.fitted import BOOTSTRAP, Fitted
-from jaxaffine.analysis.tables import DatedTable, dated
+from jaxaffine.analysis.tables import DatedTable, dated, spans_of
 from jaxaffine.conventions.errors import InputError, require_choice
 from jaxaffine.conventions.maturities import Maturities
 
@@ -30,7 +30,7 @@ def band(
     states, kind = fitted.chosen_states(states), _chosen_kind(fitted, kind)
     confidence = fitted.confidence if confidence is None else confidence
     key, known = (name, states, kind), fitted.known_fans
-    spans = fitted.spans(maturities)
+    spans = spans_of(fitted, name, maturities)
     if new := tuple(span for span in spans if (*key, span) not in known):
         fan = fitted.uncertainties[kind].fan(
             DatedTable(fitted.labels.premium, name, new), fitted.history, states
@@ -42,7 +42,10 @@ def band(
     below = np.column_stack([margins[fan].below[:, column] for fan, column in places])
     above = np.column_stack([margins[fan].above[:, column] for fan, column in places])
     centre = dated(fitted, name, maturities, states)
-    return Band(centre - below, centre + above)
+    lower = centre - below
+    if name != "term_premium" and fitted.bounds is not None:
+        lower = lower.clip(lower=pd.Series(fitted.bounds, lower.index), axis=0)
+    return Band(lower, centre + above)
 
 
 def _chosen_kind(fitted: Fitted, kind: str | None) -> str:

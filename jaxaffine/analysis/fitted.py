@@ -12,6 +12,7 @@ from jaxaffine.analysis import newest
 from jaxaffine.analysis.parameters import Parameters
 from jaxaffine.conventions.errors import require_choice, warn
 from jaxaffine.conventions.maturities import Maturities, Span, distinct_spans
+from jaxaffine.core.bound import bound_of
 from jaxaffine.core.observations import Column
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
@@ -58,6 +59,14 @@ class Provenance(NamedTuple):
     failed_refits: int = 0
     carried: bool = False  # over rows that the estimation did not see
 
+    @property
+    def has_prior(self) -> bool:
+        return "prior" in self.family
+
+    @property
+    def has_trend(self) -> bool:
+        return "trend" in self.family
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -79,6 +88,17 @@ class Fitted:
         found = self.uncertainties[DELTA]
         assert isinstance(found, Delta)
         return found
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        """The default one."""
+        return list(self.uncertainties.values())[-1]
+
+    @property
+    def bounds(self) -> np.ndarray | None:
+        """The short rate's lower bound on each date, in percent, if it has one."""
+        model = self.history.model
+        return None if model.lower_bound is None else np.broadcast_to(bound_of(model), len(self.panel))
 
     @cached_property
     def history(self) -> History:
@@ -145,7 +165,7 @@ class Fitted:
 
     def chosen_spans(self, maturities: Maturities | None) -> list[Span]:
         """By default the fitted ones."""
-        return distinct_spans(self.panel.maturities if maturities is None else maturities)
+        return distinct_spans(self.panel.yields.columns if maturities is None else maturities)
 
     def spans(self, maturities: Maturities | None) -> list[Span]:
         """The chosen ones, with a warning of any too far beyond the fitted ones."""

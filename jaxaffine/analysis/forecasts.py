@@ -1,6 +1,6 @@
 """Dated forecasts of the short rate, yields and other observed series."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import TypeAlias
 
 import jax
@@ -11,6 +11,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.shadow import shadow_short_rate
 from jaxaffine.analysis.tables import noise
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, suggestion
@@ -25,8 +26,8 @@ from jaxaffine.data.paths import path_name
 from jaxaffine.estimation.states import History
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_calendar
-from jaxaffine.models.prices import rate_coefficients, short_rate_coefficients
-from jaxaffine.uncertainty.margins import multiplier, state_variances
+from jaxaffine.models.prices import rates, short_rate
+from jaxaffine.uncertainty.margins import multiplier
 
 Assumed: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
@@ -44,7 +45,7 @@ def steps_in(horizon: Maturity, frequency: str) -> int:
 
 
 def _future(system: System, now: Normal, assumed: Affine, path: Array) -> Normal:
-    space = state_space(system)
+    space = state_space(system.without_bound())  # which moves the state just the same
     exact = Measurement(assumed.intercepts, assumed.loadings, jnp.zeros(len(assumed.intercepts)))
     space = space._replace(measurement=exact, first_state=predict(space, now))
     return kalman_smoother(space, kalman_filter(space, path))
@@ -75,31 +76,53 @@ def forecast(
     last = period_numbers(fitted.panel.dates[-1:], frequency)[0]
     periods = last + 1 + np.arange(steps_in(horizon, frequency))
     names = ["short_rate", *(span.label for span in fitted.spans(maturities)), *fitted.series]
+    if fitted.bounds is not None:
+        names.append("shadow_rate")
     paths = (
         pd.DataFrame()
         if assume is None
-        else _path(_by_name(assume, fitted.labels.columns), periods, frequency)
+        else _path(_by_name(assume, [*fitted.labels.columns, *names[-1:]]), periods, frequency)
     )
     law = _given(fitted, paths) if len(paths.columns) else future_states(fitted.history, len(periods))
 
-    columns: dict[str, Array] = {}
+    columns: dict[str, np.ndarray] = {}
     for name in names:
         quantity, column = _quantity(fitted, name)
         # Rates are the model's own; another series is what will be measured, with its error.
         error = noise(fitted)[name] if name in fitted.series and name not in paths else 0
-        mean = quantity.at(law.mean)[:, column]
-        reach = size * np.sqrt(state_variances(quantity, law)[:, column] + error**2)
+        mean, lower, upper = _mean_and_limits(quantity, column, law, size, error)
         if not np.isfinite(mean).all():
             raise InputError(
                 "The model cannot follow that path: a series with no shock of its own is assumed. Leave it out."
             )
-        columns |= {name: mean, f"{name}_lower": mean - reach, f"{name}_upper": mean + reach}
+        columns |= {name: mean, f"{name}_lower": lower, f"{name}_upper": upper}
     return pd.DataFrame(columns, period_ends(periods, frequency))
+
+
+def _mean_and_limits(
+    quantity: Quantity, column: int, law: Normal, size: float, error: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each limit is the value at a state `size` deviations out, in the direction that moves the column most.
+
+    So it respects a lower bound. It is exact for the short rate and for whatever is affine.
+    """
+    averaged = quantity.averaged(law.covariance)
+    slopes = np.asarray(averaged.linearised(law.mean).loadings)[..., column, :]
+    direction = np.einsum("...ij,...j->...i", law.covariance, slopes)
+    deviation = np.sqrt(np.maximum((direction * slopes).sum(-1, keepdims=True), 0))
+    move = size * direction / np.where(deviation > 1e-100, deviation, np.inf)
+    below, centre, above = (np.asarray(quantity.at(law.mean + sign * move))[:, column] for sign in (-1, 0, 1))
+    if error:
+        below, above = (
+            centre - np.hypot(centre - below, size * error),
+            centre + np.hypot(above - centre, size * error),
+        )
+    return np.asarray(averaged.at(law.mean))[:, column], below, above
 
 
 def _given(fitted: Fitted, paths: pd.DataFrame) -> Normal:
     now, values = fitted.history.now.mean, paths.to_numpy(float)
-    tangents = [_tangent(fitted, name, now) for name in paths.columns]
+    tangents = [_assumed(fitted, name, path) for name, path in paths.items()]
     assumed = jax.tree.map(lambda *rows: np.stack(rows), *tangents)
     for is_given in np.isfinite(values):
         if is_given.any() and np.linalg.matrix_rank(assumed.loadings[is_given]) < is_given.sum():
@@ -109,25 +132,41 @@ def _given(fitted: Fitted, paths: pd.DataFrame) -> Normal:
     return future_states(fitted.history, len(paths), assumed, values)
 
 
-def _tangent(fitted: Fitted, name: str, state: Array) -> Affine:
-    quantity, column = _quantity(fitted, name)
-    return jax.tree.map(lambda array: array[column], quantity.linearised(state))
+def _assumed(fitted: Fitted, name: Hashable, path: pd.Series) -> Affine:
+    """The affine quantity that is to follow this path."""
+    if name == "short_rate" and fitted.bounds is not None:
+        if path.min() <= fitted.bounds[-1]:
+            raise InputError(
+                f"The path of short_rate reaches {path.min():g}%, and the lower bound is {fitted.bounds[-1]:.3g}%. "
+                "That does not say where the shadow rate is. Assume a path for shadow_rate instead."
+            )
+        name = "shadow_rate"
+    quantity, column = _quantity(fitted, str(name))
+    is_affine = name == "shadow_rate" or (
+        name in fitted.series and fitted.columns[str(name)].kind == "series"
+    )
+    if fitted.system.is_bounded and not is_affine:
+        raise InputError(
+            f"With a lower bound, a forecast cannot assume a path for the yield {name}. "
+            "Assume one for short_rate or shadow_rate."
+        )
+    return jax.tree.map(lambda array: array[column], quantity.linearised(fitted.history.now.mean))
 
 
 def _quantity(fitted: Fitted, name: str) -> tuple[Quantity, int]:
     """The one that holds a column of a forecast, and the place there."""
     columns = fitted.labels.columns
     if name == "short_rate":
-        return jax.tree.map(
-            lambda array: np.asarray(array)[None], short_rate_coefficients(fitted.model.core)
-        ), 0
+        return short_rate(fitted.model.core), 0
+    if name == "shadow_rate" and fitted.bounds is not None:
+        return shadow_short_rate(fitted.model.core), 0
     if name in columns:
         return fitted.history.observed, columns.index(name)
     if not name[:1].isdigit():
         raise InputError(
             f"The model has no series {name!r} to assume a path for. {suggestion(name, [*columns, 'short_rate'])}"
         )
-    return rate_coefficients(fitted.model.core, to_spans(name)), 0
+    return rates(fitted.model.core, to_spans(name)), 0
 
 
 def _by_name(assume: Assumed, columns: list[str]) -> dict[str, ArrayLike]:

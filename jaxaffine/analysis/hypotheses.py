@@ -18,6 +18,15 @@ from jaxaffine.models.affine import AffineModel
 
 ModelFunction = Callable[[AffineModel], ArrayLike | list[ArrayLike]]
 
+_RATIO_UNDER_PRIOR = (
+    "Under a prior the log-likelihood leaves out the penalty, but is not at its maximum, so the ratio is not "
+    "chi-square. Fit both models without a prior to test them."
+)
+_WALD_UNDER_PRIOR = (
+    "Under a prior this test uses the shrunk estimates and their posterior covariance, so it weighs the prior "
+    "as well as the data. Fit without one to test the data alone."
+)
+
 
 class Test(NamedTuple):
     """A statistic that is chi-square with `df` degrees of freedom if the restrictions hold."""
@@ -46,6 +55,8 @@ def linearised(fitted: Fitted, function: ModelFunction) -> tuple[np.ndarray, np.
 
 def wald_test(fitted: Fitted, restrictions: Mapping[str, float] | ModelFunction) -> Test:
     table, covariance = fitted.parameters, fitted.delta.covariance
+    if fitted.provenance.has_prior:
+        warn(_WALD_UNDER_PRIOR)
     if callable(restrictions):
         gaps, jacobian = linearised(fitted, restrictions)
     else:
@@ -72,15 +83,18 @@ def likelihood_ratio_test(fitted: Fitted, restricted: Fitted) -> Test:
     if ours.sample != theirs.sample:
         raise InputError("The two fits observe different data, so their likelihoods cannot be compared.")
     df = len(fitted.parameters.x) - len(restricted.parameters.x)
-    if not (ours.converged and theirs.converged) or df <= 0 or ours.llf < theirs.llf - 1e-4:
+    is_lower = ours.llf < theirs.llf - 1e-4 and not ours.has_prior  # a prior may cost it that much
+    if not (ours.converged and theirs.converged) or df <= 0 or is_lower:
         raise InputError(
             "Both fits must have converged, and the one passed must be a restriction of this one."
         )
     has_bounds = any(each.delta.covariance.at_bound.any() for each in (fitted, restricted))
-    if has_bounds or not (ours.is_maximum_likelihood and theirs.is_maximum_likelihood):
+    if ours.has_prior or theirs.has_prior:
+        warn(_RATIO_UNDER_PRIOR)
+    elif has_bounds or not (ours.is_maximum_likelihood and theirs.is_maximum_likelihood):
         warn(
             "The ratio is not chi-square unless both fits maximise the true likelihood in one step, with no "
-            "parameter at its bound. Prefer wald_test."
+            "parameter at its bound and no lower bound on the short rate. Prefer wald_test."
         )
     return chi_square(max(2 * (ours.llf - theirs.llf), 0), df)
 

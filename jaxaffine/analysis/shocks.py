@@ -11,10 +11,11 @@ from jaxaffine.analysis.periods import by_period
 from jaxaffine.analysis.tables import factors
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.core.model import AnyArray
+from jaxaffine.core.quantity import tangent
 from jaxaffine.core.system import System
 from jaxaffine.models import responses
 from jaxaffine.models.abilities import require_no_calendar
-from jaxaffine.models.prices import rate_coefficients
+from jaxaffine.models.prices import rates
 from jaxaffine.uncertainty.margins import multiplier
 
 
@@ -38,10 +39,14 @@ def response_band(
     spans, state = fitted.chosen_spans(maturities), _mean_state(fitted)
 
     def paths(system: System) -> AnyArray:
-        rates = rate_coefficients(system.models[0], spans).linearised(state)
-        others = system.observed().linearised(state).loadings[len(fitted.panel.maturities) :]
+        of_yields = tangent(rates(fitted.history.today(system.models[0]), spans), state)
+        others = (
+            system.observed(fitted.history.given.on(-1))
+            .linearised(state)
+            .loadings[len(fitted.panel.maturities) :]
+        )
         return responses.response_paths(
-            system.models[0], state, jnp.vstack([rates.loadings, others]), horizon
+            system.models[0], state, jnp.vstack([of_yields.loadings, others]), horizon
         )
 
     deviations = fitted.delta.covariance.standard_errors(fitted.delta.jacobian(paths, fitted.system))
@@ -57,9 +62,9 @@ def _loadings(fitted: Fitted, maturities: Maturities | None) -> dict[str, Array]
     require_no_calendar(fitted.system.is_dated, "A response")
     # With no warning on long ones: that is about convexity, which no response has.
     spans, state = fitted.chosen_spans(maturities), _mean_state(fitted)
-    rates = rate_coefficients(fitted.model.core, spans).linearised(state)
+    of_yields = tangent(rates(fitted.model.core, spans), state)
     observed = dict(
         zip(fitted.labels.columns, fitted.history.observed.linearised(state).loadings, strict=True)
     )
-    of_rates = {span.label: row for span, row in zip(spans, rates.loadings, strict=True)}
+    of_rates = {span.label: row for span, row in zip(spans, of_yields.loadings, strict=True)}
     return of_rates | {name: observed[name] for name in fitted.further_columns}

@@ -12,9 +12,9 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, Span, label, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
-from jaxaffine.core.quantity import Quantity
+from jaxaffine.core.quantity import Quantity, tangent
 from jaxaffine.models import premia
-from jaxaffine.models.prices import rate_coefficients
+from jaxaffine.models.prices import rates
 
 # These take a horizon for each column, and the others a maturity.
 _SHORT_RATES = ("forward_rates", "expected_short_rate")
@@ -43,12 +43,21 @@ class DatedTable:
         return to_spot_years([span.label for span in self.spans])
 
 
+def spans_of(fitted: Fitted, name: str, maturities: Maturities | None) -> list[Span]:
+    """The default horizons are where the fitted rates end."""
+    return fitted.spans(
+        fitted.panel.maturities if maturities is None and name in _SHORT_RATES else maturities
+    )
+
+
 def dated(
     fitted: Fitted, name: str, maturities: Maturities | None = None, states: str | None = None, curve: int = 0
 ) -> pd.DataFrame:
-    table = DatedTable(fitted.labels.premium, name, tuple(fitted.spans(maturities)))
+    table = DatedTable(fitted.labels.premium, name, tuple(spans_of(fitted, name, maturities)))
     model = fitted.history.given.applied_to(fitted.system.models[curve])
-    return pd.DataFrame(table(model).at(fitted.state_means(states)), fitted.panel.dates, table.headings())
+    return pd.DataFrame(
+        np.array(table(model).at(fitted.state_means(states))), fitted.panel.dates, table.headings()
+    )
 
 
 def factors(fitted: Fitted, states: str | None = None) -> pd.DataFrame:
@@ -72,9 +81,9 @@ def inflation(fitted: Fitted, maturities: Maturities | None, states: str | None)
 
 def loadings(fitted: Fitted, maturities: Maturities | None) -> pd.DataFrame:
     spans = fitted.spans(maturities)
-    rates = rate_coefficients(fitted.model.core, spans).linearised(fitted.origin.last_state)
+    found = tangent(rates(fitted.model.core, spans), fitted.origin.last_state)
     index = pd.Index([span.label for span in spans], name="maturity")
-    numbers = np.column_stack([rates.intercepts, rates.loadings])
+    numbers = np.column_stack([found.intercepts, found.loadings])
     return pd.DataFrame(numbers, index, ["intercept", *fitted.labels.factors])
 
 

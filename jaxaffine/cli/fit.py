@@ -24,6 +24,7 @@ _BRIEF_ROWS = 1500
 @options.files
 @click.option("--out", metavar="DIR", help="The folder for the tables, the report and the saved fit.")
 @options.family
+@options.remedies
 @options.method()
 @click.option("--keep-par", is_flag=True, help="Invert par yields as quoted, with no bootstrap.")
 @options.series
@@ -47,13 +48,13 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     if out:
         require_writable(out, FIT_DOCUMENT)
     spans = to_spans(report_maturities) if report_maturities else []
-    family, reading = options.take_family(settings), options.take_conventions(settings)
+    family, reading = options.take_remedied_family(settings), options.take_conventions(settings)
     panel = read_and_tell(
         files,
         settings.pop("series"),
         maturities=settings.pop("maturities"),
         keep_par=settings.pop("keep_par"),
-        observed=family.series_names(),
+        observed=family.needed_series(),
         **reading,
     )
     from jaxaffine.families.base import Layout
@@ -82,7 +83,9 @@ def _estimate(
     family, data = with_any_surveys(family, panel, surveys, flags["survey_noise"])
     estimator = estimator_for(family, flags["method"], flags["exact"], flags["resolution"])
     inference.require_possible(family, estimator)
-    is_costly = inference.needs_refits or estimator.is_numerical or family.has_calendar()
+    is_costly = (
+        inference.needs_refits or estimator.is_numerical or family.has_calendar() or family.has_bound()
+    )
     start_jax(brief=len(panel) <= _BRIEF_ROWS and not is_costly)
     with connected(flags["scheduler"]) as client, progress("Starting") as show:
         resampling = Resampling(flags["seed"], flags["chunk_size"], partial(map_shards, client=client), show)

@@ -172,6 +172,48 @@ family = together(
 )
 
 
+def _normals(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:
+    laws = dict(pair.partition("=")[::2] for pair in pairs)
+    if len(laws) < len(pairs):
+        raise click.BadParameter("it names one parameter twice. Keep one.")
+    return laws or None
+
+
+remedies = together(
+    click.option(
+        "--lower-bound",
+        metavar="0|estimate|auto|COLUMN",
+        help="Keep the short rate above this bound, in percent, and fit a shadow rate.",
+    ),
+    click.option(
+        "--filter-iterations",
+        type=int,
+        help="How often that filter linearises again on each date.  [default: 2]",
+    ),
+    click.option("--trend", metavar="random-walk|COLUMN", help="Let the short rate's long-run mean move."),
+    click.option(
+        "--sharpe",
+        type=float,
+        metavar="0.5",
+        help="Shrink the prices of risk to about this Sharpe ratio a year.",
+    ),
+    click.option(
+        "--prior",
+        multiple=True,
+        callback=_normals,
+        metavar="NAME=MEAN,SD",
+        help="A normal prior on a parameter. Repeatable.",
+    ),
+)
+
+
+def take_remedied_family(settings: dict[str, Any]) -> Any:
+    """As `take_family`, with the flags of `remedies` too."""
+    from jaxaffine.families.remedies import REMEDIES
+
+    return ja.read_family(take_family(settings), **{name: settings.pop(name) for name in REMEDIES})
+
+
 def take_family(settings: dict[str, Any], default: str | None = "gaussian") -> Any:
     """Move those flags out of a command's others, and return the family that they name."""
     chosen = {

@@ -13,6 +13,7 @@ from jaxaffine.cli.terminal import progress, start_jax
 @click.argument("truth")
 @options.out
 @options.family
+@options.remedies
 @options.method(default=None)
 @click.option("--rows", type=int, help="The length of each sample.  [default: a fit's own, else 480]")
 @click.option(

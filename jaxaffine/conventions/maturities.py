@@ -40,6 +40,11 @@ def is_label(name: str) -> bool:
     return re.fullmatch(r"(?i)[0-9]+(\.[0-9]+)?[DWMQY]", name) is not None
 
 
+def is_forward_label(name: str) -> bool:
+    """Whether a name is that of a forward rate, such as 5Y5Y: the time until it starts, then its length."""
+    return re.fullmatch(r"(?i)([0-9]+(\.[0-9]+)?[DWMQY]){2}", name) is not None
+
+
 def to_years(maturity: Maturity) -> float:
     """Return the years of one spot maturity or horizon."""
     span = to_span(maturity)

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxaffine.core.pricing import Affine
 from jaxaffine.core.small import fused_scan, matmul, matvec, sandwich, total
 from jaxaffine.core.state_space import Normal, StateSpace, Variances
 from jaxaffine.core.transition import Transition
@@ -67,10 +68,8 @@ def kalman_filter(space: StateSpace, observations: Array) -> Filtered:
 
     size = len(space.first_state.mean)
     _, by_date = fused_scan(next_date, space.first_state, (deviations, seen, _varying(space)), size=size)
-    states, (innovations, precisions, gains) = by_date
-    log_precisions = jnp.log(jnp.where(seen, precisions / (2 * jnp.pi), 1))
-    log_likelihoods = 0.5 * (log_precisions - precisions * innovations**2).sum(1)
-    return Filtered(log_likelihoods, states, innovations, precisions, gains)
+    states, updates = by_date
+    return Filtered(_log_likelihood(updates, seen), states, *updates)
 
 
 @jax.jit
@@ -141,6 +140,19 @@ def _expected_variances(variances: Variances, state: Normal) -> tuple[Array, Arr
     z = mean / spread
     smooth = spread * (jnp.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * lax.erfc(z / math.sqrt(2)) / 2)
     return mean, jnp.where(uncertain, smooth, jnp.maximum(-mean, 0))
+
+
+def observe_all(state: Normal, observed: Affine, values: Array, variances: Array) -> tuple[Normal, Array]:
+    """One date's update, and its log-likelihood."""
+    seen = ~jnp.isnan(values)
+    series = _Series(jnp.where(seen, values, 0) - observed.intercepts, seen, observed.loadings, variances)
+    filtered, updates = lax.scan(_observe, state, series)
+    return filtered, _log_likelihood(updates, seen)
+
+
+def _log_likelihood(updates: _Update, seen: Array) -> Array:
+    log_precisions = jnp.log(jnp.where(seen, updates.precision / (2 * jnp.pi), 1))
+    return 0.5 * (log_precisions - updates.precision * updates.innovation**2).sum(-1)
 
 
 def _observe(state: Normal, series: _Series) -> tuple[Normal, _Update]:

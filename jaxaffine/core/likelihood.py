@@ -1,15 +1,19 @@
-"""The log-likelihood of a state space, by the fastest route that applies."""
+"""The log-likelihood of a state space or a system, by the fastest route that applies."""
 
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.tree_util import Partial
 
 from jaxaffine.core.banded import banded_log_likelihood
-from jaxaffine.core.collapsed import collapsed_log_likelihood
+from jaxaffine.core.collapsed import collapsed_filter
+from jaxaffine.core.iterated import iterated_filter, iterated_log_likelihood
 from jaxaffine.core.kalman import kalman_filter
+from jaxaffine.core.portfolios import observed_states, portfolio_log_likelihoods
 from jaxaffine.core.state_space import StateSpace
+from jaxaffine.core.system import Given, System, space_and_observed
 
 
 @partial(jax.jit, static_argnames="regular")
@@ -25,7 +29,37 @@ def log_likelihood(space: StateSpace, observations: Array, regular: bool = False
     if regular and space.transition.covariance_slopes is None:
         value = banded_log_likelihood(space._replace(variances=None), observations)
     elif regular:
-        value = collapsed_log_likelihood(space, observations)
+        value, _ = collapsed_filter(space, observations)
     else:
         value = kalman_filter(space, observations).log_likelihoods.sum()
     return jnp.where(jnp.isfinite(value), value, -jnp.inf)
+
+
+def log_likelihoods(system: System, given: Given, observations: Array, regular: bool) -> Array:
+    """Each date's, given those before it."""
+    space, observed = space_and_observed(system, given)
+    if system.is_bounded:
+        return iterated_filter(space, observed, observations, system.iterations, regular)[0]
+    if system.portfolios is not None:  # they are the state, so there is nothing to filter
+        return portfolio_log_likelihoods(space, system.portfolios, observations)
+    return kalman_filter(space, observations).log_likelihoods
+
+
+def total_log_likelihood(
+    system: System, given: Given, observations: Array, regular: bool, of_states: Partial | None = None
+) -> Array:
+    """Their sum, by the fastest route; plus any function `of_states`, which takes the filtered means of that pass."""
+    space, observed = space_and_observed(system, given)
+    if system.is_bounded:
+        return iterated_log_likelihood(space, observed, observations, system.iterations, regular, of_states)
+    if system.portfolios is not None:
+        value = portfolio_log_likelihoods(space, system.portfolios, observations).sum()
+        states = jnp.nan_to_num(observed_states(system.portfolios, observations))
+    elif of_states is None:
+        return log_likelihood(space, observations, regular)
+    elif regular:
+        value, states = collapsed_filter(space, observations)
+    else:
+        filtered = kalman_filter(space, observations)
+        value, states = filtered.log_likelihoods.sum(), filtered.states.mean
+    return value if of_states is None else value + of_states(states)

@@ -43,6 +43,11 @@ class Model:
     time: Array | None = None  # of valuation, in years, if jumps have dates; prices get its axes first
     lambda_root: Array | None = None  # (n_factors,): adds ``sigma @ (lambda_root * √v)`` to the drift under P
     shift: "Shift | None" = None  # of the short rate, from the time of valuation on
+    # The short rate is the larger of this and the rate above, its shadow. It may have an axis of dates.
+    lower_bound: Array | None = None
+    bound_order: int | None = field(
+        default=None, metadata={"static": True}
+    )  # see `core/bound.py`; None is the first
 
     @property
     def n_factors(self) -> int:
@@ -129,6 +134,11 @@ def unshifted(model: Model) -> Model:
     return replace(model, shift=None)
 
 
+def shadow(model: Model) -> Model:
+    """The model whose short rate is the shadow rate."""
+    return replace(model, lower_bound=None)
+
+
 def between_jumps(model: Model) -> Model:
     return replace(model, jumps=(), time=None)
 
@@ -183,7 +193,7 @@ def without_risk(model: Model, measure: Measure) -> Model:
 
 def undiscounted(model: Model, measure: Measure) -> Model:
     """The model whose transform is the moment generating function under `measure`."""
-    model = under(unshifted(model), measure)
+    model = under(shadow(unshifted(model)), measure)
     return replace(model, rate_intercept=0 * model.rate_intercept, rate_loadings=0 * model.rate_loadings)
 
 

@@ -7,11 +7,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxaffine.core.model import Model, moment_matched
+from jaxaffine.core.bound import bounded_rates
+from jaxaffine.core.expected_rates import Windows, expected_yields
+from jaxaffine.core.model import Model, moment_matched, shadow
 from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.quantity import Quantity
-from jaxaffine.core.small import fused_scan, matmul, matvec
-from jaxaffine.core.transition import transition
 
 
 class Column(NamedTuple):
@@ -21,6 +21,7 @@ class Column(NamedTuple):
     curve: int | None = None  # its place among the system's models
     maturity: float | None = None  # in years
     window: tuple[int, int] | None = None  # if it is a forecast: the first and the last step ahead
+    start: float = 0.0  # if it is a forward rate, the years until it starts; it ends at `maturity`
 
 
 class Block(Protocol):
@@ -40,18 +41,24 @@ class Block(Protocol):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Yields:
-    """Zero-coupon yields of one curve, in percent per year."""
+    """Zero-coupon yields and forward rates of one curve, in percent per year."""
 
     maturities: tuple[float, ...] = field(metadata={"static": True})
     noise: Array  # (n_maturities,)
     noise_loadings: Array | None = None  # (n_maturities, n_factors)
     curve: int = field(default=0, metadata={"static": True})
+    starts: tuple[float, ...] | None = field(default=None, metadata={"static": True})  # None if all are zero
 
     def columns(self) -> list[Column]:
-        return [Column("yield", self.curve, years) for years in self.maturities]
+        return [Column("yield", self.curve, end, start=start) for start, end in self._spans()]
 
     def quantity(self, models: tuple[Model, ...]) -> Quantity:
-        return yield_coefficients(models[self.curve], np.array(self.maturities))
+        model, starts = models[self.curve], None if self.starts is None else np.array(self.starts)
+        unbounded = yield_coefficients(shadow(model), np.array(self.maturities), starts)
+        return bounded_rates(unbounded, model, self._spans())
+
+    def _spans(self) -> tuple[tuple[float, float], ...]:
+        return tuple(zip(self.starts or [0.0] * len(self.maturities), self.maturities, strict=True))
 
 
 @jax.tree_util.register_dataclass
@@ -97,9 +104,7 @@ class YieldVariances:
 class Forecasts:
     """Expectations under P of the first curve's yields, each averaged over a window of later dates."""
 
-    windows: tuple[tuple[float, int, int], ...] = field(
-        metadata={"static": True}
-    )  # maturity, first and last step ahead
+    windows: Windows = field(metadata={"static": True})
     step: float = field(metadata={"static": True})
     noise: Array
     noise_loadings: Array | None = None
@@ -108,16 +113,4 @@ class Forecasts:
         return [Column("yield", 0, years, (first, last)) for years, first, last in self.windows]
 
     def quantity(self, models: tuple[Model, ...]) -> Quantity:
-        (maturities, first, last), size = np.array(self.windows).T, models[0].n_factors
-        intercept, matrix, *_ = transition(models[0], "P", self.step)
-        now = yield_coefficients(models[0], maturities)
-
-        def one_further(ahead: Affine, _: None) -> tuple[Affine, Affine]:
-            return Affine(
-                ahead.intercepts + matvec(ahead.loadings, intercept), matmul(ahead.loadings, matrix)
-            ), ahead
-
-        steps = np.arange(last.max() + 1)[:, None]
-        intercepts, loadings = fused_scan(one_further, now, size=size, length=len(steps))[1]
-        weights = ((first <= steps) & (steps <= last)) / (last - first + 1)
-        return Affine((weights * intercepts).sum(0), (weights[..., None] * loadings).sum(0))
+        return expected_yields(models[0], self.windows, self.step)

@@ -45,6 +45,9 @@ class Affine(NamedTuple):
     def on(self, date: ArrayLike) -> "Affine":
         return Affine(self.intercepts[date], self.loadings[date]) if self.loadings.ndim > 2 else self
 
+    def averaged(self, covariance: ArrayLike) -> "Affine":
+        return self
+
 
 def log_price_coefficients(
     model: Model, maturities: ArrayLike, longest: float | None = None, *, steps_per_year: int = STEPS_PER_YEAR
@@ -55,6 +58,8 @@ def log_price_coefficients(
     they must be multiples of the period. `steps_per_year` sets the Riccati solver's grid, which
     only continuous-time models that are not Gaussian need.
     """
+    if model.lower_bound is not None:
+        raise ValueError("With a lower bound, log prices are not affine in the state.")
     if longest is None:
         return _solved(model, jnp.asarray(maturities, float), float(np.max(maturities)), steps_per_year)
     intercepts, loadings = _solved(model, years := jnp.asarray(maturities, float), longest, steps_per_year)
@@ -75,10 +80,20 @@ def _solved(model: Model, maturities: Array, longest: float, steps_per_year: int
     return _by_riccati(model, maturities, longest, steps_per_year)
 
 
-def yield_coefficients(model: Model, maturities: ArrayLike) -> Affine:
-    """Return the coefficients of zero-coupon yields in percent per year, at static maturities."""
-    intercepts, loadings = log_price_coefficients(model, maturities)
-    scale = -100 / np.asarray(maturities)
+def yield_coefficients(model: Model, maturities: ArrayLike, starts: ArrayLike | None = None) -> Affine:
+    """Return the coefficients of zero-coupon yields in percent per year, at static maturities.
+
+    With `starts`, they are the forward rates from those to the maturities.
+    """
+    years = np.asarray(maturities)
+    if starts is None:
+        intercepts, loadings = log_price_coefficients(model, years)
+    else:
+        both, count = log_price_coefficients(model, np.append(starts, years)), len(years)
+        intercepts = both.intercepts[..., count:] - both.intercepts[..., :count]
+        loadings = both.loadings[..., count:, :] - both.loadings[..., :count, :]
+        years = years - np.asarray(starts)
+    scale = -100 / years
     return Affine(scale * intercepts, scale[:, None] * loadings)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -11,16 +12,19 @@ from jaxaffine.core.pricing import Affine
 
 
 class Quantity(Protocol):
-    """A pytree that stands for several numbers. `Affine` is one, but no table or band relies on that."""
+    """A pytree that stands for several numbers. `Affine` is one, and `Bounded` another."""
 
     def at(self, states: ArrayLike) -> Array:
         """Evaluate at one state, or at many along the leading axes."""
 
     def linearised(self, states: ArrayLike) -> Affine:
-        """The tangent at one state, or at one for each date."""
+        """The tangent at one state, or at one for each date; near enough for a filter or a band."""
 
     def on(self, date: ArrayLike) -> "Quantity":
         """The same on the date with this number alone, if it differs by date."""
+
+    def averaged(self, covariance: ArrayLike) -> "Quantity":
+        """Its mean over a normal error in the state, which has this covariance, or one for each date."""
 
 
 class Difference(NamedTuple):
@@ -39,6 +43,9 @@ class Difference(NamedTuple):
     def on(self, date: ArrayLike) -> "Difference":
         return Difference(self.first.on(date), self.second.on(date))
 
+    def averaged(self, covariance: ArrayLike) -> "Difference":
+        return Difference(self.first.averaged(covariance), self.second.averaged(covariance))
+
 
 class Stacked(NamedTuple):
     """Several quantities side by side."""
@@ -53,6 +60,20 @@ class Stacked(NamedTuple):
 
     def on(self, date: ArrayLike) -> "Stacked":
         return Stacked(tuple(part.on(date) for part in self.parts))
+
+    def averaged(self, covariance: ArrayLike) -> "Stacked":
+        return Stacked(tuple(part.averaged(covariance) for part in self.parts))
+
+
+def tangent(quantity: Quantity, states: ArrayLike) -> Affine:
+    """The exact one, of a quantity that is the same on every date."""
+    return quantity if isinstance(quantity, Affine) else _tangent(quantity, states)
+
+
+@jax.jit
+def _tangent(quantity: Quantity, states: Array) -> Affine:
+    loadings = jnp.vectorize(jax.jacfwd(quantity.at), signature="(n)->(m,n)")(states)
+    return Affine(quantity.at(states) - (loadings * states[..., None, :]).sum(-1), loadings)
 
 
 def stacked(parts: Sequence[Quantity]) -> Quantity:

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
 
-from jaxaffine.core.pricing import Affine
-from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.transition import Transition
 
 
@@ -14,6 +13,18 @@ class Normal(NamedTuple):
 
     mean: Array  # (..., n_factors)
     covariance: Array  # (..., n_factors, n_factors)
+
+
+def packed(state: Normal) -> Array:
+    """One flat vector: the mean, then the covariance's lower triangle by rows."""
+    return jnp.concatenate([state.mean, *(row[: k + 1] for k, row in enumerate(state.covariance))])
+
+
+def unpacked(state: Array, size: int) -> Normal:
+    def entry(i: int, j: int) -> Array:
+        return state[size + max(i, j) * (max(i, j) + 1) // 2 + min(i, j)]
+
+    return Normal(state[:size], jnp.array([[entry(i, j) for j in range(size)] for i in range(size)]))
 
 
 class Evidence(NamedTuple):
@@ -55,8 +66,3 @@ class StateSpace(NamedTuple):
     measurement: Measurement
     first_state: Normal
     variances: Variances | None = None
-
-    @property
-    def observed(self) -> Quantity:
-        """The series without their errors."""
-        return Affine(self.measurement.intercepts, self.measurement.loadings)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxaffine.core.model import Model, between_jumps, moment_matched
+from jaxaffine.core.model import Model, between_jumps, moment_matched, shadow
 from jaxaffine.core.observations import Block
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity, stacked
@@ -32,9 +32,14 @@ class Given(NamedTuple):
     """What a model takes from the date on which it prices. With an entry for each row, so have its quantities."""
 
     time: Array | None = None  # for jumps on dates, on the clock of `Model.time`
+    bound: Array | None = None  # in percent: what a moving lower bound adds to the model's own
 
     def applied_to(self, model: Model) -> Model:
-        return model if model.time is None or self.time is None else replace(model, time=self.time)
+        if model.time is not None and self.time is not None:
+            model = replace(model, time=self.time)
+        if model.lower_bound is not None and self.bound is not None:
+            model = replace(model, lower_bound=model.lower_bound + self.bound / (100 * model.unit))
+        return model
 
     def on(self, rows: int | slice | np.ndarray) -> "Given":
         return jax.tree.map(lambda array: array[rows], self)
@@ -54,11 +59,21 @@ class System:
     first_state: Normal | None = None  # None is the stationary law
     portfolios: Affine | None = None  # of the observations, if these are the state, priced exactly
     inversion: Inversion | None = None
+    bound_column: str | None = field(default=None, metadata={"static": True})  # the data's, for `Given.bound`
+    # How often the filter takes a tangent again on each date, where it needs one; None is the usual number.
+    iterations: int | None = field(default=None, metadata={"static": True})
 
     @property
     def is_dated(self) -> bool:
         """Whether it has a calendar of jumps, and so differs from row to row."""
         return self.models[0].time is not None
+
+    @property
+    def is_bounded(self) -> bool:
+        return any(model.lower_bound is not None for model in self.models)
+
+    def without_bound(self) -> "System":
+        return replace(self, models=tuple(map(shadow, self.models)))
 
     def observed(self, given: Given = NOTHING_GIVEN) -> Quantity:
         """Every column, without its error."""
@@ -80,7 +95,15 @@ class System:
 
 
 def state_space(system: System, given: Given = NOTHING_GIVEN) -> StateSpace:
-    """Price the observations and discretise the dynamics."""
+    """Price the observations, which must be affine, and discretise the dynamics."""
+    space, observed = space_and_observed(system, given)
+    if not isinstance(observed, Affine):
+        raise ValueError("This system needs the iterated filter.")
+    return space
+
+
+def space_and_observed(system: System, given: Given = NOTHING_GIVEN) -> tuple[StateSpace, Quantity]:
+    """Unless the observations are affine, the measurement holds only their first tangent; see `core/iterated.py`."""
     model = system.models[0]
     if system.is_dated and given.time is not None:
         step, repeated = _between_dates(model, given.time, system.step)
@@ -88,11 +111,10 @@ def state_space(system: System, given: Given = NOTHING_GIVEN) -> StateSpace:
         step = repeated = transition(model, "P", system.step)
     first_state = system.first_state or Normal(*stationary_moments(repeated))
     observed = system.observed(given)
-    if not isinstance(observed, Affine):
-        raise NotImplementedError("The filters take affine observations only.")
+    tangent = observed if isinstance(observed, Affine) else observed.on(0).linearised(first_state.mean)
     noise = jnp.concatenate([block.noise for block in system.blocks])
-    measurement = Measurement(*observed, noise, _noise_loadings(system))
-    return StateSpace(step, measurement, first_state, _variances(model, system.step, measurement))
+    measurement = Measurement(*tangent, noise, _noise_loadings(system))
+    return StateSpace(step, measurement, first_state, _variances(model, system.step, measurement)), observed
 
 
 def _between_dates(model: Model, times: Array, step: float) -> tuple[Transition, Transition]:

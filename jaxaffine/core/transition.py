@@ -115,7 +115,7 @@ def stationary_moments(step: Transition) -> tuple[Array, Array]:
 
 
 def _settled(step: Transition) -> tuple[Array, Array]:
-    limit = _from_change(_doubled(_as_change(step), _DOUBLINGS_TO_REST))
+    limit = doubled(step, _DOUBLINGS_TO_REST)
     settled = jnp.where(jnp.abs(limit.matrix).max() < 1e-6, 1.0, jnp.nan)
     return settled * limit.intercept, settled * limit.covariance
 
@@ -146,6 +146,11 @@ def _as_change(step: Transition) -> Transition:
 
 def _from_change(change: Transition) -> Transition:
     return change._replace(matrix=change.matrix + jnp.eye(len(change.matrix)))
+
+
+def doubled(step: Transition, times: int) -> Transition:
+    """The step repeated ``2 ** times`` times."""
+    return _from_change(_doubled(_as_change(step), times))
 
 
 def _doubled(change: Transition, times: int) -> Transition:

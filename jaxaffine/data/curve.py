@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxaffine.conventions.arguments import argument, arguments_of, without_arguments
 from jaxaffine.conventions.errors import InputError, listing, warn
-from jaxaffine.data.panel import Panel
+from jaxaffine.data.panel import Panel, spot_rates_only
 from jaxaffine.data.reader.one_curve import may_lack_a_date
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.sources import Input, open_source
@@ -53,6 +53,7 @@ def read_curve(source: CurveInput, **reading: Any) -> Curve:
         return source
     if not isinstance(source, Panel):
         source = _as_read(source, reading)
+    source = spot_rates_only(source, "A curve")
     yields = as_panel(source).yields
     if yields.empty:
         example = argument("column", {"10Y": "HEADING"}, of="read_yields", flag="--column 10Y=HEADING")

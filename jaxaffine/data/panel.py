@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from jaxaffine.conventions.maturities import to_years
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError, listing, warn
+from jaxaffine.conventions.maturities import Span, to_span
 from jaxaffine.data.calendar import FREQUENCIES, dates_of, period_numbers
 
 
@@ -16,7 +18,7 @@ class Panel:
 
     Attributes:
         yields: Zero-coupon yields in percent per year, continuously compounded, with one row per
-            period, maturities in rising order, and NaN in gaps.
+            period, maturities in rising order, and NaN in gaps. A column such as 5Y5Y holds a forward rate.
         series: Other observed series on the same dates.
         frequency: The name of the period, such as "monthly".
         source: Where the data came from, with any credit that is due.
@@ -40,9 +42,14 @@ class Panel:
         return dates_of(self.yields)
 
     @cached_property
+    def spans(self) -> tuple[Span, ...]:
+        """When each column's rate starts and ends, in years."""
+        return tuple(to_span(column) for column in self.yields.columns)
+
+    @cached_property
     def maturities(self) -> tuple[float, ...]:
-        """The columns' maturities in years."""
-        return tuple(to_years(column) for column in self.yields.columns)
+        """The columns' maturities in years; for a forward rate, when it ends."""
+        return tuple(span.end for span in self.spans)
 
     @property
     def step(self) -> float:
@@ -77,3 +84,26 @@ def closing_rows(panel: Panel) -> Panel:
     if not earlier.any():
         return panel
     return replace(panel, yields=panel.yields[~earlier], series=panel.series[~earlier])
+
+
+def required_series(panel: Panel, column: str, need: str) -> pd.Series:
+    """`need` opens the refusal, as in "The model observes"."""
+    if column not in panel.series or panel.series[column].isna().all():
+        has = f"They have {listing(panel.series)}." if panel.series.shape[1] else "They have only yields."
+        raise InputError(
+            f"{need} {column!r}, and the data have no such values in their dates. {has} "
+            f"Add it with {argument('series', 'FILE', of='read_yields')}, "
+            f"and name it with {argument('column', {column: 'HEADING'}, of='read_yields')}."
+        )
+    return panel.series[column]
+
+
+def spot_rates_only(panel: Panel, work: str) -> Panel:
+    """For work that takes no forward rates."""
+    if not (forwards := [span.label for span in panel.spans if span.start]):
+        return panel
+    cure = "The default model and models of your own take them, when they are fitted by the filter."
+    if len(forwards) == len(panel.spans):
+        raise InputError(f"{work} needs spot yields, and the data hold only forward rates. {cure}")
+    warn(f"{work} needs spot yields, and leaves out the forward rates: {listing(forwards)}. {cure}")
+    return replace(panel, yields=panel.yields.drop(columns=forwards))

@@ -9,10 +9,11 @@ import pandas as pd
 
 from jaxaffine.conventions.arguments import argument, arguments_of
 from jaxaffine.conventions.errors import InputError, listing, warn
-from jaxaffine.conventions.maturities import Maturities, label, to_spot_years
+from jaxaffine.conventions.maturities import Maturities, label, to_span, to_spot_years
 from jaxaffine.data.calendar import FREQUENCIES, Date, on_grid, period_ends, period_numbers
 from jaxaffine.data.joining import Named, common_frequency, joined, on_dates
 from jaxaffine.data.panel import Panel, closing_rows
+from jaxaffine.data.reader.forwards import forward_names, warn_unless_implied
 from jaxaffine.data.reader.limits import require_within
 from jaxaffine.data.reader.naming import require_all_found
 from jaxaffine.data.reader.options import ByMaturity, Options, Renamings
@@ -64,7 +65,8 @@ def read_yields(
         date_order: "dmy", "mdy" or "ymd".
         maturity_unit: "years", "months" or "days", for headings that are bare numbers.
         decimal: The decimal mark, "point" or "comma".
-        column: New names for columns, as ``{"10Y": "long"}``. A name that is no maturity makes a series.
+        column: New names for columns, as ``{"10Y": "long"}``. A name such as 5Y5Y makes a forward
+            rate, and any other that is no maturity a series.
         series: Files or DataFrames of other series, joined by period.
         dates: For an array, the dates of its rows. Or give `frequency`, and perhaps `start`.
         keep_par: Leave par yields as they are quoted, for a method of `fit` that inverts them.
@@ -82,6 +84,9 @@ def as_panel(data: Inputs, observed: Sequence[str] = (), par: bool = False) -> P
             return read_panel(data, (), Options(observed=tuple(observed)))
     if not par:
         _require_zero_yields(data)
+    if own := [name for name in observed if name in data.yields and to_span(name).start]:
+        # The model observes these in its own way, as series.
+        data = replace(data, yields=data.yields.drop(columns=own), series=data.series.join(data.yields[own]))
     return closing_rows(data)
 
 
@@ -119,11 +124,17 @@ def read_panel(sources: Inputs, series_sources: Inputs | None, options: Options)
         yields = on_grid(table, frequency)
 
     series = joined(with_series, "calendar-daily", thin=False) if with_series else pd.DataFrame()
+    series = on_dates(series, yields.index, frequency) if with_rates or thin else series.reindex(yields.index)
+    if forwards := forward_names(
+        [str(name) for file in files for name in file.series if name in series], options
+    ):
+        yields, series = (
+            _with_forwards(yields, series[list(dict.fromkeys(forwards))]),
+            series.drop(columns=forwards),
+        )
     return Panel(
         yields=yields,
-        series=on_dates(series, yields.index, frequency)
-        if with_rates or thin
-        else series.reindex(yields.index),
+        series=series,
         frequency=frequency,
         source=listing(dict.fromkeys(file.name for file in everything)),
         notes=(
@@ -135,10 +146,22 @@ def read_panel(sources: Inputs, series_sources: Inputs | None, options: Options)
     )
 
 
+def _with_forwards(yields: pd.DataFrame, forwards: pd.DataFrame) -> pd.DataFrame:
+    """In the order of their ends."""
+    table = pd.concat([yields, forwards.rename(columns=lambda name: to_span(name).label)], axis=1)
+    if table.columns.has_duplicates:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise InputError(f"{argument('column')} names the rate {twice} twice. Keep one.")
+    for name in table.columns[yields.shape[1] :]:
+        warn_unless_implied(table[name], to_span(name), yields)
+    return table[sorted(table.columns, key=lambda name: to_span(name)[::-1])]
+
+
 def _quotes_of(source: Input | Panel, options: Options) -> Quotes:
     if isinstance(source, Panel):
         # Its units and conventions are settled, whatever is said of other sources.
-        renamings = {name: name for name in source.series.columns} | options.column
+        named = [*forward_names(source.yields.columns, options), *source.series.columns]
+        renamings = {name: name for name in named} | options.column
         options = replace(
             options,
             unit="percent",

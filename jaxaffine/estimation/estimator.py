@@ -12,7 +12,8 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_choice, require_count
 from jaxaffine.conventions.methods import FILTER, METHODS
 from jaxaffine.core.system import System
-from jaxaffine.data.panel import Panel
+from jaxaffine.data.bounds import with_bound
+from jaxaffine.data.panel import Panel, spot_rates_only
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.estimation.optimiser import MAX_ITERATIONS
 from jaxaffine.estimation.problem import Problem
@@ -40,6 +41,7 @@ class Equations(NamedTuple):
     own: np.ndarray  # (n_parameters,) marks them; one at a bound belongs to no step
     jacobian: np.ndarray  # (n_parameters, n_parameters): of the summed scores; for a likelihood, its Hessian
     scores: Callable[[], np.ndarray]  # (n_dates, n_parameters), computed only if needed
+    prior_information: Callable[[], np.ndarray] | None = None  # what a prior takes off the `jacobian`
 
 
 class Estimate(NamedTuple):
@@ -122,14 +124,20 @@ class Estimator(ABC):
     def pose(self, family: BaseFamily, data: Inputs, rows: int | None = None) -> tuple[Self, Problem]:
         """Join a family to its data, and settle this estimator on them."""
         require_x64()
-        panel = as_panel(data, family.series_names(), par=self.inverts)
+        panel = as_panel(data, family.needed_series(), par=self.inverts)
         if panel.yields.empty:
             raise InputError(
                 "The data hold other series but no yields. "
                 f"Name a yield too, as in {argument('column', {'10Y': 'HEADING'}, of='read_yields')}."
             )
+        panel = with_bound(self.usable_part(family, panel), family.bound_column)
         problem = Problem.of(family, self.setup(family, panel), panel, rows)
         return self.settled(problem), problem
+
+    def usable_part(self, family: BaseFamily, panel: Panel) -> Panel:
+        if family.takes_forwards and not self.inverts:
+            return panel
+        return spot_rates_only(panel, f"The method {self.method}" if self.inverts else "This model")
 
     def require_applicable(self, system: System) -> None:
         if not (obstacle := next(self.obstacles(system), "")):
@@ -153,6 +161,13 @@ def estimator_for(
     require_choice("method", method, METHODS)
     require_count("resolution", resolution, 1, 16)
     kind = _class_at(family.estimator if family.estimator and method == FILTER else METHODS[method])
+    if family.prior:
+        if family.estimator or method != FILTER:
+            raise InputError(
+                f"{argument('sharpe')} and {argument('prior')} need the filter's likelihood. Leave them out, "
+                f"or use {'the default model' if family.estimator else argument('method', FILTER)}."
+            )
+        kind = _class_at("penalised.Penalised")
     if exact is not None and not kind.inverts:
         raise InputError(
             f"{argument('exact')} names the columns that a method inverts, and the filter inverts none. "

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
 
 import numpy as np
 from jax import Array
@@ -32,7 +31,7 @@ class Maximiser(Estimator):
         """Each step's log-likelihood. A criterion that is anything more or else must say so here."""
         return [float(optimum.value) for optimum in optima]
 
-    def as_likelihood(self) -> Self:
+    def as_likelihood(self) -> "Maximiser":
         """The estimator whose criterion is the log-likelihood and nothing else, for `likelihood`."""
         return self
 
@@ -75,7 +74,7 @@ class Maximiser(Estimator):
 
             (optima,) = self._climb([problem], start, search.max_iterations, show)
             if np.isfinite(optima[-1].value):
-                found.append(self._estimate_from(problem, optima))
+                found.append(self.estimate_from(problem, optima))
         if not found:
             raise InputError(self.no_start())
         return max(found, key=lambda each: (each.converged, each.is_sound, *np.round(each.step_criteria, 4)))
@@ -90,7 +89,7 @@ class Maximiser(Estimator):
             group = list(problems[first : first + width])
             filled = group + group[-1:] * (width - len(group))  # so that every batch shares one program
             found = self._climb(filled, start, self.refit_iterations, hessian=hessian)
-            estimates += map(self._estimate_from, group, found)
+            estimates += map(self.estimate_from, group, found)
         return estimates
 
     def _climb(
@@ -117,7 +116,7 @@ class Maximiser(Estimator):
             x = optimum.x
         return [[optimum.lane(lane) for optimum in optima] for lane in range(len(problems))]
 
-    def _estimate_from(self, problem: Problem, optima: list[Optimum]) -> Estimate:
+    def estimate_from(self, problem: Problem, optima: list[Optimum]) -> Estimate:
         point = self.point(problem, optima[-1].x)
         at_bound = np.any([optimum.at_bound for optimum in optima], axis=0)
 

@@ -73,7 +73,7 @@ class Objective:
         """Draw all observed columns from the model at these parameters, from its stationary law."""
         problem = self._problem
         system = self._estimator.point(problem, np.asarray(self._checked(x))).system
-        return sample_panel(system, problem.columns, problem.panel.frequency, rows, seed)
+        return sample_panel(system, problem.columns, problem.panel.frequency, rows, seed, like=problem.panel)
 
     def _checked(self, x: ArrayLike) -> Array | np.ndarray:
         x = x if isinstance(x, Array) else np.asarray(x, float)
@@ -92,9 +92,15 @@ def likelihood(
     method: str = FILTER,
     exact: Exact | None = None,
     resolution: int = 1,
+    lower_bound: float | str | None = None,
+    filter_iterations: int | None = None,
+    trend: str | None = None,
 ) -> Objective:
-    """Return the log-likelihood of a model family on a panel, a DataFrame or a file. The options are `fit`'s."""
-    family = read_family(family)
+    """Return the log-likelihood of a model family on a panel, a DataFrame or a file. The options are `fit`'s.
+
+    It is free of any prior.
+    """
+    family = read_family(family, lower_bound=lower_bound, filter_iterations=filter_iterations, trend=trend)
     estimator = estimator_for(family, method, exact, resolution)
     if not isinstance(estimator, Maximiser):
         raise InputError(f"The method {method} has no likelihood. Use another, such as {FILTER}.")

@@ -76,7 +76,7 @@ class Problem:
     @cached_property
     def data(self) -> Data:
         observations = padded(self.observations, self.rows)
-        given = given_by(self.panel, len(observations))
+        given = given_by(self.panel, self.family.bound_column, len(observations))
         return Data(*jax.device_put((dict(self.setup.context), observations, given, self.weights)))
 
     def data_of(self, columns: np.ndarray) -> Data:
@@ -90,6 +90,8 @@ class Problem:
         """The same problem, context included, on other values of the same columns and dates."""
         table = pd.DataFrame(observations, self.panel.dates, self.columns)
         n_yields = len(self.panel.maturities)
+        if column := self.family.bound_column:
+            table[column] = self.panel.series[column]
         panel = replace(self.panel, yields=table.iloc[:, :n_yields], series=table.iloc[:, n_yields:])
         problem = replace(self, panel=panel)
         vars(problem)["observations"] = observations  # fills the cache, to spare each refit a slow join
@@ -109,10 +111,19 @@ class Problem:
         """At the family's own guess."""
         return self.at(self.start()).system
 
+    @property
+    def bounds(self) -> np.ndarray | None:
+        """The path of a moving lower bound."""
+        column = self.family.bound_column
+        return None if column is None else self.panel.series[column].to_numpy()
+
     def typical_system(self) -> System:
+        return self.typical_point().system
+
+    def typical_point(self) -> Point:
         """One near the first guess. A nudge tells the zeros that are the model's own from mere guesses."""
         _require_shared_law(self.first_system)
-        return self.at(self.start() + 1e-3 * np.cos(np.arange(len(self.names)))).system
+        return self.at(self.start() + 1e-3 * np.cos(np.arange(len(self.names))))
 
     def __getstate__(self) -> dict[str, object]:
         # A JAX array would turn 32-bit on a worker that has not set the mode yet.

@@ -10,12 +10,13 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.inversion import invert_states, par_excess
+from jaxaffine.core.iterated import along_filter
 from jaxaffine.core.kalman import Filtered, kalman_filter, kalman_smoother, predict
 from jaxaffine.core.model import Model
 from jaxaffine.core.portfolios import observed_states
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace
-from jaxaffine.core.system import Given, Inversion, System, state_space
+from jaxaffine.core.system import Given, Inversion, System, space_and_observed
 from jaxaffine.data.calendar import period_numbers
 from jaxaffine.data.panel import Panel
 from jaxaffine.execution.compilation import Program
@@ -33,9 +34,10 @@ def padded(observations: np.ndarray, rows: int | None = None) -> np.ndarray:
     return np.pad(observations, ((0, extra), (0, 0)), constant_values=np.nan)
 
 
-def given_by(panel: Panel, rows: int = 0) -> Given:
+def given_by(panel: Panel, bound_column: str | None, rows: int = 0) -> Given:
     """On each date, and again as on the last for the padding up to so many `rows`."""
-    given = Given(cast(Array, clock(panel.dates)))
+    bound = None if bound_column is None else panel.series[bound_column].to_numpy()
+    given = Given(cast(Array, clock(panel.dates)), cast(Array | None, bound))
     return jax.tree.map(lambda array: np.pad(array, (0, max(rows - len(panel), 0)), "edge"), given)
 
 
@@ -52,16 +54,18 @@ class Rows(NamedTuple):
     def of(cls, system: System, panel: Panel, columns: list[str], rows: int | None = None) -> "Rows":
         values = panel.to_frame()[columns].to_numpy(float)
         if system.is_dated:
-            return cls(values, given_by(panel, len(values)))  # it steps from date to date, whatever they are
+            return cls(
+                values, given_by(panel, system.bound_column, len(values))
+            )  # it steps from date to date, whatever they are
         numbers = period_numbers(panel.dates, panel.frequency)
         if np.diff(numbers).all():
             values = padded(values, rows)
-            return cls(values, given_by(panel, len(values)))
+            return cls(values, given_by(panel, system.bound_column, len(values)))
         values = padded(values, len(values) + 1)
         closing = np.flatnonzero(np.diff(numbers, append=numbers[-1] + 1))
         closing = np.pad(closing, (0, -len(closing) % _ROW_BLOCK), constant_values=len(values) - 1)
         period = np.pad(numbers - numbers[0], (0, len(values) - len(numbers)))
-        return cls(values, given_by(panel, len(values)), closing, period)
+        return cls(values, given_by(panel, system.bound_column, len(values)), closing, period)
 
 
 class Paths(NamedTuple):
@@ -110,6 +114,12 @@ class History:
         return jax.tree.map(lambda array: array[-1], self.paths.filtered)
 
     @property
+    def closes_period(self) -> np.ndarray:
+        """Marks each row that is the last of its period."""
+        numbers = np.arange(self.length)
+        return np.isin(numbers, numbers if self.rows.closing is None else self.rows.closing)
+
+    @property
     def given(self) -> Given:
         return self.rows.given.on(slice(self.length))
 
@@ -130,10 +140,10 @@ def state_means(states: str, system: System, rows: Rows) -> Array:
 
 
 def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
-    space, values = state_space(system, rows.given), jnp.asarray(rows.values)
+    (space, observed), values = space_and_observed(system, rows.given), jnp.asarray(rows.values)
     if system.inversion and system.inversion.coupons_per_year:
         values = _as_zero_coupon(system, system.inversion, space, values)
-    observed, n_columns = space.observed, values.shape[1]
+    n_columns = values.shape[1]
     if system.portfolios is not None:
         size = len(system.portfolios.intercepts)
         exact = Measurement(jnp.zeros(size), jnp.eye(size), jnp.zeros(size))
@@ -141,10 +151,14 @@ def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
             measurement=jax.tree.map(lambda *parts: jnp.concatenate(parts), exact, space.measurement)
         )
         values = jnp.hstack([observed_states(system.portfolios, values), values])
-    filtered = kalman_filter(space, values if rows.closing is None else values[rows.closing])
-    smoothed = kalman_smoother(space, filtered)
+    closing, on_closing = (
+        (values, observed) if rows.closing is None else (values[rows.closing], observed.on(rows.closing))
+    )
+    affine = along_filter(space, on_closing, closing, system.iterations)
+    filtered = kalman_filter(affine, closing)
+    smoothed = kalman_smoother(affine, filtered)
     if rows.closing is not None:
-        filtered = _within_periods(space, filtered.states, values, rows.period)
+        filtered = _within_periods(space, observed, system.iterations, filtered.states, values, rows.period)
         closes = jnp.isin(jnp.arange(len(values)), rows.closing)
         smoothed = jax.tree.map(
             lambda whole, part: jnp.where(closes, whole[rows.period].T, part.T).T, smoothed, filtered.states
@@ -175,16 +189,24 @@ def _as_zero_coupon(system: System, inversion: Inversion, space: StateSpace, quo
 
 
 def _within_periods(
-    space: StateSpace, closing_states: Normal, values: Array, period: np.ndarray | None
+    space: StateSpace,
+    observed: Quantity,
+    iterations: int | None,
+    closing_states: Normal,
+    values: Array,
+    period: np.ndarray | None,
 ) -> Filtered:
     """Filter each row as if it closed its period: from the last period's close, with this row alone."""
     predicted = jax.vmap(predict, (None, 0))(space, closing_states)
     priors = jax.tree.map(
         lambda first, later: jnp.concatenate([first[None], later])[period], space.first_state, predicted
     )
-    alone = jax.vmap(lambda prior, row: kalman_filter(space._replace(first_state=prior), row[None]))(
-        priors, values
-    )
+
+    def one_row(number: Array, prior: Normal, row: Array) -> Filtered:
+        affine = along_filter(space._replace(first_state=prior), observed.on(number), row[None], iterations)
+        return kalman_filter(affine, row[None])
+
+    alone = jax.vmap(one_row)(jnp.arange(len(values)), priors, values)
     return jax.tree.map(lambda array: array[:, 0], alone)
 
 

@@ -14,7 +14,15 @@ from typing import Any
 import jax
 
 from jaxaffine.execution.cache import lowered
-from jaxaffine.unofficial import SMALL_ARRAYS, UNOPTIMISED, Options, accepted, is_tracer, settings_in_force
+from jaxaffine.unofficial import (
+    SMALL_ARRAYS,
+    UNOPTIMISED,
+    Options,
+    accepted,
+    is_tracer,
+    settings_in_force,
+    tracing_for,
+)
 
 _MOST_SHAPES = 200  # kept per program, so that a long-lived process does not grow without end
 
@@ -97,7 +105,8 @@ class Program:
                 if len(self._compiled) >= _MOST_SHAPES:
                     self._compiled.clear()
                 description = f"{self._function.__module__}.{self._function.__qualname__}{signature}"
-                program = lowered(functools.partial(self._nested, *static), description, arrays)
+                with tracing_for(self._options):
+                    program = lowered(functools.partial(self._nested, *static), description, arrays)
                 options = accepted(self._options + UNOPTIMISED if quick else self._options)
                 future = self._compiled[key] = _COMPILERS.submit(program.compile, options)
             return future

@@ -4,17 +4,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.conventions.maturities import Span, is_multiple, label, require_multiples
+from jaxaffine.conventions.maturities import is_multiple, label, require_multiples
+from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System
+from jaxaffine.data.bounds import bound_to_read
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.parameters import Parameter
+from jaxaffine.families.priors import Prior
 from jaxaffine.models.arrays import Numbers
 from jaxaffine.models.definition import MOST_FACTORS
 
@@ -32,13 +36,22 @@ class Layout(NamedTuple):
     maturities: tuple[float, ...]
     step: float
     period: float | None  # the step, if discrete time can price every maturity
+    starts: tuple[float, ...] | None = None  # of each rate, if some are forward rates
 
     @classmethod
     def of(cls, panel: Panel) -> "Layout":
         in_months = FREQUENCIES[panel.frequency].months
-        discrete = in_months and all(is_multiple(years, panel.step) for years in panel.maturities)
+        discrete = in_months and all(is_multiple(years, panel.step) for span in panel.spans for years in span)
+        starts = tuple(span.start for span in panel.spans)
+        period = panel.step if discrete else None
         return cls(
-            tuple(panel.yields.columns), panel.maturities, panel.step, panel.step if discrete else None
+            tuple(panel.yields.columns), panel.maturities, panel.step, period, starts if any(starts) else None
+        )
+
+    def yields(self, noise: Array, noise_loadings: Array | None = None) -> Yields:
+        """The block that observes these columns, with one noise for all or one for each."""
+        return Yields(
+            self.maturities, jnp.broadcast_to(noise, len(self.maturities)), noise_loadings, starts=self.starts
         )
 
 
@@ -63,6 +76,20 @@ class Setup(NamedTuple):
 
 class BaseFamily(ABC):
     """A pure map from named parameters to a system. Equal families share compiled code."""
+
+    @property
+    def takes_forwards(self) -> bool:
+        """Whether forward rates may stand among its yields."""
+        return False
+
+    @property
+    def prior(self) -> Prior | None:
+        return None
+
+    @property
+    def bound_column(self) -> str | None:
+        """That of its systems."""
+        return None
 
     @property
     def premium(self) -> str:
@@ -101,12 +128,20 @@ class BaseFamily(ABC):
         """Whether the model has jumps on dates, so that it differs from row to row."""
         return False
 
+    def has_bound(self) -> bool:
+        """Whether a short rate has a lower bound."""
+        return False
+
     def curve_names(self) -> tuple[str, ...]:
         return ("main",)
 
     def series_names(self) -> tuple[str, ...]:
         """The columns, other than yields, that the system observes."""
         return ()
+
+    def needed_series(self) -> tuple[str, ...]:
+        """Those to read from a file: the observed ones, and any that holds the lower bound."""
+        return (*self.series_names(), *bound_to_read(self.bound_column))
 
     def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
         """Derived numbers that people read; they get delta-method standard errors."""
@@ -148,7 +183,7 @@ def require_period(period: float | None, panel: Panel) -> None:
             f"The model's period is {label(period)}, but the data have {days}. "
             f"Lower their frequency with {argument('frequency', of='read_yields')}, or use a continuous-time model."
         )
-    require_multiples([Span(0, years) for years in panel.maturities], period)
+    require_multiples(panel.spans, period)
 
 
 def counted(count: int, noun: str) -> str:

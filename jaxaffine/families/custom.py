@@ -10,11 +10,10 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_keys, require_list, shown, suggestion
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
-from jaxaffine.data.panel import Panel
+from jaxaffine.data.panel import Panel, required_series
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.families.base import (
     NOISE_FLOOR,
@@ -158,6 +157,10 @@ class Family(BaseFamily):
     def title(self) -> str:
         return self._title
 
+    @property
+    def takes_forwards(self) -> bool:
+        return True
+
     def options(self) -> dict[str, Any]:
         return self._options
 
@@ -173,23 +176,16 @@ class Family(BaseFamily):
     def has_calendar(self) -> bool:
         return next(iter(self._traced_curves.values())).core.time is not None
 
+    def has_bound(self) -> bool:
+        return any(model.core.lower_bound is not None for model in self._traced_curves.values())
+
     def curve_names(self) -> tuple[str, ...]:
         return tuple(self._traced_curves)
 
     def prepare(self, panel: Panel) -> Setup:
         vars(self).pop("_traced_curves", None)
         for column in self._columns:
-            if column not in panel.series or panel.series[column].isna().all():
-                has = (
-                    f"They have {listing(panel.series)}."
-                    if panel.series.shape[1]
-                    else "They have only yields."
-                )
-                raise InputError(
-                    f"The model observes {column!r}, and the data have no such values in their dates. {has} "
-                    f"Add it with {argument('series', 'FILE', of='read_yields')}, "
-                    f"and name it with {argument('column', {column: 'HEADING'}, of='read_yields')}."
-                )
+            required_series(panel, column, "The model observes")
         require_period(self.period(Layout.of(panel)), panel)
         layout, parameters = Layout.of(panel), dict(self._parameters)
         named, others = checked_noise(self._noise)

@@ -1,40 +1,50 @@
 """Any family, with something added to it, such as a further block of observations."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 from jax import Array
 
+from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import BaseFamily, Context, Layout, Params, Setup, Step
 from jaxaffine.families.parameters import Parameter, ParameterSpace
+from jaxaffine.families.priors import Prior
 
 
-class Extension(Protocol):
+class Extension(ABC):
     """Further parameters and columns, and what they do to a system. Equal extensions share compiled code."""
 
-    @property
-    def name(self) -> str:
-        """For the title, and the key of its options in a saved fit."""
+    name: ClassVar[str]  # the key of its options in a saved fit
+    keeps_regular: ClassVar[bool] = False  # whether it vouches that the fast filters still apply; see `Setup`
+    adds_bound: ClassVar[bool] = False
+    columns: tuple[str, ...] = ()
+    prior: Prior | None = None
 
     @property
-    def columns(self) -> tuple[str, ...]: ...
+    def title(self) -> str:
+        """What it adds to the model's title, if anything."""
+        return ""
 
     @property
-    def keeps_regular(self) -> bool:
-        """Whether it vouches that the fast filters still apply; see `Setup`."""
+    def bound_column(self) -> str | None:
+        return None
 
+    @abstractmethod
     def options(self) -> dict[str, Any]:
         """The arguments that make it again, as plain JSON."""
 
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
         """Check that it suits this family and panel, and name the parameters that it adds."""
+        return {}
 
     def applied_to(self, system: System, params: Params) -> System:
         """With any further blocks last."""
+        return system
 
 
 @dataclass(frozen=True)
@@ -46,7 +56,25 @@ class Extended(BaseFamily):
 
     @property
     def title(self) -> str:
-        return f"{self.family.title} and {self.extension.name}"
+        family, added = self.unwrapped()
+        *earlier, last = [family.title, *(extension.title for extension in added if extension.title)]
+        return f"{', '.join(earlier)} and {last}" if earlier else last
+
+    @property
+    def prior(self) -> Prior | None:
+        return self.extension.prior or self.family.prior
+
+    @property
+    def bound_column(self) -> str | None:
+        return self.extension.bound_column or self.family.bound_column
+
+    def has_bound(self) -> bool:
+        return self.extension.adds_bound or self.family.has_bound()
+
+    def unwrapped(self) -> tuple[BaseFamily, list[Extension]]:
+        """The innermost family, and its extensions in the order in which they were added."""
+        family, added = self.family.unwrapped() if isinstance(self.family, Extended) else (self.family, [])
+        return family, [*added, self.extension]
 
     def options(self) -> dict[str, Any]:
         return self.family.options() | {self.extension.name: self.extension.options()}
@@ -57,6 +85,10 @@ class Extended(BaseFamily):
     def prepare(self, panel: Panel) -> Setup:
         added = self.extension.parameters(self.family, panel)
         setup = self.family.prepare(panel)
+        if taken := [name for name in added if name in setup.parameters]:
+            raise InputError(
+                f"The model has a parameter {taken[0]} of its own, and that name is needed. Rename it."
+            )
         parameters = {**setup.parameters, **added}
         n_added = len(ParameterSpace.of(parameters).names) - len(ParameterSpace.of(setup.parameters).names)
         steps = [
@@ -72,6 +104,10 @@ class Extended(BaseFamily):
         return self.extension.applied_to(self.family.build(params, context, layout), params)
 
     # The rest is the family's own.
+
+    @property
+    def takes_forwards(self) -> bool:
+        return self.family.takes_forwards
 
     @property
     def premium(self) -> str:

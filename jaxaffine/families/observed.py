@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError, require_choice, require_keys
-from jaxaffine.conventions.maturities import Span, label, require_multiples, to_years
+from jaxaffine.conventions.maturities import Span, require_multiples, to_span, to_years
 from jaxaffine.core.observations import Block, Series, Yields, YieldVariances
 from jaxaffine.families.base import Layout
+from jaxaffine.models.abilities import require_no_bound
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import Numbers, as_array
 
@@ -27,7 +28,7 @@ def checked_noise(noise: Noise) -> tuple[dict[str, Entry], Entry]:
     """Split the yields' noise into that of named maturities and that of all others."""
     if not isinstance(noise, Mapping):
         return {}, "noise" if noise is None else noise
-    return {label(to_years(key)): value for key, value in noise.items() if key != "others"}, noise.get(
+    return {to_span(key).label: value for key, value in noise.items() if key != "others"}, noise.get(
         "others", "noise"
     )
 
@@ -68,11 +69,10 @@ def yields_block(
         [_noise(f"The noise of {name}", named.get(name, others), resolve) for name in layout.labels]
     )
     if noise_loadings is None:
-        return Yields(layout.maturities, sizes)
+        return layout.yields(sizes)
     # A maturity with a noise of its own keeps just that.
     shared = np.array([name not in named for name in layout.labels], float)
-    return Yields(
-        layout.maturities,
+    return layout.yields(
         sizes,
         jnp.outer(
             shared, as_array("noise_loadings", resolve("noise_loadings", noise_loadings), (n_factors,))
@@ -99,6 +99,8 @@ def observed_block(entry: Mapping[str, Any], curves: Mapping[str, AffineModel], 
     require_choice(f"The curve {where}", curve := entry.get("curve", next(iter(curves))), curves)
     years = to_years(entry.get("maturity", entry.get("variance_of")))
     require_multiples([Span(0, years)], first.period)
+    if "variance_of" in entry:
+        require_no_bound(curves[curve].core, "Observing a yield's variance")
     kind = Yields if "maturity" in entry else YieldVariances
     return kind((years,), noise, row("noise_loadings", per_factor), list(curves).index(curve))
 

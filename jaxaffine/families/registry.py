@@ -13,6 +13,8 @@ from jaxaffine.execution.folders import PathLike
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.custom import Family, Values
 from jaxaffine.families.extended import Extended, Extension
+from jaxaffine.families.lower_bound import LowerBound
+from jaxaffine.families.remedies import REMEDIES, WithPrior, remedied
 from jaxaffine.families.surveys import Surveys
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import as_array, require_moderate
@@ -40,13 +42,25 @@ FAMILIES = {
     "ang-piazzesi": "ang_piazzesi.ang_piazzesi",
 }
 # By the key of their options in a saved fit.
-EXTENSIONS: dict[str, Callable[..., Extension]] = {Surveys.name: Surveys}
+EXTENSIONS: dict[str, Callable[..., Extension]] = {
+    Surveys.name: Surveys,
+    LowerBound.name: LowerBound,
+    WithPrior.name: WithPrior.of,
+}
 
 FamilyLike = PathLike | Mapping[str, Any] | BaseFamily  # a name, a model file or its keys, or the family
 
 
 def read_family(source: FamilyLike, **options: Any) -> BaseFamily:
-    """Return a model to estimate: a built-in one by name, with its options, or a model file's."""
+    """Return a model to estimate: a built-in one by name, with its options, or a model file's.
+
+    Any model also takes `lower_bound`, `filter_iterations`, `trend`, `sharpe` and `prior`, as `fit` does.
+    """
+    remedies = {name: options.pop(name, None) for name in REMEDIES}
+    return remedied(_without_remedies(source, options), **remedies)
+
+
+def _without_remedies(source: FamilyLike, options: dict[str, Any]) -> BaseFamily:
     if isinstance(source, str) and source.lower() in FAMILIES:
         return _built_in(source.lower(), options)
     if options:
@@ -74,7 +88,7 @@ def saved_family(options: Mapping[str, Any]) -> BaseFamily:
     if options["name"] == "file":
         family: BaseFamily = _from_definition(own["definition"], own["source"])
     elif options["name"] in FAMILIES:
-        family = _built_in(options["name"], own)
+        family = read_family(options["name"], **own)
     else:
         raise InputError(
             "This fit's model was written in Python, so estimating it again needs that code. Pass it as family."

@@ -12,6 +12,7 @@ from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.surveys import COLUMN
 from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Layout, Params
+from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.abilities import require_no_calendar
 
@@ -20,8 +21,8 @@ _LARGEST_NOISE = 1e6
 
 
 @dataclass(frozen=True)
-class Surveys:
-    """An `Extension`. Each forecast is the model's own expectation under P, plus an error of one size."""
+class Surveys(Extension):
+    """Each forecast is the model's own expectation under P, plus an error of one size."""
 
     columns: tuple[str, ...]
     noise: float | None = None  # in percent; None estimates it
@@ -40,6 +41,10 @@ class Surveys:
                 f"survey_noise is a standard deviation in percent, at least {NOISE_FLOOR} and at most "
                 f"{_LARGEST_NOISE:g}, not {shown(self.noise)}."
             )
+
+    @property
+    def title(self) -> str:
+        return self.name
 
     def options(self) -> dict[str, Any]:
         return {"columns": list(self.columns), "noise": self.noise}

@@ -25,7 +25,7 @@ from jaxaffine.conventions.maturities import (
 from jaxaffine.conventions.units import PERCENT, UNITS
 from jaxaffine.core.coupons import Coupons
 from jaxaffine.core.model import Measure, Model, undiscounted
-from jaxaffine.core.quantity import Quantity
+from jaxaffine.core.quantity import Quantity, tangent
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.transition import shock_covariance, stationary_moments, transition
 from jaxaffine.execution.compilation import Program, is_traced
@@ -34,7 +34,7 @@ from jaxaffine.models.arrays import Numbers, State, as_array, as_states
 from jaxaffine.models.definition import core_model, definition_of
 from jaxaffine.models.feller import FellerCheck, check_feller
 from jaxaffine.models.jumps import Date, has_dates, valuation_time
-from jaxaffine.models.prices import rate_coefficients
+from jaxaffine.models.prices import rates
 
 
 class Origin(NamedTuple):
@@ -72,6 +72,10 @@ class AffineModel:
         lambda_root: Duarte's price of risk: adds ``sigma @ (lambda_root * √variances)`` to the drift under P alone.
         jumps: One dictionary per kind of jump, with `intensity` or `dates`, `size` and `risk`.
         today: The valuation date, for jumps on calendar dates; by default the computer's.
+        pricing: In place of `lambda0` and `lambda1`, the drift under Q: `mean` or `intercept`, and `transition`
+            or `reversion`.
+        lower_bound: The short rate is the larger of this and the rate above, which is then a shadow rate.
+        bound_order: How yields allow for it: 1 is Wu and Xia's approximation, and 2 a far closer one.
     """
 
     core: Model
@@ -98,6 +102,9 @@ class AffineModel:
         lambda_root: Numbers | None = None,
         jumps: Sequence[Mapping[str, Any]] = (),
         today: Date | None = None,
+        pricing: Mapping[str, Numbers] | None = None,
+        lower_bound: Numbers | None = None,
+        bound_order: int = 1,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
         vars(self).update(core=core_model(arguments), factors=tuple(factors))
@@ -142,12 +149,12 @@ class AffineModel:
 
     def yields(self, maturities: Maturities, state: State | None = None) -> Array:
         """Zero-coupon yields, and forward rates such as 5Y5Y."""
-        return self._at(rate_coefficients(self.core, self._spans(maturities)), state)
+        return self._at(rates(self.core, self._spans(maturities)), state)
 
     def forward_rates(self, horizons: Maturities, state: State | None = None) -> Array:
         """The forward short rate at each horizon: for one period, or instantaneous."""
         spans = premia.short_spans(self.core, to_spot_years(horizons))
-        return self._at(rate_coefficients(self.core, spans), state)
+        return self._at(rates(self.core, spans), state)
 
     def average_expected_short_rate(self, maturities: Maturities, state: State | None = None) -> Array:
         """The short rate expected under P, averaged over each bond's life."""
@@ -254,9 +261,10 @@ class AffineModel:
 
         It counts Poisson jumps, and holds between any dates of jumps.
         """
-        loadings = rate_coefficients(self.core, to_spans(maturities)).loadings
-        covariance = shock_covariance(self.core, self._state(state))
-        return jnp.sqrt(jnp.einsum("mi,...ij,mj->...m", loadings, covariance, loadings) / (self.period or 1))
+        state = self._state(state)
+        loadings = tangent(rates(self.core, to_spans(maturities)), state).loadings
+        variances = ((loadings @ shock_covariance(self.core, state)) * loadings).sum(-1)
+        return jnp.sqrt(variances / (self.period or 1))
 
     def conditional_moments(
         self, horizon: Maturity, state: State | None = None, *, measure: Measure = "P"
@@ -281,13 +289,15 @@ class AffineModel:
         self, maturities: Maturities, state: State | None = None, *, horizon: Maturity = "5Y"
     ) -> pd.DataFrame:
         """How yields respond to a shock of one standard deviation over a period, or a month, at this state."""
-        return responses.impulse_responses(self, horizon, self._loadings(maturities), self._state(state))
+        state = self._state(state)
+        return responses.impulse_responses(self, horizon, self._loadings(maturities, state), state)
 
     def variance_decomposition(
         self, maturities: Maturities, state: State | None = None, *, horizon: Maturity = "5Y"
     ) -> pd.DataFrame:
         """Each shock's share of the variance of yields' forecast errors, with variances held as at this state."""
-        return responses.variance_decomposition(self, horizon, self._loadings(maturities), self._state(state))
+        state = self._state(state)
+        return responses.variance_decomposition(self, horizon, self._loadings(maturities, state), state)
 
     def feller_conditions(self, tolerance: float = 0.01) -> FellerCheck:
         """Check that no variance can reach zero. The result is true if so, and else names what fails.
@@ -296,11 +306,10 @@ class AffineModel:
         """
         return check_feller(self.core, tolerance)
 
-    def _loadings(self, maturities: Maturities) -> dict[str, Array]:
+    def _loadings(self, maturities: Maturities, state: Array) -> dict[str, Array]:
         spans = to_spans(maturities)
-        return dict(
-            zip((span.label for span in spans), rate_coefficients(self.core, spans).loadings, strict=True)
-        )
+        loadings = tangent(rates(self.core, spans), state).loadings
+        return {span.label: row for span, row in zip(spans, loadings, strict=True)}
 
     def _at(self, coefficients: Quantity, state: State | None) -> Array:
         return jnp.asarray(coefficients.at(self._state(state)))
@@ -346,6 +355,8 @@ class AffineModel:
         kind = "Gaussian" if self.core.beta is None else "state-dependent volatility"
         if self.core.jumps:
             kind += " with jumps"
+        if self.core.lower_bound is not None:
+            kind += " with a lower bound"
         time = f"period {label(self.period)}" if self.period else "continuous time"
         return f"<AffineModel of {', '.join(self.factors)}: {kind}, {time}, {self.unit}>"
 

@@ -1,20 +1,30 @@
 """Between the numbers that people write down and the core's model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 
-from jaxaffine.conventions.errors import InputError, require_choice
+from jaxaffine.conventions.errors import InputError, require_choice, require_count, require_keys
 from jaxaffine.conventions.maturities import label, to_years
 from jaxaffine.conventions.units import MODEL_UNITS, UNITS
 from jaxaffine.core.model import Drift, Model, prices_of_risk, risk_neutral_drift
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.models.abilities import require_can_have_bound
 from jaxaffine.models.arrays import ArgumentError, as_array, unless_zero
 from jaxaffine.models.jumps import jump_keys, jumps_from
 
 MODEL_FORMAT = 1
 MOST_FACTORS = 50
+# The keys of a table of dynamics, with the argument of `AffineModel` for each under P.
+DYNAMICS = {
+    "mean": "mean",
+    "intercept": "drift_intercept",
+    "transition": "transition",
+    "reversion": "reversion",
+}
 _PRICES_OF_RISK = Program(prices_of_risk)
 
 
@@ -28,22 +38,18 @@ def core_model(arguments: Mapping[str, Any]) -> Model:
         value = arguments[name]
         return np.full((n,) * rank, default) if value is None else as_array(name, value, (n,) * rank)
 
-    needed, other = ("transition", "reversion") if period else ("reversion", "transition")
-    if arguments[needed] is None or arguments[other] is not None:
-        time = "A discrete-time model, which has a period," if period else "A continuous-time model"
-        raise InputError(f"{time} takes its dynamics from {needed}, not {other}. Give {needed} alone.")
-    if arguments["mean"] is not None and arguments["drift_intercept"] is not None:
-        raise InputError("The dynamics have both a mean and an intercept. Give one of them.")
-    slope = given("transition", 2) if period else -given("reversion", 2)
-    pull = np.eye(n) - slope if period else -slope
-    drift_p = Drift(given("drift_intercept", 1) + pull @ given("mean", 1), slope)
+    dynamics = {key: arguments[name] for key, name in DYNAMICS.items()}
+    drift_p = _drift(dynamics, DYNAMICS, period, n)
 
     sigma, alpha, beta = given("sigma", 2), given("alpha", 1, default=1.0), unless_zero(given("beta", 2))
     if beta is None and not is_traced(alpha) and (alpha < 0).any():
         raise ArgumentError(
             f"alpha holds {alpha.min():g}, a negative variance. Make it positive, or give beta too.", "alpha"
         )
-    drift_q = risk_neutral_drift(drift_p, sigma, alpha, beta, given("lambda0", 1), given("lambda1", 2))
+    if arguments["pricing"] is None:
+        drift_q = risk_neutral_drift(drift_p, sigma, alpha, beta, given("lambda0", 1), given("lambda1", 2))
+    else:
+        drift_q = _pricing_drift(arguments, period, n)
     rate_intercept, rate_loadings = given("rate_intercept", 0), given("rate_loadings", 1, default=1.0)
     jumps, today = jumps_from(arguments["jumps"], arguments["today"], n)
     lambda_root = unless_zero(given("lambda_root", 1))
@@ -53,10 +59,50 @@ def core_model(arguments: Mapping[str, Any]) -> Model:
             "Write it in continuous time, with reversion in place of transition.",
             "jumps" if jumps else "lambda_root",
         )
-    return Model(
+    model = Model(
         rate_intercept, rate_loadings, drift_p, drift_q, sigma, alpha, beta,
         period=period, unit=UNITS[arguments["unit"]], jumps=jumps, time=today, lambda_root=lambda_root,
     )  # fmt: skip
+    require_count("bound_order", arguments["bound_order"], 1, 2)
+    model = replace(model, bound_order=2) if arguments["bound_order"] == 2 else model
+    if arguments["lower_bound"] is None:
+        return model
+    require_can_have_bound(model)
+    return replace(model, lower_bound=given("lower_bound", 0))
+
+
+def _drift(keys: Mapping[str, Any], names: Mapping[str, str], period: float | None, n: int) -> Drift:
+    """From the keys of a table of dynamics. `names` are what a message calls them."""
+
+    def given(key: str, rank: int) -> Any:
+        return (
+            np.zeros((n,) * rank) if keys.get(key) is None else as_array(names[key], keys[key], (n,) * rank)
+        )
+
+    needed, other = ("transition", "reversion") if period else ("reversion", "transition")
+    if keys.get(needed) is None or keys.get(other) is not None:
+        time = "A discrete-time model, which has a period," if period else "A continuous-time model"
+        raise InputError(
+            f"{time} takes its dynamics from {names[needed]}, not {names[other]}. Give {names[needed]} alone."
+        )
+    if keys.get("mean") is not None and keys.get("intercept") is not None:
+        raise InputError("The dynamics have both a mean and an intercept. Give one of them.")
+    slope = given("transition", 2) if period else -given("reversion", 2)
+    pull = np.eye(n) - slope if period else -slope
+    return Drift(given("intercept", 1) + pull @ given("mean", 1), slope)
+
+
+def _pricing_drift(arguments: Mapping[str, Any], period: float | None, n: int) -> Drift:
+    require_keys("pricing", keys := arguments["pricing"], DYNAMICS)
+    if arguments["lambda0"] is not None or arguments["lambda1"] is not None:
+        raise InputError(
+            "pricing gives the drift under Q, and so do lambda0 and lambda1. Keep one of the two ways."
+        )
+    if ("mean" in keys) == ("intercept" in keys):
+        raise InputError(
+            "pricing needs a mean or an intercept, and not both. Give one, even if it is all zeros."
+        )
+    return _drift(keys, {key: f"pricing.{key}" for key in DYNAMICS}, period, n)
 
 
 def _count_factors(factors: object) -> int:
@@ -73,29 +119,53 @@ def _count_factors(factors: object) -> int:
     return len(factors)
 
 
-def definition_of(core: Model, factors: Sequence[str], unit: str) -> dict[str, Any]:
-    """The keys of the model file."""
-    lambda0, lambda1 = _PRICES_OF_RISK(core)
-    intercept, slope = map(np.asarray, core.drift_p)
-    pull = np.eye(len(factors)) - slope if core.period else -slope
+def has_prices_of_risk(core: Model) -> bool:
+    """Whether some `lambda0` and `lambda1` give the drift under Q. Where it was given directly, none may."""
+    core, prices = jax.tree.map(np.asarray, (core, _PRICES_OF_RISK(core)))
+    real, neutral = core.drift_p, core.drift_q
+    implied = risk_neutral_drift(real, core.sigma, core.alpha, core.beta, *prices)
+    return not any(
+        np.abs(ours - theirs).max() > 1e-7 * np.abs(theirs - under_p).max() + 1e-13
+        for ours, theirs, under_p in zip(implied, neutral, real, strict=True)
+    )
+
+
+def _keys_of(drift: Drift, period: float | None) -> dict[str, np.ndarray]:
+    intercept, slope = map(np.asarray, drift)
+    pull = np.eye(len(slope)) - slope if period else -slope
     has_mean = np.linalg.svd(pull, compute_uv=False)[-1] > 1e-9
-    dynamics = {"mean": np.linalg.solve(pull, intercept)} if has_mean else {"intercept": intercept}
-    tables = {
+    constant = {"mean": np.linalg.solve(pull, intercept)} if has_mean else {"intercept": intercept}
+    return constant | ({"transition": slope} if period else {"reversion": pull})
+
+
+def definition_of(
+    core: Model, factors: Sequence[str], unit: str, by_risk: bool | None = None
+) -> dict[str, Any]:
+    """The keys of the model file. It has prices of risk if `by_risk`, and by default wherever there are any."""
+    tables: dict[str, dict[str, Any]] = {
         "short_rate": {"intercept": core.rate_intercept, "loadings": core.rate_loadings},
-        "dynamics": dynamics | ({"transition": slope} if core.period else {"reversion": pull}),
+        "dynamics": _keys_of(core.drift_p, core.period),
         "volatility": {
             "sigma": core.sigma,
             "alpha": core.alpha,
-            "beta": 0 * pull if core.beta is None else core.beta,
+            "beta": np.zeros(core.sigma.shape) if core.beta is None else core.beta,
         },
-        "risk": {"lambda0": lambda0, "lambda1": lambda1}
-        | ({} if core.lambda_root is None else {"lambda_root": core.lambda_root}),
     }
+    if has_prices_of_risk(core) if by_risk is None else by_risk:
+        tables["risk"] = dict(zip(("lambda0", "lambda1"), _PRICES_OF_RISK(core), strict=True))
+    else:
+        tables["pricing"] = _keys_of(core.drift_q, core.period)
+    if core.lambda_root is not None:
+        tables.setdefault("risk", {})["lambda_root"] = core.lambda_root
+    if core.lower_bound is not None:
+        tables["short_rate"]["lower_bound"] = core.lower_bound
     time = {"time": "discrete", "period": label(core.period)} if core.period else {"time": "continuous"}
     numbers = {
         name: {key: (np.asarray(value) + 0.0).tolist() for key, value in table.items()}
         for name, table in tables.items()
     }
+    if core.bound_order:
+        numbers["short_rate"]["bound_order"] = core.bound_order
     return {
         "format": MODEL_FORMAT,
         **time,

@@ -12,17 +12,17 @@ from jaxaffine.conventions.toml_text import parse_toml
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import ArgumentError, Numbers
-from jaxaffine.models.definition import MODEL_FORMAT
+from jaxaffine.models.definition import DYNAMICS, MODEL_FORMAT
 
 # Each table's keys, with the argument of `AffineModel` that each stands for.
 _TABLES = {
-    "short_rate": {"intercept": "rate_intercept", "loadings": "rate_loadings"},
-    "dynamics": {
-        "mean": "mean",
-        "intercept": "drift_intercept",
-        "transition": "transition",
-        "reversion": "reversion",
+    "short_rate": {
+        "intercept": "rate_intercept",
+        "loadings": "rate_loadings",
+        "lower_bound": "lower_bound",
+        "bound_order": "bound_order",
     },
+    "dynamics": DYNAMICS,
     "volatility": {"sigma": "sigma", "alpha": "alpha", "beta": "beta"},
     "risk": {"lambda0": "lambda0", "lambda1": "lambda1", "lambda_root": "lambda_root"},
 }
@@ -101,7 +101,7 @@ def model_from(definition: Mapping[str, Any], value_of: ValueOf = _no_parameters
     require_keys(
         "the file",
         definition,
-        [*_REQUIRED, "period", "risk", "jumps", "today", "parameters", "observed", *FAMILY_KEYS],
+        [*_REQUIRED, "period", "risk", "pricing", "jumps", "today", "parameters", "observed", *FAMILY_KEYS],
         _REQUIRED,
     )
     if definition["format"] != MODEL_FORMAT:
@@ -120,6 +120,11 @@ def model_from(definition: Mapping[str, Any], value_of: ValueOf = _no_parameters
         }
     if not {"mean", "drift_intercept"} & set(arguments):
         raise InputError("[dynamics] lacks the key 'mean'. Add it, or 'intercept'.")
+    if "pricing" in definition:
+        require_keys("[pricing]", table := definition["pricing"], DYNAMICS)
+        arguments["pricing"] = {
+            key: substituted(f"pricing.{key}", value, value_of) for key, value in table.items()
+        }
     jumps = definition.get("jumps", [])
     return AffineModel(
         definition["factors"],

@@ -15,6 +15,7 @@ from jaxaffine.core.model import AnyArray, Model
 from jaxaffine.core.options import Option, option_on_bonds
 from jaxaffine.core.pricing import Affine
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.models.abilities import require_no_bound
 from jaxaffine.models.arrays import Numbers, as_array
 from jaxaffine.models.prices import log_prices, refined
 
@@ -88,6 +89,7 @@ def _options(
     is_call: bool,
 ) -> Array:
     """Sum over the expiries. The leading axes of the amounts, strikes and states broadcast."""
+    require_no_bound(model, "An option's price")
     require_multiples([Span(0, span) for span in (*expiries, *years)], model.period)
     expiries = np.asarray(expiries, float)
     bonds = log_prices(model, np.asarray(years, float), ahead=expiries)

@@ -8,13 +8,14 @@ from jax import Array
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
-from jaxaffine.core.model import AnyArray, Measure, Model, under, without_risk
-from jaxaffine.core.pricing import Affine
+from jaxaffine.core.bound import bounded_rates
+from jaxaffine.core.model import AnyArray, Measure, Model, shadow, under, without_risk
 from jaxaffine.core.quantity import Difference, Quantity
 from jaxaffine.core.riccati import jump_return
 from jaxaffine.core.simulation import safe_sqrt
 from jaxaffine.core.transition import local_moments, transition
-from jaxaffine.models.prices import log_prices, rate_coefficients
+from jaxaffine.models.abilities import require_no_bound
+from jaxaffine.models.prices import log_prices, rate_coefficients, rates
 
 DEFINITIONS = {
     "expectations": (
@@ -35,29 +36,33 @@ _INSTANT = 1e-4
 _RUNAWAY_CONVEXITY = 2.0  # percentage points
 
 
-def average_expected_short_rate(model: Model, spans: Sequence[Span], measure: Measure = "P") -> Affine:
-    return rate_coefficients(without_risk(model, measure), spans)
+def average_expected_short_rate(model: Model, spans: Sequence[Span], measure: Measure = "P") -> Quantity:
+    unbounded = rate_coefficients(without_risk(shadow(model), measure), spans)
+    if model.lower_bound is None:
+        return unbounded
+    return bounded_rates(unbounded, under(model, measure), tuple(spans), are_forwards=False)
 
 
 def term_premium(model: Model, spans: Sequence[Span]) -> Quantity:
-    return Difference(rate_coefficients(model, spans), average_expected_short_rate(model, spans))
+    return Difference(rates(model, spans), average_expected_short_rate(model, spans))
 
 
-def yield_without_risk_prices(model: Model, spans: Sequence[Span]) -> Affine:
-    return rate_coefficients(under(model, "P"), spans)
+def yield_without_risk_prices(model: Model, spans: Sequence[Span]) -> Quantity:
+    return rates(under(model, "P"), spans)
 
 
 def premium_without_convexity(model: Model, spans: Sequence[Span]) -> Quantity:
-    return Difference(rate_coefficients(model, spans), yield_without_risk_prices(model, spans))
+    return Difference(rates(model, spans), yield_without_risk_prices(model, spans))
 
 
 def convexity(model: Model, spans: Sequence[Span]) -> Quantity:
     """The yield minus the average short rate expected under Q; never positive for a spot rate."""
-    return Difference(rate_coefficients(model, spans), average_expected_short_rate(model, spans, "Q"))
+    return Difference(rates(model, spans), average_expected_short_rate(model, spans, "Q"))
 
 
 def expected_excess_returns(model: Model, maturities: Sequence[float], states: AnyArray) -> Array:
     """A bond's exposure to the state times the gap between the two drifts, and the same for Poisson jumps."""
+    require_no_bound(model, "An expected excess return")
     require_multiples([Span(0, years) for years in maturities], model.period)
     exposures = log_prices(model, np.array(maturities) - (model.period or 0)).loadings
     real, neutral = model.drift_p, model.drift_q
@@ -90,7 +95,7 @@ def about_extrapolation(model: Model, state: np.ndarray, longest_fitted: float, 
     if years <= 2 * longest_fitted:
         return ""
     doubt = f"Rates {years:.3g} years out are not credible: the fitted maturities end at {label(longest_fitted)}, and"
-    priced = np.flatnonzero(rate_coefficients(model, [Span(0, longest_fitted)]).loadings[0])
+    priced = np.flatnonzero(rate_coefficients(shadow(model), [Span(0, longest_fitted)]).loadings[0])
     if slowest_speed(model, "Q", priced) <= 0:
         return (
             f"{doubt} a root under Q is at or above one. Fit longer maturities, "
@@ -112,9 +117,9 @@ def short_spans(model: Model, horizons: Iterable[float]) -> list[Span]:
 
 Table = Callable[[Model, Sequence[Span]], Quantity]
 _COMMON: dict[str, Table] = {
-    "fitted": rate_coefficients,
+    "fitted": rates,
     "convexity": convexity,
-    "forward_rates": rate_coefficients,
+    "forward_rates": rates,
     "expected_short_rate": average_expected_short_rate,
 }
 # The dated tables under each definition.

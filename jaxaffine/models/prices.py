@@ -12,10 +12,13 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
-from jaxaffine.core.model import Model, Shift, unshifted
+from jaxaffine.core.bound import at_least_bound, bounded_rates
+from jaxaffine.core.model import Model, Shift, shadow, unshifted
 from jaxaffine.core.pricing import Affine, log_price_coefficients
+from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.riccati import STEPS_PER_YEAR
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.models.abilities import require_no_bound
 
 _RICCATI_TOLERANCE = 1e-9  # between two grids; the finer one is sixteen times closer to the truth
 _TRACED_TOLERANCE = 1e-5
@@ -29,8 +32,19 @@ def _coefficients(longest: float, steps_per_year: int, model: Model, years: jax.
 _COEFFICIENTS = Program(_coefficients, static=2)
 
 
+def rates(model: Model, spans: Sequence[Span]) -> Quantity:
+    """Spot and forward rates in percent per year, continuously compounded."""
+    return bounded_rates(rate_coefficients(shadow(model), spans), model, tuple(spans))
+
+
+def short_rate(model: Model) -> Quantity:
+    """In percent per year."""
+    intercept, loadings = short_rate_coefficients(shadow(model))
+    return at_least_bound(Affine(intercept + np.zeros(1), loadings[None]), model)
+
+
 def rate_coefficients(model: Model, spans: Sequence[Span], ahead: np.ndarray | float = 0.0) -> Affine:
-    """Spot and forward rates in percent per year, continuously compounded. `ahead` is as for `log_prices`."""
+    """The `rates` of a model without a lower bound. `ahead` is as for `log_prices`."""
     require_multiples(spans, model.period)
     starts, ends = np.array(spans).T
     years, (first, last) = np.unique([starts, ends], return_inverse=True)
@@ -46,6 +60,7 @@ def log_prices(model: Model, years: np.ndarray, ahead: np.ndarray | float = 0.0)
 
     They hold `ahead` years from now. Those that a calendar of jumps or a shift makes vary get its axes first.
     """
+    require_no_bound(model)
     if (shift := model.shift) is not None:
         intercepts, loadings = log_prices(unshifted(model), years, ahead)
         so_far = integrated_shift(shift, np.add.outer(ahead, np.append(0, years)))
@@ -133,4 +148,5 @@ def _explosion(model: Model, years: float) -> str:
 
 def short_rate_coefficients(model: Model) -> Affine:
     """The short rate in percent per year, as a function of the state."""
+    require_no_bound(model)
     return Affine(PERCENT * model.unit * model.rate_intercept, PERCENT * model.unit * model.rate_loadings)

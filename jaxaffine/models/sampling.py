@@ -15,10 +15,11 @@ from jaxaffine.core.draws import MOST_STEPS, Draws, key_of
 from jaxaffine.core.inversion import par_excess
 from jaxaffine.core.kalman import error_variances
 from jaxaffine.core.observations import Yields
+from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
 from jaxaffine.core.state_space import Normal, StateSpace
-from jaxaffine.core.system import System, state_space
+from jaxaffine.core.system import Given, System, space_and_observed
 from jaxaffine.data.calendar import period_ends, period_numbers
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.limits import LIMITS
@@ -30,22 +31,25 @@ from jaxaffine.models.schemes import longest_step, schedule_for
 _RUN_IN_YEARS = 100
 _MOST_YEARS = 2000
 _ERRORS, _STARTS = 4, 8  # streams of draws
-_STATE_SPACE, _PAR_EXCESS = Program(state_space), Program(par_excess)
+_SPACE_AND_OBSERVED, _PAR_EXCESS = Program(space_and_observed), Program(par_excess)
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
     space: StateSpace
+    observed: Quantity
     schedule: Schedule
     rows: int
     seed: int
     system: System
 
     @classmethod
-    def of(cls, system: System, rows: int, seed: int) -> "Sampler":
+    def of(cls, system: System, rows: int, seed: int, bounds: np.ndarray | None = None) -> "Sampler":
+        """A moving lower bound takes the given path, `bounds`, in every sample."""
         require_seed(seed)
         require_no_calendar(system.is_dated, "Drawing a panel")
-        model, space = system.models[0], jax.tree.map(np.asarray, _STATE_SPACE(system))
+        model, given = system.models[0], Given(bound=cast(Array | None, bounds))
+        space, observed = jax.tree.map(np.asarray, _SPACE_AND_OBSERVED(system, given))
         if not np.isfinite(space.first_state.mean).all():
             raise InputError(
                 "The model is not stationary under P, so a sample has no law to start from. Make it revert."
@@ -57,7 +61,9 @@ class Sampler:
                 first_state=space.first_state._replace(covariance=0 * space.first_state.covariance)
             )
         times = system.step * (run_in + np.arange(1, rows + 1))
-        return cls(space, schedule_for(model, "P", times, longest_step(model, "P")), rows, seed, system)
+        return cls(
+            space, observed, schedule_for(model, "P", times, longest_step(model, "P")), rows, seed, system
+        )
 
     def observations(self, numbers: Iterable[int]) -> list[np.ndarray]:
         return [self.draw(number, 1)[1][0] for number in numbers]
@@ -65,7 +71,8 @@ class Sampler:
     def draw(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The states and the observations of `count` samples: samples by dates by columns."""
         states, values = map(
-            np.asarray, _SAMPLES(self.space, self.schedule, key_of(self.seed), first + np.arange(count))
+            np.asarray,
+            _SAMPLES(self.space, self.observed, self.schedule, key_of(self.seed), first + np.arange(count)),
         )
         if (portfolios := self.system.portfolios) is not None:  # their errors are zero
             values = values - (portfolios.at(values) - states) @ np.linalg.pinv(portfolios.loadings).T
@@ -75,22 +82,35 @@ class Sampler:
 
 
 def sample_panel(
-    system: System, columns: Sequence[str], frequency: str, rows: int, seed: int, number: int = 0
+    system: System,
+    columns: Sequence[str],
+    frequency: str,
+    rows: int,
+    seed: int,
+    number: int = 0,
+    like: Panel | None = None,
 ) -> Panel:
-    """One sample as a panel, whose arbitrary dates end in 2024."""
+    """One sample as a panel, whose arbitrary dates end in 2024. A moving bound follows that of `like`, then stays."""
     require_count("rows", rows, 2, min(round(_MOST_YEARS / system.step), LIMITS["periods"]))
     dates = period_ends(
         period_numbers(pd.DatetimeIndex(["2024-12-31"]), frequency)[0] + np.arange(1 - rows, 1), frequency
     )
-    (values,) = Sampler.of(system, rows, seed).observations([number])
+    bounds = None
+    if system.bound_column and like is not None:
+        bounds = like.series[system.bound_column].to_numpy()[np.minimum(np.arange(rows), len(like) - 1)]
+    (values,) = Sampler.of(system, rows, seed, bounds).observations([number])
     table = pd.DataFrame(values, dates, list(columns))
+    if bounds is not None:
+        table[system.bound_column] = bounds
     n_yields = len(cast(Yields, system.blocks[0]).noise)
     parts = table.iloc[:, :n_yields], table.iloc[:, n_yields:]
     coupons = system.inversion.coupons_per_year if system.inversion else 0
     return Panel(*parts, frequency, f"Simulated with seed {seed}", coupons_per_year=coupons)
 
 
-def _samples(space: StateSpace, schedule: Schedule, key: Array, numbers: Array) -> tuple[Array, Array]:
+def _samples(
+    space: StateSpace, observed: Quantity, schedule: Schedule, key: Array, numbers: Array
+) -> tuple[Array, Array]:
     def normals(stream: int, number: Array, step: Array | int, count: int) -> Array:
         draws = Draws(key, number.astype(np.uint32), jnp.asarray(step, np.uint32)).stream(stream)
         pairs = jax.vmap(lambda slot: jnp.stack(draws.normals(2, slot)))(jnp.arange(-(-count // 2)))
@@ -106,7 +126,7 @@ def _samples(space: StateSpace, schedule: Schedule, key: Array, numbers: Array) 
     states = jnp.stack(simulate_paths(schedule, start_at(starts, len(numbers)), key, numbers).factors).T
     dates = jnp.arange(states.shape[1])
     noise = jax.vmap(jax.vmap(errors, (None, 0, 0)), (0, None, 0))(numbers, dates, states)
-    return states, space.observed.at(states) + noise
+    return states, observed.at(states) + noise
 
 
 _SAMPLES = Program(_samples)

@@ -12,7 +12,7 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturity, Span, label, require_multiples, to_years
 from jaxaffine.core.draws import MOST_STEPS
 from jaxaffine.core.jumps import SAME_TIME, calendar_of
-from jaxaffine.core.model import Measure, Model, between_jumps, unshifted
+from jaxaffine.core.model import Measure, Model, between_jumps, shadow, unshifted
 from jaxaffine.core.schemes.discrete import Discrete
 from jaxaffine.core.schemes.euler import Euler
 from jaxaffine.core.schemes.floor import Floored
@@ -87,12 +87,15 @@ def longest_step(model: Model, measure: Measure, step: Maturity | None = None) -
 
 
 def schedule_for(
-    model: Model, measure: Measure, times: np.ndarray, step: float, floor: float | None = None
+    model: Model, measure: Measure, times: np.ndarray, step: float, floor: Array | float | None = None
 ) -> Schedule:
     """Reach each of the rising `times`, and each date of jumps, in equal steps no longer than `step`.
 
-    `floor` cuts off the short rate that discounts, in decimals.
+    `floor` cuts off the short rate that discounts, in decimals. A lower bound does so too.
     """
+    if model.lower_bound is not None:
+        floor = model.unit * model.lower_bound
+        model = shadow(model)
     require_multiples([Span(0, years) for years in times], model.period)
     stops, recorded = times, None
     if model.time is not None:

@@ -9,12 +9,14 @@ from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.model import Model, Shift, unshifted
 from jaxaffine.core.pricing import Affine
 from jaxaffine.data.curve import Curve
+from jaxaffine.models.abilities import require_no_bound
 from jaxaffine.models.premia import short_spans
 from jaxaffine.models.prices import integrated_shift, rate_coefficients, short_rate_coefficients
 
 
 def shifted(model: Model, state: Array, curve: Curve) -> Model:
     """The model whose prices at `state` are the curve's. Derivatives through this hold the curve fixed."""
+    require_no_bound(model, "A shift to today's curve")
     knots = np.append(0, curve.maturities)
     return replace(model, shift=Shift(unshifted(model), state, knots, curve.log_discount(knots)))
 

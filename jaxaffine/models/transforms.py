@@ -15,6 +15,7 @@ from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.model import Model, undiscounted
 from jaxaffine.core.riccati import STEPS_PER_YEAR, transform
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.models.abilities import require_no_bound
 from jaxaffine.models.arrays import Numbers
 from jaxaffine.models.prices import log_prices, refined
 
@@ -51,6 +52,7 @@ _TRANSFORMS, _MOMENT = Program(_transforms, static=2), Program(_moment, static=3
 
 def transforms(model: Model, years: float, given: Numbers, states: Array) -> Array:
     """``E_Q exp(-∫r + u·x)``. The leading axes of the `given` u and `states` broadcast."""
+    require_no_bound(model, "The affine transform")
     require_multiples([Span(0, years)], model.period)
     try:
         u = jnp.asarray(given) * 1.0
@@ -95,6 +97,7 @@ def moment(model: Model, years: float, powers: Numbers, states: Array) -> Array:
 
 def holding_returns(model: Model, hold: float, maturities: Sequence[float], states: Array) -> Array:
     """The log of each bond's expected gross return over `hold` years, less the riskless one, per year."""
+    require_no_bound(model, "An expected excess return")
     require_multiples([Span(0, years) for years in (hold, *maturities)], model.period)
     if min(maturities) < hold:
         raise InputError(

@@ -9,6 +9,7 @@ from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities, is_multiple, to_spans
 from jaxaffine.models.premia import TABLES
+from jaxaffine.report.expectations import long_run_figure, shadow_rate_figure
 from jaxaffine.report.style import (
     BLUE,
     GREY,
@@ -29,7 +30,8 @@ def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None =
 
     Args:
         fit: The estimated model.
-        figure: "curve", "term_premium", "decomposition", "fit", "loadings", "factors" or "responses".
+        figure: "curve", "term_premium", "decomposition", "fit", "loadings", "factors", "responses",
+            "shadow_rate" or "long_run_rate".
         maturities: Those to show over time; "decomposition" takes the longest.
     """
     require_choice("figure", figure, FIGURES)
@@ -74,15 +76,9 @@ def _curve(fit: Fit, _: list[str]) -> Figure:
         TABLES[fit.core.labels.premium][name](fit.model.core, to_spans(years)).at(fit.core.state_means()[-1])
         for name in ("fitted", "average_expected_short_rate")
     )
-    axes.plot(
-        fit.panel.maturities,
-        fit.panel.yields.iloc[-1],
-        "o",
-        color=INK,
-        ms=4,
-        label=observed_label(fit),
-        zorder=3,
-    )
+    if (is_spot := np.array([not span.start for span in fit.panel.spans])).any():
+        observed = np.array(fit.panel.maturities)[is_spot], fit.panel.yields.iloc[-1][is_spot]
+        axes.plot(*observed, "o", color=INK, ms=4, label=observed_label(fit), zorder=3)
     axes.plot(years, fitted, color=INK, label="Fitted yield")
     axes.plot(years, expected, color=BLUE, label="Average expected short rate")
     axes.fill_between(years, expected, fitted, color=ORANGE, alpha=0.25, linewidth=0, label="Term premium")
@@ -190,4 +186,6 @@ FIGURES: dict[str, Callable[[Fit, list[str]], Figure]] = {
     "loadings": _loadings,
     "factors": _factors,
     "responses": _responses,
+    "shadow_rate": shadow_rate_figure,
+    "long_run_rate": long_run_figure,
 }

@@ -9,6 +9,7 @@ from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.families.built_in.components import WEIGHTS
+from jaxaffine.report import expectations
 from jaxaffine.report.figures import headline_maturities, headline_of, observed_label, plot
 from jaxaffine.report.html import Section, formatted, render
 from jaxaffine.results.cautions import about_uncertainty
@@ -39,13 +40,15 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
         f"and a term premium of {premium:.2f}%{band}. The premium averaged "
         f"{average:.2f}% over the sample."
     )
+    when = "" if fit.core.bounds is None else f", on {day}"
     notes = about_uncertainty(fit.core)
     sections = [
         Section(f"The curve on {day}", fit.definition, plot(fit, "curve"), formatted(latest)),
         Section("Term premia over time", " ".join(notes[-1:]), plot(fit, "term_premium", drawn)),
         Section(f"The {headline} rate and its parts", figure=plot(fit, "decomposition", drawn)),
+        *expectations.sections(fit),
         Section("Fit", "Observed minus fitted yields, in basis points.", plot(fit, "fit"), _errors(fit)),
-        Section("Loadings", "How yields respond to one unit of each factor.", plot(fit, "loadings")),
+        Section("Loadings", f"How yields respond to one unit of each factor{when}.", plot(fit, "loadings")),
         Section("Factors", "Dotted lines mark the sample means.", plot(fit, "factors")),
         *_shocks(fit, drawn),
         Section("Parameters", " ".join(notes[:-1]), table=_parameters(fit)),

@@ -83,7 +83,7 @@ def _page(model: AffineModel, plan: Plan, checks: Checks) -> str:
             Section(
                 "Rates",
                 f"The median, with 50%, 90% and 99% of the first {len(checks.sample['deflator']):,} paths.",
-                _fans(plan.times, {name: checks.sample[name] for name in list(plan.rates)[:_MOST_PANELS]}),
+                _fans(plan.times, {name: checks.sample[name] for name in plan.rates[:_MOST_PANELS]}),
             ),
             Section("Negative rates", "The share of all paths below zero.", _negative(checks.negative)),
             Section(

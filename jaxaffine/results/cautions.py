@@ -12,14 +12,14 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import listing
 from jaxaffine.conventions.methods import FILTER
 from jaxaffine.core.jumps import calendar_of
-from jaxaffine.data.calendar import FREQUENCIES, period_numbers
+from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.models.jumps import date_at
-from jaxaffine.models.premia import NOT_AFFINE, average_expected_short_rate, short_spans
+from jaxaffine.models.premia import NOT_AFFINE
+from jaxaffine.results.about_expectations import about_expectations
 
 # Ten-year windows of US data put the ten-year premium up to 150 bp from the full sample's.
 _SHORT_SAMPLE_YEARS = 15
 _ROUGH_DENSITY = 0.5  # in log-likelihood: what one standard error in a parameter is worth
-_NEAR_ZERO = 0.25  # percent
 _WILD_ERROR = 2.0  # percentage points
 
 
@@ -41,7 +41,7 @@ def about_fit(fitted: Fitted) -> list[str]:
         _failed_refits(provenance.failed_refits),
         _short_sample(fitted),
         _frequent_rows(fitted),
-        _lower_bound(fitted),
+        *about_expectations(fitted),
         _wild_cell(tables.residuals(fitted)[fitted.panel.yields.columns], fitted.panel.frequency),
     ]
     return [message for message in messages if message]
@@ -58,8 +58,16 @@ def about_uncertainty(fitted: Fitted) -> list[str]:
             f"The fit errors are autocorrelated ({persistence:.2f} for the median maturity), so these standard "
             f"errors are too small. {argument('covariance', 'newey-west')} allows for that."
         )
+    if provenance.has_prior:
+        notes.append(
+            "Under the prior, the estimates are the posterior's mode, and the standard errors count the prior as "
+            "information. The log-likelihood is the data's alone at those estimates, so it is below its maximum; "
+            "AIC and BIC count every parameter in full, and cannot judge the prior."
+        )
     kind, uncertainty = list(fitted.uncertainties.items())[-1]
     caveat = uncertainty.caveat(fitted.confidence)
+    if provenance.has_prior or provenance.has_trend or fitted.system.is_bounded:
+        caveat += " Those simulations had no lower bound, prior or trend."
     if kind == DELTA and not fitted.system.is_dated:
         caveat += f" {argument('bootstrap', 200)} gives bands that cover better."
     return [*notes, caveat]
@@ -193,29 +201,6 @@ def _frequent_rows(fitted: Fitted) -> str:
         "the term premium by half a percentage point. "
         f"Estimate on months ({argument('frequency', 'monthly', of='read_yields')}), "
         "then update that fit with the days."
-    )
-
-
-def _lower_bound(fitted: Fitted) -> str:
-    yields, model = fitted.panel.yields, fitted.history.model
-    if (lowest := float(yields.min().min())) > 2 * _NEAR_ZERO:
-        return ""
-    step = model.period * max(round(0.25 / model.period), 1) if model.period else 0.25
-    expected = np.asarray(
-        average_expected_short_rate(model, short_spans(model, step * np.arange(1, 21))).at(
-            fitted.state_means("smoothed")
-        )
-    )
-    below, stuck = expected.min(1) < lowest - _NEAR_ZERO, (yields.iloc[:, 0] < _NEAR_ZERO).to_numpy()
-    periods = period_numbers(yields.index, fitted.panel.frequency)
-    years_below, years_stuck = (len(set(periods[rows])) * fitted.panel.step for rows in (below, stuck))
-    if years_below < 0.5 and not (years_stuck >= 1 and expected.min() < lowest):
-        return ""
-    first, last = yields.index[below | stuck][[0, -1]]
-    return (
-        f"Lower bound: between {first:%Y-%m} and {last:%Y-%m} the model at times expects short rates below the "
-        f"lowest yield observed ({expected.min():.2f}% against {lowest:.2f}%). It knows no lower bound, so while "
-        "rates are near one it understates expectations and overstates term premia."
     )
 
 

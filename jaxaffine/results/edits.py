@@ -10,6 +10,7 @@ from jaxaffine.analysis.tables import noise
 from jaxaffine.conventions.documents import plain
 from jaxaffine.estimation.states import given_by
 from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.definition import definition_of
 
 # Of an array's largest entry. Means and prices of risk come from solving, which rounds differently on each machine.
 _RELATIVE_TOLERANCE = 1e-6
@@ -19,10 +20,13 @@ _ROUNDING = 1e-14
 
 def edited_keys(document: Mapping[str, Any], fitted: Fitted) -> list[str]:
     """Those whose values are not the system's. A missing key or another shape is damage, and a ValueError."""
-    core = given_by(fitted.panel).on(-1).applied_to(fitted.system.models[0])
+    core = given_by(fitted.panel, fitted.system.bound_column).on(-1).applied_to(fitted.system.models[0])
+    model = AffineModel.from_core(core, fitted.labels.factors)
     expected = plain(
         {
-            "model": AffineModel.from_core(core, fitted.labels.factors).to_dict(),
+            "model": definition_of(
+                core, model.factors, model.unit, by_risk="pricing" not in document["model"]
+            ),
             "noise": noise(fitted).to_dict(),
         }
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from jaxaffine.analysis import bands, forecasts, hypotheses, shocks, tables
+from jaxaffine.analysis import bands, forecasts, hypotheses, long_run, shadow, shocks, tables
 from jaxaffine.analysis.bands import Band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.hypotheses import ModelFunction, Test
@@ -55,7 +55,7 @@ class Fit:
 
     @property
     def llf(self) -> float:
-        """The log-likelihood of the yields in percent, with all constants."""
+        """The log-likelihood of the yields in percent, with all constants, and without any prior's penalty."""
         return self.core.provenance.llf
 
     @property
@@ -151,6 +151,25 @@ class Fit:
         """The short rate expected under P at each horizon."""
         return tables.dated(self.core, "expected_short_rate", horizons, states)
 
+    def shadow_rate(self, states: str | None = None, *, confidence: float | None = None) -> pd.DataFrame:
+        """For a fit with a lower bound: the `shadow_rate`, its band's `lower` and `upper` limits, and the `bound`."""
+        return shadow.shadow_rate(self.core, states, self._checked_confidence(confidence))
+
+    def liftoff(self, states: str | None = None, *, confidence: float | None = None) -> pd.DataFrame:
+        """The years until the short rate first leaves its bound: the `median` under P, and `lower` and `upper` limits.
+
+        They are zero while it is above the bound, and NaN beyond 30 years. The limits cover future shocks alone.
+        """
+        return shadow.liftoff(self.core, states, self._checked_confidence(confidence))
+
+    def long_run_rate(self, states: str | None = None) -> pd.DataFrame:
+        """Where the short rate is expected to settle; with a lower bound, where its median does."""
+        return long_run.long_run_rate(self.core, states)
+
+    def sharpe_ratio(self, states: str | None = None) -> pd.Series:
+        """The best Sharpe ratio a year that the model's prices of risk offer."""
+        return long_run.sharpe_ratio(self.core, states)
+
     def inflation(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
         """Columns by part, then maturity: `breakeven`, nominal less real yields, is `expected` plus `premium`.
 
@@ -159,7 +178,7 @@ class Fit:
         return tables.inflation(self.core, maturities, states)
 
     def loadings(self, maturities: Maturities | None = None) -> pd.DataFrame:
-        """Each yield's intercept, and its response to one unit of each factor."""
+        """Each yield's intercept, and its response to one unit of each factor; with a lower bound, on the last date."""
         return tables.loadings(self.core, maturities)
 
     @property

@@ -21,6 +21,7 @@ from jaxaffine.core.observations import Forecasts, Series, Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.estimation.states import STATES
+from jaxaffine.families.lower_bound import LowerBound
 from jaxaffine.models.premia import TABLES
 from jaxaffine.uncertainty.bootstrap import Bootstrap
 from jaxaffine.uncertainty.covariance import COVARIANCES
@@ -160,6 +161,12 @@ def _check_system(fitted: Fitted) -> None:
     _require(sum(widths) == n_columns, "system.blocks do not observe the columns")
     if isinstance(first := system.blocks[0], Yields):
         _require_shape("panel.yields", fitted.panel.maturities, (len(first.maturities),))
+        _require(
+            first.starts in (None, tuple(span.start for span in fitted.panel.spans)),
+            "starts are not the panel's",
+        )
+        _require(first.starts or not any(span.start for span in fitted.panel.spans), "starts are missing")
+    _check_bound(fitted)
     if system.first_state is not None:
         _require_shapes(system.first_state, mean=(n_factors,), covariance=(n_factors, n_factors))
     if system.portfolios is not None:
@@ -169,13 +176,26 @@ def _check_system(fitted: Fitted) -> None:
         _require(set(inversion.exact) <= set(range(n_columns)), "system.inversion.exact names no column")
 
 
+def _check_bound(fitted: Fitted) -> None:
+    system, series = fitted.system, fitted.panel.series
+    _require(system.iterations is None or system.iterations in range(100), "system.iterations is no count")
+    if options := fitted.provenance.family.get(LowerBound.name):
+        asked = LowerBound(**options)
+        _require(system.is_bounded, "lower_bound is missing")
+        _require(system.bound_column == asked.bound_column, "system.bound_column is not the family's")
+        _require(system.iterations == asked.iterations, "system.iterations are not the family's")
+    if column := system.bound_column:
+        _require(column in series and series[column].notna().all(), f"panel lacks the bound {column}")
+
+
 def _check_model(model: Model, n_factors: int) -> None:
     vector = (n_factors,)
     matrix = (n_factors, n_factors)
     _require(model.period is None or model.period > 0, "a period is not above zero")
+    _require(model.bound_order in (None, 2), "a bound_order is unknown")
     _require(model.unit in [UNITS[name] for name in MODEL_UNITS], "a unit is unknown")
     _require_shapes(model, rate_intercept=(), rate_loadings=vector, sigma=matrix, alpha=vector)
-    _require_shapes_if_given(model, beta=matrix, lambda_root=vector)
+    _require_shapes_if_given(model, beta=matrix, lambda_root=vector, lower_bound=())
     for drift in (model.drift_p, model.drift_q):
         _require_shapes(drift, intercept=vector, slope=matrix)
     for jump in model.jumps:

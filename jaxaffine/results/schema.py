@@ -24,13 +24,13 @@ class _Node(NamedTuple):
         return [*self.arrays.split(), *self.constants.split()]
 
 
-# By the word under "type". This is format 1: add to it only with a new format.
+# By the word under "type". Add a key only with a new format.
 _NODES = {
-    "system": _Node(System, "models blocks first_state portfolios inversion", "step"),
+    "system": _Node(System, "models blocks first_state portfolios inversion", "step bound_column iterations"),
     "model": _Node(
         Model,
-        "rate_intercept rate_loadings drift_p drift_q sigma alpha beta jumps time lambda_root",
-        "period unit",
+        "rate_intercept rate_loadings drift_p drift_q sigma alpha beta jumps time lambda_root lower_bound",
+        "period unit bound_order",
     ),
     "drift": _Node(Drift, "intercept slope"),
     "jump": _Node(
@@ -41,11 +41,13 @@ _NODES = {
     "inversion": _Node(Inversion, "", "method exact coupons_per_year resolution is_root"),
     "normal": _Node(Normal, "mean covariance"),
     "affine": _Node(Affine, "intercepts loadings"),
-    "yields": _Node(Yields, "noise noise_loadings", "maturities curve"),
+    "yields": _Node(Yields, "noise noise_loadings", "maturities curve starts"),
     "series": _Node(Series, "intercepts loadings noise noise_loadings"),
     "forecasts": _Node(Forecasts, "noise noise_loadings", "windows step"),
     "yield_variances": _Node(YieldVariances, "noise noise_loadings", "maturities curve"),
 }
+# The format that brought each key that format 1 lacks. It is left out where it would be null.
+_SINCE = {"lower_bound": 2, "bound_order": 2, "bound_column": 2, "iterations": 2, "starts": 2}
 _WORDS = {node.kind: word for word, node in _NODES.items()}
 
 
@@ -65,12 +67,27 @@ def encode(value: Any) -> Any:
     if lost := [name for name in fields if name not in keys and getattr(value, name) is not None]:
         raise NotImplementedError(f"No stored format has the {lost[0]} of a {word}.")
     # In the order of the fields, on which the key of an interrupted study rests.
-    return {"type": word} | {name: encode(getattr(value, name)) for name in fields if name in keys}
+    stored = {name: encode(getattr(value, name)) for name in fields if name in keys}
+    return {"type": word} | {
+        name: part for name, part in stored.items() if part is not None or name not in _SINCE
+    }
+
+
+def format_of(system: System) -> int:
+    """The earliest that holds it, so that earlier releases open whatever they can."""
+
+    def needed(stored: object) -> int:
+        if isinstance(stored, dict):
+            return max(max(_SINCE.get(name, 1), needed(part)) for name, part in stored.items())
+        return max(map(needed, stored), default=1) if isinstance(stored, list) else 1
+
+    return needed(encode(system))
 
 
 def decode(stored: Any) -> Any:
     if isinstance(stored, dict):
         node = _NODES[stored["type"]]
+        stored = dict.fromkeys(_SINCE.keys() & set(node.keys())) | stored
         if odd := set(stored) ^ {"type", *node.keys()}:
             name = min(odd)
             raise ValueError(f"a {stored['type']} {'has no use for' if name in stored else 'lacks'} {name}")

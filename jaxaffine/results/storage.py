@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import jaxaffine
-from jaxaffine.analysis import tables
+from jaxaffine.analysis import shadow, tables
 from jaxaffine.analysis.bands import band
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.long_run import long_run_rate
 from jaxaffine.conventions.arguments import spelled
 from jaxaffine.conventions.documents import FIT_DOCUMENT, read_document, to_json
 from jaxaffine.conventions.errors import InputError, listing
@@ -17,8 +18,9 @@ from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results.document import fitted_from, keys_of, numbers_of
 from jaxaffine.results.edits import edited_keys
 from jaxaffine.results.integrity import check_document, check_fitted, outline
+from jaxaffine.results.schema import format_of
 
-FORMAT = 1
+FORMAT = 2  # the newest
 
 
 def save(
@@ -30,19 +32,26 @@ def save(
 ) -> None:
     """Write the tables, any `extra` files and the document, in place of an earlier result's files."""
     lower, upper = band(fitted, "term_premium", maturities)
+    horizons = [span.end for span in fitted.chosen_spans(maturities)]
     frames = {
         "parameters": tables.parameters(fitted),
         "fitted": tables.dated(fitted, "fitted", maturities),
         "factors": tables.factors(fitted),
         "average_expected_short_rate": tables.dated(fitted, "average_expected_short_rate", maturities),
+        "expected_short_rate": tables.dated(fitted, "expected_short_rate", horizons),
         "term_premium": tables.dated(fitted, "term_premium", maturities),
         "term_premium_lower": lower,
         "term_premium_upper": upper,
         "fit_errors": tables.fit_errors(fitted),
     }
+    if fitted.bounds is not None:
+        frames["shadow_rate"] = shadow.shadow_rate(fitted, None, fitted.confidence)
+        frames["liftoff"] = shadow.liftoff(fitted, None, fitted.confidence)
+    if fitted.provenance.has_trend:
+        frames["long_run_rate"] = long_run_rate(fitted)
     files = {f"{name}.csv": to_csv(table) for name, table in frames.items()} | dict(extra)
     document = {
-        "format": FORMAT,
+        "format": format_of(fitted.system),
         "written_by": f"jaxaffine {jaxaffine.__version__}",
         **keys_of(fitted),
         "aic": fitted.aic,

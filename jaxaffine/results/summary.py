@@ -6,6 +6,8 @@ import textwrap
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted, Provenance
 from jaxaffine.analysis.hypotheses import j_test
+from jaxaffine.analysis.long_run import long_run_rate, typical_sharpe_ratio
+from jaxaffine.analysis.shadow import LONGEST_WAIT, liftoff, shadow_short_rate
 from jaxaffine.conventions.maturities import Maturities, label
 from jaxaffine.data.panel import Panel
 from jaxaffine.models.premia import DEFINITIONS
@@ -31,6 +33,7 @@ def facts(fitted: Fitted) -> dict[str, str]:
     """The headline facts, which the report shows too."""
     provenance, period, test = fitted.provenance, fitted.system.models[0].period, j_test(fitted)
     sizes = f"{len(fitted.parameters.x)} parameters, {provenance.nobs} dates"
+    sharpe = typical_sharpe_ratio(fitted)
     lines = {
         "Data": str(fitted.panel),
         "Source": fitted.panel.source,
@@ -38,10 +41,11 @@ def facts(fitted: Fitted) -> dict[str, str]:
         "Method": _method(provenance),
         "Converged": _verdict(provenance),
         "J test": test and f"{test.statistic:.2f} on {test.df} degrees of freedom, p-value {test.pvalue:.3f}",
-        "Log-likelihood": f"{provenance.llf:.4f}",
+        "Log-likelihood": f"{provenance.llf:.4f}" + (", without the penalty" if provenance.has_prior else ""),
         "AIC, BIC": f"{fitted.aic:.2f}, {fitted.bic:.2f} ({sizes})",
         "Standard errors": _standard_errors(provenance),
         "States": fitted.states,
+        "Sharpe ratio": "" if math.isnan(sharpe) else f"{sharpe:.2f} a year, root mean square",
     }
     return {name: text for name, text in lines.items() if text}
 
@@ -89,7 +93,7 @@ def summarise(fitted: Fitted, warnings: list[str], asked: Maturities | None) -> 
     lines = [title, "=" * _WIDTH]
     lines += [_wrapped(f"{name:<17}{text}", indent=17) for name, text in facts(fitted).items()]
     lines += ["", *_parameters(fitted), "", *_last_curve(fitted, asked)]
-    paragraphs = [DEFINITIONS[fitted.labels.premium], *about_uncertainty(fitted)]
+    paragraphs = [*_last_expectations(fitted), DEFINITIONS[fitted.labels.premium], *about_uncertainty(fitted)]
     for paragraph in paragraphs + [f"Warning: {message}" for message in warnings]:
         lines += ["", _wrapped(paragraph)]
     return Summary("\n".join(lines))
@@ -119,6 +123,34 @@ def _last_curve(fitted: Fitted, asked: Maturities | None) -> list[str]:
         error = f"{errors[name]:.1f}" if name in errors else "-"
         lines.append(f"{name:<10}{rates[name]:>9.3f}{expected[name]:>10.3f}{premia[name]:>z9.3f}{error:>14}")
     return lines
+
+
+def _last_expectations(fitted: Fitted) -> list[str]:
+    sentences = []
+    if fitted.bounds is not None:
+        rate = float(shadow_short_rate(fitted.model.core).at(fitted.state_means()[-1])[0])
+        sentences.append(f"The lower bound is {fitted.bounds[-1]:z.2f}%, and the shadow rate {rate:z.2f}%.")
+        sentences.append(about_liftoff(fitted))
+    if fitted.provenance.has_trend:
+        sentences.append(
+            f"The short rate is expected to settle at {long_run_rate(fitted).to_numpy()[-1, 0]:z.2f}%."
+        )
+    return [" ".join(filter(None, sentences))] if sentences else []
+
+
+def about_liftoff(fitted: Fitted) -> str:
+    """On the last date; empty if the short rate is above its bound."""
+    median, lower, upper = liftoff(fitted, None, fitted.confidence).iloc[-1]
+    if median == 0:
+        return ""
+
+    def years(wait: float) -> str:
+        return f"over {LONGEST_WAIT}" if math.isnan(wait) else f"{wait:.1f}"
+
+    return (
+        f"The median time to lift-off is {years(median)} years, and {fitted.confidence:.0%} of paths take from "
+        f"{years(lower)} to {years(upper)}."
+    )
 
 
 def _wrapped(text: str, indent: int = 0) -> str:

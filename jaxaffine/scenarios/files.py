@@ -71,7 +71,7 @@ def write_set(
     )
     shards = run.shards(chunk_size, 1)
     require_memory(200.0 * shards[0].stop * per_path, f"Use a smaller {argument('chunk_size')}.")
-    tables = _reference_tables(model, plan)
+    tables = {} if plan.is_bounded else _reference_tables(model, plan)  # no loadings give bounded yields
 
     parts = [f"part-{number:05}.{format}" for number in range(len(shards))]
     work = partial(_part, plan, format, max(_SAMPLE_NUMBERS // per_path, 100))
@@ -87,9 +87,7 @@ def write_set(
             progress(f"{shard.stop:,} of {run.paths:,} paths")
         checks = Checks(
             {name: np.concatenate([sample[name] for sample in samples]) for name in plan.names},
-            pd.DataFrame(
-                np.transpose(negative) / run.paths, pd.Index(plan.times, name="time"), list(plan.rates)
-            ),
+            pd.DataFrame(np.transpose(negative) / run.paths, pd.Index(plan.times, name="time"), plan.rates),
             martingale_table(plan, prices),
         )
         tables |= {"martingale.csv": checks.martingale, "negative_rates.csv": checks.negative}

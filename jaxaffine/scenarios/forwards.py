@@ -24,7 +24,7 @@ from jaxaffine.core.schemes.forwards import Forwards
 from jaxaffine.core.simulation import Path, Schedule
 from jaxaffine.data.curve import CurveInput, read_curve
 from jaxaffine.scenarios.memory import Scenarios, in_memory
-from jaxaffine.scenarios.plan import Plan, Rate, past_the_curve, recorded_times
+from jaxaffine.scenarios.plan import AffineRates, Plan, Rate, past_the_curve, recorded_times
 from jaxaffine.scenarios.runs import Run
 
 if TYPE_CHECKING:
@@ -49,7 +49,8 @@ class _ForwardPlan(Plan):
                 "and define them for negative rates too."
             )
         columns = dict(zip(self.factors, np.moveaxis(forwards, -1, 0), strict=True))
-        columns |= {name: forwards @ rate.loadings for name, rate in self.rates.items()}
+        rates = cast(AffineRates, self.pricer).rates
+        columns |= {name: forwards @ rate.loadings for name, rate in zip(self.rates, rates, strict=True)}
         return columns | {"deflator": np.exp(np.pad(block.log_deflator.T, ((0, 0), (1, 0))))}
 
 
@@ -98,10 +99,8 @@ def simulate_forwards(
     run = Run.of(schedule, np.zeros(1), paths, seed, bool(variance_reduction), n_extra=size)
 
     middles = years * (np.arange(shown) + 0.5)
-    weights = {span.label: (span.start < middles) & (middles < span.end) for span in spans}
-    rates = {
-        name: Rate(0, part / part.sum()) for name, part in ({"short_rate": middles < years} | weights).items()
-    }
+    covered = [middles < years, *((span.start < middles) & (middles < span.end) for span in spans)]
+    rates = AffineRates([Rate(0, part / part.sum()) for part in covered])
     names = tuple(f"forward_{Span(years * k, years * (k + 1)).label}" for k in range(shown))
     return in_memory(_ForwardPlan(run, "Q", times, names, spans, rates, today, []), chunk_size, client)
 

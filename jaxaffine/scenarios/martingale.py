@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.maturities import Span
-from jaxaffine.conventions.units import PERCENT
+from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT, PERCENT
 from jaxaffine.scenarios.plan import Plan
 from jaxaffine.scenarios.runs import Average
 
 FALSE_ALARMS = 0.01  # the chance, at most, that a sound set fails anywhere
 _ROUNDING = 1e-9
+_APPROXIMATE = "With a lower bound the model's yields are approximations."
+_VAGUE_GAP = 10  # its standard error, in basis points
 PASS, FAIL, TOO_FEW = "pass", "fail", "too few paths"  # the verdicts in the table
+PRICING_GAP = "pricing_gap_bp"  # with a lower bound: the paths' yield to that payment, less today's
 
 
 def _bonds(plan: Plan) -> list[Span]:
@@ -50,11 +53,32 @@ def martingale_table(plan: Plan, average: Average) -> pd.DataFrame:
             [["cash", *(span.label for span in bonds)], plan.times], names=["asset", "time"]
         ),
     )
+    if plan.is_bounded:
+        with np.errstate(divide="ignore", invalid="ignore"):  # at time zero
+            table[PRICING_GAP] = -BASIS_POINTS_PER_PERCENT * PERCENT * np.log(ratio) / years
     return table[table.index.get_level_values("time") > 0]
 
 
 def verdict(table: pd.DataFrame) -> str:
-    """The test's outcome in one sentence."""
+    """The test's outcome in one sentence; with a lower bound, another gives the pricing gap."""
+    return " ".join(filter(None, [_outcome(table), _pricing_gap(table)]))
+
+
+def _pricing_gap(table: pd.DataFrame) -> str:
+    if PRICING_GAP not in table or (cash := table.loc["cash"].query("z.notna()")).empty:
+        return ""
+    errors = BASIS_POINTS_PER_PERCENT * PERCENT * cash["standard_error"] / cash.index.to_numpy()
+    if errors.iloc[-1] > _VAGUE_GAP:
+        return f"{_APPROXIMATE} These paths are too dispersed to measure by how much; use more, under Q."
+    shown = dict.fromkeys([*cash.index[np.isclose(cash.index, 10)], cash.index[-1]])
+    gaps = (
+        f"{cash[PRICING_GAP][year]:+z.1f} bp at {year:g} years (standard error {errors[year]:.1f})"
+        for year in shown
+    )
+    return f"{_APPROXIMATE} The pricing gap, the paths' yield less the model's, is {' and '.join(gaps)}."
+
+
+def _outcome(table: pd.DataFrame) -> str:
     if (failed := table[table["verdict"] == FAIL]).size:
         worst = failed.reset_index().iloc[int(failed["z"].fillna(np.inf).abs().argmax())]
         asset, time = worst["asset"], worst["time"]

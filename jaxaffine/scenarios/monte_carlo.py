@@ -17,6 +17,7 @@ from jaxaffine.core.schemes.discrete import Gap
 from jaxaffine.core.simulation import Schedule
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.execution.workers import map_shards
+from jaxaffine.models.abilities import require_no_bound
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import State, as_array, require_moderate
 from jaxaffine.models.schemes import longest_step, schedule_for
@@ -67,6 +68,8 @@ def simulated_yields(
     state, spans = starting_state(model, state), to_spans(maturities)
     if model.core.shift is not None and (floor is not None or variance_reduction == "gap"):
         raise InputError("A floor and the gap estimator need a model that is not shifted to a curve.")
+    if floor is not None or variance_reduction == "gap":
+        require_no_bound(model.core, "The gap estimator" if floor is None else "A floor")
     if forwards := [span.label for span in spans if span.start]:
         raise InputError(f"{forwards[0]} is a forward rate. Simulate the yields at its two ends instead.")
     years, order = np.unique([span.end for span in spans], return_inverse=True)

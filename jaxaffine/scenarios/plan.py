@@ -20,13 +20,15 @@ from jaxaffine.conventions.maturities import (
     require_multiples,
     to_years,
 )
+from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.model import AnyArray, Measure, Model
+from jaxaffine.core.quantity import Quantity, stacked
 from jaxaffine.core.simulation import Path
 from jaxaffine.data.curve import Curve, CurveInput, read_curve
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.affine import AffineModel, far_out
 from jaxaffine.models.arrays import State
-from jaxaffine.models.prices import log_prices, rate_coefficients
+from jaxaffine.models.prices import log_prices, rate_coefficients, rates, short_rate
 from jaxaffine.models.schemes import longest_step, schedule_for
 from jaxaffine.models.shift import shifted, short_rate_at
 from jaxaffine.scenarios.runs import Run
@@ -43,6 +45,37 @@ class Rate(NamedTuple):
     loadings: AnyArray  # (n_factors,); with a calendar of jumps, (n_dates, n_factors)
 
 
+class AffineRates(NamedTuple):
+    """By sums of products, which round alike for any number of paths."""
+
+    rates: list[Rate]
+
+    def of(self, factors: list[Any]) -> list[Any]:
+        return [
+            sum((loadings[..., k] * factor for k, factor in enumerate(factors)), intercepts)
+            for intercepts, loadings in self.rates
+        ]
+
+
+class _BoundedRates(NamedTuple):
+    quantity: Quantity
+
+    def of(self, factors: list[Any]) -> list[Any]:
+        xp = factors[0].__array_namespace__()
+        return list(xp.moveaxis(xp.asarray(self.quantity.at(xp.stack(factors, axis=-1))), -1, 0))
+
+
+def _rates_of(model: Model, spans: list[Span], times: np.ndarray) -> AffineRates | _BoundedRates:
+    """The short rate, then the yields."""
+    if model.lower_bound is not None:
+        return _BoundedRates(stacked([short_rate(model), *([rates(model, spans)] if spans else [])]))
+    found = [Rate(*short_rate_at(model, times))]
+    if spans:
+        intercepts, loadings = rate_coefficients(model, spans, ahead=times)
+        found += [Rate(intercepts[..., k], loadings[..., k, :]) for k in range(len(spans))]
+    return AffineRates(found)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """Unless it is traced it holds NumPy arrays only, and so can go to a worker."""
@@ -52,7 +85,7 @@ class Plan:
     times: np.ndarray  # of the recorded dates, from zero
     factors: tuple[str, ...]  # as column names
     spans: list[Span]
-    rates: dict[str, Rate]  # the short rate, then the yields
+    pricer: AffineRates | _BoundedRates
     curve: Curve | None
     cautions: list[str]
     model: Model | None = None  # shifted to the curve, if there is one
@@ -61,7 +94,20 @@ class Plan:
         """Of bonds today."""
         if self.curve is not None:
             return self.curve.log_discount(years)
-        return log_prices(cast(Model, self.model), years).at(self.run.state)
+        model = cast(Model, self.model)
+        if not self.is_bounded:
+            return log_prices(model, years).at(self.run.state)
+        distinct, places = np.unique(years.round(9), return_inverse=True)
+        yields = rates(model, [Span(0, end) for end in distinct if end]).at(self.run.state)
+        return -years / PERCENT * np.append(np.zeros(len(distinct) - len(yields)), yields)[places]
+
+    @property
+    def rates(self) -> list[str]:
+        return ["short_rate", *(span.label for span in self.spans)]
+
+    @property
+    def is_bounded(self) -> bool:
+        return isinstance(self.pricer, _BoundedRates)
 
     @property
     def names(self) -> list[str]:
@@ -76,8 +122,7 @@ class Plan:
 
         factors = [from_zero(self.run.state[k], later) for k, later in enumerate(block.factors)]
         columns: dict[str, Any] = dict(zip(self.factors, factors, strict=True))
-        for name, (intercepts, loadings) in self.rates.items():
-            columns[name] = sum((loadings[..., k] * factor for k, factor in enumerate(factors)), intercepts)
+        columns |= zip(self.rates, self.pricer.of(factors), strict=True)
         columns["deflator"] = xp.exp(from_zero(0.0, block.log_deflator))
         return {name: columns[name] for name in self.names}
 
@@ -110,16 +155,13 @@ def plan_scenarios(
     schedule = schedule_for(core, measure, times[1:], longest)
     run = Run.of(schedule, state, paths, seed, bool(variance_reduction))
 
-    rates = {"short_rate": Rate(*short_rate_at(core, times))}
-    if spans:
-        intercepts, loadings = rate_coefficients(core, spans, ahead=times)
-        rates |= {span.label: Rate(intercepts[..., k], loadings[..., k, :]) for k, span in enumerate(spans)}
+    pricer = _rates_of(core, spans, times)
     if not is_traced((model, state)):
-        rates = {name: Rate(*map(np.asarray, rate)) for name, rate in rates.items()}
-    taken = {*RESERVED, *rates}
+        pricer = jax.tree.map(np.asarray, pricer)
+    taken = {*RESERVED, *(span.label for span in spans)}
     factors = tuple(f"factor_{name}" if name in taken else name for name in model.factors)
     core = core if is_traced(core) else jax.tree.map(np.asarray, core)
-    return Plan(run, measure, times, factors, spans, rates, curve, list(filter(None, cautions)), core)
+    return Plan(run, measure, times, factors, spans, pricer, curve, list(filter(None, cautions)), core)
 
 
 def past_the_curve(curve: Curve | None, years: float) -> str:

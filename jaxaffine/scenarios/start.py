@@ -9,6 +9,7 @@ from jaxaffine.core.model import Measure
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.affine import AffineModel, state_or_default
 from jaxaffine.models.arrays import State, require_moderate
+from jaxaffine.models.definition import has_prices_of_risk
 from jaxaffine.models.jumps import about_jumps
 from jaxaffine.models.schemes import independent_roots
 
@@ -37,6 +38,11 @@ def starting_state(model: AffineModel, state: State | None, measure: Measure = "
         raise InputError(
             f"At this state a variance is {lowest:.3g}, outside the model's domain. "
             f"Give a {argument('state')} with no negative variance, in the model's unit, {model.unit}."
+        )
+    if measure == "P" and not has_prices_of_risk(core):
+        raise InputError(
+            "No prices of risk lead from the model's drift under P to its pricing drift, so it has no deflator. "
+            "Simulate under Q, or let the two drifts differ only along shocks whose variance stays above zero."
         )
     if measure == "P" and beta.any():
         # Such a variance can reach zero: the cut-off in discrete time, its own shock in continuous time.

@@ -62,17 +62,29 @@ def covariance_of(
             )
         if covariance == "hessian":
             return Covariance(roots[0], flat, scales)
-        whitened = steps[0].scores() @ roots[0]
+        whitened = np.vstack([steps[0].scores(), _prior_scores(steps[0], scales)]) @ roots[0]
         return Covariance(
             roots[0] @ _root(np.linalg.pinv(whitened.T @ whitened, hermitian=True)), flat, scales
         )
 
     influence = np.zeros((1, size))  # of each date on the estimates
+    of_prior = np.zeros((size, size))
     for step, root in zip(steps, roots, strict=True):
         influence = influence + (step.scores() + influence @ step.jacobian.T) @ root @ root.T
+        of_prior = (_prior_scores(step, scales) + of_prior @ step.jacobian.T) @ root @ root.T + of_prior
     units = np.where(scales > 0, scales, 1)
-    root = units[:, None] * _root(long_run_covariance(influence / units, lags))
+    root = units[:, None] * _root(
+        long_run_covariance(influence / units, lags) + long_run_covariance(of_prior / units, 0)
+    )
     return Covariance(root * (scales > 0)[:, None], flat, scales)
+
+
+def _prior_scores(step: Equations, scales: np.ndarray) -> np.ndarray:
+    """Rows whose outer product is a prior's information, which counts as further, independent data."""
+    if step.prior_information is None:
+        return np.zeros((len(scales),) * 2)
+    units = np.where(scales > 0, scales, 1)
+    return _root(step.prior_information() * np.outer(units, units)).T / units
 
 
 def long_run_covariance(terms: np.ndarray, lags: int) -> np.ndarray:

@@ -59,7 +59,7 @@ def resample(
     if first_state is not None:
         system = replace(system, first_state=Normal(cast(Array, first_state), 0 * system.models[0].sigma))
         purpose, offset = "Bootstrap", 2**30
-    sampler = Sampler.of(system, len(problem.panel), how.seed)
+    sampler = Sampler.of(system, len(problem.panel), how.seed, problem.bounds)
     size = how.chunk_size or max(_SHARD, lanes())
     shards = [range(offset + first, offset + min(first + size, count)) for first in range(0, count, size)]
     work = partial(_refits, estimate.estimator, problem, sampler, truth.x, estimate.equations[-1].jacobian)

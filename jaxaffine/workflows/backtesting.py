@@ -21,6 +21,7 @@ from jaxaffine.estimation.states import History
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.registry import FamilyLike, read_family
+from jaxaffine.families.remedies import Normals, remedied
 from jaxaffine.models.abilities import require_no_calendar
 
 if TYPE_CHECKING:
@@ -48,6 +49,11 @@ def backtest(
     family: FamilyLike,
     panel: Inputs,
     *,
+    lower_bound: float | str | None = None,
+    filter_iterations: int | None = None,
+    trend: str | None = None,
+    sharpe: float | None = None,
+    prior: Normals | None = None,
     method: str = FILTER,
     exact: Exact | None = None,
     resolution: int = 1,
@@ -63,13 +69,13 @@ def backtest(
     The first window ends on the date `first`, by default halfway; later ones end `every` so long
     after, by default on every row. The other arguments are those of `fit`.
     """
-    family = read_family(family)
+    family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior)
     require_no_calendar(family.has_calendar(), "A backtest")
     require_count("chunk_size", size := _SHARD if chunk_size is None else chunk_size)
-    panel = as_panel(panel, family.series_names())
+    estimator = estimator_for(family, method, exact, resolution)
+    panel = estimator.usable_part(family, as_panel(panel, family.needed_series()))
     steps = {span.label: steps_in(span.label, panel.frequency) for span in to_spans(horizons)}
     ends = _window_ends(panel, first, every, min(steps.values()))
-    estimator = estimator_for(family, method, exact, resolution)
 
     work = partial(_windows, family, estimator, panel, np.array(list(steps.values())))
     predictions = []
@@ -128,8 +134,8 @@ def _windows(
         settled, problem = estimator.pose(family, window, rows=len(panel))
         found = settled.estimate(problem, Search())
         history = History.of(found.point.system, problem.panel, problem.columns, rows=len(panel))
-        states = future_states(history, int(steps.max())).mean[steps - 1]
-        columns = history.observed.at(states)
+        means, covariances = future_states(history, int(steps.max()))
+        columns = np.asarray(history.observed.averaged(covariances[steps - 1]).at(means[steps - 1]))
         predictions.append(np.where(found.converged, columns[:, : len(panel.maturities)], np.nan))
     return predictions
 

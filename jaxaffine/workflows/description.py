@@ -8,7 +8,7 @@ import pandas as pd
 from jaxaffine.analysis.facts import return_years, stylised_facts
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span, label
-from jaxaffine.data.panel import closing_rows
+from jaxaffine.data.panel import closing_rows, spot_rates_only
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.prices import rate_coefficients
@@ -22,17 +22,24 @@ def describe(source: Fit | Inputs) -> dict[str, pd.DataFrame]:
     """Return tables of stylised facts, by name, for a panel or anything that `read_yields` reads.
 
     For a `Fit`, columns that start with "model_" hold the same statistics, averaged over samples of
-    the same length from its model; and "model_slopes" holds the population slopes c and d.
+    the same length from its model; and "model_slopes" holds the population slopes c and d, unless
+    the model has a lower bound or a trend.
     """
     panel = closing_rows(source.panel if isinstance(source, Fit) else as_panel(source))
     if panel.yields.count().max(skipna=True) < 4 or panel.yields.empty:
         raise InputError("Stylised facts need at least four rows of yields. Use a longer sample.")
+    if isinstance(source, Fit) and any(span.start for span in panel.spans):
+        raise InputError(
+            "Stylised facts need spot yields, and this fit has forward rates. Describe its panel instead."
+        )
+    panel = spot_rates_only(panel, "A table of stylised facts")
     tables = stylised_facts(panel)
     if not isinstance(source, Fit):
         return tables
     system, columns = source.core.system, source.core.labels.columns
     samples = (
-        sample_panel(system, columns, panel.frequency, len(panel), 0, number) for number in range(SAMPLES)
+        sample_panel(system, columns, panel.frequency, len(panel), 0, number, like=panel)
+        for number in range(SAMPLES)
     )
     implied = [stylised_facts(sample) for sample in samples]
     for name in set(tables) & set(implied[0]) - {"correlations"}:
@@ -42,6 +49,8 @@ def describe(source: Fit | Inputs) -> dict[str, pd.DataFrame]:
             .mean()
             .add_prefix("model_")
         )
+    if system.is_bounded or source.core.provenance.has_trend:
+        return tables  # the population slopes need affine rates with a stationary law
     holds: dict[float, Sequence[float]] = {
         1.0: list(return_years(panel))[1:],
         panel.step: [years for years in panel.maturities if years > 1.5 * panel.step],

@@ -50,17 +50,21 @@ class Inference:
     def require_possible(self, family: BaseFamily, estimator: Estimator) -> None:
         if self.needs_refits:
             require_no_calendar(family.has_calendar(), "A refit")
+        if self.bias_correct and family.prior:
+            raise InputError(
+                f"{argument('bias_correct')} would take a prior's shrinkage for bias, and undo it. Choose one of them."
+            )
         if self.covariance in ("hessian", "opg") and not estimator.maximises_likelihood:
             raise InputError(
                 "This method maximises no likelihood to take standard errors from. "
                 f"Use {argument('covariance', 'sandwich')}."
             )
 
-    def chosen_covariance(self, is_maximum_likelihood: bool, n_dates: int) -> tuple[str, int]:
+    def chosen_covariance(self, trusts_hessian: bool, n_dates: int) -> tuple[str, int]:
         """Its name and its lags."""
         if self.lags is not None:
             return "newey-west", self.lags
-        name = self.covariance or ("hessian" if is_maximum_likelihood else "sandwich")
+        name = self.covariance or ("hessian" if trusts_hessian else "sandwich")
         return name, usual_lags(n_dates) if name == "newey-west" else 0
 
 
@@ -123,10 +127,11 @@ def _provenance(problem: Problem, estimate: Estimate, inference: Inference) -> P
     method = estimator.description(problem, system)
     if not estimator.maximises_likelihood:
         method += "; the likelihood is evaluated, not maximised"
-    is_maximum_likelihood = (
+    trusts_hessian = (
         estimator.maximises_likelihood and not estimator.is_quasi(system) and len(estimate.equations) == 1
     )
-    covariance, lags = inference.chosen_covariance(is_maximum_likelihood, len(problem.panel))
+    is_maximum_likelihood = trusts_hessian and not problem.family.prior and not system.is_bounded
+    covariance, lags = inference.chosen_covariance(trusts_hessian, len(problem.panel))
 
     seen = np.isfinite(problem.observations)
     used = seen[:, system.inversion.exact].all(1) if system.inversion else seen.any(1)

@@ -22,6 +22,7 @@ from jaxaffine.execution.workers import map_shards
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.extended import Extended
 from jaxaffine.families.registry import FamilyLike, read_family
+from jaxaffine.families.remedies import Normals, remedied
 from jaxaffine.families.surveys import Surveys
 from jaxaffine.models.arrays import as_array
 from jaxaffine.results.fit import Fit
@@ -38,6 +39,11 @@ def fit(
     family: FamilyLike,
     panel: Inputs,
     *,
+    lower_bound: float | str | None = None,
+    filter_iterations: int | None = None,
+    trend: str | None = None,
+    sharpe: float | None = None,
+    prior: Normals | None = None,
     method: str = FILTER,
     exact: Exact | None = None,
     resolution: int = 1,
@@ -61,6 +67,12 @@ def fit(
     Args:
         family: The model, such as ``Gaussian(factors=3)`` or a `Family`; or a built-in one's name, or a file.
         panel: A `Panel`, or anything that `read_yields` reads without options.
+        lower_bound: Make the short rate the larger of a shadow rate and this bound: a number in percent,
+            "estimate", "auto" to follow the lowest earlier yield, or the name of a column.
+        filter_iterations: With a bound, how often the filter takes a tangent again on each date; by default twice.
+        trend: Let the default model's long-run rate move: "random-walk", or the name of a column that holds it.
+        sharpe: Shrink the prices of risk, by this prior root mean square of the best Sharpe ratio a year.
+        prior: Normal priors, as a mean and a standard deviation by parameter: ``{"mean_level": (4, 0.5)}``.
         method: "kalman"; or one that inverts the states from columns without error, such as "closed-form" or
             "quasi". docs/estimators.md lists them all.
         exact: Those columns, one per factor. By default any with a noise of zero, then yields spread over the curve.
@@ -85,7 +97,8 @@ def fit(
     show = progress if callable(progress) else quiet
     inference = Inference(covariance, lags, confidence, bootstrap, bias_correct)
     resampling = Resampling(seed, chunk_size, partial(map_shards, client=client), show)
-    family, panel = with_any_surveys(read_family(family), panel, surveys, survey_noise)
+    family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior)
+    family, panel = with_any_surveys(family, panel, surveys, survey_noise)
     estimator = estimator_for(family, method, exact, resolution)
     inference.require_possible(family, estimator)
     require_choice("states", states, STATES)
@@ -99,7 +112,7 @@ def with_any_surveys(
     family: BaseFamily, panel: Inputs, surveys: Survey | Sequence[Survey] | None, noise: float | None
 ) -> tuple[BaseFamily, Inputs]:
     if as_list(surveys):
-        panel = with_surveys(as_panel(panel, family.series_names(), par=True), surveys)
+        panel = with_surveys(as_panel(panel, family.needed_series(), par=True), surveys)
         return Extended(family, Surveys.among(panel, noise)), panel
     if noise is not None:
         given = spelled(python="`surveys`", command="--surveys FILE")

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -18,12 +18,14 @@ from jaxaffine.conventions.documents import STUDY_DOCUMENT, plain, to_json
 from jaxaffine.conventions.errors import InputError, require_count, require_keys, warn
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.conventions.tables import to_csv
+from jaxaffine.data.bounds import with_bound
 from jaxaffine.estimation.criteria import lanes
 from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, quiet
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.execution.folders import PathLike, require_writable, write_files, writing_to
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.families.registry import FamilyLike
+from jaxaffine.families.remedies import Normals, remedied
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.results.schema import encode
 from jaxaffine.uncertainty.margins import multiplier
@@ -70,6 +72,11 @@ def study(
     truth: TruthLike,
     family: FamilyLike | None = None,
     *,
+    lower_bound: float | str | None = None,
+    filter_iterations: int | None = None,
+    trend: str | None = None,
+    sharpe: float | None = None,
+    prior: Normals | None = None,
     method: str | None = None,
     exact: Exact | None = None,
     resolution: int | None = None,
@@ -91,6 +98,7 @@ def study(
             alone, with one noise and no gaps. A `Family`, or its file, is true at its first guesses.
         rows: By default a fit's own number, else 480.
         family: The estimator; by default the fit's own, or a Gaussian model with as many factors.
+        lower_bound, filter_iterations, trend, sharpe, prior: As for `fit`. They change the estimator, not the truth.
         method, exact, resolution: As for `fit`; by default the fit's own. Exact columns are drawn without error.
         out: A folder for the tables. An interrupted study resumes from it.
         inference: `covariance`, `lags`, `confidence`, `bootstrap` and `bias_correct`, as for `fit`.
@@ -104,12 +112,22 @@ def study(
     require_keys("The call", inference, [field.name for field in fields(Inference)])
     how = Inference(**inference)
     options = {"method": method, "exact": exact, "resolution": resolution}
-    known, estimator, problem = truth_of(truth, family, options, rows, maturities, true_noise, seed)
+    remedy = partial(
+        remedied,
+        lower_bound=lower_bound,
+        filter_iterations=filter_iterations,
+        trend=trend,
+        sharpe=sharpe,
+        prior=prior,
+    )
+    known, estimator, problem = truth_of(truth, family, remedy, options, rows, maturities, true_noise, seed)
     how.require_possible(problem.family, estimator)
     rows = len(problem.panel)
     start = known.x if known.x is not None else estimator.estimate(problem, Search(progress=show)).point.x
     maturity = "10Y" if problem.panel.maturities[-1] >= 10 else problem.panel.yields.columns[-1]
-    job = _Job(estimator, problem, Sampler.of(known.system, rows, seed), start, known, how, maturity)
+    job = _Job(
+        estimator, problem, Sampler.of(known.system, rows, seed, known.bounds), start, known, how, maturity
+    )
 
     settings = plain(
         {
@@ -186,6 +204,10 @@ def _replicate(job: _Job, numbers: list[int]) -> list[dict[str, Any]]:
     problems = [
         job.problem.on(np.where(job.truth.gaps, np.nan, observations[0])) for _, observations in samples
     ]
+    if job.truth.bounds is None:  # so a bound that follows the yields must follow each sample's own
+        problems = [
+            replace(each, panel=with_bound(each.panel, each.family.bound_column)) for each in problems
+        ]
     estimates = job.estimator.refit(problems, job.start)
     rows = []
     for number, (states, _), problem, found in zip(numbers, samples, problems, estimates, strict=True):
@@ -208,7 +230,7 @@ def _measures(job: _Job, fitted: Fitted, states: np.ndarray) -> dict[str, float]
         | persistence(fitted.system)
     )
     premium = tables.DatedTable(fitted.labels.premium, "term_premium", tuple(to_spans(job.maturity)))
-    true_premium = np.asarray(premium(job.truth.system.models[0]).at(states))
+    true_premium = np.asarray(premium(job.truth.model).at(states))
     errors = tables.dated(fitted, "term_premium", job.maturity).to_numpy() - true_premium
     for kind in fitted.uncertainties:
         name = f"term_premium_{job.maturity}_{kind}"

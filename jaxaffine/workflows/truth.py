@@ -1,6 +1,6 @@
 """What a Monte Carlo study knows: the system that makes its samples, and the true value of what is estimated."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -13,12 +13,14 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, is_multiple
+from jaxaffine.core.model import Model
 from jaxaffine.core.observations import Yields
-from jaxaffine.core.system import System
+from jaxaffine.core.system import Given, System
 from jaxaffine.data.panel import Panel, closing_rows
 from jaxaffine.estimation.estimator import Estimator, estimator_for
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.execution.folders import PathLike
+from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.built_in.gaussian import Gaussian
 from jaxaffine.families.custom import Family
 from jaxaffine.families.registry import FamilyLike, read_family, saved_family
@@ -43,6 +45,12 @@ class Truth(NamedTuple):
     x: np.ndarray | None  # the estimator's parameters that give this very system, if any do
     values: dict[str, float]
     gaps: np.ndarray  # a fit's own pattern, repeated to the samples' length
+    bounds: np.ndarray | None  # likewise its lower bound, if that moves
+
+    @property
+    def model(self) -> Model:
+        """On every date."""
+        return Given(bound=cast(jax.Array | None, self.bounds)).applied_to(self.system.models[0])
 
 
 class _Source(NamedTuple):
@@ -56,6 +64,7 @@ class _Source(NamedTuple):
 def truth_of(
     truth: TruthLike,
     family: FamilyLike | None,
+    remedy: Callable[[BaseFamily], BaseFamily],
     options: Mapping[str, Any],
     rows: int | None,
     maturities: Maturities | None,
@@ -86,13 +95,18 @@ def truth_of(
         if given.get("method", own["method"]) == own["method"]:  # a fit's own choices go with its own method
             given = own | given
 
-    family = read_family(family)
+    family = remedy(read_family(family))
     estimator, problem = estimator_for(family, **given).pose(family, source.first_sample)
-    if problem.columns != list(source.first_sample.to_frame()):
+    bound_column, sample = source.system.bound_column, source.first_sample.to_frame()
+    if problem.columns != [name for name in sample if name != bound_column]:
         raise InputError(
             "The model to estimate must observe the same columns as the truth. "
             f"Name another with {argument('family', flag='--model')}."
         )
+    if (
+        bound_column and bound_column == family.bound_column
+    ):  # the truth's own path, not one made from the sample
+        problem = replace(problem, panel=source.first_sample)
     start = problem.start()
     if whole and problem.names == whole.parameters.free and family.options() == whole.provenance.family:
         problem = replace(problem, setup=problem.setup._replace(context=whole.provenance.context))
@@ -103,11 +117,9 @@ def truth_of(
     if (x := _matching(estimator, problem, system, start)) is not None:
         point = estimator.point(problem, x)
         values = point.derived | dict(zip(problem.names, point.values.tolist(), strict=True))
-    return (
-        Truth(jax.tree.map(np.asarray, system), x, values | persistence(system), source.gaps),
-        estimator,
-        problem,
-    )
+    bounds = sample[bound_column].to_numpy() if bound_column else None
+    known = Truth(jax.tree.map(np.asarray, system), x, values | persistence(system), source.gaps, bounds)
+    return known, estimator, problem
 
 
 def _of_fit(
@@ -115,7 +127,7 @@ def _of_fit(
 ) -> _Source:
     panel = fitted.panel
     if maturities is None and noise is None:
-        sample = sample_panel(fitted.system, fitted.labels.columns, panel.frequency, rows, seed)
+        sample = sample_panel(fitted.system, fitted.labels.columns, panel.frequency, rows, seed, like=panel)
         return _Source(fitted.system, sample, fitted.observed.isna().to_numpy()[np.arange(rows) % len(panel)])
     if noise is None:
         noise = float((tables.noise(fitted)[panel.yields.columns] ** 2).mean() ** 0.5)

@@ -12,6 +12,7 @@ from jaxaffine.analysis.newest import about_update
 from jaxaffine.conventions.arguments import argument, arguments_of, without_arguments
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.conventions.maturities import Maturities
+from jaxaffine.data.bounds import bound_to_read, with_bound
 from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_numbers
 from jaxaffine.data.joining import on_dates
 from jaxaffine.data.panel import Panel, closing_rows
@@ -48,7 +49,8 @@ def update(
     get a state of their own from the model's loadings.
     """
     fitted, series, surveys = fit.core, as_list(series), as_list(surveys)
-    needed = tuple(fitted.series)
+    bound_column = fitted.system.bound_column
+    needed = (*fitted.series, *bound_to_read(bound_column))
     coupons = fit.panel.coupons_per_year
     with arguments_of("read_yields"):
         reading = Options(observed=needed, keep_par=bool(coupons))
@@ -57,7 +59,7 @@ def update(
         raise InputError(
             "The fit's yields and the new ones are quoted differently. Read both with keep_par, or neither."
         )
-    panel = _joined(fit.panel, new, [*fit.panel.yields.columns, *(() if series else needed)])
+    panel = _joined(fit.panel, new, [*fit.panel.yields.columns, *(() if series else fitted.series)])
     for source in series:
         with without_arguments("From Python, pass a DataFrame with dates as its index."):
             table = read_series(source, Options(observed=needed)).series
@@ -72,6 +74,7 @@ def update(
         panel = _with_series(panel, added)
     elif surveys:
         options["surveys"] = surveys
+    panel = with_bound(panel, bound_column)
     closing = closing_rows(panel)
     if refit:
         family = saved_family(fitted.provenance.family) if family is None else family

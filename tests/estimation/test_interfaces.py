@@ -1,4 +1,4 @@
-"""What comes next must fit the interfaces: a criterion that is no likelihood, further columns, a bent quantity."""
+"""What any extension may rely on: further columns, a quantity that is not affine, and a format that drops nothing."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,45 +13,19 @@ import jaxaffine as ja
 from jaxaffine.conventions.maturities import to_spans
 from jaxaffine.core.observations import Column, Series
 from jaxaffine.core.pricing import Affine
-from jaxaffine.estimation.estimator import Search
-from jaxaffine.estimation.estimators.kalman import Kalman
-from jaxaffine.families.extended import Extended
+from jaxaffine.families.extended import Extended, Extension
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.results import schema
-from jaxaffine.uncertainty.refits import Resampling
-from jaxaffine.workflows.finishing import Inference, finished
-from tests.pins import FOLDER, example, with_series
+from tests.pins import FOLDER, with_series
 
 FAMILY = ja.Gaussian(1)
 
 
-class Penalised(Kalman):
-    def criterion(self, specification, x, data):
-        return super().criterion(specification, x, data) - 50 * (x**2).sum()
-
-    def step_llf(self, problem, optima):
-        return [Kalman(regular=self.regular).value_at(problem, optima[-1].x)]
-
-
-@pytest.mark.slow
-def test_a_penalty_moves_the_estimate_and_stays_out_of_aic():
-    estimator, problem = Penalised().pose(FAMILY, example())
-    estimate = estimator.estimate(problem, Search())
-    fit = ja.Fit(finished(problem, estimate, "smoothed", Inference(), Resampling()))
-
-    x = estimate.point.x
-    llf, gradient = ja.likelihood(FAMILY, example()).value_and_grad(x)
-    assert_allclose(gradient, 100 * x, atol=0.05)
-    assert estimate.step_criteria == pytest.approx([float(llf) - 50 * x @ x])
-    assert fit.aic == pytest.approx(2 * len(x) - 2 * float(llf))
-
-
 @dataclass(frozen=True)
-class Proxy:
+class Proxy(Extension):
     name = "a proxy"
     columns = ("proxy",)
-    keeps_regular = False
     noise: float = 0.3
 
     def options(self):

@@ -66,10 +66,11 @@ def test_quarterly_rows_give_a_quarterly_model(example):
     assert "span only 12.0 years" in fit.summary()
 
 
+@pytest.mark.slow
 def test_a_sound_fit_warns_of_nothing(example):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        ja.fit(ja.Gaussian(3), example).fitted("30Y")
+        ja.fit(ja.Gaussian(3), example, sharpe=0.5).fitted("30Y")
 
 
 def test_rates_far_past_the_data_warn_once_convexity_runs_away(example_fit):

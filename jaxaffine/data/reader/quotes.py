@@ -14,6 +14,7 @@ from jaxaffine.data.convention import ZERO, Convention
 from jaxaffine.data.reader import quoting
 from jaxaffine.data.reader.cells import Cells
 from jaxaffine.data.reader.column import Column, Table
+from jaxaffine.data.reader.forwards import continuously_compounded, forward_names
 from jaxaffine.data.reader.one_curve import CURVE_COLUMN
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.prices import per_hundred, refuse_prices
@@ -38,7 +39,7 @@ class Quotes(NamedTuple):
     maturities: list[float]  # all that the source offers, asked for or not
     parameters: pd.DataFrame  # Svensson's, by name
     parameter_convention: Convention
-    series: pd.DataFrame
+    series: pd.DataFrame  # any forward rates too, in percent and continuously compounded
     note: str
     renamed: set[str]  # the NEW names of `column` that this source served
     columns: list[Column]
@@ -90,7 +91,14 @@ def read_quotes(source: Input, options: Options) -> Quotes:
         quoted = quoting.quoting_of_parameters(publisher, options, opened.name)
         of_parameters = quoted.convention
         facts += [*units, f"Svensson parameters of {quoted}"]
-    facts += _facts_of_columns(chosen, rates, publisher)
+    forwards = [(name,) for name in forward_names(chosen.series, options)]
+    series = cells.frame(series_keys, rates=forwards)
+    if forwards and series[forwards].notna().any(axis=None):
+        scaled, unit = in_percent(series[forwards], cells, evidence)
+        for key in forwards:
+            series[key], note = continuously_compounded(scaled[key], key[0], options)
+        facts += [unit, note]
+    facts += _facts_of_columns(chosen, rates, publisher, options)
     warn_of_shifted_days(dates_of(rates.dropna(how="all")), opened.name)
     return Quotes(
         name=opened.credit or opened.name,
@@ -99,7 +107,7 @@ def read_quotes(source: Input, options: Options) -> Quotes:
         maturities=list(chosen.yields),
         parameters=parameters.dropna(axis=1, how="all"),
         parameter_convention=of_parameters,
-        series=cells.frame(series_keys, rates=()).set_axis(list(chosen.series), axis=1),
+        series=series.set_axis(list(chosen.series), axis=1),
         note=f"In {opened.name}: {'; '.join(dict.fromkeys(facts))}.",
         renamed=chosen.renamed | served,
         columns=table.columns,
@@ -173,12 +181,14 @@ def _scaled_parameters(
     return parameters.assign(**betas), [unit]
 
 
-def _facts_of_columns(chosen: Selection, rates: pd.DataFrame, publisher: Publisher | None) -> list[str]:
+def _facts_of_columns(
+    chosen: Selection, rates: pd.DataFrame, publisher: Publisher | None, options: Options
+) -> list[str]:
     facts = []
     if any(quoting.holds_averages(chosen.yields[years], publisher) for years in years_of(rates)):
         facts.append("averages over each period, which understate volatility")
-    if chosen.series:
-        facts.append(f"series {listing(chosen.series)}")
+    if others := [name for name in chosen.series if name not in forward_names(chosen.series, options)]:
+        facts.append(f"series {listing(others)}")
     if chosen.left_out:
         facts.append(f"left out {listing((key[:90] for key in chosen.left_out), 4)}")
     empty = [label(years) for years in years_of(rates) if rates[years].isna().all()]

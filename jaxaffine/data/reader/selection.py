@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jaxaffine.conventions.arguments import argument, spelled
 from jaxaffine.conventions.errors import InputError, listing, warn
-from jaxaffine.conventions.maturities import is_label, label, to_years
+from jaxaffine.conventions.maturities import is_forward_label, is_label, label, to_years
 from jaxaffine.data.reader import maturities
 from jaxaffine.data.reader.column import Column
 from jaxaffine.data.reader.labels import is_bare_label, parse_label
@@ -236,6 +236,10 @@ def _question_unknown(
 
 
 def _how_to_name(key: str) -> str:
+    if is_forward_label(key):
+        return (
+            f"{argument('column', {key: key})}, if it is a forward rate, or else by its maturity, such as 18M"
+        )
     example = argument("column", {"MATURITY": key})
     return f"{example}, with its own maturity, such as 3M or 10Y, in place of MATURITY"
 

@@ -45,6 +45,8 @@ class Inverting(Maximiser):
             yield NEEDS_AFFINE_DRIFT
         if system.portfolios is not None:
             yield "inverts the state, which this model reads off the yields in its own way"
+        if system.is_bounded:
+            yield "takes no lower bound"
         if system.is_dated:
             yield "takes no jumps on dates"
         yield from self.own_obstacles(system)

@@ -8,10 +8,8 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.core.kalman import kalman_filter
-from jaxaffine.core.likelihood import log_likelihood
-from jaxaffine.core.portfolios import portfolio_log_likelihoods
-from jaxaffine.core.system import System, state_space
+from jaxaffine.core.likelihood import log_likelihoods, total_log_likelihood
+from jaxaffine.core.system import System
 from jaxaffine.estimation.estimator import Estimate, Search
 from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.problem import Data, Problem
@@ -24,10 +22,13 @@ NEEDS_AFFINE_DRIFT = "needs a real-world drift that is affine, which lambda_root
 @dataclass(frozen=True)
 class Kalman(Maximiser):
     regular: bool = False  # whether the fast filters apply; see `core.log_likelihood`
+    ignores_bound: bool = False  # for the first search of a model with a lower bound
 
     def obstacles(self, system: System) -> Iterator[str]:
         if system.models[0].lambda_root is not None:
             yield NEEDS_AFFINE_DRIFT
+        if system.is_bounded and any(block.noise_loadings is not None for block in system.blocks):
+            yield "takes no noise_loadings beside a lower bound"
 
     def settled(self, problem: Problem) -> Self:
         if problem.setup.regular is not None:
@@ -40,16 +41,26 @@ class Kalman(Maximiser):
             )
         return replace(self, regular=_is_regular(problem.first_system))
 
+    def system(self, specification: Specification, x: Array, data: Data) -> System:
+        system = specification.system(x, data.context)
+        return system.without_bound() if self.ignores_bound else system
+
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
-        return _log_likelihoods(specification.system(x, data.context), data)
+        return log_likelihoods(
+            self.system(specification, x, data), data.given, data.observations, self.regular
+        )
 
     def criterion(self, specification: Specification, x: Array, data: Data) -> Array:
-        system = specification.system(x, data.context)
-        if system.portfolios is not None:
-            return _log_likelihoods(system, data).sum()
-        return log_likelihood(state_space(system, data.given), data.observations, self.regular)
+        system = self.system(specification, x, data)
+        return total_log_likelihood(system, data.given, data.observations, self.regular)
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
+        if not (search.guesses or self.ignores_bound) and problem.family.has_bound():
+            # The Gaussian model is far cheaper to search, and its maximum is near.
+            self.compile(problem)
+            search = search._replace(
+                guesses=[replace(self, ignores_bound=True).estimate(problem, search).point.x]
+            )
         found = super().estimate(problem, search)
         is_only_presumed = self.regular and problem.setup.regular is None
         if is_only_presumed and (found.at_bound.any() or not found.converged):
@@ -62,14 +73,11 @@ class Kalman(Maximiser):
 
     def description(self, problem: Problem, system: System) -> str:
         name = "quasi-maximum likelihood" if self.is_quasi(system) else "maximum likelihood"
+        if system.is_bounded:
+            name += (
+                ", by the iterated extended filter" if system.iterations != 0 else ", by the extended filter"
+            )
         return name if len(problem.steps) == 1 else f"{name} in {len(problem.steps)} steps"
-
-
-def _log_likelihoods(system: System, data: Data) -> Array:
-    space = state_space(system, data.given)
-    if system.portfolios is not None:  # they are the state, so there is nothing to filter
-        return portfolio_log_likelihoods(space, system.portfolios, data.observations)
-    return kalman_filter(space, data.observations).log_likelihoods
 
 
 def _is_regular(system: System) -> bool:

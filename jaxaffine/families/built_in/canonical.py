@@ -15,6 +15,7 @@ from jaxaffine.conventions.units import UNITS
 from jaxaffine.core.model import Drift, Model, change_state
 from jaxaffine.core.pricing import yield_coefficients
 from jaxaffine.core.small import invert
+from jaxaffine.families.base import Layout
 
 # Per year. With stationarity imposed, every root reverts at least this fast.
 SLOWEST_SPEED = 0.001
@@ -58,15 +59,15 @@ def priced_portfolios(
     drift_offset: Array,
     portfolios: Array,
     mean_yields: Array,
-    maturities: np.ndarray,
-    period: float | None,
+    layout: Layout,
 ) -> tuple[Model, Array]:
     """Return the model whose state is ``portfolios @ yields`` with shocks `sigma`, and its drift under Q.
 
     The drift is `drift_offset` plus the one that best fits `mean_yields`. That makes zero a good guess
     at any roots, and removes a curved ridge from the likelihood. The model's P equals its Q.
     """
-    size = len(matrix)
+    size, period, maturities = len(matrix), layout.period, np.array(layout.maturities)
+    starts = None if layout.starts is None else np.array(layout.starts)
     unit_drift = Drift(np.eye(size)[-1], matrix)
     if period:
         # The trapezoid rule maps reverting roots onto the unit disc.
@@ -76,7 +77,7 @@ def priced_portfolios(
         jnp.zeros(()), jnp.eye(size)[0], unit_drift, unit_drift, jnp.zeros((size, size)), jnp.ones(size), None,
         period, UNITS["percent"],
     )  # fmt: skip
-    per_drift, loadings = yield_coefficients(riskless, maturities)
+    per_drift, loadings = yield_coefficients(riskless, maturities, starts)
     rotation = portfolios @ loadings
     inverse = invert(rotation)
 
@@ -84,7 +85,7 @@ def priced_portfolios(
         scaled = unit_drift._replace(intercept=drift * unit_drift.intercept)
         return replace(riskless, drift_p=scaled, drift_q=scaled, sigma=inverse @ sigma)
 
-    convexity = yield_coefficients(with_drift(0.0), maturities).intercepts
+    convexity = yield_coefficients(with_drift(0.0), maturities, starts).intercepts
     curves = jnp.stack([per_drift, mean_yields - convexity], axis=1)
     direction, gap = (curves - loadings @ (inverse @ (portfolios @ curves))).T
     drift = drift_offset + direction @ gap / (direction @ direction)

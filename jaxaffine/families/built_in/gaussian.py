@@ -1,7 +1,7 @@
 """The default model: latent Gaussian factors, as general as the data can identify."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -12,7 +12,6 @@ from jax import Array
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, require_choice, require_count
 from jaxaffine.core.model import Drift, Model
-from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import (
@@ -73,6 +72,10 @@ class Gaussian(BaseFamily):
     def title(self) -> str:
         return f"Gaussian model with {counted(self.factors, 'factor')}"
 
+    @property
+    def takes_forwards(self) -> bool:
+        return True
+
     def options(self) -> dict[str, Any]:
         return {"name": "gaussian", **asdict(self)}
 
@@ -83,7 +86,7 @@ class Gaussian(BaseFamily):
         layout = Layout.of(panel)
         yields = self._complete_yields(panel)
         portfolios = self._portfolios(yields, layout)
-        best, guesses = screen_speeds(yields, np.array(layout.maturities), self.factors)
+        best, guesses = screen_speeds(yields, np.array(layout.maturities), self.factors, layout.starts)
         rivals = [fit for fit in best[:4] if fit.noise < _RIVAL_NOISE * best[0].noise]
         rivals += guesses[: max(self.factors - 3, 0 if rivals else 1)]
         first, *starts = self._starts(rivals, yields, layout)
@@ -105,8 +108,7 @@ class Gaussian(BaseFamily):
         slope = params["transition"] if layout.period else -params["reversion"]
         intercept = mean - slope @ mean if layout.period else -(slope @ mean)
         model = replace(model, drift_p=Drift(intercept, slope))
-        noise = jnp.broadcast_to(params["noise"], len(layout.maturities))
-        return System((model,), (Yields(layout.maturities, noise),), layout.step)
+        return System((model,), (layout.yields(params["noise"]),), layout.step)
 
     def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
         roots = canonical.roots(self._generator(params), layout.period)
@@ -158,7 +160,7 @@ class Gaussian(BaseFamily):
         sigma = jnp.dot(placement, params["sigma"]).reshape(self.factors, self.factors)
         return canonical.priced_portfolios(
             self._generator(params), sigma, params["q_drift_offset"], context[WEIGHTS],
-            context["mean_yields"], np.array(layout.maturities), layout.period,
+            context["mean_yields"], layout,
         )  # fmt: skip
 
     def _complete_yields(self, panel: Panel) -> np.ndarray:
@@ -192,26 +194,29 @@ class Gaussian(BaseFamily):
         return starts
 
     def _real_world_parameters(self, states: np.ndarray, layout: Layout) -> dict[str, Parameter]:
-        """An autoregression of the components is nearly the answer, once it is stationary."""
-        names, fixed = self.factor_names(layout), int(self.mean_short_rate is not None)
-        _, transition, residuals = autoregression(states)
-        transition *= min(1, (1 - 0.01 * layout.step) / spectral_radius(transition))
+        """An autoregression of the components is nearly the answer."""
+        names, fixed = COMPONENT_NAMES[: self.factors], int(self.mean_short_rate is not None)
+        residuals = autoregression(states).residuals
         sigma = np.linalg.cholesky(residuals.T @ residuals / len(residuals) + 1e-6 * np.diag(states.var(0)))
-        pairs = [f"{row}_{column}" for row in names for column in names]
-        if layout.period:
-            dynamics = {"transition": Parameter(transition, labels=pairs)}
-        else:
-            dynamics = {
-                "reversion": Parameter((np.eye(self.factors) - transition) / layout.step, labels=pairs)
-            }
+        if not layout.period:
             sigma /= np.sqrt(layout.step)
         rows, columns = np.tril_indices(self.factors)
-        labels = [pairs[k] for k in rows * self.factors + columns]
+        labels = [f"{names[row]}_{names[column]}" for row, column in zip(rows, columns, strict=True)]
         return {
             # A fixed mean of the short rate settles that of the level.
             "mean": Parameter(states.mean(0)[fixed:], labels=names[fixed:], fixed=fixed == self.factors),
-            **dynamics,
+            **reverting_parameters(states, names, layout),
             "sigma": Parameter(
                 sigma[rows, columns], lower=np.where(rows == columns, 0, -np.inf), labels=labels
             ),
         }
+
+
+def reverting_parameters(states: np.ndarray, names: Sequence[str], layout: Layout) -> dict[str, Parameter]:
+    """The transition or the reversion, guessed from an autoregression that is made stationary."""
+    transition = autoregression(states).transition
+    transition *= min(1, (1 - 0.01 * layout.step) / spectral_radius(transition))
+    pairs = [f"{row}_{column}" for row in names for column in names]
+    if layout.period:
+        return {"transition": Parameter(transition, labels=pairs)}
+    return {"reversion": Parameter((np.eye(len(names)) - transition) / layout.step, labels=pairs)}

@@ -24,20 +24,26 @@ class Speeds(NamedTuple):
 
 
 def screen_speeds(
-    yields: np.ndarray, maturities: np.ndarray, factors: int
+    yields: np.ndarray, maturities: np.ndarray, factors: int, starts: tuple[float, ...] | None = None
 ) -> tuple[list[Speeds], list[Speeds]]:
-    """Return the distinct best fits of the cross-section, and the guesses that led there, best first."""
+    """Return the distinct best fits of the cross-section, and the guesses that led there, best first.
+
+    `starts` are those of any forward rates.
+    """
     variances, vectors = np.linalg.eigh(np.cov(yields.T))
     kept = slice(-factors - 2, None)
     target = vectors[:, kept] * np.sqrt(np.maximum(variances[kept], 0))
     floor = max(variances[: -factors - 2].sum(), 0)
     # Loadings stop changing once the speed is far above one over the shortest maturity.
     fastest = 3 / maturities[0]
+    lengths = (maturities - np.array(starts or 0))[:, None]
 
     def residuals(polynomials: np.ndarray) -> np.ndarray:
         speeds = _speeds(polynomials)[..., None, :]
         exponents = np.clip(speeds.real, -2 / maturities[-1], fastest) + 1j * speeds.imag + 1e-12
-        loadings = np.expm1(-exponents * maturities[:, None]) / (exponents * maturities[:, None])
+        loadings = np.expm1(-exponents * lengths) / (exponents * lengths)
+        if starts is not None:
+            loadings *= np.exp(-exponents * np.array(starts)[:, None])
         basis = np.linalg.qr(np.where(speeds.imag < 0, loadings.imag, loadings.real))[0]
         return (target - basis @ (basis.mT @ target)).reshape(*polynomials.shape[:-1], -1)
 

@@ -1,0 +1,120 @@
+"""The mode of the posterior: the filter's log-likelihood plus the log density of the family's prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.tree_util import Partial
+
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.core.likelihood import total_log_likelihood
+from jaxaffine.core.model import Model
+from jaxaffine.core.sharpe import drift_gap_by_shock, squared_sharpe_ratios
+from jaxaffine.core.system import System
+from jaxaffine.estimation.criteria import HESSIAN, VALUE
+from jaxaffine.estimation.estimator import Estimate
+from jaxaffine.estimation.estimators.kalman import Kalman
+from jaxaffine.estimation.maximiser import Maximiser
+from jaxaffine.estimation.optimiser import Optimum
+from jaxaffine.estimation.problem import Data, Problem
+from jaxaffine.estimation.specification import Specification
+from jaxaffine.execution.compilation import Program
+from jaxaffine.families.priors import Prior
+
+
+@dataclass(frozen=True)
+class Penalised(Kalman):
+    n_prices: int = 0  # how many prices of risk the parameters can move apart
+
+    def settled(self, problem: Problem) -> Self:
+        prior = _prior_of(problem.specification)
+        prior.require_known_names(problem.specification.space)
+        settled = super().settled(problem)
+        return settled if prior.sharpe is None else replace(settled, n_prices=_count_prices(problem))
+
+    def criterion(self, specification: Specification, x: Array, data: Data) -> Array:
+        prior, space = _prior_of(specification), specification.space
+        on_parameters = prior.on_parameters(space, space.constrain(x))
+        if prior.sharpe is None:
+            return super().criterion(specification, x, data) + on_parameters
+        system = self.system(specification, x, data)
+        on_sharpe = Partial(partial(_on_sharpe, prior, self.n_prices), system.models[0], data.observations)
+        return on_parameters + total_log_likelihood(
+            system, data.given, data.observations, self.regular, on_sharpe
+        )
+
+    def as_likelihood(self) -> Maximiser:
+        return Kalman(regular=self.regular, ignores_bound=self.ignores_bound)
+
+    def step_llf(self, problem: Problem, optima: Sequence[Optimum]) -> list[float]:
+        if self.ignores_bound:  # only a start, so nobody reads them
+            return super().step_llf(problem, optima)
+        return [
+            float(
+                VALUE(self.as_likelihood(), problem.specification, optimum.x, problem.data_of(step.columns))
+            )
+            for step, optimum in zip(problem.steps, optima, strict=True)
+        ]
+
+    def estimate_from(self, problem: Problem, optima: list[Optimum]) -> Estimate:
+        estimate = super().estimate_from(problem, optima)
+
+        def information(columns: np.ndarray, optimum: Optimum) -> np.ndarray:
+            data = problem.data_of(columns)
+            return (
+                np.asarray(HESSIAN(self.as_likelihood(), problem.specification, optimum.x, data))
+                - optimum.hessian
+            )
+
+        equations = [
+            each._replace(prior_information=partial(information, step.columns, optimum))
+            for each, step, optimum in zip(estimate.equations, problem.steps, optima, strict=True)
+        ]
+        return estimate._replace(equations=equations)
+
+    def description(self, problem: Problem, system: System) -> str:
+        return f"{super().description(problem, system)}, penalised by {_prior_of(problem.specification)}"
+
+
+def _on_sharpe(prior: Prior, n_prices: int, model: Model, observations: Array, states: Array) -> Array:
+    has_data = ~jnp.isnan(observations).all(1)
+    mean_square = (has_data * squared_sharpe_ratios(model, states)).sum() / has_data.sum()
+    return prior.on_sharpe_ratio(mean_square, n_prices)
+
+
+def _prior_of(specification: Specification) -> Prior:
+    assert specification.family.prior is not None
+    return specification.family.prior
+
+
+def _price_slopes(model: Model, sensitivity: Model) -> Array:
+    def prices(model: Model) -> Array:
+        intercept, slope = drift_gap_by_shock(model)
+        return jnp.append(intercept, slope)
+
+    return jax.vmap(lambda tangent: jax.jvp(prices, (model,), (tangent,))[1])(sensitivity)
+
+
+_PRICE_SLOPES = Program(_price_slopes)
+
+
+def _count_prices(problem: Problem) -> int:
+    point = problem.typical_point()
+    if point.system.models[0].jumps:
+        raise InputError(
+            f"{argument('sharpe')} shrinks the prices of shocks, and cannot weigh those of jumps. "
+            f"Use {argument('prior')} on their parameters."
+        )
+    slopes = np.asarray(_PRICE_SLOPES(point.system.models[0], point.sensitivity.models[0]))
+    sizes = np.linalg.norm(slopes, axis=1)
+    if not (moving := sizes > 1e-9).any():
+        raise InputError(
+            f"The model estimates no price of risk for {argument('sharpe')} to shrink. Leave it out."
+        )
+    return int(np.linalg.matrix_rank(slopes[moving] / sizes[moving, None], tol=1e-8))

@@ -1,0 +1,128 @@
+"""A lower bound on the short rate of any Gaussian family."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax.numpy as jnp
+
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError, require_count, shown
+from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.system import System
+from jaxaffine.data.bounds import LOWEST
+from jaxaffine.data.panel import Panel
+from jaxaffine.families.base import BaseFamily, Params
+from jaxaffine.families.extended import Extension
+from jaxaffine.families.parameters import Parameter
+from jaxaffine.models.abilities import require_can_have_bound
+
+ESTIMATE, AUTO = "estimate", "auto"
+# What is estimated of the bound, under each of those.
+PARAMETERS = {ESTIMATE: "lower_bound", AUTO: "lower_bound_spread"}
+
+# The data can tell where a bound is once the shortest yield has spent half a year below half a percent.
+NEAR_ZERO, _YEARS_NEAR = 0.5, 0.5
+# A bound is refused where a tenth of the yields lie a quarter of a point below it.
+_FAR_BELOW, _MOST_BELOW = 0.25, 0.1
+_LARGEST = 20  # percent
+_MOST_ITERATIONS = 20
+
+
+@dataclass(frozen=True)
+class LowerBound(Extension):
+    bound: float | str | None = None  # in percent, ESTIMATE, AUTO or a column; None keeps the model's own
+    iterations: int | None = None
+    order: int | None = None  # in place of the model's `bound_order`
+
+    name = "lower_bound"
+    keeps_regular = True
+    adds_bound = True
+
+    def __post_init__(self) -> None:
+        if self.iterations is not None:
+            require_count(argument("filter_iterations"), self.iterations, 0, _MOST_ITERATIONS)
+        if self.bound is not None:
+            object.__setattr__(self, "bound", _checked(self.bound))
+
+    @property
+    def title(self) -> str:
+        return "" if self.bound is None else "a lower bound"
+
+    @property
+    def bound_column(self) -> str | None:
+        if self.bound == AUTO:
+            return LOWEST
+        return self.bound if isinstance(self.bound, str) and self.bound != ESTIMATE else None
+
+    def options(self) -> dict[str, Any]:
+        return {"bound": self.bound, "iterations": self.iterations, "order": self.order}
+
+    def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
+        if family.estimator:
+            raise InputError(
+                "A lower bound needs a model with a likelihood. Use another, such as the default one."
+            )
+        if self.bound is None:
+            return {}
+        if self.bound not in PARAMETERS:
+            self._require_below_most_yields(panel)
+            return {}
+        shortest = panel.yields.iloc[:, 0]
+        is_told = (shortest < NEAR_ZERO).sum() * panel.step >= _YEARS_NEAR - 1e-9
+        guess = min(shortest.min(), 0.0) if self.bound == ESTIMATE else 0.0
+        return {PARAMETERS[str(self.bound)]: Parameter(guess, fixed=not is_told)}
+
+    def applied_to(self, system: System, params: Params) -> System:
+        model, *others = system.models
+        if self.bound is None and all(each.lower_bound is None for each in system.models):
+            raise InputError(
+                f"{argument('filter_iterations')} is for a model with a lower bound. "
+                f"Add {argument('lower_bound')}, or leave it out."
+            )
+        if self.bound is not None:
+            require_can_have_bound(model)
+            if model.lower_bound is not None:
+                raise InputError(
+                    f"The model has a lower bound of its own. Leave out {argument('lower_bound')}."
+                )
+            if system.portfolios is not None:
+                raise InputError(
+                    "A lower bound needs a model that filters its state. Use another, such as the default one."
+                )
+            level = jnp.asarray(self._level(params)) / (PERCENT * model.unit)
+            model = replace(model, lower_bound=level, bound_order=self.order or model.bound_order)
+        return replace(
+            system, models=(model, *others), bound_column=self.bound_column, iterations=self.iterations
+        )
+
+    def _level(self, params: Params) -> Any:
+        """The bound in percent, less any column."""
+        if isinstance(self.bound, str):
+            return params[PARAMETERS[self.bound]] if self.bound in PARAMETERS else 0.0
+        return self.bound
+
+    def _require_below_most_yields(self, panel: Panel) -> None:
+        bound = panel.series[self.bound_column] if self.bound_column else float(self.bound or 0)
+        gaps = panel.yields.sub(bound, axis=0)
+        if (share := (gaps < -_FAR_BELOW).sum().sum() / gaps.count().sum()) > _MOST_BELOW:
+            date = gaps.min(axis=1).idxmin()
+            raise InputError(
+                f"{share:.0%} of the yields lie more than {_FAR_BELOW} points below the lower bound, by as much as "
+                f"{-gaps.min().min():.2f} on {date:%Y-%m-%d}, and the model can price none below it. "
+                f"Give a lower one, in percent, or use {argument('lower_bound', AUTO)}."
+            )
+
+
+def _checked(bound: object) -> float | str:
+    try:
+        level = float(str(bound))
+    except ValueError:
+        if isinstance(bound, str) and bound.strip():
+            return bound.lower() if bound.lower() in PARAMETERS else bound
+        level = float("nan")
+    if not abs(level) <= _LARGEST:
+        raise InputError(
+            f"{argument('lower_bound')} must be a rate in percent, such as 0 or -0.5; {ESTIMATE}; {AUTO}; "
+            f"or a column's name. It cannot be {shown(bound)}."
+        )
+    return level

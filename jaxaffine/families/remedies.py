@@ -1,0 +1,74 @@
+"""The options that any family may be given: a lower bound, a trend and priors."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, TypeAlias
+
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.families.base import BaseFamily
+from jaxaffine.families.built_in.gaussian import Gaussian
+from jaxaffine.families.built_in.trending import Trending
+from jaxaffine.families.extended import Extended, Extension
+from jaxaffine.families.lower_bound import LowerBound
+from jaxaffine.families.priors import Prior
+
+Normals: TypeAlias = Mapping[str, Sequence[float]]  # a mean and a standard deviation, by parameter
+
+REMEDIES = ("lower_bound", "filter_iterations", "trend", "sharpe", "prior")
+
+
+@dataclass(frozen=True)
+class WithPrior(Extension):
+    prior: Prior
+
+    name = "prior"
+    keeps_regular = True
+
+    @classmethod
+    def of(cls, sharpe: float | None, normals: Normals) -> "WithPrior":
+        return cls(Prior.of(sharpe, normals))
+
+    def options(self) -> dict[str, Any]:
+        return self.prior.options()
+
+
+def remedied(
+    family: BaseFamily,
+    lower_bound: float | str | None = None,
+    filter_iterations: int | None = None,
+    trend: str | None = None,
+    sharpe: float | None = None,
+    prior: Normals | None = None,
+) -> BaseFamily:
+    """Each option that is given takes the place of the family's own."""
+    family, added = family.unwrapped() if isinstance(family, Extended) else (family, [])
+    extensions = {extension.name: extension for extension in added}
+    if trend is not None:
+        family = _with_trend(family, trend)
+
+    def options(name: str, **given: Any) -> dict[str, Any]:
+        earlier = extensions[name].options() if name in extensions else {}
+        return {key: earlier.get(key) if value is None else value for key, value in given.items()}
+
+    if lower_bound is not None or filter_iterations is not None:
+        chosen = options(LowerBound.name, bound=lower_bound, iterations=filter_iterations)
+        # A user's own model keeps its order, since it may be a paper's.
+        order = 2 if isinstance(family, Gaussian) else None
+        extensions[LowerBound.name] = LowerBound(**chosen, order=order)
+    if sharpe is not None or prior:
+        chosen = options(WithPrior.name, sharpe=sharpe, normals=prior)
+        extensions[WithPrior.name] = WithPrior.of(chosen["sharpe"], chosen["normals"] or {})
+    for extension in extensions.values():
+        family = Extended(family, extension)
+    return family
+
+
+def _with_trend(family: BaseFamily, trend: str) -> Trending:
+    if not isinstance(family, Gaussian) or family.options()["name"] != "gaussian":
+        raise InputError(
+            f"{argument('trend')} is for the default model. In a model of your own, give a factor a unit root "
+            "and state first_state."
+        )
+    options: dict[str, Any] = asdict(family) | {"trend": trend}
+    return Trending(**options)
