@@ -8,11 +8,14 @@ from pathlib import Path
 import estimation
 import extended_filter
 import jax
+import lower_bound
 import simulation
 
 BENCHMARKS = {
     "estimation": estimation.in_process,
     "extended": extended_filter.gradient,
+    "bound-gradient": lower_bound.gradient,
+    "bound-fits": lower_bound.fits,
     "batched": estimation.batched,
     "backtest": estimation.backtest,
     "larger": estimation.larger,
