@@ -153,12 +153,10 @@ def log_likelihood(numbers, yields, months, weights, years):
 @numba.njit
 def central_differences(nudged, yields, months, weights, years):
     """`nudged` holds the model's arrays a step up and a step down in each parameter."""
+    data = yields, months, weights, years
+    ups, downs = nudged[0], nudged[1]
     return np.array(
-        [
-            log_likelihood(up, yields, months, weights, years)
-            - log_likelihood(down, yields, months, weights, years)
-            for up, down in zip(nudged[0], nudged[1])  # noqa: B905
-        ]
+        [log_likelihood(ups[k], *data) - log_likelihood(downs[k], *data) for k in range(len(ups))]
     )
 
 

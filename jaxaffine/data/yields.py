@@ -129,7 +129,7 @@ def read_panel(sources: Inputs, series_sources: Inputs | None, options: Options)
         [str(name) for file in files for name in file.series if name in series], options
     ):
         yields, series = (
-            _with_forwards(yields, series[list(dict.fromkeys(forwards))]),
+            _with_forwards(yields, series[list(dict.fromkeys(forwards))].dropna(axis=1, how="all")),
             series.drop(columns=forwards),
         )
     return Panel(

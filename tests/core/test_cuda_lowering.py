@@ -10,6 +10,7 @@ import pytest
 import jaxaffine as ja
 from jaxaffine.core import kalman_filter, kalman_smoother, log_likelihood
 from jaxaffine.core.densities import DENSITIES
+from jaxaffine.core.pricing import Affine
 from jaxaffine.core.system import Inversion
 from jaxaffine.estimation import criteria
 from jaxaffine.models import sampling
@@ -45,7 +46,8 @@ def test_the_gap_estimator_and_the_sampler():
     gap = monte_carlo._gap_schedule(model, np.array([1.0, 5.0]))
     assert lowers(lambda schedule: runs._block(64, False, 2, schedule, np.ones(2), key, 0), gap)
     space, schedule = random_space(0, n_factors=2)[0], schedule_for(model, "P", np.array([0.25, 0.5]), 0.25)
-    assert lowers(sampling._samples, space, schedule, key, np.arange(4))
+    observed = Affine(space.measurement.intercepts, space.measurement.loadings)
+    assert lowers(sampling._samples, space, observed, schedule, key, np.arange(4))
 
 
 def test_filters_and_the_likelihood(example):
@@ -63,6 +65,14 @@ def test_the_extended_filter_and_batched_refits(example):
     lanes = jax.tree.map(lambda array: np.stack([array] * 2), (problem.start(), problem.data))
     assert lowers(jax.vmap(partial(criteria.hessian, estimator, problem.specification)), *lanes)
     assert lowers(partial(criteria.scores, estimator, problem.specification), problem.start(), problem.data)
+
+
+@pytest.mark.slow
+def test_the_iterated_filter(example):
+    estimator, problem = posed(ja.read_family("gaussian", factors=2, lower_bound=0, sharpe=0.5), example)
+    assert lowers(
+        partial(criteria.value_and_grad, estimator, problem.specification), problem.start(), problem.data
+    )
 
 
 @pytest.mark.slow

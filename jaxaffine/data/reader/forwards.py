@@ -47,5 +47,5 @@ def warn_unless_implied(rates: pd.Series, span: Span, yields: pd.DataFrame) -> N
     if (gaps := (rates - implied).abs().dropna()).size and gaps.median() > _FURTHEST:
         warn(
             f"{span.label} is taken as a forward rate of the same curve, but lies {gaps.median():.1f} points "
-            f"from the one that the yields imply. If it is another series, give it another name with {argument('column')}."
+            f"from the one that the yields imply. If it is another series, rename it with {argument('column')}."
         )
