@@ -5,6 +5,7 @@ import numpy as np
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.long_run import typical_sharpe_ratio
+from jaxaffine.analysis.shadow import shadow_short_rate
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.families.base import counted
 from jaxaffine.families.lower_bound import NEAR_ZERO, PARAMETERS, LowerBound
@@ -12,6 +13,7 @@ from jaxaffine.families.lower_bound import NEAR_ZERO, PARAMETERS, LowerBound
 _NEAR_LOWEST = 0.25  # percentage points
 _LONG_SPELL = 1.0  # years in all
 _PLAUSIBLE_SHARPE = 1.0
+_DEEPEST_SHADOW = 10  # percentage points below the bound; published series stay within eight
 _VAGUE_BOUND = 0.25  # its standard error, in percentage points
 
 
@@ -22,6 +24,7 @@ def about_expectations(fitted: Fitted) -> list[str]:
     return [
         _untold_bound(fitted),
         _yields_below_bound(fitted, fitted.bounds),
+        _runaway_shadow_rate(fitted, fitted.bounds),
         _implausible_sharpe_ratio(fitted),
     ]
 
@@ -106,4 +109,15 @@ def _yields_below_bound(fitted: Fitted, bounds: np.ndarray) -> str:
         f"Yields lie more than {margin:.2f} points below the lower bound on {count}, and "
         f"{depths.max():.2f} below it on {yields.index[depths.argmax()]:%Y-%m-%d}. The model cannot fit them, so its "
         f"shadow rate is too low there. {cure}"
+    )
+
+
+def _runaway_shadow_rate(fitted: Fitted, bounds: np.ndarray) -> str:
+    rates = np.asarray(shadow_short_rate(fitted.system.models[0]).at(fitted.state_means()))[:, 0]
+    if not (depths := bounds - rates).max() > _DEEPEST_SHADOW:
+        return ""
+    return (
+        f"The shadow rate falls to {rates[depths.argmax()]:.0f}% on {fitted.panel.dates[depths.argmax()]:%Y-%m-%d}, "
+        "which is not credible. Yields at the bound barely show its depth, so the model uses it to bend the curve. "
+        "Do not publish it. Add short maturities and years away from the bound, or use fewer factors."
     )

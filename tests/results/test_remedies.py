@@ -258,6 +258,15 @@ def test_a_bound_that_the_data_cannot_tell_is_held_and_said_to_be(panel):
     assert (fit.shadow_rate()["bound"] == 0).all()
 
 
+def test_a_shadow_rate_that_runs_away_is_flagged(saved):
+    (model,) = saved.core.system.models
+    system = replace(saved.core.system, models=(replace(model, sigma=30 * model.sigma),))
+    assert any(
+        "which is not credible" in message for message in ja.Fit(replace(saved.core, system=system)).warnings
+    )
+    assert saved.warnings == []
+
+
 def test_a_bound_above_the_newest_yields_is_flagged(saved):
     yields = saved.panel.yields.copy()
     yields.iloc[-1] -= 0.4

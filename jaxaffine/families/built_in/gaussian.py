@@ -195,7 +195,7 @@ class Gaussian(BaseFamily):
 
     def _real_world_parameters(self, states: np.ndarray, layout: Layout) -> dict[str, Parameter]:
         """An autoregression of the components is nearly the answer."""
-        names, fixed = COMPONENT_NAMES[: self.factors], int(self.mean_short_rate is not None)
+        names, fixed = self.factor_names(layout)[: self.factors], int(self.mean_short_rate is not None)
         residuals = autoregression(states).residuals
         sigma = np.linalg.cholesky(residuals.T @ residuals / len(residuals) + 1e-6 * np.diag(states.var(0)))
         if not layout.period:
