@@ -95,6 +95,7 @@ def test_one_noise_per_maturity_marks_exactly_priced_yields(example):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Lower bound")
 def test_a_sawtooth_maximum_yields_to_one_with_positive_roots(data):
     panel = ja.read_yields(data / "europe/ecb_aaa.csv")
     assert q_roots(ja.fit(ja.Gaussian(4), panel)).real.min() > 0

@@ -200,6 +200,29 @@ def test_a_column_is_the_bound_and_a_bound_far_below_is_none(panel):
     assert far(far.initial) == pytest.approx(float(gaussian(far.initial)), rel=1e-6)
 
 
+@pytest.mark.slow
+def test_a_model_file_in_decimals_takes_a_column_of_bounds_in_percent(panel, tmp_path):
+    (tmp_path / "m.toml").write_text(
+        'format = 1\ntime = "continuous"\nunit = "decimal"\nfactors = ["s"]\n'
+        "[parameters]\nlevel = 0.05\nspeed = 0.1\n[short_rate]\nloadings = [1]\n[volatility]\nsigma = [[0.01]]\n"
+        '[dynamics]\nmean = [0.01]\nreversion = [[0.2]]\n[pricing]\nmean = ["level"]\nreversion = [["speed"]]\n'
+    )
+    table = panel.yields.assign(floor=np.linspace(-0.1, -0.3, len(panel)))
+    table.iloc[:-5].to_csv(tmp_path / "old.csv")
+    table.iloc[-5:].to_csv(tmp_path / "new.csv")
+    table.iloc[-5:, :-1].to_csv(tmp_path / "bare.csv")
+    flags = "--model", tmp_path / "m.toml", "--lower-bound", "floor"
+    assert run("fit", tmp_path / "old.csv", *flags, "--out", tmp_path / "a").exit_code == 0
+    assert run("update", tmp_path / "a", tmp_path / "new.csv", "--out", tmp_path / "b").exit_code == 0
+    fit = ja.load(tmp_path / "b")
+    assert_allclose(fit.shadow_rate()["bound"], table["floor"])
+    assert fit.model.to_dict()["short_rate"]["lower_bound"] == pytest.approx(-0.003)
+    assert_allclose(fit.resid, panel.yields - fit.fitted(), atol=1e-9)
+    assert "has no value on 5 of" in refusal(
+        "update", tmp_path / "a", tmp_path / "bare.csv", "--out", tmp_path / "c"
+    )
+
+
 def test_a_normal_prior_gives_the_conjugate_posterior():
     """With no dynamics and no prices of risk, the data are a mean plus normal errors."""
 

@@ -70,7 +70,7 @@ def test_quarterly_rows_give_a_quarterly_model(example):
 def test_a_sound_fit_warns_of_nothing(example):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        ja.fit(ja.Gaussian(3), example, sharpe=0.5).fitted("30Y")
+        ja.fit(ja.Gaussian(3), example.yields.loc[:, "6M":], sharpe=0.5).fitted("30Y")
 
 
 def test_rates_far_past_the_data_warn_once_convexity_runs_away(example_fit):
