@@ -1,8 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := tests/core --ignore tests/core/test_cuda_lowering.py tests/models/test_pricing.py \
-	tests/scenarios/test_simulation.py
+KERNELS := tests/core --ignore tests/core/test_cuda_lowering.py tests/models/test_pricing.py
 
 .PHONY: example test test-slow test-optimised test-all lint
 
@@ -15,7 +14,7 @@ test: $(VENV)/.dev
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
-# The other tests compile without optimisation, which users' programs have.
+# The other tests compile all but the simulator without optimisation, which users' programs have.
 test-optimised: $(VENV)/.dev
 	JAXAFFINE_QUICK_COMPILE=0 $(BIN)/pytest -n 2 --dist worksteal $(KERNELS)
 
