@@ -197,7 +197,7 @@ def test_a_study_takes_what_it_is_not_told_from_its_truth(example_fit):
     truth, _, problem = truth_of(example_fit, None, remedied, estimator, None, "3M,1Y,5Y,10Y", None, 0)
     assert len(problem.panel) == 531
     assert_allclose(truth.system.blocks[0].noise, example_fit.params["noise"])
-    truth, _, _ = truth_of(MODELS / "cir-free.toml", None, estimator, None, None, None, 0)
+    truth, _, _ = truth_of(MODELS / "cir-free.toml", None, remedied, estimator, None, None, None, 0)
     assert truth.values["speed"] == pytest.approx(0.3)
 
 
