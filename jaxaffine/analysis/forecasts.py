@@ -75,13 +75,12 @@ def forecast(
     frequency, size = fitted.panel.frequency, multiplier(confidence)
     last = period_numbers(fitted.panel.dates[-1:], frequency)[0]
     periods = last + 1 + np.arange(steps_in(horizon, frequency))
-    names = ["short_rate", *(span.label for span in fitted.spans(maturities)), *fitted.series]
-    if fitted.bounds is not None:
-        names.append("shadow_rate")
+    shadow = [] if fitted.bounds is None else ["shadow_rate"]
+    names = ["short_rate", *(span.label for span in fitted.spans(maturities)), *fitted.series, *shadow]
     paths = (
         pd.DataFrame()
         if assume is None
-        else _path(_by_name(assume, [*fitted.labels.columns, *names[-1:]]), periods, frequency)
+        else _path(_by_name(assume, [*fitted.labels.columns, *shadow]), periods, frequency)
     )
     law = _given(fitted, paths) if len(paths.columns) else future_states(fitted.history, len(periods))
 

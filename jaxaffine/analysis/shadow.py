@@ -25,9 +25,14 @@ def shadow_short_rate(model: Model) -> Quantity:
     return short_rate(shadow(model))
 
 
+def shadow_path(fitted: Fitted, states: str | None = None) -> np.ndarray:
+    """The shadow rate on each date."""
+    return np.asarray(shadow_short_rate(fitted.system.models[0]).at(fitted.state_means(states)))[:, 0]
+
+
 def shadow_rate(fitted: Fitted, states: str | None, confidence: float) -> pd.DataFrame:
     bound, states = _required_bounds(fitted, "shadow rate"), fitted.chosen_states(states)
-    rate = np.asarray(shadow_short_rate(fitted.history.model).at(fitted.state_means(states)))[:, 0]
+    rate = shadow_path(fitted, states)
     key = ("shadow_rate", states)
     if key not in fitted.known_fans:
         fitted.known_fans[key] = fitted.uncertainty.fan(shadow_short_rate, fitted.history, states), 0
@@ -36,9 +41,9 @@ def shadow_rate(fitted: Fitted, states: str | None, confidence: float) -> pd.Dat
     return pd.DataFrame(columns, fitted.panel.dates)
 
 
-def liftoff(fitted: Fitted, states: str | None, confidence: float) -> pd.DataFrame:
+def liftoff(fitted: Fitted, states: str | None, confidence: float, rows: slice = slice(None)) -> pd.DataFrame:
     """The first time that the shadow rate is above the bound, on paths under P from each date's state."""
-    bounds, means = _required_bounds(fitted, "time to lift-off"), fitted.state_means(states)
+    bounds, means = _required_bounds(fitted, "time to lift-off")[rows], fitted.state_means(states)[rows]
     model = shadow(fitted.model.core)
     step = model.period * max(round(1 / 12 / model.period), 1) if model.period else 1 / 12  # about a month
     times = step * np.arange(1, round(LONGEST_WAIT / step) + 1)
@@ -52,12 +57,12 @@ def liftoff(fitted: Fitted, states: str | None, confidence: float) -> pd.DataFra
 
     shares = [0.5, (1 - confidence) / 2, (1 + confidence) / 2]
     waits = np.zeros((len(means), len(shares)))
-    for row in np.flatnonzero(np.asarray(rate.at(means))[:, 0] < bounds):
+    for row in np.flatnonzero(shadow_path(fitted, states)[rows] < bounds):
         is_above = paths > bounds[row] - carried @ means[row]
         first = np.where(is_above.any(1), times[is_above.argmax(1)], np.inf)
         waits[row] = np.quantile(first, shares, method="inverted_cdf")
     return pd.DataFrame(
-        np.where(np.isinf(waits), np.nan, waits), fitted.panel.dates, ["median", "lower", "upper"]
+        np.where(np.isinf(waits), np.nan, waits), fitted.panel.dates[rows], ["median", "lower", "upper"]
     )
 
 

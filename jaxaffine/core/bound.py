@@ -78,11 +78,12 @@ def bounded_rates(unbounded: Affine, model: Model, spans: Spans, are_forwards: b
     """Given those of the shadow model: spot and forward rates, or else average short rates as expected under Q."""
     if model.lower_bound is None:
         return unbounded
-    (horizons, weights), coupling = quadrature(spans, model.period), None
     if are_forwards and model.bound_order == 2:
         (horizons, weights), years = nested_quadrature(spans, model.period)
         covariances = shadow_covariances(tuple(horizons.tolist()), shadow(model))
         coupling = Coupling(years.T * covariances / 100, years.T * covariances**2 / 200)
+    else:
+        (horizons, weights), coupling = quadrature(spans, model.period), None
     rates = shadow_rates(tuple(horizons.tolist()), are_forwards, shadow(model))
     return Bounded(unbounded, rates, weights, bound_of(model), coupling)
 

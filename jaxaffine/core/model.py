@@ -45,9 +45,8 @@ class Model:
     shift: "Shift | None" = None  # of the short rate, from the time of valuation on
     # The short rate is the larger of this and the rate above, its shadow. It may have an axis of dates.
     lower_bound: Array | None = None
-    bound_order: int | None = field(
-        default=None, metadata={"static": True}
-    )  # see `core/bound.py`; None is the first
+    # Of the approximation in `core/bound.py`; None is the first.
+    bound_order: int | None = field(default=None, metadata={"static": True})
 
     @property
     def n_factors(self) -> int:

@@ -53,8 +53,8 @@ class Yields:
         return [Column("yield", self.curve, end, start=start) for start, end in self._spans()]
 
     def quantity(self, models: tuple[Model, ...]) -> Quantity:
-        model, starts = models[self.curve], None if self.starts is None else np.array(self.starts)
-        unbounded = yield_coefficients(shadow(model), np.array(self.maturities), starts)
+        model = models[self.curve]
+        unbounded = yield_coefficients(shadow(model), np.array(self.maturities), self.starts)
         return bounded_rates(unbounded, model, self._spans())
 
     def _spans(self) -> tuple[tuple[float, float], ...]:

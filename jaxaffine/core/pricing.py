@@ -80,7 +80,9 @@ def _solved(model: Model, maturities: Array, longest: float, steps_per_year: int
     return _by_riccati(model, maturities, longest, steps_per_year)
 
 
-def yield_coefficients(model: Model, maturities: ArrayLike, starts: ArrayLike | None = None) -> Affine:
+def yield_coefficients(
+    model: Model, maturities: ArrayLike, starts: tuple[float, ...] | None = None
+) -> Affine:
     """Return the coefficients of zero-coupon yields in percent per year, at static maturities.
 
     With `starts`, they are the forward rates from those to the maturities.

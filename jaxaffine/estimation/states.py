@@ -53,10 +53,8 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, system: System, panel: Panel, columns: list[str], rows: int | None = None) -> "Rows":
         values = panel.to_frame()[columns].to_numpy(float)
-        if system.is_dated:
-            return cls(
-                values, given_by(panel, system.bound_column, len(values))
-            )  # it steps from date to date, whatever they are
+        if system.is_dated:  # it steps from date to date, whatever they are
+            return cls(values, given_by(panel, system.bound_column))
         numbers = period_numbers(panel.dates, panel.frequency)
         if np.diff(numbers).all():
             values = padded(values, rows)

@@ -5,7 +5,7 @@ import numpy as np
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.long_run import typical_sharpe_ratio
-from jaxaffine.analysis.shadow import shadow_short_rate
+from jaxaffine.analysis.shadow import shadow_path
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.families.base import counted
 from jaxaffine.families.lower_bound import NEAR_ZERO, PARAMETERS, LowerBound
@@ -113,7 +113,7 @@ def _yields_below_bound(fitted: Fitted, bounds: np.ndarray) -> str:
 
 
 def _runaway_shadow_rate(fitted: Fitted, bounds: np.ndarray) -> str:
-    rates = np.asarray(shadow_short_rate(fitted.system.models[0]).at(fitted.state_means()))[:, 0]
+    rates = shadow_path(fitted)
     if not (depths := bounds - rates).max() > _DEEPEST_SHADOW:
         return ""
     return (

@@ -7,7 +7,7 @@ from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted, Provenance
 from jaxaffine.analysis.hypotheses import j_test
 from jaxaffine.analysis.long_run import long_run_rate, typical_sharpe_ratio
-from jaxaffine.analysis.shadow import LONGEST_WAIT, liftoff, shadow_short_rate
+from jaxaffine.analysis.shadow import LONGEST_WAIT, liftoff, shadow_path
 from jaxaffine.conventions.maturities import Maturities, label
 from jaxaffine.data.panel import Panel
 from jaxaffine.models.premia import DEFINITIONS
@@ -128,7 +128,7 @@ def _last_curve(fitted: Fitted, asked: Maturities | None) -> list[str]:
 def _last_expectations(fitted: Fitted) -> list[str]:
     sentences = []
     if fitted.bounds is not None:
-        rate = float(shadow_short_rate(fitted.model.core).at(fitted.state_means()[-1])[0])
+        rate = shadow_path(fitted)[-1]
         sentences.append(f"The lower bound is {fitted.bounds[-1]:z.2f}%, and the shadow rate {rate:z.2f}%.")
         sentences.append(about_liftoff(fitted))
     if fitted.provenance.has_trend:
@@ -140,7 +140,7 @@ def _last_expectations(fitted: Fitted) -> list[str]:
 
 def about_liftoff(fitted: Fitted) -> str:
     """On the last date; empty if the short rate is above its bound."""
-    median, lower, upper = liftoff(fitted, None, fitted.confidence).iloc[-1]
+    median, lower, upper = liftoff(fitted, None, fitted.confidence, rows=slice(-1, None)).iloc[0]
     if median == 0:
         return ""
 

@@ -45,7 +45,7 @@ class Truth(NamedTuple):
     x: np.ndarray | None  # the estimator's parameters that give this very system, if any do
     values: dict[str, float]
     gaps: np.ndarray  # a fit's own pattern, repeated to the samples' length
-    bounds: np.ndarray | None  # likewise its lower bound, if that moves
+    bounds: np.ndarray | None  # the path of its lower bound, if that moves
 
     @property
     def model(self) -> Model:
@@ -103,9 +103,8 @@ def truth_of(
             "The model to estimate must observe the same columns as the truth. "
             f"Name another with {argument('family', flag='--model')}."
         )
-    if (
-        bound_column and bound_column == family.bound_column
-    ):  # the truth's own path, not one made from the sample
+    if bound_column and bound_column == family.bound_column:
+        # The truth's own path, not one made from the sample.
         problem = replace(problem, panel=source.first_sample)
     start = problem.start()
     if whole and problem.names == whole.parameters.free and family.options() == whole.provenance.family:

@@ -67,7 +67,6 @@ def priced_portfolios(
     at any roots, and removes a curved ridge from the likelihood. The model's P equals its Q.
     """
     size, period, maturities = len(matrix), layout.period, np.array(layout.maturities)
-    starts = None if layout.starts is None else np.array(layout.starts)
     unit_drift = Drift(np.eye(size)[-1], matrix)
     if period:
         # The trapezoid rule maps reverting roots onto the unit disc.
@@ -77,7 +76,7 @@ def priced_portfolios(
         jnp.zeros(()), jnp.eye(size)[0], unit_drift, unit_drift, jnp.zeros((size, size)), jnp.ones(size), None,
         period, UNITS["percent"],
     )  # fmt: skip
-    per_drift, loadings = yield_coefficients(riskless, maturities, starts)
+    per_drift, loadings = yield_coefficients(riskless, maturities, layout.starts)
     rotation = portfolios @ loadings
     inverse = invert(rotation)
 
@@ -85,7 +84,7 @@ def priced_portfolios(
         scaled = unit_drift._replace(intercept=drift * unit_drift.intercept)
         return replace(riskless, drift_p=scaled, drift_q=scaled, sigma=inverse @ sigma)
 
-    convexity = yield_coefficients(with_drift(0.0), maturities, starts).intercepts
+    convexity = yield_coefficients(with_drift(0.0), maturities, layout.starts).intercepts
     curves = jnp.stack([per_drift, mean_yields - convexity], axis=1)
     direction, gap = (curves - loadings @ (inverse @ (portfolios @ curves))).T
     drift = drift_offset + direction @ gap / (direction @ direction)
