@@ -137,7 +137,8 @@ class Fitted:
 
     @cached_property
     def history(self) -> History:
-        return History.of(self.system, self.panel, self.labels.columns)
+        estimated = round(self.provenance.years / self.panel.step)
+        return History.of(self.system, self.panel, self.labels.columns, estimated=estimated)
 
     @cached_property
     def known_fans(self) -> dict[tuple[object, ...], tuple[Fan, int]]:

@@ -21,7 +21,7 @@ from jaxaffine.core.system import System, state_space
 from jaxaffine.estimation.states import History
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.prices import rate_coefficients, short_rate
-from jaxaffine.uncertainty.margins import Draws
+from jaxaffine.uncertainty.margins import Draws, Outcome
 
 _DRAWS, _FEWEST_DRAWS = 500, 50
 _MOST_STEPS_IN_ALL = 200_000
@@ -63,11 +63,14 @@ class Moments:
 
 
 def limit_scores(
-    moments: Moments, path: np.ndarray, errors: np.ndarray, history: History, draws: Draws, confidence: float
+    moments: Outcome, path: np.ndarray, errors: np.ndarray, history: History, draws: Draws, confidence: float
 ) -> np.ndarray:
-    """The lower and the upper limit, by step and column. `errors` are the columns' measurement errors."""
+    """The lower and the upper limit, by step and column. `errors` are the columns' measurement errors.
+
+    `moments` gives means and variances as `Moments` does, and takes `path`, which has a row for each step.
+    """
     count = max(min(_DRAWS, _MOST_STEPS_IN_ALL // len(path)), _FEWEST_DRAWS)
-    own_mean, own_variance = np.asarray(_AT_ESTIMATE(moments, history.system, history.now, path))
+    own_mean, own_variance = np.asarray(AT_ESTIMATE(moments, history.system, history.now, path))
     means, variances = draws.outcomes(moments, path, history, count).swapaxes(0, 1)
     # A column that follows an assumed path has no spread to scale.
     is_free = own_variance + errors**2 > _NO_VARIANCE
@@ -91,8 +94,8 @@ def _percentile(centres: np.ndarray, spreads: np.ndarray, share: float) -> np.nd
     return (lower + upper) / 2
 
 
-def _at_estimate(moments: Moments, system: System, now: Normal, path: Array) -> Array:
+def _at_estimate(moments: Outcome, system: System, now: Normal, path: Array) -> Array:
     return moments(system, now, path)
 
 
-_AT_ESTIMATE = Program(_at_estimate, static=1)
+AT_ESTIMATE = Program(_at_estimate, static=1)

@@ -12,7 +12,9 @@ from jaxaffine.cli.compare import compare
 from jaxaffine.cli.describe import describe
 from jaxaffine.cli.fit import fit
 from jaxaffine.cli.forecast import forecast
+from jaxaffine.cli.moves import moves
 from jaxaffine.cli.output import guard_standard_output
+from jaxaffine.cli.policy import policy
 from jaxaffine.cli.price import price
 from jaxaffine.cli.read import read
 from jaxaffine.cli.simulate import simulate
@@ -23,7 +25,21 @@ from jaxaffine.cli.update import update
 
 @click.group(
     cls=Commands,
-    commands=[fit, read, price, calibrate, simulate, study, describe, update, forecast, backtest, compare],
+    commands=[
+        fit,
+        read,
+        price,
+        calibrate,
+        simulate,
+        study,
+        describe,
+        update,
+        moves,
+        policy,
+        forecast,
+        backtest,
+        compare,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(jaxaffine.__version__, prog_name="jaxaffine")

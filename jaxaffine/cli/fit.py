@@ -73,7 +73,7 @@ def _estimate(
 ) -> "Fit":
     """The steps of the library's `fit`, with the bands and the report made ready while the likelihood compiles."""
     from jaxaffine.estimation.estimator import Search, estimator_for
-    from jaxaffine.estimation.states import Rows
+    from jaxaffine.estimation.rows import Rows
     from jaxaffine.execution.workers import connected, map_shards
     from jaxaffine.uncertainty.delta import prepare_bands
     from jaxaffine.uncertainty.refits import Resampling

@@ -65,11 +65,14 @@ def one_file(flag: str, help: str) -> Decorator:
     return click.option(flag, multiple=True, callback=_at_most_once, metavar="FILE", help=help)
 
 
+_sheet = click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number.")
+_date_order = _choice("--date-order", "dmy mdy ymd", "How to read 01/02/03.")
+list_of_dates = together(_sheet, _date_order)
 # Each settles something that the reader otherwise finds out for itself. These hold for any kind of file.
 layout = together(
     _choice("--unit", "percent decimal bp", "The unit of the file's rates."),
-    click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number."),
-    _choice("--date-order", "dmy mdy ymd", "How to read 01/02/03."),
+    _sheet,
+    _date_order,
     _choice("--decimal", "point comma", "The decimal mark."),
     click.option(
         "--column",

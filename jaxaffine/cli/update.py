@@ -50,7 +50,7 @@ def update(
     from jaxaffine.data.reader.series import read_series
     from jaxaffine.execution.folders import require_writable
     from jaxaffine.results.storage import saved_maturities
-    from jaxaffine.workflows.updating import revisions
+    from jaxaffine.workflows.revisions import revisions
 
     require_writable(out, FIT_DOCUMENT)
     before, maturities = ja.load(folder), report_maturities or saved_maturities(folder)
@@ -71,4 +71,7 @@ def update(
             band=band,
             **of_refit,
         )
-    finish(after, out, maturities, {"revisions.csv": to_csv(revisions(before, after, maturities))})
+    revised = revisions(before, after, maturities)
+    if revised.note:
+        click.echo(revised.note, err=True)
+    finish(after, out, maturities, {"revisions.csv": to_csv(revised.table)})

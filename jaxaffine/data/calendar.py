@@ -81,6 +81,15 @@ def period_ends(numbers: np.ndarray, frequency: str) -> pd.DatetimeIndex:
     return as_dates(days)
 
 
+def shifted(date: pd.Timestamp, count: int, unit: str) -> pd.Timestamp:
+    """By so many days, weeks, months, quarters or years: D, W, M, Q or Y. A month's end stays one."""
+    if unit in "DW":
+        return date + pd.Timedelta(days=count * (7 if unit == "W" else 1))
+    months = count * {"M": 1, "Q": 3, "Y": 12}[unit]
+    moved = date + pd.DateOffset(months=max(months, 12 * (1000 - date.year)))  # no calendar goes back further
+    return moved + pd.offsets.MonthEnd(0) if date.is_month_end else moved
+
+
 def as_dates(dates: pd.Index | pd.Series | np.ndarray | list[Date]) -> pd.DatetimeIndex:
     """The index type of every dated table."""
     return pd.DatetimeIndex(np.asarray(pd.DatetimeIndex(dates), "datetime64[us]"), name="date")

@@ -24,6 +24,7 @@ class Panel:
         source: Where the data came from, with any credit that is due.
         notes: What the reader detected and assumed.
         coupons_per_year: Above zero only where `keep_par` has left par yields in place of zero-coupon ones.
+        lone_days: The days that an update has brought and that are, so far, the only rows of their periods.
     """
 
     yields: pd.DataFrame
@@ -32,6 +33,7 @@ class Panel:
     source: str = ""
     notes: tuple[str, ...] = ()
     coupons_per_year: int = 0
+    lone_days: tuple[pd.Timestamp, ...] = ()
 
     def __post_init__(self) -> None:
         # A table built by hand may hold its numbers as objects or integers.
@@ -69,8 +71,7 @@ class Panel:
         if len(columns) > 1:
             maturities = f"{len(columns)} maturities from {columns[0]} to {columns[-1]}"
         span = f"from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
-        has_one_row_a_period = np.diff(period_numbers(self.dates, self.frequency)).all()
-        rows = f"{self.frequency} rows" if has_one_row_a_period else f"{self.frequency} and finer rows"
+        rows = f"{self.frequency} and finer rows" if day_rows(self).any() else f"{self.frequency} rows"
         text = f"{len(self):,} {rows} {span}, {maturities}"
         return f"{text}, at par" if self.coupons_per_year else text
 
@@ -78,12 +79,18 @@ class Panel:
         return f"<Panel: {self}>"
 
 
+def day_rows(panel: Panel) -> np.ndarray:
+    """Marks the rows that are finer than the panel's period. We call them days, though they may be weeks."""
+    shares_period = pd.Index(period_numbers(panel.dates, panel.frequency)).duplicated(keep=False)
+    return shares_period | panel.dates.isin(panel.lone_days)
+
+
 def closing_rows(panel: Panel) -> Panel:
     """The last row of each period. Only an update with finer rows, such as days, gives a period several."""
     earlier = pd.Index(period_numbers(panel.dates, panel.frequency)).duplicated(keep="last")
-    if not earlier.any():
+    if not (earlier.any() or panel.lone_days):
         return panel
-    return replace(panel, yields=panel.yields[~earlier], series=panel.series[~earlier])
+    return replace(panel, yields=panel.yields[~earlier], series=panel.series[~earlier], lone_days=())
 
 
 def required_series(panel: Panel, column: str, need: str) -> pd.Series:

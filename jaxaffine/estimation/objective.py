@@ -18,8 +18,9 @@ from jaxaffine.estimation.criteria import HESSIAN, VALUE, VALUE_AND_GRAD
 from jaxaffine.estimation.estimator import Exact, estimator_for
 from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.problem import Data, Problem
+from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.specification import Specification
-from jaxaffine.estimation.states import STATES, Rows, state_laws
+from jaxaffine.estimation.states import STATES, state_laws
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.families.registry import FamilyLike, read_family
 from jaxaffine.models.affine import AffineModel, Origin

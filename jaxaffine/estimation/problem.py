@@ -14,8 +14,8 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model, under
 from jaxaffine.core.system import Given, System
 from jaxaffine.data.panel import Panel
+from jaxaffine.estimation.rows import given_by, padded
 from jaxaffine.estimation.specification import Point, Specification, point_at
-from jaxaffine.estimation.states import given_by, padded
 from jaxaffine.families.base import BaseFamily, Context, Layout, Setup, Step
 from jaxaffine.families.parameters import ParameterSpace
 from jaxaffine.models.arrays import Numbers

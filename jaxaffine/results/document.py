@@ -60,6 +60,7 @@ def numbers_of(fitted: Fitted) -> dict[str, Any]:
         "sensitivity": encode(fitted.delta.sensitivity),
         "bootstrap": fitted.bootstrap and _of_bootstrap(fitted.bootstrap),
         "posterior": fitted.posterior and _of_posterior(fitted.posterior),
+        **({"lone_days": panel.lone_days} if panel.lone_days else {}),
         "panel": {
             "frequency": panel.frequency,
             "source": panel.source,
@@ -93,7 +94,7 @@ def fitted_from(document: Mapping[str, Any]) -> Fitted:
     wider = document.get("survey_root")
     return Fitted(
         system=decode(document["system"]),
-        panel=_panel(document["panel"]),
+        panel=_panel(document["panel"], document.get("lone_days", [])),
         labels=Labels(
             factors=tuple(document["model"]["factors"]), **{key: document[key] for key in _OF_LABELS}
         ),
@@ -145,7 +146,7 @@ def _posterior(stored: Mapping[str, Any]) -> Posterior:
     )
 
 
-def _panel(stored: Mapping[str, Any]) -> Panel:
+def _panel(stored: Mapping[str, Any], lone_days: list[str]) -> Panel:
     dates = as_dates(stored["dates"])
     return Panel(
         yields=pd.DataFrame(_arrays(stored["yields"]), dates),
@@ -154,6 +155,7 @@ def _panel(stored: Mapping[str, Any]) -> Panel:
         source=stored["source"],
         notes=tuple(stored["notes"]),
         coupons_per_year=stored["coupons_per_year"],
+        lone_days=tuple(as_dates([*lone_days])),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.tables import noise
 from jaxaffine.conventions.documents import plain
-from jaxaffine.estimation.states import given_by
+from jaxaffine.estimation.rows import given_by
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.definition import definition_of
 

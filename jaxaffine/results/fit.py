@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxaffine.analysis import bands, forecasts, hypotheses, long_run, shadow, shocks, tables
+from jaxaffine.analysis import bands, forecasts, hypotheses, long_run, moves, policy, shadow, shocks, tables
 from jaxaffine.analysis.bands import Band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.hypotheses import ModelFunction, Test
+from jaxaffine.analysis.intervals import Since
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity
+from jaxaffine.data.calendar import Date
+from jaxaffine.data.events import Dates, read_dates
 from jaxaffine.data.panel import Panel
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models import premia
@@ -244,6 +247,61 @@ class Fit:
         return forecasts.forecast(
             self.core, horizon, maturities, assume, self._checked_confidence(confidence), band
         )
+
+    def moves(
+        self,
+        since: Since | None = None,
+        maturities: Maturities | None = None,
+        *,
+        events: Dates | None = None,
+        totals: bool = False,
+        confidence: float | None = None,
+        band: str | None = None,
+        date_order: str | None = None,
+        sheet: str | int | None = None,
+    ) -> pd.DataFrame:
+        """Changes in yields in basis points: `yield` is `expectations` plus `premium` plus `residual`.
+
+        `premium_lower` and `premium_upper` allow for errors in the parameters.
+
+        Args:
+            since: Lengths such as "1W", dates, or "2013-05-01..2013-09-30". By default the last row and week.
+            events: A file or a list of dates. Each gets the move from the row before it.
+            totals: Return the totals on the events, on the other days between them, and on all.
+            date_order, sheet: For the file of events, as in `read_yields`.
+        """
+        if totals and (events is None or since is not None):
+            raise InputError(
+                f"{argument('totals', True)} adds up the moves on and off some events. "
+                f"Give {argument('events')}, and leave {argument('since')} out."
+            )
+        dates = None if events is None else read_dates(events, date_order, sheet)
+        each, sums = moves.moves(
+            self.core, since, dates, maturities, self._checked_confidence(confidence), band
+        )
+        return sums if totals and sums is not None else each
+
+    def policy(
+        self,
+        meetings: Dates | None = None,
+        *,
+        horizon: Maturity | Date | None = None,
+        below: float | None = None,
+        confidence: float | None = None,
+        band: str | None = None,
+        date_order: str | None = None,
+        sheet: str | int | None = None,
+    ) -> pd.DataFrame:
+        """The `forward` and the `expected` short rate on later dates, with the rate's `lower` and `upper` limits.
+
+        Args:
+            meetings: A file or a list of dates. By default each month from the last row.
+            horizon: A length or a date. By default two years, or the last meeting.
+            below: A rate in percent. `probability_p` and `probability_q` are those of a short rate below it.
+            date_order, sheet: For the file of meetings, as in `read_yields`.
+        """
+        dates = None if meetings is None else read_dates(meetings, date_order, sheet)
+        return policy.policy(self.core, dates, horizon, below, self._checked_confidence(confidence), band)
 
     def conf_int(self, alpha: float | None = None, *, confidence: float | None = None) -> pd.DataFrame:
         """Intervals for `params`, by default at the fit's confidence. As in statsmodels, `alpha` is one minus that.

@@ -106,7 +106,8 @@ _LATER = {
 def check_document(document: Mapping[str, Any]) -> None:
     """Every key is there, and holds the right kind of value."""
     is_later = not _LATER.keys().isdisjoint(document)
-    if fault := _fault("", document, _DOCUMENT | _LATER if is_later else _DOCUMENT):
+    keys = _DOCUMENT | _LATER if is_later else _DOCUMENT
+    if fault := _fault("", document, keys | {"lone_days": [str]} if "lone_days" in document else keys):
         raise ValueError(fault)
     if "outline" in document:
         _require(
@@ -176,6 +177,7 @@ def _check_posterior(posterior: Posterior, fitted: Fitted) -> None:
 def _check_panel(fitted: Fitted) -> None:
     panel = fitted.panel
     _require(panel.dates.is_monotonic_increasing and panel.dates.is_unique, "panel.dates do not rise")
+    _require(set(panel.lone_days) <= set(panel.dates), "lone_days are not among panel.dates")
     _require(
         fitted.labels.columns[: panel.yields.shape[1]] == list(panel.yields),
         "panel.yields are not the columns",

@@ -8,9 +8,10 @@ from jax import Array
 
 from jaxaffine.core.model import Model
 from jaxaffine.core.system import Given, System
-from jaxaffine.estimation.states import History, Rows, state_laws
+from jaxaffine.estimation.rows import Rows
+from jaxaffine.estimation.states import History, state_laws
 from jaxaffine.execution.compilation import Program
-from jaxaffine.uncertainty.margins import Fan, Part, normal_fan
+from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, normal_fan
 
 _DRAWS_AT_ONCE = 32
 
@@ -24,14 +25,20 @@ class Bootstrap(NamedTuple):
     failed: int
 
     def fan(self, part: Part, history: History, states: str) -> Fan:
-        truth = jax.tree.map(lambda array: array[None], self.truth)
-        errors = _tables(part, states, self.systems, history) - _tables(part, states, truth, history)
+        errors = self._errors(part, history, states)
         return normal_fan((errors**2).mean(0), part(history.model), history.law(states))
+
+    def change_fan(self, part: Part, history: History, states: str, changes: Changes) -> Fan:
+        return fan_of_variances((changes.of_each(self._errors(part, history, states)) ** 2).mean(0))
 
     def description(self) -> str:
         return (
             f"is symmetric, and as wide as the errors in a bias-corrected bootstrap of {len(self.x):,} refits"
         )
+
+    def _errors(self, part: Part, history: History, states: str) -> np.ndarray:
+        truth = jax.tree.map(lambda array: array[None], self.truth)
+        return _tables(part, states, self.systems, history) - _tables(part, states, truth, history)
 
 
 def _tables(part: Part, states: str, systems: System, history: History) -> np.ndarray:

@@ -10,11 +10,12 @@ from jax import Array
 
 from jaxaffine.core.model import AnyArray, Model
 from jaxaffine.core.system import Given, System
+from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.specification import Point
-from jaxaffine.estimation.states import PATHS, STATES, History, Rows, state_laws
+from jaxaffine.estimation.states import PATHS, History, state_laws
 from jaxaffine.execution.compilation import Program
 from jaxaffine.uncertainty.covariance import Covariance
-from jaxaffine.uncertainty.margins import Fan, Part, normal_fan
+from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, normal_fan
 
 _Tree = TypeVar("_Tree")
 _Result = TypeVar("_Result")
@@ -30,6 +31,11 @@ class Delta:
     def fan(self, part: Part, history: History, states: str) -> Fan:
         variances = self.covariance.variances(self.slopes(part, history, states)[:, : history.length])
         return normal_fan(variances, part(history.model), history.law(states))
+
+    def change_fan(self, part: Part, history: History, states: str, changes: Changes) -> Fan:
+        return fan_of_variances(
+            self.covariance.variances(changes.of_each(self.slopes(part, history, states)))
+        )
 
     def description(self) -> str:
         return "is the delta method's: symmetric, and too narrow for premia and expected rates"
@@ -66,8 +72,7 @@ def slopes_of(function: Callable[[_Tree], _Result], at: _Tree, sensitivity: _Tre
 
 def _state_slopes(system: System, sensitivity: System, rows: Rows) -> dict[str, Array]:
     def means(system: System) -> dict[str, Array]:
-        paths = state_laws(system, rows)
-        return {states: paths.law(states).mean for states in STATES}
+        return {states: law.mean for states, law in state_laws(system, rows).laws.items()}
 
     return slopes_of(means, system, sensitivity)
 

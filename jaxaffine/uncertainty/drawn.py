@@ -24,8 +24,8 @@ from jaxaffine.execution.compilation import Program
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta, slopes_of
 from jaxaffine.uncertainty.drifts import Bias, DriftDraws, at_fixed_state, drift_draws
-from jaxaffine.uncertainty.margins import Fan, Margins, Outcome, Part, state_variances
-from jaxaffine.uncertainty.percentiles import even_normals, fan_by_rows
+from jaxaffine.uncertainty.margins import Changes, Fan, Margins, Outcome, Part, state_variances
+from jaxaffine.uncertainty.percentiles import even_normals, fan_by_rows, fan_of_draws
 
 _Tree = TypeVar("_Tree")
 
@@ -61,6 +61,16 @@ class Drawn:
         fan = fan_by_rows(errors_on, len(means), history.length, len(draws.scores) * variances[0].size)
         return partial(_around_estimate, fan)
 
+    def change_fan(self, part: Part, history: History, states: str, changes: Changes) -> Fan:
+        draws = self._draws(history)
+        slopes = changes.of_each(self.delta.slopes(part, history, states, draws.other_slopes))
+        unknown = np.zeros(slopes.shape[1:])
+        if self.covariance.flat.size:
+            whole = changes.of_each(self.delta.slopes(part, history, states))
+            unknown[np.isnan(self.covariance.variances(whole))] = np.nan
+        errors = changes.of_costly(_drift_errors(part, history, draws.drifts, history.padded_means(states)))
+        return partial(_around_estimate, fan_of_draws(errors + self._other_errors(draws, slopes, unknown)))
+
     def outcomes(self, outcome: Outcome, arrays: Any, history: History, most: int) -> np.ndarray:
         draws, sensitivity = self._draws(history), self.delta.sensitivity
         draws = draws._replace(
@@ -82,8 +92,9 @@ class Drawn:
     def _draws(self, history: History) -> DriftDraws:
         if self not in history.memo:
             model, slopes = history.system.models[0], self.delta.sensitivity.models[0]
-            states = np.asarray(history.law("filtered").mean)[: self.n_rows]
-            state_slopes = self.delta.state_slopes(history)["filtered"][:, : len(states)]
+            rows = np.flatnonzero(history.closes_period)[: self.n_rows]
+            states = np.asarray(history.law("filtered").mean)[rows]
+            state_slopes = self.delta.state_slopes(history)["filtered"][:, rows]
             drift_slopes = at_fixed_state(model, slopes.drift_p, states, state_slopes)
             bias = None if self.years is None else Bias(self.years, self.delta.covariance.root)
             history.memo[self] = drift_draws(model, slopes, drift_slopes, self.covariance.root, bias)

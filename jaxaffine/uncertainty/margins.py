@@ -15,6 +15,8 @@ from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.estimation.states import History
 
+_ROWS_AT_ONCE = 32
+
 # What a table shows, under any model. It must be hashable, so that its program is compiled once.
 Part = Callable[[Model], Quantity]
 # The same for numbers without dates: a function of a system, the law of its last state, and any further arrays.
@@ -32,9 +34,38 @@ class Margins(NamedTuple):
 Fan = Callable[[float], Margins]
 
 
+class Changes(NamedTuple):
+    """A table's changes from some rows to others, and then weighted sums of those changes."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    weights: np.ndarray  # (n_sums, n_changes)
+
+    def steps(self, table: np.ndarray) -> np.ndarray:
+        """The changes alone. Dates are on the table's first axis."""
+        return table[self.ends] - table[self.starts]
+
+    def of(self, table: np.ndarray) -> np.ndarray:
+        steps = self.steps(table)
+        return np.concatenate([steps, np.tensordot(self.weights, steps, 1)])
+
+    def of_each(self, tables: np.ndarray) -> np.ndarray:
+        """For many tables along a first axis."""
+        return self.of(tables.swapaxes(0, 1)).swapaxes(0, 1)
+
+    def of_costly(self, on_rows: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """For a table that is computed only on the rows needed, in pieces of one size, which share a program."""
+        rows, (starts, ends) = np.unique([self.starts, self.ends], return_inverse=True)
+        pieces = np.pad(rows, (0, -len(rows) % _ROWS_AT_ONCE), "edge").reshape(-1, _ROWS_AT_ONCE)
+        return Changes(starts, ends, self.weights).of(np.concatenate([on_rows(piece) for piece in pieces]))
+
+
 class Uncertainty(Protocol):
     def fan(self, part: Part, history: History, states: str) -> Fan:
         """For errors in both the parameters and the state."""
+
+    def change_fan(self, part: Part, history: History, states: str, changes: Changes) -> Fan:
+        """For errors in the parameters alone. Those in the state last from day to day, and so cancel in a change."""
 
     def description(self) -> str:
         """What its bands are, as the rest of a sentence that starts with "The 90% band"."""
@@ -62,7 +93,11 @@ def state_variances(quantity: Quantity, states: Normal) -> np.ndarray:
 
 def normal_fan(from_parameters: np.ndarray, quantity: Quantity, states: Normal) -> Fan:
     """Add the state's variance to that from the parameters, and take the error as normal."""
-    return partial(_normal_margins, np.sqrt(from_parameters + state_variances(quantity, states)))
+    return fan_of_variances(from_parameters + state_variances(quantity, states))
+
+
+def fan_of_variances(variances: np.ndarray) -> Fan:
+    return partial(_normal_margins, np.sqrt(variances))
 
 
 def _normal_margins(deviations: np.ndarray, confidence: float) -> Margins:

@@ -33,6 +33,11 @@ def fan_by_rows(errors_on: Callable[[np.ndarray], np.ndarray], n_rows: int, leng
     return partial(_margins, percentiles[:, :length])
 
 
+def fan_of_draws(errors: np.ndarray) -> Fan:
+    """As `fan_by_rows`, for errors that are all at hand."""
+    return partial(_margins, _percentiles(errors))
+
+
 def even_normals(count: int) -> np.ndarray:
     """Evenly spaced normal percentiles, so shuffled that they show no pattern beside other draws."""
     order = np.argsort(np.argsort(np.arange(count) * (5**0.5 - 1) / 2 % 1))

@@ -1,5 +1,6 @@
 """Bands from the posterior: each draw of the parameters has its own path of the state, which is drawn too."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,11 @@ from jax import Array
 from jaxaffine.core.model import Model
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.system import Given, System
-from jaxaffine.estimation.states import History, Rows, state_laws
+from jaxaffine.estimation.rows import Rows
+from jaxaffine.estimation.states import History, state_laws
 from jaxaffine.execution.compilation import Program
-from jaxaffine.uncertainty.margins import Fan, Outcome, Part
-from jaxaffine.uncertainty.percentiles import fan_by_rows
+from jaxaffine.uncertainty.margins import Changes, Fan, Outcome, Part
+from jaxaffine.uncertainty.percentiles import fan_by_rows, fan_of_draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +36,12 @@ class Posterior:
         return self.diverged.size
 
     def fan(self, part: Part, history: History, states: str) -> Fan:
-        key, given, models = (self, states), history.rows.given, self.systems.models[0]
-        if key not in history.memo:
-            size = len(models.sigma), models.n_factors
-            shocks = np.random.RandomState(0).standard_normal(size)
-            history.memo[key] = np.asarray(_DRAWN_STATES(states, self.systems, shocks, history.rows))
-        paths = history.memo[key]
-        estimate = np.asarray(part(history.model).at(history.law(states).mean))
+        errors_on = self._errors(part, history, states, draws_states=True)
+        cells = len(self.systems.models[0].sigma) * part(history.model).at(history.law(states).mean).shape[1]
+        return fan_by_rows(errors_on, len(history.rows.values), history.length, cells)
 
-        def errors_on(rows: np.ndarray) -> np.ndarray:
-            tables = np.asarray(_TABLES(part, given.on(rows), models, paths[:, rows]))
-            return np.moveaxis(tables - estimate[np.minimum(rows, history.length - 1)], 0, -1).copy()
-
-        return fan_by_rows(errors_on, paths.shape[1], history.length, len(paths) * estimate.shape[1])
+    def change_fan(self, part: Part, history: History, states: str, changes: Changes) -> Fan:
+        return fan_of_draws(changes.of_costly(self._errors(part, history, states, draws_states=False)))
 
     def outcomes(self, outcome: Outcome, arrays: Any, history: History, most: int) -> np.ndarray:
         systems = spread_evenly(self.systems, most)
@@ -54,6 +49,25 @@ class Posterior:
 
     def description(self) -> str:
         return "spans the posterior's draws of the parameters and the state"
+
+    def _errors(
+        self, part: Part, history: History, states: str, draws_states: bool
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """From the numbers of some rows to each draw's table less the estimate: rows by quantities by draws."""
+        key, given, models = (self, states, draws_states), history.rows.given, self.systems.models[0]
+        if key not in history.memo:
+            shocks = np.random.RandomState(0).standard_normal((len(models.sigma), models.n_factors))
+            history.memo[key] = np.asarray(
+                _DRAWN_STATES(states, self.systems, draws_states * shocks, history.rows)
+            )
+        paths = history.memo[key]
+        estimate = np.asarray(part(history.model).at(history.law(states).mean))
+
+        def errors_on(rows: np.ndarray) -> np.ndarray:
+            tables = np.asarray(_TABLES(part, given.on(rows), models, paths[:, rows]))
+            return np.moveaxis(tables - estimate[np.minimum(rows, history.length - 1)], 0, -1).copy()
+
+        return errors_on
 
 
 def spread_evenly(draws: Any, most: int) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,8 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.newest import about_update
 from jaxaffine.conventions.arguments import argument, arguments_of, without_arguments
 from jaxaffine.conventions.errors import InputError, listing, warn
-from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.data.bounds import bound_to_read, with_bound
-from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_numbers
+from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_ends, period_numbers
 from jaxaffine.data.joining import on_dates
 from jaxaffine.data.panel import Panel, closing_rows
 from jaxaffine.data.reader.options import Options
@@ -46,7 +45,7 @@ def update(
     Parameters stay as they are unless `refit`; then `options` are those of `fit`, and default to the
     earlier ones. A `family` written in Python must be passed again for that. `series` and `surveys` may
     also bring values for saved dates. Rows finer than the fit's, such as days for a monthly model, each
-    get a state of their own from the model's loadings. `band` changes the kind of band.
+    get a state from their own yields alone, at the model's loadings. `band` changes the kind of band.
     """
     fitted, series, surveys = fit.core, as_list(series), as_list(surveys)
     if band is not None and refit:
@@ -79,17 +78,16 @@ def update(
     elif surveys:
         options["surveys"] = surveys
     panel = with_bound(panel, bound_column)
-    closing = closing_rows(panel)
     if refit:
         family = saved_family(fitted.provenance.family) if family is None else family
-        fitted = fitting.fit(family, closing, **_options_of(fitted) | options).core
+        fitted = fitting.fit(family, closing_rows(panel), **_options_of(fitted) | options).core
     elif options:
         raise InputError(
             f"{listing(options)} would matter only to a new estimate. Add {argument('refit', True)}, or leave that out."
         )
     elif not panel.to_frame().equals(fit.panel.to_frame()):
         fitted = replace(fitted, provenance=fitted.provenance._replace(carried=True))
-    fitted = replace(fitted, panel=panel, states=fitted.states if closing is panel else "filtered")
+    fitted = replace(fitted, panel=panel)
     if fault := outside_domain(fitted, "filtered"):
         warn(fault)
     for message in about_update(fit.panel, panel, fitted.surprises):
@@ -162,7 +160,33 @@ def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
     # What a period knows of other series still counts when a later day closes it.
     others = table[old.series.columns].groupby(period_numbers(table.index, old.frequency)).ffill()
     source = old.source if new.source in old.source else f"{old.source}, {new.source}"
-    return replace(old, yields=table[old.yields.columns], series=others, source=source)
+    lone_days = _lone_days(old, new.frequency, dates_of(rows), dates_of(table))
+    return replace(old, yields=table[old.yields.columns], series=others, source=source, lone_days=lone_days)
+
+
+def _lone_days(
+    old: Panel, frequency: str, new: pd.DatetimeIndex, dates: pd.DatetimeIndex
+) -> tuple[pd.Timestamp, ...]:
+    """Among the joined `dates`, the days that nothing else would tell from a period's own row."""
+    if old.frequency.endswith("daily"):
+        return ()
+    days = as_dates([*old.lone_days])
+    if len(new) > 1:
+        days = days.union(new) if FREQUENCIES[frequency].years < old.step else days.difference(new)
+    elif new[0] > old.dates[-1] and _is_early(new[0], old):
+        days = days.union(new)
+    is_alone = ~pd.Index(period_numbers(dates, old.frequency)).duplicated(keep=False)
+    return tuple(dates[is_alone & dates.isin(days)])
+
+
+def _is_early(date: pd.Timestamp, old: Panel) -> bool:
+    """Whether one new row, which has no frequency of its own, comes too soon to stand for a period."""
+    pair = as_dates([old.dates[-1], date])
+    last_closes, this_closes = (
+        period_ends(period_numbers(pair, old.frequency), old.frequency) - pair <= _SAME_CLOSE
+    )
+    is_soon = (date - pair[0]).days < FREQUENCIES[old.frequency].fewest_days
+    return bool(is_soon or (last_closes and not this_closes))
 
 
 def _require_same_unit(old: pd.DataFrame, new: pd.DataFrame) -> None:
@@ -179,22 +203,3 @@ def _require_same_unit(old: pd.DataFrame, new: pd.DataFrame) -> None:
             f"{new.index[0]:%Y-%m-%d}. Check that row; if it is in another unit, "
             f"say which with {argument('unit', of='read_yields')}."
         )
-
-
-def revisions(before: Fit, after: Fit, maturities: Maturities | None = None) -> pd.DataFrame:
-    """Every number that an update moved, or that went with a replaced row."""
-
-    def tables(fit: Fit) -> pd.Series:
-        parts = {
-            name: getattr(fit, name)(maturities)
-            for name in ("fitted", "average_expected_short_rate", "term_premium")
-        }
-        frames = {
-            name: table.rename_axis(columns="maturity").stack()
-            for name, table in ({"observed": fit.panel.yields} | parts).items()
-        }
-        return cast(pd.Series, pd.concat(frames, names=["table"]).swaplevel(0, 1))
-
-    table = tables(before).dropna().to_frame("before").join(tables(after).rename("after"))
-    table["revision"] = table["after"] - table["before"]
-    return table[~(table["revision"].abs() <= 1e-8)]

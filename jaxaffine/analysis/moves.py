@@ -1,0 +1,136 @@
+"""Changes in yields between two dates, split into expectations, premium and fit error."""
+
+import numpy as np
+import pandas as pd
+
+from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.intervals import Interval, Since, event_intervals, intervals_since, latest_intervals
+from jaxaffine.analysis.tables import DatedTable
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError, listing, warn
+from jaxaffine.conventions.maturities import Maturities, Span
+from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
+from jaxaffine.data.panel import Panel
+from jaxaffine.estimation.states import ALONE
+from jaxaffine.uncertainty.margins import Changes
+
+TOTALS = ("events", "other", "all")
+
+
+def moves(
+    fitted: Fitted,
+    since: Since | None,
+    events: pd.DatetimeIndex | None,
+    maturities: Maturities | None,
+    confidence: float,
+    kind: str | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Each move; and for events, the totals on and off them, from the eve of the first to the last."""
+    panel = fitted.panel
+    intervals = [] if since is None else intervals_since(panel, since)
+    of_events = [] if events is None else event_intervals(panel, events)
+    if not (intervals := [*intervals, *of_events] or latest_intervals(panel)):
+        raise InputError(
+            f"The fit has yields on one date only, so {argument('since')} has no move. Update it."
+        )
+    spans = fitted.spans(maturities)
+    _warn_of_gaps(panel, intervals)
+
+    if not of_events:
+        table = _split(fitted, intervals, np.zeros((0, len(intervals))), spans, confidence, kind)
+        return table.set_axis(_index(intervals, spans, ["from", "to"])), None
+    whole = of_events[0][0], of_events[-1][1]
+    is_event = np.append(np.arange(len(intervals)) >= len(intervals) - len(of_events), False)
+    is_whole = np.arange(len(is_event)) == len(intervals)
+    weights = np.array([is_event, 1.0 * is_whole - is_event, is_whole], float)
+    table = _split(fitted, [*intervals, whole], weights, spans, confidence, kind)
+    each, totals = table.iloc[: len(intervals) * len(spans)], table.iloc[-len(TOTALS) * len(spans) :]
+    return (
+        each.set_axis(_index(intervals, spans, ["from", "to"])),
+        totals.set_axis(_index([(name, *whole) for name in TOTALS], spans, ["days", "from", "to"])),
+    )
+
+
+def _split(
+    fitted: Fitted,
+    intervals: list[Interval],
+    weights: np.ndarray,
+    spans: list[Span],
+    confidence: float,
+    kind: str | None,
+) -> pd.DataFrame:
+    """In basis points: a row for each maturity of each interval, and then of each weighted sum of those."""
+    history, panel = fitted.history, fitted.panel
+    starts, ends = (
+        panel.dates.get_indexer(pd.DatetimeIndex(dates)) for dates in zip(*intervals, strict=True)
+    )
+    changes = Changes(starts, ends, weights)
+    # A filter spreads one day's news over the next ones, and a smoother over the ones before too.
+    states = ALONE if ALONE in history.paths.laws else fitted.states
+    premium, expected = (
+        DatedTable(fitted.labels.premium, name, tuple(spans))
+        for name in ("term_premium", "average_expected_short_rate")
+    )
+    premia, expectations = (
+        np.asarray(part(history.model).at(history.law(states).mean)) for part in (premium, expected)
+    )
+    fitted_steps = changes.steps(premia + expectations)
+    errors = changes.steps(_observed(panel, spans)) - fitted_steps
+    # Where a rate is not observed at both ends, its move is the fitted one, and it has no residual.
+    has_errors = np.abs(weights) @ ~np.isnan(errors) > 0
+    residuals = np.vstack([errors, np.where(has_errors, weights @ np.nan_to_num(errors), np.nan)])
+
+    moved = changes.of(premia)
+    uncertainty = fitted.uncertainties[fitted.chosen_kind(kind)]
+    below, above = uncertainty.change_fan(premium, history, states, changes)(confidence)
+    columns = {
+        "yield": changes.of(premia + expectations) + np.nan_to_num(residuals),
+        "expectations": changes.of(expectations),
+        "premium": moved,
+        "residual": residuals,
+        "premium_lower": moved - below,
+        "premium_upper": moved + above,
+    }
+    return BASIS_POINTS_PER_PERCENT * pd.DataFrame({name: cells.ravel() for name, cells in columns.items()})
+
+
+def _observed(panel: Panel, spans: list[Span]) -> np.ndarray:
+    """Dates by rates. A forward rate is observed where the zero-coupon yields to its start and its end are."""
+    known = dict(zip(panel.spans, panel.yields.to_numpy().T, strict=True))
+    missing = np.full(len(panel), np.nan)
+
+    def rate(span: Span) -> np.ndarray:
+        if span in known or not span.start or panel.coupons_per_year:
+            return known.get(span, missing)
+        near, far = (years * known.get(Span(0, years), missing) for years in span)
+        return (far - near) / (span.end - span.start)
+
+    return np.column_stack([rate(span) for span in spans])
+
+
+def _index(keys: list, spans: list[Span], names: list[str]) -> pd.MultiIndex:
+    rows = [(*key, span.label) for key in keys for span in spans]
+    return pd.MultiIndex.from_tuples(rows, names=[*names, "maturity"])
+
+
+def uneven_intervals(panel: Panel, intervals: list[Interval]) -> dict[Interval, list[str]]:
+    """Those whose two rows have different gaps, with the maturities that only one of them has."""
+    starts, ends = (
+        panel.yields.loc[list(dates)].notna().to_numpy() for dates in zip(*intervals, strict=True)
+    )
+    return {
+        interval: list(panel.yields.columns[differs])
+        for interval, differs in zip(intervals, starts != ends, strict=True)
+        if differs.any()
+    }
+
+
+def _warn_of_gaps(panel: Panel, intervals: list[Interval]) -> None:
+    if not (uneven := uneven_intervals(panel, intervals)):
+        return
+    ((start, end), maturities), *others = uneven.items()
+    more = f" So it is with {len(others):,} more of the moves." if others else ""
+    warn(
+        f"Only one of {start:%Y-%m-%d} and {end:%Y-%m-%d} has a yield for {listing(maturities)}, so the split of "
+        f"that move partly reflects the gap and not the market.{more}"
+    )

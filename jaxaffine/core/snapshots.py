@@ -1,0 +1,59 @@
+"""The state that one row of data implies on its own, with no memory of the rows before it.
+
+A filter leans on the last period's close, so the same curve would give another state as soon as a new period begins.
+Here every row has the same prior, and so equal rows give equal states.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxaffine.core.kalman import error_variances, observe_all
+from jaxaffine.core.pricing import Affine
+from jaxaffine.core.quantity import Quantity
+from jaxaffine.core.state_space import Normal, StateSpace
+from jaxaffine.core.transition import doubled
+
+_FORGETTING_YEARS = 30
+_PASSES = 30  # for quantities that are not affine
+_ROWS_AT_ONCE = 32
+
+
+def snapshots(space: StateSpace, observed: Quantity, rows: Array, step: float) -> Normal:
+    """The law of the state given each of the `rows` alone. A transition takes `step` years."""
+    prior = _typical_state(space, step)
+    variances = error_variances(space, prior)
+
+    def given(tangent: Affine, row: Array) -> Normal:
+        return observe_all(prior, tangent, row, variances)[0]
+
+    if isinstance(observed, Affine):
+        return jax.vmap(given, (None, 0))(observed, rows)
+
+    def at_mode(numbered: tuple[Array, Array]) -> Normal:
+        number, row = numbered
+        today = observed.on(number)
+        # The mode barely depends on where the tangent is taken, so the search needs no derivative.
+        mode = _mode(*lax.stop_gradient((prior, today, row, variances)))
+        return given(today.linearised(mode), row)
+
+    return lax.map(at_mode, (jnp.arange(len(rows)), rows), batch_size=_ROWS_AT_ONCE)
+
+
+def _typical_state(space: StateSpace, step: float) -> Normal:
+    """The stationary law; for a state that has none, as with a random walk, the wide one of decades on."""
+    decades = doubled(space.transition, math.ceil(math.log2(_FORGETTING_YEARS / step)))
+    mean, covariance = decades.moments_from(space.first_state.mean)
+    return Normal(mean, covariance + decades.matrix @ space.first_state.covariance @ decades.matrix.T)
+
+
+def _mode(prior: Normal, observed: Quantity, row: Array, variances: Array) -> Array:
+    """By Gauss and Newton's method. Half steps keep it from leaping to and fro across a lower bound."""
+
+    def closer(state: Array, _: None) -> tuple[Array, None]:
+        target = observe_all(prior, observed.linearised(state), row, variances)[0].mean
+        return (state + target) / 2, None
+
+    return lax.scan(closer, prior.mean, length=_PASSES)[0]

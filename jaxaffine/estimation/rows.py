@@ -1,0 +1,89 @@
+"""A panel as the compiled functions take it."""
+
+from typing import NamedTuple, cast
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxaffine.core.system import Given, System
+from jaxaffine.data.calendar import FREQUENCIES, period_numbers
+from jaxaffine.data.panel import Panel, day_rows
+from jaxaffine.models.jumps import clock
+
+_ROW_BLOCK = 32
+
+
+def padded(observations: np.ndarray, rows: int | None = None) -> np.ndarray:
+    """Append empty rows, which change no likelihood, so that next month's data reuse the program."""
+    rows = rows or len(observations)
+    extra = rows + -rows % _ROW_BLOCK - len(observations)
+    return np.pad(observations, ((0, extra), (0, 0)), constant_values=np.nan)
+
+
+def given_by(panel: Panel, bound_column: str | None, rows: int = 0) -> Given:
+    """On each date, and again as on the last for the padding up to so many `rows`."""
+    bound = None if bound_column is None else panel.series[bound_column].to_numpy()
+    given = Given(cast(Array, clock(panel.dates)), cast(Array | None, bound))
+    return jax.tree.map(lambda array: np.pad(array, (0, max(rows - len(panel), 0)), "edge"), given)
+
+
+class Days(NamedTuple):
+    """The rows of a panel that are finer than the model's period, as after an update of a monthly fit with days."""
+
+    is_day: np.ndarray
+    period: np.ndarray  # each row's
+    closing: np.ndarray  # each period's last row, which is what the filter sees of it
+    # By period: days that came after both the estimation and the last period's own row. The smoother does not
+    # see them, so that no morning revises the periods' rows.
+    is_latest: np.ndarray
+
+
+class Rows(NamedTuple):
+    """Observations, padded with empty rows."""
+
+    values: np.ndarray
+    given: Given
+    alone: np.ndarray | None = None  # what a row knows on its own, if any rows are under a month apart
+    days: Days | None = None
+
+    @classmethod
+    def of(
+        cls, system: System, panel: Panel, columns: list[str], rows: int | None = None, estimated: int = 0
+    ) -> "Rows":
+        """`rows` is as for `padded`. The estimation saw the first `estimated` periods."""
+        values = panel.to_frame()[columns].to_numpy(float)
+        if system.is_dated:  # it steps from date to date, whatever they are
+            return cls(values, given_by(panel, system.bound_column))
+        has_days = day_rows(panel).any()
+        # With days, the padding of the closing rows needs an empty row to point to.
+        values = padded(values, len(values) + 1 if has_days else rows)
+        is_frequent = has_days or not FREQUENCIES[panel.frequency].months
+        return cls(
+            values,
+            given_by(panel, system.bound_column, len(values)),
+            padded(_known_alone(system, panel, columns), len(values)) if is_frequent else None,
+            _days(panel, len(values), estimated) if has_days else None,
+        )
+
+
+def _known_alone(system: System, panel: Panel, columns: list[str]) -> np.ndarray:
+    """Each row's yields, and the latest value of each other series.
+
+    Surveys are left out: they come on a few rows only, and would make the state jump there.
+    """
+    latest = panel.series.ffill()
+    values = panel.yields.join(latest)[columns].to_numpy(float)
+    is_survey = [column.window is not None for block in system.blocks for column in block.columns()]
+    return np.where(is_survey, np.nan, values)
+
+
+def _days(panel: Panel, n_rows: int, estimated: int) -> Days:
+    numbers, padding = period_numbers(panel.dates, panel.frequency), (0, n_rows - len(panel))
+    is_day, period = day_rows(panel), numbers - numbers[0]
+    closing = np.flatnonzero(np.diff(numbers, append=numbers[-1] + 1))
+    closing = np.pad(closing, (0, -len(closing) % _ROW_BLOCK), constant_values=n_rows - 1)
+    last_settled = period[~is_day].max(initial=estimated - 1)
+    return Days(
+        np.pad(is_day, padding), np.pad(period, padding), closing, np.arange(len(closing)) > last_settled
+    )
