@@ -16,7 +16,7 @@ from jaxaffine.conventions.maturities import Maturities, Span, distinct_spans
 from jaxaffine.core.bound import bound_of
 from jaxaffine.core.observations import Column
 from jaxaffine.core.system import System
-from jaxaffine.data.panel import Panel
+from jaxaffine.data.panel import Panel, day_rows
 from jaxaffine.estimation.states import STATES, History
 from jaxaffine.models.affine import AffineModel, Origin, far_out
 from jaxaffine.uncertainty.bootstrap import Bootstrap
@@ -134,6 +134,11 @@ class Fitted:
         """The short rate's lower bound on each date, in percent, if it has one."""
         model = self.history.model
         return None if model.lower_bound is None else np.broadcast_to(bound_of(model), len(self.panel))
+
+    @property
+    def is_update(self) -> bool:
+        """Whether it has rows that the estimation did not see."""
+        return self.provenance.carried or bool(day_rows(self.panel).any())
 
     @cached_property
     def history(self) -> History:

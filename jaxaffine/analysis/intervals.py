@@ -117,5 +117,20 @@ def event_intervals(panel: Panel, events: pd.DatetimeIndex) -> list[Interval]:
     return [(dates[row - 1], dates[row]) for row in distinct]
 
 
+def about_gaps(panel: Panel, intervals: list[Interval]) -> str:
+    """The warning, if the two rows of any move have different maturities."""
+    is_seen = panel.yields.notna()
+    uneven = [(start, end) for start, end in intervals if (is_seen.loc[start] != is_seen.loc[end]).any()]
+    if not uneven:
+        return ""
+    start, end = uneven[0]
+    maturities = listing(is_seen.columns[is_seen.loc[start] != is_seen.loc[end]])
+    more = f" The same holds for {len(uneven) - 1:,} more." if len(uneven) > 1 else ""
+    return (
+        f"Only one of {start:%Y-%m-%d} and {end:%Y-%m-%d} has a yield for {maturities}, so the split of the move "
+        f"between them partly reflects that gap.{more}"
+    )
+
+
 def _listed(dates: pd.DatetimeIndex) -> str:
     return listing(dates.strftime("%Y-%m-%d"), 4)

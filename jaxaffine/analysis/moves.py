@@ -4,10 +4,17 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.analysis.intervals import Interval, Since, event_intervals, intervals_since, latest_intervals
+from jaxaffine.analysis.intervals import (
+    Interval,
+    Since,
+    about_gaps,
+    event_intervals,
+    intervals_since,
+    latest_intervals,
+)
 from jaxaffine.analysis.tables import DatedTable
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, listing, warn
+from jaxaffine.conventions.errors import InputError, warn
 from jaxaffine.conventions.maturities import Maturities, Span
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.data.panel import Panel
@@ -34,7 +41,8 @@ def moves(
             f"The fit has yields on one date only, so {argument('since')} has no move. Update it."
         )
     spans = fitted.spans(maturities)
-    _warn_of_gaps(panel, intervals)
+    if message := about_gaps(panel, intervals):
+        warn(message)
 
     if not of_events:
         table = _split(fitted, intervals, np.zeros((0, len(intervals))), spans, confidence, kind)
@@ -111,26 +119,3 @@ def _observed(panel: Panel, spans: list[Span]) -> np.ndarray:
 def _index(keys: list, spans: list[Span], names: list[str]) -> pd.MultiIndex:
     rows = [(*key, span.label) for key in keys for span in spans]
     return pd.MultiIndex.from_tuples(rows, names=[*names, "maturity"])
-
-
-def uneven_intervals(panel: Panel, intervals: list[Interval]) -> dict[Interval, list[str]]:
-    """Those whose two rows have different gaps, with the maturities that only one of them has."""
-    starts, ends = (
-        panel.yields.loc[list(dates)].notna().to_numpy() for dates in zip(*intervals, strict=True)
-    )
-    return {
-        interval: list(panel.yields.columns[differs])
-        for interval, differs in zip(intervals, starts != ends, strict=True)
-        if differs.any()
-    }
-
-
-def _warn_of_gaps(panel: Panel, intervals: list[Interval]) -> None:
-    if not (uneven := uneven_intervals(panel, intervals)):
-        return
-    ((start, end), maturities), *others = uneven.items()
-    more = f" So it is with {len(others):,} more of the moves." if others else ""
-    warn(
-        f"Only one of {start:%Y-%m-%d} and {end:%Y-%m-%d} has a yield for {listing(maturities)}, so the split of "
-        f"that move partly reflects the gap and not the market.{more}"
-    )

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from jaxaffine.conventions.errors import listing
+from jaxaffine.conventions.errors import Caution, listing
 from jaxaffine.data.calendar import dates_of
 from jaxaffine.data.panel import Panel
 
@@ -50,11 +50,9 @@ class Surprise(NamedTuple):
             sentences.append(f"Also far off: {listing(others)}.")
         if last > first:
             sentences.append(f"The rows after it stay far off through {last:%Y-%m-%d}.")
-        sentences.append(
-            "Unless the market did move so, the term premia there are wrong. Look for zeros in place of gaps, "
-            "another unit or a slipped digit, correct the data and run again."
-        )
-        return " ".join(sentences)
+        sentences.append("Unless the market did move so, the term premia there are wrong.")
+        advice = "Look for zeros in place of gaps, another unit or a slipped digit, correct the data and run again."
+        return Caution(" ".join(sentences), advice)
 
 
 def about_newest(panel: Panel, found: list[Surprise]) -> list[str]:

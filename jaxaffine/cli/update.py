@@ -40,7 +40,7 @@ def update(
 
     A model estimated on months takes daily rows too, and gives a premium for each day.
     """
-    start_jax()
+    start_jax(brief=not refit)
     from dataclasses import replace
 
     from jaxaffine.conventions.documents import FIT_DOCUMENT

@@ -25,6 +25,21 @@ class JaxaffineWarning(UserWarning):
     """A result that was computed but may mislead."""
 
 
+class Caution(str):
+    """A warning's text: what was found, and then advice for whoever runs the model. A report shows only the first."""
+
+    finding: str
+
+    def __new__(cls, finding: str, advice: str = "") -> "Caution":
+        caution = super().__new__(cls, f"{finding} {advice}".rstrip())
+        caution.finding = finding
+        return caution
+
+
+def finding_of(message: str) -> str:
+    return message.finding if isinstance(message, Caution) else message
+
+
 def warn(message: str) -> None:
     """Issue a warning that points at the caller's line rather than at the library's."""
     if (held := _held.get()) is not None:

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import Caution
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.bound import bounded_rates
@@ -27,9 +28,10 @@ DEFINITIONS = {
         "dynamics. That yield, which includes convexity, is what the tables call the expected short rate."
     ),
 }
-NOT_AFFINE = (
+NOT_AFFINE = Caution(
     "With lambda_root the real-world drift is not affine. Expectations, moments and term premia use its tangent "
-    "at the state where it rests, and are approximate; simulate gives exact ones."
+    "at the state where it rests, and are approximate.",
+    "For exact ones, use simulate.",
 )
 # An hour, in years: short enough to stand for an instant, long enough to keep ten digits.
 _INSTANT = 1e-4
@@ -97,12 +99,14 @@ def about_extrapolation(model: Model, state: np.ndarray, longest_fitted: float, 
     doubt = f"Rates {years:.3g} years out are not credible: the fitted maturities end at {label(longest_fitted)}, and"
     priced = np.flatnonzero(rate_coefficients(shadow(model), [Span(0, longest_fitted)]).loadings[0])
     if slowest_speed(model, "Q", priced) <= 0:
-        return (
-            f"{doubt} a root under Q is at or above one. Fit longer maturities, "
-            f"or refit with {argument('stationary_q', True, of='Gaussian')}."
+        return Caution(
+            f"{doubt} a root under Q is at or above one.",
+            f"Fit longer maturities, or refit with {argument('stationary_q', True, of='Gaussian')}.",
         )
     if (pull := -float(convexity(model, [Span(0, years)]).at(state)[0])) > _RUNAWAY_CONVEXITY:
-        return f"{doubt} convexity alone lowers that yield by {pull:.1f} points. Fit longer maturities."
+        return Caution(
+            f"{doubt} convexity alone lowers that yield by {pull:.1f} points.", "Fit longer maturities."
+        )
     return ""
 
 

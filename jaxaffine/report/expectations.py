@@ -1,32 +1,31 @@
 """The report's sections on a lower bound and on a long-run rate that moves."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxaffine.report.html import Section
-from jaxaffine.report.style import BLUE, GREY, INK, ORANGE, canvas, date_axis, legend_above, styled
+from jaxaffine.report.style import BLUE, GREY, INK, ORANGE, canvas, date_axis, legend_above
 from jaxaffine.results.fit import Fit
 from jaxaffine.results.summary import about_liftoff
 
 
-def sections(fit: Fit) -> list[Section]:
+def sections(fit: Fit, figures: Mapping[str, Figure]) -> list[Section]:
     found = []
-    with styled():
-        if fit.core.bounds is not None:
-            rate, lower, upper, bound = fit.shadow_rate().iloc[-1]
-            band = (
-                f" ({fit.core.confidence:.0%} band {lower:z.2f} to {upper:z.2f})" if pd.notna(lower) else ""
-            )
-            text = (
-                "The short rate is the larger of the shadow rate and the lower bound. "
-                f"On the last date the bound was {bound:z.2f}% and the shadow rate {rate:z.2f}%{band}. "
-                f"{about_liftoff(fit.core)} How deep a shadow rate goes depends much on the model and the bound."
-            )
-            found.append(Section("Shadow rate", text, shadow_rate_figure(fit, [])))
-        if fit.core.provenance.has_trend:
-            latest = fit.long_run_rate().to_numpy()[-1, 0]
-            text = f"Where the short rate is expected to settle: {latest:z.2f}% on the last date."
-            found.append(Section("Long-run rate", text, long_run_figure(fit, [])))
+    if "shadow_rate" in figures:
+        rate, lower, upper, bound = fit.shadow_rate().iloc[-1]
+        band = f" ({fit.core.confidence:.0%} band {lower:z.2f} to {upper:z.2f})" if pd.notna(lower) else ""
+        text = (
+            "The short rate is the larger of the shadow rate and the lower bound. "
+            f"On the last date the bound was {bound:z.2f}% and the shadow rate {rate:z.2f}%{band}. "
+            f"{about_liftoff(fit.core)} How deep a shadow rate goes depends much on the model and the bound."
+        )
+        found.append(Section("Shadow rate", text, figures["shadow_rate"]))
+    if "long_run_rate" in figures:
+        latest = fit.long_run_rate().to_numpy()[-1, 0]
+        text = f"Where the short rate is expected to settle: {latest:z.2f}% on the last date."
+        found.append(Section("Long-run rate", text, figures["long_run_rate"]))
     return found
 
 

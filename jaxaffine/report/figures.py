@@ -3,6 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxaffine.analysis.periods import by_period
@@ -10,15 +12,18 @@ from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities, is_multiple, to_spans
 from jaxaffine.models.premia import TABLES
 from jaxaffine.report.expectations import long_run_figure, shadow_rate_figure
+from jaxaffine.report.morning import moves_figure, policy_figure
 from jaxaffine.report.style import (
     BLUE,
     GREY,
     INK,
+    NEGATIVE,
     ORANGE,
     canvas,
     date_axis,
     grid,
     legend_above,
+    shade_premium,
     styled,
     zero_line,
 )
@@ -31,7 +36,8 @@ def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None =
     Args:
         fit: The estimated model.
         figure: "curve", "term_premium", "decomposition", "fit", "loadings", "factors", "responses",
-            "shadow_rate" or "long_run_rate".
+            "shadow_rate" or "long_run_rate"; or "moves", "policy", or "recent" for the premia of the last two
+            years beside the whole history.
         maturities: Those to show over time; "decomposition" takes the longest.
     """
     require_choice("figure", figure, FIGURES)
@@ -81,7 +87,7 @@ def _curve(fit: Fit, _: list[str]) -> Figure:
         axes.plot(*observed, "o", color=INK, ms=4, label=observed_label(fit), zorder=3)
     axes.plot(years, fitted, color=INK, label="Fitted yield")
     axes.plot(years, expected, color=BLUE, label="Average expected short rate")
-    axes.fill_between(years, expected, fitted, color=ORANGE, alpha=0.25, linewidth=0, label="Term premium")
+    shade_premium(axes, years, expected, fitted)
     axes.set(xlabel="Maturity, years", ylabel="Percent")
     legend_above(axes)
     return figure
@@ -89,19 +95,38 @@ def _curve(fit: Fit, _: list[str]) -> Figure:
 
 def _term_premium(fit: Fit, maturities: list[str]) -> Figure:
     figure, (axes,) = canvas()
-    for maturity, premium in fit.term_premium(maturities).items():
-        (line,) = axes.plot(premium.index, premium.to_numpy(), label=maturity)
+    _draw_premia(axes, fit, maturities, fit.panel.dates[0])
+    axes.set(ylabel="Term premium, percent")
+    legend_above(axes)
+    return figure
+
+
+def _recent(fit: Fit, maturities: list[str]) -> Figure:
+    figure, (whole, recent) = canvas(columns=2)
+    _draw_premia(whole, fit, maturities, fit.panel.dates[0])
+    _draw_premia(recent, fit, maturities, fit.panel.dates[-1] - pd.DateOffset(years=2))
+    whole.set(ylabel="Term premium, percent", xlabel="The whole history")
+    recent.set(xlabel="The last two years")
+    legend_above(whole)
+    return figure
+
+
+def _draw_premia(axes: Axes, fit: Fit, maturities: list[str], since: pd.Timestamp) -> None:
+    premia = fit.term_premium(maturities).loc[since:]
+    for maturity, premium in premia.items():
+        (line,) = axes.plot(premium.index, premium.to_numpy(), label=maturity, linewidth=1.1)
         if maturity == headline_of(fit, maturities):
-            lower, upper = (limit[maturity] for limit in fit.band("term_premium", maturity))
+            lower, upper = (limit[maturity].loc[since:] for limit in fit.band("term_premium", maturity))
             name = f"{fit.core.confidence:.0%} band of {maturity}"
             axes.fill_between(
                 premium.index, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0, label=name
             )
-    axes.set(ylabel="Term premium, percent")
     zero_line(axes)
+    if (premia < 0).any(axis=None):
+        bottom, top = axes.get_ylim()
+        axes.axhspan(bottom, 0, linewidth=0, zorder=0, label="Negative premium", **NEGATIVE).set_alpha(0.12)
+        axes.set(ylim=(bottom, top))
     date_axis(axes)
-    legend_above(axes)
-    return figure
 
 
 def _decomposition(fit: Fit, maturities: list[str]) -> Figure:
@@ -111,7 +136,9 @@ def _decomposition(fit: Fit, maturities: list[str]) -> Figure:
     axes.plot(
         dates, fit.average_expected_short_rate(maturity), color=BLUE, label="Average expected short rate"
     )
-    axes.plot(dates, fit.term_premium(maturity), color=ORANGE, label="Term premium")
+    premium = fit.term_premium(maturity)[maturity]
+    axes.plot(dates, premium, color=ORANGE, linewidth=1)
+    shade_premium(axes, dates, 0, premium)
     axes.set(ylabel="Percent")
     zero_line(axes)
     date_axis(axes)
@@ -188,4 +215,7 @@ FIGURES: dict[str, Callable[[Fit, list[str]], Figure]] = {
     "responses": _responses,
     "shadow_rate": shadow_rate_figure,
     "long_run_rate": long_run_figure,
+    "moves": moves_figure,
+    "policy": policy_figure,
+    "recent": _recent,
 }

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxaffine
+from jaxaffine.conventions.errors import finding_of
 from jaxaffine.report.style import as_data_uri
 
 
@@ -30,7 +31,7 @@ def render(
 ) -> str:
     """Return a page that needs no other file and no network. All text is escaped.
 
-    `alerts` put the lead itself in doubt, so they stand above it; `cautions` follow it.
+    `alerts` put the lead itself in doubt, so they stand above it; `cautions` follow it. Neither shows its advice.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
@@ -42,12 +43,16 @@ def render(
         return environment.get_template("page.html").render(
             title=title,
             subtitle=subtitle,
-            alerts=alerts,
+            alerts=[finding_of(message) for message in alerts],
             lead=lead,
-            cautions=cautions,
+            cautions=[finding_of(message) for message in cautions],
             sections=sections,
             version=jaxaffine.__version__,
         )
+
+
+def in_words(date: pd.Timestamp) -> str:
+    return f"{date.day} {date:%B %Y}"
 
 
 def formatted(table: pd.DataFrame, decimals: int = 2) -> pd.DataFrame:

@@ -3,15 +3,17 @@
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from jaxaffine.analysis.newest import about_newest
 from jaxaffine.analysis.periods import by_period
-from jaxaffine.conventions.maturities import Maturities, to_spans
+from jaxaffine.conventions.errors import finding_of
+from jaxaffine.conventions.maturities import Maturities, distinct_spans, to_spans
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.families.built_in.components import WEIGHTS
-from jaxaffine.report import expectations
+from jaxaffine.report import expectations, morning
 from jaxaffine.report.figures import headline_maturities, headline_of, observed_label, plot
-from jaxaffine.report.html import Section, formatted, render
+from jaxaffine.report.html import Section, formatted, in_words, render
 from jaxaffine.results.cautions import about_uncertainty
 from jaxaffine.results.fit import Fit
 from jaxaffine.results.summary import digits, facts, posterior_columns, shown_maturities
@@ -26,41 +28,80 @@ def write_report(fit: Fit, out: PathLike, maturities: Maturities | None = None) 
 
 
 def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
-    asked = [] if maturities is None else list(dict.fromkeys(span.label for span in to_spans(maturities)))
-    drawn = asked if 0 < len(asked) <= _MOST_LINES else headline_maturities(fit)
-    headline, date = headline_of(fit, drawn), fit.panel.dates[-1]
-    day = f"{date.day} {date:%B %Y}"
-    latest = _latest(
-        fit, [span.label for span in sorted(set(to_spans([*shown_maturities(fit.panel), *drawn, *asked])))]
-    )
-    _, fitted, expected, premium, lower, upper, _ = latest.loc[headline]
-    band = f" ({fit.core.confidence:.0%} band {lower:.2f} to {upper:.2f})" if pd.notna(lower) else ""
-    average = by_period(fit.term_premium(headline), fit.panel.frequency)[headline].mean()
-    lead = (
-        f"On {day} the fitted {headline} rate was {fitted:.2f}%: expected short rates of {expected:.2f}% "
-        f"and a term premium of {premium:.2f}%{band}. The premium averaged "
-        f"{average:.2f}% over the sample."
-    )
+    asked, drawn = _labels(maturities), drawn_maturities(fit, maturities)
+    headline, day = headline_of(fit, drawn), in_words(fit.panel.dates[-1])
+    listed = sorted(set(to_spans([*shown_maturities(fit.panel), *drawn, *asked])))
+    latest = _latest(fit, [span.label for span in listed])
+    figures = {name: plot(fit, name, drawn) for name in figure_names(fit)}
+    *of_errors, of_band = map(finding_of, about_uncertainty(fit.core) or [""])
+
+    lead = _lead(fit, headline, latest)
+    curve = Section(f"The curve on {day}", fit.definition, figures["curve"], formatted(latest))
+    if fit.core.is_update:
+        lead = f"{morning.lead(fit, drawn, headline)} {lead}"
+        opening = [
+            morning.moves_section(fit, drawn, figures["moves"]),
+            morning.policy_section(fit, figures["policy"]),
+            Section("Term premia over time", of_band, figures["recent"]),
+            curve,
+        ]
+    else:
+        opening = [curve, Section("Term premia over time", of_band, figures["term_premium"])]
     when = "" if fit.core.bounds is None else f", on {day}"
-    notes = about_uncertainty(fit.core)
     sections = [
-        Section(f"The curve on {day}", fit.definition, plot(fit, "curve"), formatted(latest)),
-        Section("Term premia over time", " ".join(notes[-1:]), plot(fit, "term_premium", drawn)),
-        Section(f"The {headline} rate and its parts", figure=plot(fit, "decomposition", drawn)),
-        *expectations.sections(fit),
-        Section("Fit", "Observed minus fitted yields, in basis points.", plot(fit, "fit"), _errors(fit)),
-        Section("Loadings", f"How yields respond to one unit of each factor{when}.", plot(fit, "loadings")),
-        Section("Factors", "Dotted lines mark the sample means.", plot(fit, "factors")),
-        *_shocks(fit, drawn),
-        Section("Parameters", " ".join(notes[:-1]), table=_parameters(fit)),
+        *opening,
+        Section(f"The {headline} rate and its parts", figure=figures["decomposition"]),
+        *expectations.sections(fit, figures),
+        Section("Fit", "Observed minus fitted yields, in basis points.", figures["fit"], _errors(fit)),
+        Section("Loadings", f"How yields respond to one unit of each factor{when}.", figures["loadings"]),
+        Section("Factors", "Dotted lines mark the sample means.", figures["factors"]),
+        *(_shocks(fit, drawn, figures["responses"]) if "responses" in figures else []),
+        Section("Parameters", " ".join(of_errors), table=_parameters(fit)),
         Section("Data and method", facts=facts(fit.core) | {"Reading": " ".join(fit.panel.notes)}),
     ]
+
     alerts = about_newest(fit.panel, fit.core.surprises)
     cautions = [message for message in fit.warnings if message not in alerts]
     if far_out := fit.core.far_out(to_spans(asked or drawn)):
         cautions.append(far_out)
     title = "Yield curve and term premia" + ("" if fit.converged else ": NOT CONVERGED")
     return render(title, f"{fit.core.labels.title}, on {fit.panel}", lead, cautions, sections, alerts)
+
+
+def figure_names(fit: Fit) -> list[str]:
+    """Those of the report, in its order."""
+    core = fit.core
+    names = ["moves", "policy", "recent", "curve"] if core.is_update else ["curve", "term_premium"]
+    names.append("decomposition")
+    if core.bounds is not None:
+        names.append("shadow_rate")
+    if core.provenance.has_trend:
+        names.append("long_run_rate")
+    names += ["fit", "loadings", "factors"]
+    # Shocks to principal components have no meaning of their own, so only named factors get responses.
+    if WEIGHTS not in core.provenance.context and not core.system.is_dated:
+        names.append("responses")
+    return names
+
+
+def drawn_maturities(fit: Fit, maturities: Maturities | None) -> list[str]:
+    asked = _labels(maturities)
+    return asked if 0 < len(asked) <= _MOST_LINES else headline_maturities(fit)
+
+
+def _labels(maturities: Maturities | None) -> list[str]:
+    return [] if maturities is None else [span.label for span in distinct_spans(maturities)]
+
+
+def _lead(fit: Fit, headline: str, latest: pd.DataFrame) -> str:
+    _, fitted, expected, premium, lower, upper, _ = latest.loc[headline]
+    band = f" ({fit.core.confidence:.0%} band {lower:.2f} to {upper:.2f})" if pd.notna(lower) else ""
+    average = by_period(fit.term_premium(headline), fit.panel.frequency)[headline].mean()
+    return (
+        f"On {in_words(fit.panel.dates[-1])} the fitted {headline} rate was {fitted:.2f}%: expected short rates of "
+        f"{expected:.2f}% and a term premium of {premium:.2f}%{band}. The premium averaged "
+        f"{average:.2f}% over the sample."
+    )
 
 
 def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:
@@ -78,16 +119,13 @@ def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("Maturity")
 
 
-def _shocks(fit: Fit, maturities: list[str]) -> list[Section]:
-    """Shocks to principal components have no meaning of their own, so only named factors get these."""
-    if WEIGHTS in fit.core.provenance.context or fit.core.system.is_dated:
-        return []
+def _shocks(fit: Fit, maturities: list[str], responses: Figure) -> list[Section]:
     shares = fit.variance_decomposition(maturities=maturities).groupby("shock", sort=False).last()
     return [
         Section(
             "Impulse responses",
             f"To one standard deviation, in each series' own unit, with {fit.core.confidence:.0%} bands.",
-            plot(fit, "responses", maturities),
+            responses,
         ),
         Section(
             "Variance decomposition",

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
@@ -15,6 +16,7 @@ from matplotlib.rcsetup import cycler
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, SKY, AMBER = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
 INK, GREY = "#222222", "#8a8a8a"
+NEGATIVE: dict[str, Any] = {"facecolor": (PURPLE, 0.15), "edgecolor": PURPLE, "hatch": "////"}  # of a premium
 
 _SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(linestyle=["-", "--", ":"])
@@ -30,6 +32,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "font.size": 10,
     "grid.color": "#e8e8e8",
+    "hatch.linewidth": 0.5,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
     "text.parse_math": False,  # a dollar sign in a user's name is text
@@ -80,6 +83,18 @@ def date_axis(axes: Axes) -> None:
 
 def zero_line(axes: Axes) -> None:
     axes.axhline(0, color=GREY, linewidth=0.8)
+
+
+def shade_premium(axes: Axes, x: Any, base: Any, top: Any) -> None:
+    """Fill from `base` to `top`. Where the premium is negative, hatching tells it apart in black and white too."""
+    base, top = np.broadcast_arrays(np.asarray(base), np.asarray(top))
+    looks: list[tuple[np.ndarray, dict[str, Any]]] = [
+        (top >= base, {"label": "Positive premium", "facecolor": (ORANGE, 0.25)}),
+        (top < base, {"label": "Negative premium", **NEGATIVE}),
+    ]
+    for where, look in looks:
+        if where.any():
+            axes.fill_between(x, base, top, where=list(where), interpolate=True, linewidth=0, **look)
 
 
 def as_data_uri(figure: Figure) -> str:

@@ -7,6 +7,7 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.long_run import typical_sharpe_ratio
 from jaxaffine.analysis.shadow import shadow_path
 from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import Caution
 from jaxaffine.families.base import counted
 from jaxaffine.families.lower_bound import NEAR_ZERO, PARAMETERS, LowerBound
 
@@ -47,11 +48,11 @@ def _spell_near_lowest(fitted: Fitted) -> str:
     if (years := is_near.sum() * fitted.panel.step) < _LONG_SPELL - 1e-9:
         return ""
     first, last = fitted.panel.dates[is_near][[0, -1]]
-    return (
+    return Caution(
         f"Lower bound: the {shortest.name} rate was below {ceiling:.2f}% for {years:.1f} years between {first:%Y-%m} "
         f"and {last:%Y-%m}, and this model has no shadow rate. It may expect rates to rise far too soon there, or to "
-        "fall further, so its term premia can be wrong in either direction. "
-        f"Fit with {_with_option(fitted, argument('lower_bound', 'auto'))}."
+        "fall further, so its term premia can be wrong in either direction.",
+        f"Fit with {_with_option(fitted, argument('lower_bound', 'auto'))}.",
     )
 
 
@@ -65,9 +66,10 @@ def _implausible_sharpe_ratio(fitted: Fitted) -> str:
             f"The data overrule the prior of {asked:g}, as bills often do. "
             f"Lower {argument('sharpe')}, or leave out the shortest maturities."
         )
-    return (
+    return Caution(
         f"Sharpe ratio: the prices of risk imply one of {ratio:.1f} a year (root mean square), where stocks earn about "
-        f"0.4. They probably fit chance patterns of the sample, which makes term premia swing too widely. {cure}"
+        "0.4. They probably fit chance patterns of the sample, which makes term premia swing too widely.",
+        cure,
     )
 
 
@@ -78,16 +80,17 @@ def _untold_bound(fitted: Fitted) -> str:
     cure = f"To choose it yourself, give a number, as in {argument('lower_bound', 0)}."
     if name not in fitted.parameters.free:
         shortest = fitted.panel.yields.columns[0]
-        return (
+        return Caution(
             f"The data cannot tell where the lower bound is: the {shortest} rate was below {NEAR_ZERO}% for less than "
-            f"half a year of the estimation's sample. So {name} is not estimated, and is held at zero or below. {cure}"
+            f"half a year of the estimation's sample. So {name} is not estimated, and is held at zero or below.",
+            cure,
         )
     error = tables.parameters(fitted)["standard_error"][name]
     if error <= _VAGUE_BOUND:
         return ""
     size = "no standard error" if np.isnan(error) else f"a standard error of {error:.2g} points"
-    return (
-        f"The data cannot tell where the lower bound is: {name} has {size}, so yields hardly feel it. {cure}"
+    return Caution(
+        f"The data cannot tell where the lower bound is: {name} has {size}, so yields hardly feel it.", cure
     )
 
 
@@ -105,10 +108,11 @@ def _yields_below_bound(fitted: Fitted, bounds: np.ndarray) -> str:
         if follows
         else f"Use a lower one, or {argument('lower_bound', 'auto')}."
     )
-    return (
+    return Caution(
         f"Yields lie more than {margin:.2f} points below the lower bound on {count}, and "
         f"{depths.max():.2f} below it on {yields.index[depths.argmax()]:%Y-%m-%d}. The model cannot fit them, so its "
-        f"shadow rate is too low there. {cure}"
+        "shadow rate is too low there.",
+        cure,
     )
 
 
@@ -116,8 +120,8 @@ def _runaway_shadow_rate(fitted: Fitted, bounds: np.ndarray) -> str:
     rates = shadow_path(fitted)
     if not (depths := bounds - rates).max() > _DEEPEST_SHADOW:
         return ""
-    return (
+    return Caution(
         f"The shadow rate falls to {rates[depths.argmax()]:.0f}% on {fitted.panel.dates[depths.argmax()]:%Y-%m-%d}, "
-        "which is not credible. Yields at the bound barely show its depth, so the model uses it to bend the curve. "
-        "Do not publish it. Add short maturities and years away from the bound, or use fewer factors."
+        "which is not credible. Yields at the bound barely show its depth, so the model uses it to bend the curve.",
+        "Do not publish it. Add short maturities and years away from the bound, or use fewer factors.",
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.errors import Caution, InputError
 from jaxaffine.uncertainty.posterior import Posterior
 from jaxaffine.uncertainty.sampling import USUAL_DRAWS, require_extra
 from jaxaffine.uncertainty.surveys import survey_block
@@ -56,7 +56,7 @@ def _poor_chains(posterior: Posterior) -> str:
             "More draws do not cure divergences, which come from parameters that the data barely pin down. Use more "
             f"data or a smaller model, or give those with the largest R-hat bounds or a {argument('prior')}."
         )
-    return f"Do not rely on this posterior: {'; '.join(faults)}. {cure}" if faults else ""
+    return Caution(f"Do not rely on this posterior: {'; '.join(faults)}.", cure) if faults else ""
 
 
 def _with_surveys() -> str:

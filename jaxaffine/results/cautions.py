@@ -1,15 +1,18 @@
 """The ways in which a fit can mislead, each in plain words."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.intervals import about_gaps, latest_intervals
 from jaxaffine.analysis.newest import about_newest
 from jaxaffine.analysis.parameters import Note
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import listing
+from jaxaffine.conventions.errors import Caution, listing
 from jaxaffine.conventions.methods import FILTER
 from jaxaffine.core.jumps import calendar_of
 from jaxaffine.data.calendar import FREQUENCIES
@@ -30,7 +33,9 @@ def about_fit(fitted: Fitted) -> list[str]:
     messages = [
         *about_newest(fitted.panel, fitted.surprises),
         "" if provenance.converged else not_converged(),
-        provenance.objection,
+        about_gaps(fitted.panel, latest_intervals(fitted.panel)) if fitted.is_update else "",
+        # It is stored as plain text, whose last sentence is the advice.
+        Caution(*re.split(r"(?<=\.) (?=[^.]*\.$)", provenance.objection)),
         *posterior_cautions(fitted),
         outside_domain(fitted, "smoothed"),
         _negative_variances(fitted),
@@ -56,10 +61,11 @@ def about_uncertainty(fitted: Fitted) -> list[str]:
         return []
     persistence = tables.fit_errors(fitted)["autocorrelation"].median()
     if provenance.covariance != "newey-west" and persistence > max(0.3, 3 / provenance.nobs**0.5):
-        notes.append(
+        finding = (
             f"The fit errors are autocorrelated ({persistence:.2f} for the median maturity), so these standard "
-            f"errors are too small. {argument('covariance', 'newey-west')} allows for that."
+            "errors are too small."
         )
+        notes.append(Caution(finding, f"{argument('covariance', 'newey-west')} allows for that."))
     if provenance.has_prior:
         notes.append(
             "Under the prior, the estimates are the posterior's mode, and the standard errors count the prior as "
@@ -73,10 +79,10 @@ def about_uncertainty(fitted: Fitted) -> list[str]:
 
 
 def not_converged() -> str:
-    return (
+    return Caution(
         "The fit did not converge: these estimates are no maximum of the likelihood, have no standard errors "
-        f"and should not be published. Try more iterations ({argument('max_iterations')}), fewer factors or a "
-        "longer sample."
+        "and should not be published.",
+        f"Try more iterations ({argument('max_iterations')}), fewer factors or a longer sample.",
     )
 
 
@@ -110,10 +116,11 @@ def _negative_variances(fitted: Fitted) -> str:
     below = by_period(pd.DataFrame(lowest < 0, fitted.panel.dates), fitted.panel.frequency).to_numpy()
     if below.mean() <= 0.05 and lowest[-1] >= 0:
         return ""
-    return (
+    return Caution(
         f"The filter puts a variance below zero, outside the model's domain, on {(lowest < 0).sum():,} dates, "
         f"furthest on {fitted.panel.dates[lowest.argmin()]:%Y-%m-%d}. That factor fits the yields, and is no "
-        f"variance there. Use a smaller model, or a {argument('method')} that inverts the state."
+        "variance there.",
+        f"Use a smaller model, or a {argument('method')} that inverts the state.",
     )
 
 
@@ -121,19 +128,19 @@ def _left_out(fitted: Fitted) -> str:
     rows = int(fitted.panel.yields.notna().any(axis=1).sum())
     if not fitted.system.inversion or fitted.provenance.carried or fitted.provenance.nobs >= 0.9 * rows:
         return ""
-    return (
-        f"The estimate rests on {fitted.provenance.nobs:,} of {rows:,} dates, since the others lack an exact column. "
-        f"Name fuller columns with {argument('exact')}, or use {argument('method', FILTER)}."
+    return Caution(
+        f"The estimate rests on {fitted.provenance.nobs:,} of {rows:,} dates, since the others lack an exact column.",
+        f"Name fuller columns with {argument('exact')}, or use {argument('method', FILTER)}.",
     )
 
 
 def _rough_density(fitted: Fitted) -> str:
     if fitted.provenance.density_error < _ROUGH_DENSITY:
         return ""
-    return (
+    return Caution(
         "The numerical density is rough: at twice the resolution the log-likelihood moves by "
-        f"{fitted.provenance.density_error:.3g}. "
-        f"Raise {argument('resolution')} until the estimates settle, or use another {argument('method')}."
+        f"{fitted.provenance.density_error:.3g}.",
+        f"Raise {argument('resolution')} until the estimates settle, or use another {argument('method')}.",
     )
 
 
@@ -144,9 +151,10 @@ def _short_calendar(fitted: Fitted) -> str:
     dates = calendar_of(model.jumps)
     if dates[-1] + np.diff(dates).max(initial=0) >= model.time[-1] + fitted.panel.maturities[-1]:
         return ""
-    return (
+    return Caution(
         f"The calendar of jumps ends on {date_at(dates[-1])}, before the last row's longest bond "
-        "matures, and the model has no such jumps after that. If they go on, add the later dates."
+        "matures, and the model has no such jumps after that.",
+        "If they go on, add the later dates.",
     )
 
 
@@ -156,11 +164,14 @@ def _unidentified(fitted: Fitted) -> str:
     moving = fitted.delta.covariance.undetermined(np.eye(len(fitted.parameters.free)))
     names = [name for name, moves in zip(fitted.parameters.free, moving, strict=True) if moves]
     if len(names) == 1:
-        return f"{names[0]} is not identified: the likelihood does not depend on it. Fix it, or remove it."
+        return Caution(
+            f"{names[0]} is not identified: the likelihood does not depend on it.", "Fix it, or remove it."
+        )
     count = fitted.delta.covariance.flat.shape[1]
-    return (
+    return Caution(
         f"{listing(names, 20)} are not separately identified: they trade off with no change in the likelihood, "
-        f"so they have no standard errors. Fix {'one' if count == 1 else count} of them, or use a smaller model."
+        "so they have no standard errors.",
+        f"Fix {'one' if count == 1 else count} of them, or use a smaller model.",
     )
 
 
@@ -185,21 +196,22 @@ def _short_sample(fitted: Fitted) -> str:
     years = fitted.provenance.years
     if years >= _SHORT_SAMPLE_YEARS - 0.05:
         return ""
-    return (
+    return Caution(
         f"Short sample: the data span only {years:.1f} years, however many rows that is. The fitted yields hold, "
         "but expectations, term premia and their bands do not: they can be off by more than a percentage "
-        f"point. Use at least {_SHORT_SAMPLE_YEARS} years."
+        "point.",
+        f"Use at least {_SHORT_SAMPLE_YEARS} years.",
     )
 
 
 def _frequent_rows(fitted: Fitted) -> str:
     if FREQUENCIES[fitted.panel.frequency].months:
         return ""
-    return (
+    return Caution(
         "With daily or weekly rows, short-run patterns set the speed of mean reversion, which can move "
-        "the term premium by half a percentage point. "
+        "the term premium by half a percentage point.",
         f"Estimate on months ({argument('frequency', 'monthly', of='read_yields')}), "
-        "then update that fit with the days."
+        "then update that fit with the days.",
     )
 
 
@@ -211,7 +223,8 @@ def _wild_cell(errors: pd.DataFrame, frequency: str) -> str:
     usual = np.sqrt(np.nanmean(by_period(errors, frequency).to_numpy() ** 2))
     if sizes[row, column] < 10 * usual:
         return ""
-    return (
+    return Caution(
         f"{errors.columns[column]} on {errors.index[row]:%Y-%m-%d} is {sizes[row, column]:.1f} points from its fitted "
-        "value, far more than the rest. One wrong cell can move every premium: check it, and empty it if it is wrong."
+        "value, far more than the rest. One wrong cell can move every premium.",
+        "Check it, and empty it if it is wrong.",
     )

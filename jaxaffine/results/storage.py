@@ -8,6 +8,7 @@ from jaxaffine.analysis import shadow, tables
 from jaxaffine.analysis.bands import band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.long_run import long_run_rate
+from jaxaffine.analysis.morning import latest_moves, usual_path
 from jaxaffine.conventions.arguments import spelled
 from jaxaffine.conventions.documents import FIT_DOCUMENT, read_document, to_json
 from jaxaffine.conventions.errors import InputError, listing
@@ -49,6 +50,8 @@ def save(
         frames["liftoff"] = shadow.liftoff(fitted, None, fitted.confidence)
     if fitted.provenance.has_trend:
         frames["long_run_rate"] = long_run_rate(fitted)
+    if fitted.is_update:
+        frames |= {"moves": latest_moves(fitted, maturities), "policy": usual_path(fitted)}
     files = {f"{name}.csv": to_csv(table) for name, table in frames.items()} | dict(extra)
     document = {
         "format": max(format_of(fitted.system), 2 if fitted.posterior else 1),
