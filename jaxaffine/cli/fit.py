@@ -63,8 +63,8 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     require_multiples(spans, family.period(Layout.of(panel)))
     surveys = options.with_layout(settings.pop("surveys"), reading)
     result = _estimate(family, panel, surveys, wants_report=bool(out), **settings)
-    if surveys:
-        click.echo(result.panel.notes[-1], err=True)
+    if later_notes := result.panel.notes[len(panel.notes) :]:
+        click.echo(" ".join(later_notes), err=True)
     finish(result, out, report_maturities)
 
 

@@ -41,6 +41,8 @@ class Problem:
     @classmethod
     def of(cls, family: BaseFamily, setup: Setup, panel: Panel, rows: int | None = None) -> "Problem":
         space = ParameterSpace.of(setup.parameters)
+        if new_notes := [note for note in setup.notes if note not in panel.notes]:
+            panel = replace(panel, notes=(*panel.notes, *new_notes))
         problem = cls(Specification(family, Layout.of(panel), space, setup.fingerprint), setup, panel, rows)
         for guess in [None, *setup.starts]:
             problem.start(guess)  # a guess out of bounds is refused before anything compiles

@@ -79,6 +79,7 @@ class Setup(NamedTuple):
     steps: Sequence[Step] = ()  # those before the last, which takes all other parameters and all columns
     regular: bool | None = True  # see `core.log_likelihood`; None leaves it to a look at the first guess
     fingerprint: str = ""  # tells the family's programs apart, where its equality cannot
+    notes: Sequence[str] = ()  # on what the family did to the data, which join the reader's
     # For a posterior:
     dynamics: FreeDynamics | None = None  # which it then samples far better
     prior_deviations: Mapping[str, float] = {}  # in place of those of `DefaultPrior`

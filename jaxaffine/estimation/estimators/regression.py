@@ -69,4 +69,8 @@ class Regressions(Kalman):
         )
 
     def description(self, problem: Problem, system: System) -> str:
-        return "regressions"
+        return (
+            "regressions, on a curve that was completed by interpolation"
+            if problem.setup.notes
+            else "regressions"
+        )

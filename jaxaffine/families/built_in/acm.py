@@ -1,6 +1,5 @@
 """Adrian, Crump and Moench (2013): three regressions on principal components, in the authors' settings."""
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -17,6 +16,7 @@ from jaxaffine.core.observations import Yields
 from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
+from jaxaffine.data.interpolation import SPLINE, spline_weights
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import (
     BaseFamily,
@@ -36,7 +36,10 @@ _MONTH = 1 / 12
 
 @dataclass(frozen=True)
 class AdrianCrumpMoench(BaseFamily):
-    """Monthly. It needs the 1M yield, and each maturity in `returns` with the one a month shorter."""
+    """Monthly. Its regressions take the 1M yield, and each maturity in `returns` with the one a month shorter.
+
+    Any that the data lack are interpolated there. The components and the tables use the data's own yields only.
+    """
 
     factors: int = 5
     returns: Any = "6M,1Y,18M,2Y,30M,3Y,42M,4Y,54M,5Y,7Y,10Y"
@@ -66,21 +69,15 @@ class AdrianCrumpMoench(BaseFamily):
         layout, names = Layout.of(panel), list(COMPONENT_NAMES[: self.factors])
         if layout.period != _MONTH:
             raise InputError(
-                "acm is estimated on monthly rows and whole months. "
-                f"Add {argument('frequency', 'monthly', of='read_yields')}, then update with days."
-            )
-        needed = [label(years) for years in sorted(set(to_spot_years(["1M", *self.returns, *self._shorter])))]
-        if absent := [name for name in needed if name not in layout.labels]:
-            raise InputError(
-                f"acm needs monthly returns, and the data lack the yields {listing(absent)}. If the file has "
-                f"Svensson parameters, as the Federal Reserve's does, "
-                f"add {argument('maturities', ','.join(needed), of='read_yields')}. "
-                "Otherwise use a curve with those maturities."
+                "acm is estimated on monthly rows, and on maturities in whole months. "
+                f"Add {argument('frequency', 'monthly', of='read_yields')} and update with the days afterwards, "
+                f"or leave other maturities out with {argument('maturities', of='read_yields')}."
             )
         require_no_gaps(panel.yields, "acm")
         require_variation(panel, self.factors)
         # The authors leave the first two months out of the components.
         yields, used = panel.yields.to_numpy(), np.array(layout.maturities) > 2.5 * _MONTH
+        self._require_enough(layout, int(used.sum()))
         weights = np.zeros((self.factors, len(used)))
         weights[:, used] = component_weights(yields[:, used], self.factors)
         context = {
@@ -107,6 +104,7 @@ class AdrianCrumpMoench(BaseFamily):
         return Setup(
             parameters | {"rate_intercept": Parameter(0.0), "rate_loadings": vector, "noise": Parameter(0.0)},
             context,
+            notes=self._notes(layout),
         )
 
     def regressions(
@@ -117,13 +115,15 @@ class AdrianCrumpMoench(BaseFamily):
             coefficients = jnp.linalg.solve(design.T * weights @ design, design.T * weights @ values)
             return coefficients, values - design @ coefficients
 
-        def log_prices(names: Sequence[str]) -> Array:
-            return (
-                -yields[:, [layout.labels.index(name) for name in names]]
-                * np.array(to_spot_years(names))
-                / 100
-            )
+        def yields_at(years: np.ndarray) -> Array:
+            if all(label(each) in layout.labels for each in years):
+                return yields[:, [layout.labels.index(label(each)) for each in years]]
+            return yields @ spline_weights(layout.maturities, list(years)).T
 
+        def log_prices(years: np.ndarray) -> Array:
+            return -yields_at(years) * years / 100
+
+        held, month = self._held(layout), np.array([_MONTH])
         states, later = Affine(context["offsets"], context[WEIGHTS]).at(yields), weights[1:]
         mean = weights @ states / weights.sum()
         centred = states - mean
@@ -131,7 +131,7 @@ class AdrianCrumpMoench(BaseFamily):
         transition, covariance = coefficients[1:].T, residuals.T * later @ residuals / (later.sum() - 1)
         shocks = centred[1:] - centred[:-1] @ transition.T
 
-        excess = log_prices(self._shorter)[1:] - log_prices(self.returns)[:-1] + log_prices(["1M"])[:-1]
+        excess = log_prices(held - _MONTH)[1:] - log_prices(held)[:-1] + log_prices(month)[:-1]
         coefficients, errors = regress(excess, later, centred[:-1], shocks)
         constants, slopes, exposures = (
             coefficients[0],
@@ -145,7 +145,7 @@ class AdrianCrumpMoench(BaseFamily):
             exposures.T @ exposures, exposures.T @ jnp.column_stack([constants + convexity, slopes])
         )
 
-        rate, _ = regress(yields[:, layout.labels.index("1M")], weights, states)
+        rate, _ = regress(yields_at(month)[:, 0], weights, states)
         params = {
             "mean": mean,
             "transition": transition,
@@ -166,9 +166,38 @@ class AdrianCrumpMoench(BaseFamily):
         )
         return System((self._model(params),), (block,), layout.step, first_state, portfolios)
 
-    @property
-    def _shorter(self) -> list[str]:
-        return [label(years - _MONTH) for years in to_spot_years(self.returns)]
+    def _held(self, layout: Layout) -> np.ndarray:
+        """The maturities of the returns, as far as the curve reaches."""
+        years = np.array(to_spot_years(self.returns))
+        return years[years <= layout.maturities[-1] + 1e-9]
+
+    def _require_enough(self, layout: Layout, n_yields: int) -> None:
+        if n_yields < max(self.factors, 2):
+            raise InputError(
+                f"acm with {counted(self.factors, 'factor')} needs {max(self.factors, 2)} maturities of 3M or more, "
+                f"and the data have {n_yields}. Add maturities, or lower {argument('factors', of='read_family')}."
+            )
+        if len(held := self._held(layout)) < self.factors:
+            raise InputError(
+                f"acm needs the returns of {self.factors} maturities, and only {len(held)} of its option returns lie "
+                f"within the curve, which ends at {layout.labels[-1]}. List shorter ones, or use fewer factors."
+            )
+
+    def _notes(self, layout: Layout) -> list[str]:
+        held, notes = self._held(layout), []
+        needed = [label(years) for years in np.unique(np.round([_MONTH, *held, *(held - _MONTH)], 12))]
+        if absent := [name for name in needed if name not in layout.labels]:
+            notes.append(
+                f"For acm's regressions, the yields {listing(absent, 4)} were interpolated by {SPLINE}."
+            )
+        if "1M" in absent:
+            rough = (
+                ", so the short rate, and the premia with it, are rough" if layout.maturities[0] > 0.5 else ""
+            )
+            notes.append(f"Below {layout.labels[0]} the curve was extrapolated{rough}.")
+        if beyond := self.returns[len(held) :]:
+            notes.append(f"The returns at {listing(beyond)} lie beyond the curve, and were left out.")
+        return notes
 
     def _model(self, params: Params) -> Model:
         """Here the prices of risk are in the state's own units, as the authors have them."""
