@@ -13,6 +13,7 @@ from .models.affine import AffineModel as AffineModel
 from .models.textbook import cox_ingersoll_ross as cox_ingersoll_ross
 from .models.textbook import vasicek as vasicek
 from .report.calibrations import calibrate as calibrate
+from .report.exports.export import export as export
 from .report.figures import plot as plot
 from .report.page import write_report as write_report
 from .report.scenario_sets import write_scenarios as write_scenarios

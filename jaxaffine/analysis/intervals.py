@@ -124,7 +124,7 @@ def about_gaps(panel: Panel, intervals: list[Interval]) -> str:
     if not uneven:
         return ""
     start, end = uneven[0]
-    maturities = listing(is_seen.columns[is_seen.loc[start] != is_seen.loc[end]])
+    maturities = listing(is_seen.columns[np.asarray(is_seen.loc[start] != is_seen.loc[end])])
     more = f" The same holds for {len(uneven) - 1:,} more." if len(uneven) > 1 else ""
     return (
         f"Only one of {start:%Y-%m-%d} and {end:%Y-%m-%d} has a yield for {maturities}, so the split of the move "

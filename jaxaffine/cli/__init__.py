@@ -10,6 +10,7 @@ from jaxaffine.cli.backtest import backtest
 from jaxaffine.cli.calibrate import calibrate
 from jaxaffine.cli.compare import compare
 from jaxaffine.cli.describe import describe
+from jaxaffine.cli.export import export
 from jaxaffine.cli.fit import fit
 from jaxaffine.cli.forecast import forecast
 from jaxaffine.cli.moves import moves
@@ -39,6 +40,7 @@ from jaxaffine.cli.update import update
         forecast,
         backtest,
         compare,
+        export,
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

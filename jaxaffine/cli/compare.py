@@ -15,7 +15,7 @@ from jaxaffine.conventions.maturities import to_span
 
 @click.command()
 @click.argument("folders", nargs=-1, required=True, metavar="DIR...")
-@click.option("--out", metavar="DIR", help="The folder for the tables and the figure.")
+@click.option("--out", metavar="DIR", help="The folder for the tables and the report.")
 @click.option("--maturity", default="10Y", show_default=True, help="The term premium to compare.")
 @click.option(
     "--outside",
@@ -23,15 +23,24 @@ from jaxaffine.conventions.maturities import to_span
     metavar="FILE",
     help="Published premia; choose them with --column. Repeatable.",
 )
+@click.option(
+    "--suite", is_flag=True, help="Print the fits' mean and range by date, as CSV, in place of the table."
+)
 @options.layout
 def compare(
-    folders: tuple[str, ...], out: str | None, maturity: str, outside: tuple[str, ...], **reading: Any
+    folders: tuple[str, ...],
+    out: str | None,
+    maturity: str,
+    outside: tuple[str, ...],
+    suite: bool,
+    **reading: Any,
 ) -> None:
-    """Put saved fits in one table and one figure."""
+    """Put saved fits side by side, with the mean and the range of their premia."""
     start_jax(brief=True)
+    from jaxaffine.conventions.tables import to_csv
     from jaxaffine.data.outside import read_outside
     from jaxaffine.data.reader.options import Options
-    from jaxaffine.workflows.comparison import premia_by_month
+    from jaxaffine.workflows.comparison import premia_by_month, suite_of
 
     names = [Path(folder).resolve().name for folder in folders]
     if len(set(names)) < len(names):
@@ -43,14 +52,18 @@ def compare(
         published, notes = read_outside(outside, Options(**reading), level, to_span(maturity).end)
         click.echo(" ".join(notes), err=True)
     table = ja.compare(fits, maturity, published)
+    across = ja.compare(fits, maturity, suite=True) if suite else suite_of(fits, maturity)
     if out:
-        from jaxaffine.report.routine_pages import comparison_page
+        from jaxaffine.report.comparison_page import comparison_page
 
         premia = premia_by_month(fits, maturity, published)
-        write_tables(
-            out,
-            "compare",
-            {"comparison": table, "term_premia": premia},
-            comparison_page(fits, maturity, premia, table),
-        )
+        tables = {"comparison": table, "term_premia": premia} | ({} if across is None else {"suite": across})
+        write_tables(out, "compare", tables, comparison_page(fits, maturity, premia, table, across))
+    if across is not None and suite:
+        click.echo(to_csv(across), nl=False)
+        return
     show_table(table.drop(columns="model"))
+    if across is not None:
+        mean, lowest, highest = across.iloc[-1]
+        summary = f"mean {mean:z.3f}, range {lowest:z.3f} to {highest:z.3f}"
+        click.echo(f"Across the fits, as of {across.index[-1]:%Y-%m-%d}: {summary}.", err=True)

@@ -20,7 +20,7 @@ def describe(files: tuple[str, ...], out: str, **reading: Any) -> None:
     For the folder of a saved fit in place of FILE, the model's own facts stand beside the data's.
     """
     start_jax()
-    from jaxaffine.report.routine_pages import facts_page
+    from jaxaffine.report.facts_page import facts_page
     from jaxaffine.results.storage import is_saved_fit
 
     if (saved := len(files) == 1 and is_saved_fit(files[0])) and any(reading.values()):

@@ -12,12 +12,21 @@ if TYPE_CHECKING:
 
 
 def write_tables(out: str, command: str, tables: "dict[str, pd.DataFrame]", page: str = "") -> None:
-    from jaxaffine.conventions.documents import REPORT, TABLES_DOCUMENT, read_document, to_json
+    from jaxaffine.conventions.documents import (
+        NEWEST_FORMATS,
+        REPORT,
+        TABLES_DOCUMENT,
+        read_document,
+        to_json,
+    )
     from jaxaffine.conventions.tables import to_csv
     from jaxaffine.execution.folders import write_files
 
     earlier = Path(out, TABLES_DOCUMENT).expanduser()
-    if earlier.is_file() and (other := read_document(earlier, 1).get("command")) != command:
+    if (
+        earlier.is_file()
+        and (other := read_document(earlier, NEWEST_FORMATS[TABLES_DOCUMENT]).get("command")) != command
+    ):
         raise ja.InputError(
             f"{out} holds the result of {other}, which this would replace. Name another folder."
         )

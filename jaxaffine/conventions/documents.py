@@ -25,6 +25,13 @@ DOCUMENTS = {
     STUDY_DOCUMENT: "a study",
     TABLES_DOCUMENT: "the tables of another command",
 }
+NEWEST_FORMATS = {
+    FIT_DOCUMENT: 2,
+    SCENARIOS_DOCUMENT: 2,
+    CALIBRATION_DOCUMENT: 1,
+    STUDY_DOCUMENT: 1,
+    TABLES_DOCUMENT: 1,
+}
 
 
 def plain(value: object) -> Any:

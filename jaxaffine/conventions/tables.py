@@ -15,6 +15,16 @@ def as_text(cell: object) -> object:
     return cell
 
 
+def as_typed(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if cell.startswith("'") and cell == as_text(cell[1:]) else cell
+
+
+def printable(text: str) -> str:
+    """With a space for each line break and control character, which neither XML nor LaTeX can hold in a cell."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def to_csv(table: "pd.DataFrame") -> str:
     """Render a table with its index first, ISO dates and numbers at full precision."""
     flat = table.reset_index().rename(columns=as_text)

@@ -56,7 +56,7 @@ def _opened(source: Dates) -> Source:
         raise InputError(
             f'{shown(source)} is no list of dates. Give a file, or a list such as ["2024-01-31"].'
         )
-    rows: Grid = [["date"], *([str(date)] for date in source)]
+    rows: Grid = [[str(cell)] for cell in ("date", *source)]
     return Source("the list of dates", {"": lambda: rows}, "table")
 
 

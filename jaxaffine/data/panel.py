@@ -9,6 +9,7 @@ import pandas as pd
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.conventions.maturities import Span, to_span
+from jaxaffine.conventions.notebooks import as_html
 from jaxaffine.data.calendar import FREQUENCIES, dates_of, period_numbers
 
 
@@ -77,6 +78,12 @@ class Panel:
 
     def __repr__(self) -> str:
         return f"<Panel: {self}>"
+
+    def _repr_html_(self) -> str:
+        tables = {"Yields are in percent per year.": self.to_frame()}
+        return as_html(
+            str(self), {"Source": self.source} if self.source else {}, tables, self.notes, most_rows=10
+        )
 
 
 def day_rows(panel: Panel) -> np.ndarray:

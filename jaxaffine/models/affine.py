@@ -22,6 +22,7 @@ from jaxaffine.conventions.maturities import (
     to_spot_years,
     to_years,
 )
+from jaxaffine.conventions.notebooks import as_html
 from jaxaffine.conventions.units import PERCENT, UNITS
 from jaxaffine.core.coupons import Coupons
 from jaxaffine.core.indices import Index
@@ -36,6 +37,7 @@ from jaxaffine.models import options, premia, rate_options, responses, transform
 from jaxaffine.models.arrays import Numbers, State, as_array, as_states, namespace
 from jaxaffine.models.curves import todays_curve
 from jaxaffine.models.definition import core_model, definition_of, is_for_pricing_only
+from jaxaffine.models.display import model_tables
 from jaxaffine.models.feller import FellerCheck, check_feller
 from jaxaffine.models.indices import Indices, index_keys, indices_from
 from jaxaffine.models.jumps import Date, has_dates, valuation_time
@@ -459,6 +461,11 @@ class AffineModel:
         if self.core.shift is not None:
             kind += ", on today's curve"
         return f"<AffineModel of {', '.join(self.factors)}: {kind}, {time}, {self.unit}>"
+
+    def _repr_html_(self) -> str | None:
+        if is_traced(self) or np.ndim(self.core.sigma) > 2:  # a batch of models is no table
+            return None
+        return as_html(repr(self)[1:-1], {}, model_tables(self.to_dict()))
 
 
 def replaced(model: AffineModel, **attributes: Any) -> AffineModel:

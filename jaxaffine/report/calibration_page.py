@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from jaxaffine.conventions.maturities import to_years
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.data.volatilities import CAP, SWAPTION
+from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.shift import curve_of
 from jaxaffine.report.html import Section, formatted, render
 from jaxaffine.report.style import canvas, legend_above, styled
@@ -18,24 +19,25 @@ _LONGEST_SHOWN = 120  # years of the curve
 
 def calibration_page(result: Calibration) -> str:
     quotes = result.quotes.reset_index().assign(error=lambda table: table["model"] - table["market"])
-    kinds = quotes.get("instrument", pd.Series(SWAPTION, quotes.index))
+    swaptions, caps = _by_instrument(quotes)
     parameters = result.parameters.assign(estimate=result.params.map("{:#.6g}".format)).rename(
         columns=str.capitalize
     )
     with styled():
-        sections = [
-            *([_swaptions(quotes[kinds == SWAPTION])] if (kinds == SWAPTION).any() else []),
-            *([_caps(quotes[kinds == CAP])] if (kinds == CAP).any() else []),
-            Section("Parameters", table=parameters.rename_axis("Parameter")),
-            Section(
-                "Today's curve", "The model prices it exactly, by a shift of its short rate.", _curve(result)
-            ),
-            Section(
-                "Method",
-                "Least squares on normal volatilities, each quote with equal weight.",
-                facts=result.facts,
-            ),
-        ]
+        figures = calibration_figures(quotes, result.model)
+    sections = [
+        *([_swaptions(swaptions, figures["swaptions"])] if len(swaptions) else []),
+        *([_caps(caps, figures["caps"])] if len(caps) else []),
+        Section("Parameters", table=parameters.rename_axis("Parameter")),
+        Section(
+            "Today's curve", "The model prices it exactly, by a shift of its short rate.", figures["curve"]
+        ),
+        Section(
+            "Method",
+            "Least squares on normal volatilities, each quote with equal weight.",
+            facts=result.facts,
+        ),
+    ]
     lead = f"The model misses the market's normal volatilities by {result.rmse:.1f} bp, in root mean square."
     alerts, cautions = (
         ([], result.warnings) if result.converged else (result.warnings[:1], result.warnings[1:])
@@ -44,19 +46,33 @@ def calibration_page(result: Calibration) -> str:
     return render(title, f"{len(quotes):,} quotes", lead, cautions, sections, alerts)
 
 
-def _swaptions(quotes: pd.DataFrame) -> Section:
+def calibration_figures(quotes: pd.DataFrame, model: AffineModel) -> dict[str, Figure | None]:
+    swaptions, caps = _by_instrument(quotes)
+    return {
+        "swaptions": by_expiry(swaptions) if len(swaptions) else None,
+        "caps": by_expiry(caps, "Caps on the {} rate") if len(caps) else None,
+        "curve": _curve(model),
+    }
+
+
+def _by_instrument(quotes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    kinds = quotes.get("instrument", pd.Series(SWAPTION, quotes.index))
+    return quotes[kinds == SWAPTION], quotes[kinds == CAP]
+
+
+def _swaptions(quotes: pd.DataFrame, figure: Figure | None) -> Section:
     text = "Normal volatilities in basis points."
     if "strike" in quotes and quotes["strike"].notna().any():
-        return Section("Swaptions", text, by_expiry(quotes), _listed(quotes))
+        return Section("Swaptions", text, figure, _listed(quotes))
     errors = quotes.pivot_table("error", "expiry", "tenor")
     errors = errors.loc[sorted(errors.index, key=to_years), sorted(errors.columns, key=to_years)]
     text += " The table is the model's less the market's, by expiry and tenor."
-    return Section("Swaptions", text, by_expiry(quotes), formatted(errors, 1).rename_axis("Expiry"))
+    return Section("Swaptions", text, figure, formatted(errors, 1).rename_axis("Expiry"))
 
 
-def _caps(quotes: pd.DataFrame) -> Section:
+def _caps(quotes: pd.DataFrame, figure: Figure | None) -> Section:
     text = "Flat normal volatilities in basis points. A cap's expiry is its maturity."
-    return Section("Caps", text, by_expiry(quotes, "Caps on the {} rate"), _listed(quotes))
+    return Section("Caps", text, figure, _listed(quotes))
 
 
 def _listed(quotes: pd.DataFrame) -> pd.DataFrame:
@@ -67,9 +83,9 @@ def _listed(quotes: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(quotes["expiry"].rename("Expiry")).rename(columns=str.capitalize)
 
 
-def _curve(result: Calibration) -> Figure:
-    assert result.model.core.shift is not None
-    curve, (figure, (axes,)) = curve_of(result.model.core.shift), canvas(height=2.8)
+def _curve(model: AffineModel) -> Figure:
+    assert model.core.shift is not None
+    curve, (figure, (axes,)) = curve_of(model.core.shift), canvas(height=2.8)
     years = np.linspace(0, min(curve.maturities[-1], _LONGEST_SHOWN), 601)[1:-1]
     axes.plot(years, -PERCENT * curve.log_discount(years) / years, label="Zero yield")
     axes.plot(years, curve.forward(years), label="Forward rate", linewidth=1)

@@ -55,5 +55,10 @@ def in_words(date: pd.Timestamp) -> str:
     return f"{date.day} {date:%B %Y}"
 
 
+def with_spaces(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
+    """Formatted, and with spaces for the underscores of its headings."""
+    return formatted(table, decimals).rename(columns=lambda column: column.replace("_", " "))
+
+
 def formatted(table: pd.DataFrame, decimals: int = 2) -> pd.DataFrame:
     return table.map(lambda value: "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−"))

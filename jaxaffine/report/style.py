@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
@@ -37,6 +38,7 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1.4,
     "text.parse_math": False,  # a dollar sign in a user's name is text
     "text.usetex": False,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "svg.fonttype": "none",
     "svg.hashsalt": "jaxaffine",
 }
@@ -83,6 +85,18 @@ def date_axis(axes: Axes) -> None:
 
 def zero_line(axes: Axes) -> None:
     axes.axhline(0, color=GREY, linewidth=0.8)
+
+
+def over_time(table: pd.DataFrame, unit: str) -> Figure:
+    """A line for each column of a dated table."""
+    figure, (axes,) = canvas()
+    for name, column in table.items():
+        axes.plot(column.dropna().index, column.dropna().to_numpy(), label=name, linewidth=1.1)
+    axes.set(ylabel=unit)
+    zero_line(axes)
+    date_axis(axes)
+    legend_above(axes)
+    return figure
 
 
 def shade_premium(axes: Axes, x: Any, base: Any, top: Any) -> None:

@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 import jaxaffine
-from jaxaffine.conventions.documents import CALIBRATION_DOCUMENT, read_document, to_json
+from jaxaffine.conventions.documents import CALIBRATION_DOCUMENT, NEWEST_FORMATS, read_document, to_json
 from jaxaffine.conventions.errors import InputError, warn
+from jaxaffine.conventions.notebooks import as_html
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.data.volatilities import CAP, SWAPTION, Quote
 from jaxaffine.execution.folders import PathLike, write_files
@@ -18,7 +19,7 @@ from jaxaffine.models.affine import AffineModel, Calibrated, replaced
 from jaxaffine.models.file import model_from
 from jaxaffine.results.summary import Summary
 
-FORMAT = 1
+FORMAT = NEWEST_FORMATS[CALIBRATION_DOCUMENT]
 _WIDTH = 88
 NOT_CONVERGED = "The calibration did not converge: its parameters are not the best fit to the quotes."
 
@@ -68,7 +69,13 @@ class Calibration:
         ]
         for message in self.warnings:
             lines += ["", textwrap.fill(f"Warning: {message}", _WIDTH)]
-        return Summary("\n".join(lines))
+        warnings = [f"Warning: {message}" for message in self.warnings]
+        return Summary(
+            "\n".join(lines), as_html(lines[0], self.facts, {"Parameters": self.parameters}, warnings)
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().html
 
     def __repr__(self) -> str:
         verdict = "" if self.converged else ", NOT CONVERGED"

@@ -56,7 +56,8 @@ def about_fit(fitted: Fitted) -> list[str]:
 
 def about_uncertainty(fitted: Fitted) -> list[str]:
     """What a reader should know of the standard errors, and last of the bands."""
-    provenance, notes = fitted.provenance, []
+    provenance = fitted.provenance
+    notes: list[str] = []
     if not provenance.converged:
         return []
     persistence = tables.fit_errors(fitted)["autocorrelation"].median()

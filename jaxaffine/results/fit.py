@@ -369,6 +369,9 @@ class Fit:
         verdict = "converged" if self.converged else "NOT CONVERGED"
         return f"<Fit: {self.core.labels.title}, log-likelihood {self.llf:.4f}, {verdict}>"
 
+    def _repr_html_(self) -> str:
+        return self.summary().html
+
     def _checked_confidence(self, confidence: float | None) -> float:
         confidence = self.core.confidence if confidence is None else confidence
         multiplier(confidence)

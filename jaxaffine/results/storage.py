@@ -10,7 +10,7 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.long_run import long_run_rate
 from jaxaffine.analysis.morning import latest_moves, usual_path
 from jaxaffine.conventions.arguments import spelled
-from jaxaffine.conventions.documents import FIT_DOCUMENT, read_document, to_json
+from jaxaffine.conventions.documents import FIT_DOCUMENT, NEWEST_FORMATS, read_document, to_json
 from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.tables import to_csv
@@ -21,7 +21,7 @@ from jaxaffine.results.edits import edited_keys
 from jaxaffine.results.integrity import check_document, check_fitted, outline
 from jaxaffine.results.schema import format_of
 
-FORMAT = 2  # the newest
+FORMAT = NEWEST_FORMATS[FIT_DOCUMENT]
 
 
 def save(

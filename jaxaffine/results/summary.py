@@ -11,6 +11,7 @@ from jaxaffine.analysis.hypotheses import j_test
 from jaxaffine.analysis.long_run import long_run_rate, typical_sharpe_ratio
 from jaxaffine.analysis.shadow import LONGEST_WAIT, liftoff, shadow_path
 from jaxaffine.conventions.maturities import Maturities, label
+from jaxaffine.conventions.notebooks import as_html
 from jaxaffine.data.panel import Panel
 from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results.about_posterior import headline
@@ -22,9 +23,17 @@ _WIDTH = 88
 
 
 class Summary(str):
-    """Text that shows as itself at a prompt."""
+    """Text that shows as itself at a prompt, and as tables in a notebook."""
 
-    __slots__ = ()
+    html: str
+
+    def __new__(cls, text: str, html: str = "") -> "Summary":
+        summary = super().__new__(cls, text)
+        summary.html = html
+        return summary
+
+    def _repr_html_(self) -> str:
+        return self.html
 
     def __repr__(self) -> str:
         return str(self)
@@ -96,13 +105,18 @@ def shown_maturities(panel: Panel, most: int = 12) -> list[str]:
 
 def summarise(fitted: Fitted, warnings: list[str], asked: Maturities | None) -> Summary:
     title = fitted.labels.title + ("" if fitted.provenance.converged else " (NOT CONVERGED)")
-    lines = [title, "=" * _WIDTH]
-    lines += [_wrapped(f"{name:<17}{text}", indent=17) for name, text in facts(fitted).items()]
-    lines += ["", *_parameters(fitted), "", *_last_curve(fitted, asked)]
+    headline_facts, parameters, curve = facts(fitted), tables.parameters(fitted), _last_curve(fitted, asked)
+    caption = f"Percent on {fitted.panel.dates[-1]:%Y-%m-%d}; root mean square error over the sample"
     paragraphs = [*_last_expectations(fitted), DEFINITIONS[fitted.labels.premium], *about_uncertainty(fitted)]
-    for paragraph in paragraphs + [f"Warning: {message}" for message in warnings]:
+    paragraphs += [f"Warning: {message}" for message in warnings]
+
+    lines = [title, "=" * _WIDTH]
+    lines += [_wrapped(f"{name:<17}{text}", indent=17) for name, text in headline_facts.items()]
+    lines += ["", *_parameter_lines(parameters), "", caption, *_curve_lines(curve)]
+    for paragraph in paragraphs:
         lines += ["", _wrapped(paragraph)]
-    return Summary("\n".join(lines))
+    html = as_html(title, headline_facts, {"Parameters": parameters, caption: curve.round(3)}, paragraphs)
+    return Summary("\n".join(lines), html)
 
 
 def posterior_columns(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -117,8 +131,7 @@ def posterior_columns(table: pd.DataFrame) -> dict[str, list[str]]:
     }
 
 
-def _parameters(fitted: Fitted) -> list[str]:
-    table = tables.parameters(fitted)
+def _parameter_lines(table: pd.DataFrame) -> list[str]:
     width = max(len(name) for name in [*table.index, "parameter"])
     rows = [f"{'parameter':<{width}}{'estimate':>14}{'std err':>12}"]
     for name, estimate, error in table[["estimate", "standard_error"]].itertuples():
@@ -130,21 +143,23 @@ def _parameters(fitted: Fitted) -> list[str]:
     return [rows[0], "-" * len(rows[0]), *noted]
 
 
-def _last_curve(fitted: Fitted, asked: Maturities | None) -> list[str]:
+def _last_curve(fitted: Fitted, asked: Maturities | None) -> pd.DataFrame:
     maturities = (
         shown_maturities(fitted.panel) if asked is None else [span.label for span in fitted.spans(asked)]
     )
-    rates, expected, premia = (
-        tables.dated(fitted, name, maturities).iloc[-1]
-        for name in ("fitted", "average_expected_short_rate", "term_premium")
+    names = {"fitted": "fitted", "expected": "average_expected_short_rate", "premium": "term_premium"}
+    curve = pd.DataFrame(
+        {heading: tables.dated(fitted, name, maturities).iloc[-1] for heading, name in names.items()}
     )
-    errors = tables.fit_errors(fitted)["rmse_bp"]
+    return curve.assign(error_bp=tables.fit_errors(fitted)["rmse_bp"]).rename_axis("maturity")
+
+
+def _curve_lines(curve: pd.DataFrame) -> list[str]:
     header = f"{'maturity':<10}{'fitted':>9}{'expected':>10}{'premium':>9}{'error, bp':>14}"
-    lines = [f"Percent on {fitted.panel.dates[-1]:%Y-%m-%d}; root mean square error over the sample"]
-    lines += [header, "-" * len(header)]
-    for name in maturities:
-        error = f"{errors[name]:.1f}" if name in errors else "-"
-        lines.append(f"{name:<10}{rates[name]:>9.3f}{expected[name]:>10.3f}{premia[name]:>z9.3f}{error:>14}")
+    lines = [header, "-" * len(header)]
+    for name, rate, expected, premium, error in curve.itertuples():
+        size = "-" if math.isnan(error) else f"{error:.1f}"
+        lines.append(f"{name:<10}{rate:>9.3f}{expected:>10.3f}{premium:>z9.3f}{size:>14}")
     return lines
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturity, to_span
 from jaxaffine.data.calendar import dates_of
@@ -37,17 +38,50 @@ def premia_by_month(
     return pd.concat(monthly, axis=1, sort=True).rename_axis("date")
 
 
+def suite_of(fits: Mapping[str, Fit], maturity: Maturity) -> pd.DataFrame | None:
+    """The `mean`, `min` and `max` of the converged fits, where all have a value; None without two such fits.
+
+    It is by month, and by day in the months where they share several days.
+    """
+    members = {name: fit for name, fit in fits.items() if fit.converged}
+    if len(members) < 2:
+        return None
+    months = premia_by_month(members, maturity, None).dropna()
+    days = pd.concat(_premia(members, maturity, None), axis=1, join="inner")
+    ends = dates_of(days) + pd.offsets.MonthEnd(0)
+    is_daily = ends.duplicated(keep=False)
+    if is_daily.any():  # then a month's first day counts as a day too
+        is_daily |= ends >= ends[is_daily][-1]
+    premia = pd.concat([months.drop(ends[is_daily], errors="ignore"), days[is_daily]]).sort_index()
+    if premia.empty:
+        return None
+    return pd.DataFrame({"mean": premia.mean(axis=1), "min": premia.min(axis=1), "max": premia.max(axis=1)})
+
+
 def compare(
-    fits: Mapping[str, Fit], maturity: Maturity = "10Y", outside: pd.DataFrame | pd.Series | None = None
+    fits: Mapping[str, Fit],
+    maturity: Maturity = "10Y",
+    outside: pd.DataFrame | pd.Series | None = None,
+    *,
+    suite: bool = False,
 ) -> pd.DataFrame:
     """One row per named fit, and per outside series of premia in percent.
 
     Series may end on different dates, so `latest_date` dates each `latest`. Correlations and mean gaps
     are against the first outside series, or else the first fit, on shared months.
     Likelihoods compare only between fits with the same `data` number.
+
+    With `suite` it returns instead, by date, the `mean`, `min` and `max` of the premia of the fits that converged.
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('compare takes fits by name, such as {"default": fit, "acm": other}.')
+    if suite:
+        if (table := suite_of(fits, to_span(maturity).label)) is None:
+            raise InputError(
+                f"{argument('suite', True)} needs two or more fits that converged and that share some months. "
+                "Add one, or leave out those of other years."
+            )
+        return table
     premia = premia_by_month(fits, to_span(maturity).label, outside)
     own = _premia(fits, to_span(maturity).label, outside)
     seen: list[str] = []

@@ -14,7 +14,7 @@ import pandas as pd
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.bands import band
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.conventions.documents import STUDY_DOCUMENT, plain, to_json
+from jaxaffine.conventions.documents import NEWEST_FORMATS, STUDY_DOCUMENT, plain, to_json
 from jaxaffine.conventions.errors import InputError, require_count, require_keys, warn
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.conventions.tables import to_csv
@@ -37,7 +37,7 @@ from jaxaffine.workflows.truth import Truth, TruthLike, persistence, truth_of
 if TYPE_CHECKING:
     from distributed import Client
 
-FORMAT = 1
+FORMAT = NEWEST_FORMATS[STUDY_DOCUMENT]
 _MOST_REPLICATIONS = 100_000
 _LARGEST_CHUNK = 1024  # A chunk's samples are all in memory at once.
 

@@ -1,0 +1,28 @@
+"""jaxaffine export"""
+
+import click
+
+import jaxaffine as ja
+from jaxaffine.cli.terminal import start_jax
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+@click.option(
+    "--format",
+    required=True,
+    type=click.Choice(["xlsx", "latex", "png", "pdf"], case_sensitive=False),
+    help="The first two take the tables, and the others the figures.",
+)
+@click.option(
+    "--out",
+    required=True,
+    metavar="PATH",
+    help="One file for all, such as note.xlsx, note.tex or note.pdf; or a folder, for a file each.",
+)
+def export(folder: str, format: str, out: str) -> None:
+    """Write the tables or the figures of the result in DIR for other documents."""
+    if format in ("png", "pdf"):
+        start_jax(brief=True)
+    first, *others = ja.export(folder, format=format, out=out)
+    click.echo(f"Wrote {1 + len(others)} files to {first.parent}" if others else f"Wrote {first}", err=True)

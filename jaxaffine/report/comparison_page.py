@@ -1,0 +1,81 @@
+"""The page on compared fits."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from jaxaffine.conventions.errors import finding_of
+from jaxaffine.report.html import Section, formatted, in_words, render, with_spaces
+from jaxaffine.report.style import BLUE, canvas, date_axis, legend_above, over_time, styled, zero_line
+from jaxaffine.results.fit import Fit
+
+
+def comparison_page(
+    fits: Mapping[str, Fit],
+    maturity: str,
+    premia: pd.DataFrame,
+    table: pd.DataFrame,
+    suite: pd.DataFrame | None,
+) -> str:
+    with styled():
+        figures = comparison_figures(premia, suite)
+    text = (
+        "Correlations and gaps are against the first outside series, or else the first fit. Likelihoods "
+        "compare only within one data number."
+    )
+    numbers = with_spaces(table.select_dtypes("number").drop(columns="data"), 2)
+    numbers["data"] = formatted(table[["data"]], 0)["data"]
+    numbers.insert(1, "on", table["latest_date"].dt.strftime("%Y-%m-%d"))
+    about_fits = {
+        name: f"{fit.core.labels.title}, on {fit.panel}. {fit.definition}" for name, fit in fits.items()
+    }
+    sections = [
+        Section("Each series over time", figure=figures["term_premia"]),
+        Section("In numbers", text, table=numbers),
+        Section("The fits", facts=about_fits),
+    ]
+    lead = ""
+    if suite is not None:
+        lead = _lead(suite, maturity)
+        members = ", ".join(name for name, fit in fits.items() if fit.converged)
+        text = (
+            f"The mean and the range of {members}, on the dates that all of them cover. The range shows how far the "
+            "models disagree. It is no confidence band: each model has an error of its own too."
+        )
+        sections.insert(0, Section("The suite", text, figures["suite"]))
+    cautions = [f"{name}: {finding_of(message)}" for name, fit in fits.items() for message in fit.warnings]
+    return render(
+        f"The {maturity} term premium, compared", ", ".join(map(str, premia)), lead, cautions, sections
+    )
+
+
+def comparison_figures(premia: pd.DataFrame, suite: pd.DataFrame | None) -> dict[str, Figure]:
+    each = {"term_premia": over_time(premia, "Term premium, percent")}
+    return each if suite is None else {"suite": _suite(suite), **each}
+
+
+def _suite(suite: pd.DataFrame) -> Figure:
+    figure, panels = canvas(columns=2)
+    recent = suite.loc[suite.index[-1] - pd.DateOffset(years=2) :]
+    for axes, rows, title in zip(
+        panels, (suite, recent), ("The whole history", "The last two years"), strict=True
+    ):
+        axes.plot(rows.index, rows["mean"], color=BLUE, label="Mean of the models")
+        axes.fill_between(
+            rows.index, rows["min"], rows["max"], color=BLUE, alpha=0.2, linewidth=0, label="Their range"
+        )
+        axes.set(xlabel=title)
+        zero_line(axes)
+        date_axis(axes)
+    panels[0].set(ylabel="Term premium, percent")
+    legend_above(panels[0])
+    return figure
+
+
+def _lead(suite: pd.DataFrame, maturity: str) -> str:
+    mean, lowest, highest = suite[["mean", "min", "max"]].iloc[-1]
+    return (
+        f"As of {in_words(suite.index[-1])}, the models put the {maturity} term premium between {lowest:z.2f}% and "
+        f"{highest:z.2f}%, with a mean of {mean:z.2f}%."
+    )

@@ -1,0 +1,79 @@
+"""The entry point, and where the files go."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.documents import DOCUMENTS, FIT_DOCUMENT
+from jaxaffine.conventions.errors import InputError, require_choice, warn
+from jaxaffine.execution.folders import PathLike, publish, require_writable, staging
+from jaxaffine.results.stored import Stored, read_stored
+
+ENDINGS = {"xlsx": ".xlsx", "latex": ".tex", "png": ".png", "pdf": ".pdf"}
+
+
+def export(source: PathLike, *, format: str, out: PathLike) -> list[Path]:
+    """Write the tables or the figures of a saved result, and return the files' paths.
+
+    Args:
+        source: The folder of a fit, a calibration, a scenario set, a study or another command's tables.
+        format: "xlsx" or "latex" for the tables; "png" or "pdf" for the figures.
+        out: One file for all of them, if its name ends as that format's do. Otherwise a folder, with a file for
+            each; but a workbook is always one file.
+    """
+    require_choice("format", format, ENDINGS)
+    path, ending = Path(out).expanduser(), ENDINGS[format]
+    is_one_file = path.suffix.lower() == ending and not path.is_dir()
+    if not is_one_file and not path.is_dir() and path.suffix.lower() in (*ENDINGS.values(), ".xls", ".csv"):
+        raise InputError(
+            f"{argument('format', format)} does not write {path.suffix} files. "
+            f"End {argument('out')} in {ending}, or name a folder."
+        )
+    folder = path.parent if is_one_file else path
+    require_writable(folder)
+
+    stored = read_stored(source)
+    if stored.document.get("converged") is False:
+        warn("This result did not converge, so its numbers should not be published.")
+    contents = _contents(stored, format, is_one_file)
+    files = {path.name if is_one_file else name + ending: content for name, content in contents.items()}
+    with staging(folder) as stage:
+        for name, content in files.items():
+            (stage / name).write_bytes(content)
+        publish(stage, {}, list(files))
+    return [folder / name for name in files]
+
+
+def _contents(stored: Stored, format: str, is_one_file: bool) -> Mapping[str, bytes]:
+    """By name. Each format's library is loaded only when it is asked for."""
+    if format == "xlsx":
+        from jaxaffine.report.exports.workbook import workbook
+
+        return {"tables": workbook(stored.tables, _about(stored))}
+    if format == "latex":
+        from jaxaffine.report.exports.latex import document, fragment
+
+        if is_one_file:
+            return {"tables": document(stored.tables, _about(stored)).encode()}
+        return {name: fragment(name, table).encode() for name, table in stored.tables.items()}
+
+    from jaxaffine.report.exports.figures import figures_of
+    from jaxaffine.report.exports.images import image
+
+    figures = figures_of(stored)
+    if is_one_file:
+        return {"figures": image(list(figures.values()), format)}
+    return {name: image([figure], format) for name, figure in figures.items()}
+
+
+def _about(stored: Stored) -> list[str]:
+    """What must travel with the tables: what they are, their units, and every warning."""
+    document = stored.document
+    lines = [str(document.get("title") or document.get("command") or DOCUMENTS[stored.kind].capitalize())]
+    if stored.kind == FIT_DOCUMENT:
+        lines += [
+            "Rates are in percent per year, continuously compounded. Moves and fit errors are in basis points.",
+            str(document.get("term_premium_definition", "")),
+            f"The bands are at a confidence of {document.get('confidence')}.",
+        ]
+    return [*lines, *(f"Warning: {message}" for message in document.get("warnings") or [])]

@@ -1,0 +1,115 @@
+"""Tables as LaTeX, with the packages booktabs and longtable. Text is escaped, so none of it is a command."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from jaxaffine.conventions.tables import printable
+
+_MOST_ROWS = 40  # a longer table runs over pages
+_LINE = 105  # characters across a page of the document; a wider table is set in several parts
+_GAP = 3  # characters between columns
+_ESCAPES = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    **{mark: f"{{{mark}}}" for mark in "[]*"},  # after the end of a row, these would be its options
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotedbl{}",
+    "-": "-{}",  # two would make a dash
+    "−": "$-$",
+}
+_PREAMBLE = r"""\documentclass{article}
+\usepackage[T1]{fontenc}
+\usepackage[a4paper,margin=2cm]{geometry}
+\usepackage{booktabs,longtable}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{1ex}
+\setlength{\LTleft}{0pt}
+\begin{document}
+"""
+
+
+def document(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> str:
+    title, *notes = map(escaped, about)
+    parts = [f"\\section*{{{title}}}", *notes, r"\small"]
+    for name, table in tables.items():
+        parts += [f"\\subsection*{{{escaped(name.replace('_', ' ').capitalize())}}}", _tabulars(table)]
+    return _PREAMBLE + "\n\n".join(parts) + "\n\\end{document}\n"
+
+
+def fragment(name: str, table: pd.DataFrame) -> str:
+    """For \\input."""
+    return f"% {printable(name)}.csv. It needs the packages booktabs and longtable.\n{_tabulars(table)}\n"
+
+
+def escaped(text: str) -> str:
+    return printable(text).translate(str.maketrans(_ESCAPES))
+
+
+def _tabulars(table: pd.DataFrame) -> str:
+    columns = [_Column(str(heading), column) for heading, column in table.items()]
+    # The leading columns of dates and text label the rows, so every part repeats them.
+    n_labels = max(next((k for k, column in enumerate(columns) if column.is_numeric), 1), 1)
+    labels, parts = columns[:n_labels], [columns[:n_labels]]
+    for column in columns[n_labels:]:
+        if len(parts[-1]) > n_labels and sum(each.width for each in [*parts[-1], column]) > _LINE:
+            parts.append([*labels])
+        parts[-1].append(column)
+    return "\n\n".join(_tabular(part) for part in parts)
+
+
+class _Column:
+    def __init__(self, heading: str, values: pd.Series) -> None:
+        self.is_numeric = values.dtype.kind == "f"
+        if self.is_numeric:
+            texts = _numbers(values)
+            self.cells = [f"${text}$" if text.startswith("-") else text for text in map(_with_power, texts)]
+        else:
+            texts = list(
+                (values.dt.strftime("%Y-%m-%d") if values.dtype.kind == "M" else values).fillna("").map(str)
+            )
+            self.cells = texts if values.dtype.kind == "M" else [escaped(text) for text in texts]
+        self.heading = escaped(heading)
+        self.width = _GAP + max(map(len, [heading, *texts]))
+
+
+def _numbers(values: pd.Series) -> list[str]:
+    """Whole numbers as they are, and others with three decimals; a column of small ones gets four digits each."""
+    sizes = values[values != 0].abs().dropna()
+    if (sizes % 1 == 0).all() and not sizes.max() > 1e9:
+        spec = "z.0f"
+    elif (
+        sizes.median() >= 0.05
+        and sizes.max() < 1e9
+        and not (len(values) <= _MOST_ROWS and sizes.min() < 0.005)
+    ):
+        spec = "z.3f"
+    else:
+        spec = "z#.4g"
+    return ["" if math.isnan(value) else format(value, spec) for value in values]
+
+
+def _with_power(text: str) -> str:
+    digits, _, power = text.partition("e")
+    if not power:
+        return text
+    product = rf"{digits}\times10^{{{int(power)}}}"
+    return product if digits.startswith("-") else f"${product}$"
+
+
+def _tabular(columns: list[_Column]) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    rows = [line(cells) for cells in zip(*(column.cells for column in columns), strict=True)]
+    kind = "longtable" if len(rows) > _MOST_ROWS else "tabular"
+    alignment = "".join("r" if column.is_numeric else "l" for column in columns)
+    head = [r"\toprule", line([column.heading for column in columns]), r"\midrule"]
+    if kind == "longtable":
+        head.append(r"\endhead")
+    return "\n".join([f"\\begin{{{kind}}}{{{alignment}}}", *head, *rows, r"\bottomrule", f"\\end{{{kind}}}"])

@@ -1,0 +1,66 @@
+"""Tables as an Excel workbook, in which text is never a formula."""
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import openpyxl
+import pandas as pd
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.tables import printable
+
+_MOST_ROWS, _LONGEST_TITLE = 2**20 - 1, 31
+_NARROWEST, _WIDEST = 11, 60  # in characters
+
+
+def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> bytes:
+    for name, table in tables.items():
+        if len(table) > _MOST_ROWS:
+            raise InputError(f"{name}.csv has more rows than a sheet of Excel holds. Use the CSV files.")
+    book = openpyxl.Workbook(write_only=True)
+    notes = book.create_sheet("about")
+    notes.column_dimensions["A"].width = 2 * _WIDEST
+    for line in about:
+        cell = _text(notes, line)
+        cell.alignment = Alignment(wrap_text=True)
+        notes.append([cell])
+    for name, table in tables.items():
+        _fill(book.create_sheet(name[:_LONGEST_TITLE]), table)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def _fill(sheet: Any, table: pd.DataFrame) -> None:
+    sheet.freeze_panes = "B2"
+    headings = []
+    for number, (heading, column) in enumerate(table.items(), start=1):
+        longest = max(len(text) for text in [heading, *column] if isinstance(text, str))
+        sheet.column_dimensions[get_column_letter(number)].width = min(max(longest + 2, _NARROWEST), _WIDEST)
+        headings.append(_text(sheet, str(heading)))
+        headings[-1].font = Font(bold=True)
+    sheet.append(headings)
+    for row in table.itertuples(index=False, name=None):
+        sheet.append([_cell(sheet, value) for value in row])
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    if isinstance(value, str):
+        return _text(sheet, value)
+    if pd.isna(value):
+        return None
+    if isinstance(value, pd.Timestamp):
+        # Excel has no dates before 1900.
+        return value.date() if value.year >= 1900 else _text(sheet, value.date().isoformat())
+    return value if math.isfinite(value) else _text(sheet, str(value))
+
+
+def _text(sheet: Any, text: str) -> Any:
+    cell = WriteOnlyCell(sheet, printable(text))
+    cell.data_type = "s"  # openpyxl takes text that starts with = for a formula
+    cell.quotePrefix = True  # and so would Excel, once the cell is edited
+    return cell
