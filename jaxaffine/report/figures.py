@@ -17,8 +17,8 @@ from jaxaffine.report.style import (
     BLUE,
     GREY,
     INK,
-    NEGATIVE,
     ORANGE,
+    PURPLE,
     canvas,
     date_axis,
     grid,
@@ -86,7 +86,7 @@ def _curve(fit: Fit, _: list[str]) -> Figure:
         observed = np.array(fit.panel.maturities)[is_spot], fit.panel.yields.iloc[-1][is_spot]
         axes.plot(*observed, "o", color=INK, ms=4, label=observed_label(fit), zorder=3)
     axes.plot(years, fitted, color=INK, label="Fitted yield")
-    axes.plot(years, expected, color=BLUE, label="Average expected short rate")
+    axes.plot(years, expected, color=BLUE, label="Expected short rates")
     shade_premium(axes, years, expected, fitted)
     axes.set(xlabel="Maturity, years", ylabel="Percent")
     legend_above(axes)
@@ -95,7 +95,7 @@ def _curve(fit: Fit, _: list[str]) -> Figure:
 
 def _term_premium(fit: Fit, maturities: list[str]) -> Figure:
     figure, (axes,) = canvas()
-    _draw_premia(axes, fit, maturities, fit.panel.dates[0])
+    _draw_premia(axes, fit.term_premium(maturities), fit)
     axes.set(ylabel="Term premium, percent")
     legend_above(axes)
     return figure
@@ -103,20 +103,22 @@ def _term_premium(fit: Fit, maturities: list[str]) -> Figure:
 
 def _recent(fit: Fit, maturities: list[str]) -> Figure:
     figure, (whole, recent) = canvas(columns=2)
-    _draw_premia(whole, fit, maturities, fit.panel.dates[0])
-    _draw_premia(recent, fit, maturities, fit.panel.dates[-1] - pd.DateOffset(years=2))
+    premia = fit.term_premium(maturities)
+    _draw_premia(whole, premia, fit)
+    # The band would flatten the lines there.
+    _draw_premia(recent, premia.loc[premia.index[-1] - pd.DateOffset(years=2) :], None)
     whole.set(ylabel="Term premium, percent", xlabel="The whole history")
     recent.set(xlabel="The last two years")
     legend_above(whole)
     return figure
 
 
-def _draw_premia(axes: Axes, fit: Fit, maturities: list[str], since: pd.Timestamp) -> None:
-    premia = fit.term_premium(maturities).loc[since:]
+def _draw_premia(axes: Axes, premia: pd.DataFrame, fit: Fit | None) -> None:
+    """With the band of the `fit`, if one is given."""
     for maturity, premium in premia.items():
         (line,) = axes.plot(premium.index, premium.to_numpy(), label=maturity, linewidth=1.1)
-        if maturity == headline_of(fit, maturities):
-            lower, upper = (limit[maturity].loc[since:] for limit in fit.band("term_premium", maturity))
+        if fit and maturity == headline_of(fit, list(premia)):
+            lower, upper = (limit[maturity] for limit in fit.band("term_premium", maturity))
             name = f"{fit.core.confidence:.0%} band of {maturity}"
             axes.fill_between(
                 premium.index, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0, label=name
@@ -124,7 +126,7 @@ def _draw_premia(axes: Axes, fit: Fit, maturities: list[str], since: pd.Timestam
     zero_line(axes)
     if (premia < 0).any(axis=None):
         bottom, top = axes.get_ylim()
-        axes.axhspan(bottom, 0, linewidth=0, zorder=0, label="Negative premium", **NEGATIVE).set_alpha(0.12)
+        axes.axhspan(bottom, 0, linewidth=0, zorder=0, label="Negative premium", color=PURPLE, alpha=0.12)
         axes.set(ylim=(bottom, top))
     date_axis(axes)
 
@@ -133,9 +135,7 @@ def _decomposition(fit: Fit, maturities: list[str]) -> Figure:
     figure, (axes,) = canvas()
     maturity, dates = headline_of(fit, maturities), fit.panel.dates
     axes.plot(dates, fit.fitted(maturity), color=INK, label=f"Fitted {maturity} rate")
-    axes.plot(
-        dates, fit.average_expected_short_rate(maturity), color=BLUE, label="Average expected short rate"
-    )
+    axes.plot(dates, fit.average_expected_short_rate(maturity), color=BLUE, label="Expected short rates")
     premium = fit.term_premium(maturity)[maturity]
     axes.plot(dates, premium, color=ORANGE, linewidth=1)
     shade_premium(axes, dates, 0, premium)

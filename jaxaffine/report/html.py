@@ -1,5 +1,6 @@
 """The one page template: a title, warnings, and sections of text, figures and tables."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -44,7 +45,7 @@ def render(
             title=title,
             subtitle=subtitle,
             alerts=[finding_of(message) for message in alerts],
-            lead=lead,
+            lead=re.sub(r"(?<= )-(?=[0-9])", "−", lead),
             cautions=[finding_of(message) for message in cautions],
             sections=sections,
             version=jaxaffine.__version__,

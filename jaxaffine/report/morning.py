@@ -44,7 +44,10 @@ def moves_section(fit: Fit, maturities: list[str], figure: Figure) -> Section:
     table[f"The premium's {fit.core.confidence:.0%} band"] = (
         limits["premium_lower"] + " to " + limits["premium_upper"]
     ).where(moves["premium_lower"].notna(), "–")
-    rows = [f"{maturity} since {in_words(start)}" for start, _, maturity in moves.index]
+    rows = [
+        f"{maturity} since {start.day} {start:%b %Y}".replace(" ", "\N{NO-BREAK SPACE}")
+        for start, _, maturity in moves.index
+    ]
     text = (
         "Changes in basis points. The three parts add up to the change. The band shows how far the split "
         "depends on the estimated parameters."

@@ -95,11 +95,11 @@ def _labels(maturities: Maturities | None) -> list[str]:
 
 def _lead(fit: Fit, headline: str, latest: pd.DataFrame) -> str:
     _, fitted, expected, premium, lower, upper, _ = latest.loc[headline]
-    band = f" ({fit.core.confidence:.0%} band {lower:.2f} to {upper:.2f})" if pd.notna(lower) else ""
+    band = f" ({fit.core.confidence:.0%} band {lower:z.2f} to {upper:z.2f})" if pd.notna(lower) else ""
     average = by_period(fit.term_premium(headline), fit.panel.frequency)[headline].mean()
     return (
         f"On {in_words(fit.panel.dates[-1])} the fitted {headline} rate was {fitted:.2f}%: expected short rates of "
-        f"{expected:.2f}% and a term premium of {premium:.2f}%{band}. The premium averaged "
+        f"{expected:.2f}% and a term premium of {premium:z.2f}%{band}. The premium averaged "
         f"{average:.2f}% over the sample."
     )
 

@@ -17,7 +17,6 @@ from matplotlib.rcsetup import cycler
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PURPLE, SKY, AMBER = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
 INK, GREY = "#222222", "#8a8a8a"
-NEGATIVE: dict[str, Any] = {"facecolor": (PURPLE, 0.15), "edgecolor": PURPLE, "hatch": "////"}  # of a premium
 
 _SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": cycler(linestyle=["-", "--", ":"])
@@ -74,7 +73,14 @@ def grid(count: int, xlabel: str) -> tuple[Figure, list[Axes]]:
 
 def legend_above(axes: Axes) -> None:
     """Put the legend in the top margin, where it can never hide data."""
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=8, borderaxespad=0.2, columnspacing=1.4)
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=8,
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        handlelength=1.5,
+    )
 
 
 def date_axis(axes: Axes) -> None:
@@ -103,8 +109,11 @@ def shade_premium(axes: Axes, x: Any, base: Any, top: Any) -> None:
     """Fill from `base` to `top`. Where the premium is negative, hatching tells it apart in black and white too."""
     base, top = np.broadcast_arrays(np.asarray(base), np.asarray(top))
     looks: list[tuple[np.ndarray, dict[str, Any]]] = [
-        (top >= base, {"label": "Positive premium", "facecolor": (ORANGE, 0.25)}),
-        (top < base, {"label": "Negative premium", **NEGATIVE}),
+        (top > base + 1e-9, {"label": "Positive premium", "facecolor": (ORANGE, 0.25)}),
+        (
+            top < base - 1e-9,
+            {"label": "Negative premium", "facecolor": (PURPLE, 0.2), "edgecolor": PURPLE, "hatch": "////"},
+        ),
     ]
     for where, look in looks:
         if where.any():

@@ -24,6 +24,7 @@ from jaxaffine.results.about_posterior import about_priors, posterior_cautions
 # Ten-year windows of US data put the ten-year premium up to 150 bp from the full sample's.
 _SHORT_SAMPLE_YEARS = 15
 _ROUGH_DENSITY = 0.5  # in log-likelihood: what one standard error in a parameter is worth
+_POOR_FIT = 50  # basis points, in root mean square
 _WILD_ERROR = 2.0  # percentage points
 
 
@@ -41,6 +42,7 @@ def about_fit(fitted: Fitted) -> list[str]:
         _negative_variances(fitted),
         _left_out(fitted),
         _rough_density(fitted),
+        _runaway_regressions(fitted),
         "" if fitted.system.models[0].lambda_root is None else NOT_AFFINE,
         _short_calendar(fitted),
         _unidentified(fitted),
@@ -142,6 +144,20 @@ def _rough_density(fitted: Fitted) -> str:
         "The numerical density is rough: at twice the resolution the log-likelihood moves by "
         f"{fitted.provenance.density_error:.3g}.",
         f"Raise {argument('resolution')} until the estimates settle, or use another {argument('method')}.",
+    )
+
+
+def _runaway_regressions(fitted: Fitted) -> str:
+    """Nothing holds a regression's prices to the yields, as a likelihood does."""
+    if fitted.provenance.family.get("name") != "acm":
+        return ""
+    errors = tables.fit_errors(fitted)["rmse_bp"]
+    if not errors.max() > _POOR_FIT:
+        return ""
+    return Caution(
+        f"The regressions miss the {errors.idxmax()} yield by {errors.max():,.0f} bp in root mean square, so the "
+        "premium there is not credible.",
+        "Use fewer factors, leave out the longest maturities, or use the default model.",
     )
 
 

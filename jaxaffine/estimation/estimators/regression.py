@@ -14,6 +14,7 @@ from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.execution.compilation import Program
 from jaxaffine.families.base import Context, Layout
+from jaxaffine.families.built_in.smooth_curves import SMOOTHED
 
 
 class HasRegressions(Protocol):
@@ -22,14 +23,15 @@ class HasRegressions(Protocol):
     def regressions(
         self, yields: Array, weights: Array, context: Context, layout: Layout
     ) -> dict[str, Array]:
-        """The parameters in closed form, as a pure function of each date's weight. They have no bounds."""
+        """The parameters in closed form, as a pure function of each date's weight. They have no bounds.
+
+        Gaps are NaN, as are the rows of padding, whose weight is zero.
+        """
 
 
 def _estimates(specification: Specification, weights: Array, data: Data) -> Array:
     family = cast(HasRegressions, specification.family)
-    params = family.regressions(
-        jnp.nan_to_num(data.observations), weights, data.context, specification.layout
-    )
+    params = family.regressions(data.observations, weights, data.context, specification.layout)
     return jnp.concatenate([params[name].ravel() for name, _ in specification.space.shapes])
 
 
@@ -69,8 +71,4 @@ class Regressions(Kalman):
         )
 
     def description(self, problem: Problem, system: System) -> str:
-        return (
-            "regressions, on a curve that was completed by interpolation"
-            if problem.setup.notes
-            else "regressions"
-        )
+        return "regressions, on an interpolated curve" if SMOOTHED in problem.setup.context else "regressions"

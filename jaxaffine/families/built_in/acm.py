@@ -5,6 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from jaxaffine.conventions.arguments import argument
@@ -16,7 +17,6 @@ from jaxaffine.core.observations import Yields
 from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
-from jaxaffine.data.interpolation import SPLINE, spline_weights
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import (
     BaseFamily,
@@ -25,20 +25,22 @@ from jaxaffine.families.base import (
     Params,
     Setup,
     counted,
-    require_no_gaps,
     require_variation,
 )
-from jaxaffine.families.built_in.components import COMPONENT_NAMES, WEIGHTS, component_weights
+from jaxaffine.families.built_in.components import COMPONENT_NAMES, WEIGHTS, component_weights, fill_gaps
+from jaxaffine.families.built_in.smooth_curves import SMOOTHED, smoothing, without_gaps
 from jaxaffine.families.parameters import Parameter
 
 _MONTH = 1 / 12
+_MOST_GAPS = 0.02  # of a maturity's cells
+_RANK_OF_GUESSES = 3  # level, slope and curvature
 
 
 @dataclass(frozen=True)
 class AdrianCrumpMoench(BaseFamily):
     """Monthly. Its regressions take the 1M yield, and each maturity in `returns` with the one a month shorter.
 
-    Any that the data lack are interpolated there. The components and the tables use the data's own yields only.
+    If the data lack any, they run on a smooth curve through the yields, as the authors' own data are.
     """
 
     factors: int = 5
@@ -73,18 +75,9 @@ class AdrianCrumpMoench(BaseFamily):
                 f"Add {argument('frequency', 'monthly', of='read_yields')} and update with the days afterwards, "
                 f"or leave other maturities out with {argument('maturities', of='read_yields')}."
             )
-        require_no_gaps(panel.yields, "acm")
+        self._require_enough(panel, layout)
         require_variation(panel, self.factors)
-        # The authors leave the first two months out of the components.
-        yields, used = panel.yields.to_numpy(), np.array(layout.maturities) > 2.5 * _MONTH
-        self._require_enough(layout, int(used.sum()))
-        weights = np.zeros((self.factors, len(used)))
-        weights[:, used] = component_weights(yields[:, used], self.factors)
-        context = {
-            WEIGHTS: weights,
-            "offsets": -weights @ yields.mean(0),
-            "covariance": np.atleast_2d(np.cov(weights @ yields.T)),
-        }
+        context = self._context(panel, layout)
         pairs, (rows, columns) = (
             [f"{row}_{column}" for row in names for column in names],
             np.tril_indices(self.factors),
@@ -104,7 +97,7 @@ class AdrianCrumpMoench(BaseFamily):
         return Setup(
             parameters | {"rate_intercept": Parameter(0.0), "rate_loadings": vector, "noise": Parameter(0.0)},
             context,
-            notes=self._notes(layout),
+            notes=self._notes(panel, layout),
         )
 
     def regressions(
@@ -115,10 +108,13 @@ class AdrianCrumpMoench(BaseFamily):
             coefficients = jnp.linalg.solve(design.T * weights @ design, design.T * weights @ values)
             return coefficients, values - design @ coefficients
 
+        is_seen = ~jnp.isnan(yields)
+        yields = _filled(yields, context)
+
         def yields_at(years: np.ndarray) -> Array:
-            if all(label(each) in layout.labels for each in years):
-                return yields[:, [layout.labels.index(label(each)) for each in years]]
-            return yields @ spline_weights(layout.maturities, list(years)).T
+            if SMOOTHED in context:
+                return yields @ smoothing(layout.maturities, years).T
+            return yields[:, [layout.labels.index(label(each)) for each in years]]
 
         def log_prices(years: np.ndarray) -> Array:
             return -yields_at(years) * years / 100
@@ -156,7 +152,9 @@ class AdrianCrumpMoench(BaseFamily):
             "rate_loadings": rate[1:],
         }
         misfit = yields - yield_coefficients(self._model(params), np.array(layout.maturities)).at(states)
-        return params | {"noise": jnp.sqrt(weights @ (misfit**2).mean(1) / weights.sum())}
+        return params | {
+            "noise": jnp.sqrt(weights @ (is_seen * misfit**2).sum(1) / (weights @ is_seen.sum(1)))
+        }
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
         block = Yields(layout.maturities, jnp.full(len(layout.maturities), params["noise"]))
@@ -171,31 +169,68 @@ class AdrianCrumpMoench(BaseFamily):
         years = np.array(to_spot_years(self.returns))
         return years[years <= layout.maturities[-1] + 1e-9]
 
-    def _require_enough(self, layout: Layout, n_yields: int) -> None:
-        if n_yields < max(self.factors, 2):
+    def _absent(self, layout: Layout) -> list[str]:
+        """The yields that the regressions need and the data lack."""
+        held = self._held(layout)
+        needed = dict.fromkeys(label(years) for years in sorted([_MONTH, *held, *(held - _MONTH)]))
+        return [name for name in needed if name not in layout.labels]
+
+    def _needs_smoothing(self, panel: Panel, layout: Layout) -> bool:
+        return bool(self._absent(layout) or panel.yields.isna().any(axis=None))
+
+    def _context(self, panel: Panel, layout: Layout) -> dict[str, np.ndarray]:
+        """The components, as weights on the data's own yields. The authors leave the first two months out of them."""
+        yields, marks = panel.yields.to_numpy(), {}
+        if np.isnan(yields).any():
+            guessed = fill_gaps(yields, min(_RANK_OF_GUESSES, yields.shape[1] - 1))
+            marks = {"yield_means": guessed.mean(0), "yield_covariance": np.cov(guessed.T)}
+            yields = np.asarray(_filled(jnp.asarray(yields), marks))
+        if self._needs_smoothing(panel, layout):
+            months = np.arange(3, round(layout.maturities[-1] / _MONTH) + 1)
+            to_used = smoothing(layout.maturities, months * _MONTH)
+            marks[SMOOTHED] = np.ones(())
+        else:
+            to_used = np.eye(len(layout.maturities))[np.array(layout.maturities) > 2.5 * _MONTH]
+        weights = component_weights(yields @ to_used.T, self.factors) @ to_used
+        covariance = np.atleast_2d(np.cov(weights @ yields.T))
+        return {WEIGHTS: weights, "offsets": -weights @ yields.mean(0), "covariance": covariance, **marks}
+
+    def _require_enough(self, panel: Panel, layout: Layout) -> None:
+        fewer = f"lower {argument('factors', of='read_family')}"
+        if len(layout.labels) < self.factors:
             raise InputError(
-                f"acm with {counted(self.factors, 'factor')} needs {max(self.factors, 2)} maturities of 3M or more, "
-                f"and the data have {n_yields}. Add maturities, or lower {argument('factors', of='read_family')}."
+                f"acm with {self.factors} factors needs as many maturities, and the data have {len(layout.labels)}. "
+                f"Add maturities, or {fewer}."
             )
         if len(held := self._held(layout)) < self.factors:
             raise InputError(
                 f"acm needs the returns of {self.factors} maturities, and only {len(held)} of its option returns lie "
-                f"within the curve, which ends at {layout.labels[-1]}. List shorter ones, or use fewer factors."
+                f"within the curve, which ends at {layout.labels[-1]}. List shorter ones, or {fewer}."
+            )
+        _require_few_gaps(panel.yields)
+        counts, needed = panel.yields.count(axis=1), min(len(layout.labels), _RANK_OF_GUESSES)
+        if len(thin := counts.index[counts < needed]):
+            raise InputError(
+                f"acm reads its factors off the yields, and needs {needed} of them on every date. "
+                f"{thin[-1]:%Y-%m-%d} has {counts[thin[-1]]}. Start later with {argument('start', of='read_yields')}, "
+                "or use the default model, which takes any gaps."
             )
 
-    def _notes(self, layout: Layout) -> list[str]:
-        held, notes = self._held(layout), []
-        needed = [label(years) for years in np.unique(np.round([_MONTH, *held, *(held - _MONTH)], 12))]
-        if absent := [name for name in needed if name not in layout.labels]:
+    def _notes(self, panel: Panel, layout: Layout) -> list[str]:
+        notes = []
+        if self._needs_smoothing(panel, layout):
+            lacking = [f"the yields {listing(absent, 4)}"] if (absent := self._absent(layout)) else []
+            if gaps := int(panel.yields.isna().sum().sum()):
+                lacking.append(counted(gaps, "empty cell"))
             notes.append(
-                f"For acm's regressions, the yields {listing(absent, 4)} were interpolated by {SPLINE}."
+                f"For acm, {' and '.join(lacking)} were interpolated: its regressions and factors use a smooth "
+                "curve of Nelson and Siegel's kind through each date's yields."
             )
-        if "1M" in absent:
-            rough = (
-                ", so the short rate, and the premia with it, are rough" if layout.maturities[0] > 0.5 else ""
+        if layout.maturities[0] > 0.5:
+            notes.append(
+                f"The short rate is extrapolated from {layout.labels[0]} and beyond, so the premia are rough."
             )
-            notes.append(f"Below {layout.labels[0]} the curve was extrapolated{rough}.")
-        if beyond := self.returns[len(held) :]:
+        if beyond := self.returns[len(self._held(layout)) :]:
             notes.append(f"The returns at {listing(beyond)} lie beyond the curve, and were left out.")
         return notes
 
@@ -215,3 +250,23 @@ class AdrianCrumpMoench(BaseFamily):
             _MONTH,
             UNITS["percent"],
         )
+
+
+def _require_few_gaps(yields: pd.DataFrame) -> None:
+    """A few are filled. Years of filled cells would set the returns, and can move the premia by a point."""
+    if not (is_sparse := yields.isna().mean() > _MOST_GAPS).any():
+        return
+    gaps = yields.loc[:, is_sparse].isna()
+    full = argument("maturities", list(yields.columns[~is_sparse]) or None, of="read_yields")
+    raise InputError(
+        f"acm reads its factors off the yields, and {listing(gaps)} have gaps on more than {_MOST_GAPS:.0%} of the "
+        f"dates, the last on {gaps.index[gaps.any(axis=1)][-1]:%Y-%m-%d}. Keep the others with {full}, start later "
+        f"with {argument('start', of='read_yields')}, or use the default model, which takes any gaps."
+    )
+
+
+def _filled(yields: Array, context: Context) -> Array:
+    """Data that had gaps leave their moments in the context. Otherwise only the padding is empty."""
+    if "yield_means" not in context:
+        return jnp.nan_to_num(yields)
+    return without_gaps(yields, context["yield_means"], context["yield_covariance"])
