@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from click.testing import CliRunner
 from scipy import linalg, stats
 
@@ -28,6 +29,14 @@ def refusal(*arguments):
     assert result.stdout == ""
     assert result.stderr.count("Error:") == 1
     return result.stderr
+
+
+def days_after(fit, count, step=0.03):
+    """Weekdays after a fit's last row, whose curve walks on from there in steps of about this size."""
+    last, random = fit.panel.yields.iloc[-1], np.random.default_rng(0)
+    moves = random.normal(size=(count, 1)) + 0.3 * random.normal(size=(count, len(last)))
+    dates = pd.bdate_range(last.name + pd.Timedelta(days=1), periods=count, name="date")
+    return pd.DataFrame(last.to_numpy() + step * moves.cumsum(0), dates, last.index)
 
 
 def random_space(seed, n_factors=3, n_series=5, n_dates=12, gaps=0.25):

@@ -5,21 +5,24 @@ import re
 import shlex
 
 import click
+import pandas as pd
 import pytest
 
 import jaxaffine as ja
 from jaxaffine.cli import main
 from tests.support import ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.slow_except("README.md")
 @pytest.mark.filterwarnings("ignore:.*described the earlier result", "ignore:.*suggest par yields")
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, request):
     """Python blocks and `jaxaffine` lines of sh blocks run; a block that opens with `# name.ext` is that file."""
     monkeypatch.chdir(tmp_path)
+    if page.name == "economist-tutorial.md":
+        write_the_download(request.getfixturevalue("data"))
     names = {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M):
         if file := re.match(r"# ([\w-]+\.\w+)\n", code):
@@ -34,6 +37,12 @@ def test_examples_run(page, tmp_path, monkeypatch):
                     assert result.exit_code == 0, result.output
                     if target:
                         (tmp_path / target.split()[0]).write_text(result.stdout, encoding="utf-8")
+
+
+def write_the_download(data):
+    """The same yields under the Federal Reserve's own headings."""
+    yields = pd.read_csv(data / "us/gsw_daily.csv", index_col="date").rename_axis("Date")
+    yields.set_axis([f"SVENY{years:02}" for years in range(1, 11)], axis=1).to_csv("feds200628.csv")
 
 
 def test_links_lead_somewhere():
@@ -68,6 +77,9 @@ def test_the_papers_table_names_real_tests():
         ("update", [ja.update, ja.fit]),
         ("forecast", [ja.Fit.forecast]),
         ("compare", [ja.compare]),
+        ("moves", [ja.Fit.moves]),
+        ("policy", [ja.Fit.policy]),
+        ("export", [ja.export]),
     ],
 )
 def test_each_flag_has_the_name_of_a_python_argument(command, functions):

@@ -117,7 +117,7 @@ def _draw_premia(axes: Axes, premia: pd.DataFrame, fit: Fit | None) -> None:
     """With the band of the `fit`, if one is given."""
     for maturity, premium in premia.items():
         (line,) = axes.plot(premium.index, premium.to_numpy(), label=maturity, linewidth=1.1)
-        if fit and maturity == headline_of(fit, list(premia)):
+        if fit and maturity == headline_of(fit, list(premia.columns)):
             lower, upper = (limit[maturity] for limit in fit.band("term_premium", maturity))
             name = f"{fit.core.confidence:.0%} band of {maturity}"
             axes.fill_between(

@@ -63,9 +63,11 @@ def policy_section(fit: Fit, figure: Figure) -> Section:
         if fit.model.period
         else "The short rate is the model's instantaneous rate"
     )
+    if fit.panel.maturities[0] > 0.5:
+        rate += f", extrapolated from {fit.panel.yields.columns[0]} and beyond"
     text = (
         f"For a year ahead, yields price a short rate of {forward:z.2f}%, and the model expects {expected:z.2f}%. "
-        f"The gap is a premium. {rate}, which can differ from the policy rate itself."
+        f"The gap is a premium. {rate}. It can differ from the policy rate itself."
     )
     columns = ["Forward rate", "Expected rate", f"{fit.core.confidence:.0%} of outcomes from", "to"]
     dates = pd.Index([in_words(date) for date in path.index], name="Date")

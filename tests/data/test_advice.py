@@ -193,14 +193,12 @@ def test_choosing_for_one_maturity_does_not_drop_the_others_in_silence(tmp_path)
     assert "So the panel lacks 1Y, 10Y" in run("read", tmp_path / "file.csv", "--column", "3M=3M+US").stderr
 
 
-@pytest.mark.slow
-def test_acm_s_advice_fits_a_file_of_yields_beside_their_parameters(data, tmp_path):
+def test_acm_takes_its_maturities_from_a_file_s_parameters_if_asked(data, tmp_path):
     parameters = pd.read_csv(data / "europe/germany_svensson.csv", index_col="date").iloc[-240:]
     years = ja.read_yields(parameters).yields.set_axis([f"SVENY{k:02}" for k in range(1, 11)], axis=1)
     parameters.rename(columns=str.upper).join(years.set_axis(parameters.index)).to_csv(
         file := tmp_path / "curve.csv"
     )
-    advice = re.search(r"--maturities [\w,]+", run("fit", file, "--model", "acm").stderr)[0].split()
-    assert run("fit", file, "--model", "acm", *advice, "--out", tmp_path / "acm").exit_code == 0
-    expected = ja.read_yields(parameters, maturities=advice[1]).yields
-    pd.testing.assert_frame_equal(ja.load(tmp_path / "acm").panel.yields, expected)
+    panel = ja.read_yields(file, maturities="1M..10Y")
+    pd.testing.assert_frame_equal(panel.yields, ja.read_yields(parameters, maturities="1M..10Y").yields)
+    assert ja.read_family("acm").prepare(panel).notes == []

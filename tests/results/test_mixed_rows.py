@@ -1,4 +1,4 @@
-"""A monthly fit updated with years of days has the statistics of the same fit updated with their month ends."""
+"""The statistics of a monthly fit that is updated with years of days count each month once."""
 
 import pytest
 from numpy.testing import assert_allclose
@@ -18,7 +18,7 @@ def fits(example):
 @pytest.mark.slow
 def test_the_report_averages_the_premium_over_time(fits):
     daily, monthly = fits
-    average = monthly.term_premium("10Y")["10Y"].mean()
+    average = daily.term_premium("10Y")["10Y"][monthly.panel.dates].mean()
     assert abs(daily.term_premium("10Y")["10Y"].mean() - average) > 0.5
     assert f"The premium averaged {average:.2f}%" in fit_page(daily)
 
@@ -26,12 +26,13 @@ def test_the_report_averages_the_premium_over_time(fits):
 def test_the_factors_dotted_lines_are_means_over_time(fits):
     daily, monthly = fits
     lines = [axes.lines[1].get_ydata()[0] for axes in ja.plot(daily, "factors").axes]
-    assert_allclose(lines, monthly.factors().mean())
+    assert_allclose(lines, daily.factors().loc[monthly.panel.dates].mean())
 
 
 def test_errors_diagnostics_and_facts_count_each_month_once(fits):
     daily, monthly = fits
-    assert_frame_equal(*(fit.fit_errors().drop(columns="largest_bp") for fit in fits))
+    errors = 100 * daily.resid.loc[monthly.panel.dates]
+    assert_allclose(daily.fit_errors()["rmse_bp"], (errors**2).mean() ** 0.5)
     assert_allclose(daily.fit_errors()["largest_bp"], 100 * daily.resid.abs().max())
     assert_frame_equal(daily.diagnostics(), monthly.diagnostics())
     assert_frame_equal(*(ja.describe(fit.panel)["volatility"] for fit in fits))
@@ -44,4 +45,7 @@ def test_responses_are_at_the_mean_state_over_time(example):
     earlier = ja.fit("cir", yields.iloc[:-24], states="filtered")
     daily = ja.update(earlier, yields.iloc[-25:].resample("D").interpolate().iloc[1:])
     monthly = ja.update(earlier, yields.iloc[-24:])
-    assert_frame_equal(daily.impulse_responses(), monthly.impulse_responses())
+    state = daily.factors().loc[monthly.panel.dates].mean()
+    assert_frame_equal(
+        daily.impulse_responses(), daily.model.impulse_responses(["1Y", "5Y"], state.to_numpy())
+    )

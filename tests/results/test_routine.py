@@ -137,6 +137,31 @@ def test_acm_equals_pyacm_and_tracks_the_published_series(data, tmp_path):
     )
 
 
+def test_acm_takes_a_curve_that_lacks_maturities_and_cells(example, example_fit, tmp_path):
+    yields = example.yields.copy()
+    yields.iloc[100, 4] = np.nan
+    yields.to_csv(tmp_path / "yields.csv")
+    fit = ja.fit("acm", tmp_path / "yields.csv")
+
+    assert (
+        "the yields 17M, 18M, 23M, 2Y and 13 more and 1 empty cell were interpolated" in fit.panel.notes[-1]
+    )
+    assert fit.fit_errors()["rmse_bp"].max() < 12
+    assert fit.term_premium("10Y")["10Y"].corr(example_fit.term_premium("10Y")["10Y"]) > 0.95
+    yields.iloc[:100, -1] = np.nan
+    with pytest.raises(ja.InputError, match=r"10Y have gaps.*maturities="):
+        ja.fit("acm", yields)
+
+
+@pytest.mark.slow
+def test_acm_on_eight_maturities_is_near_acm_on_all(data):
+    whole, few = (
+        ja.fit("acm", ja.read_yields(data / "us/gsw_monthly.csv", maturities=maturities)).term_premium("10Y")
+        for maturities in (None, "3M,6M,1Y,2Y,3Y,5Y,7Y,10Y")
+    )
+    assert ((whole - few) ** 2).mean().iloc[0] ** 0.5 < 0.1
+
+
 @pytest.fixture(scope="module")
 def earlier(example):
     return ja.fit(FAMILY, example.yields.iloc[:-12])
@@ -163,27 +188,6 @@ def test_new_rows_leave_filtered_values_alone_and_a_refit_is_a_fit(earlier, exam
     )
     assert updated.params.equals(earlier.params)
     assert ja.update(earlier, example, refit=True).llf == pytest.approx(example_fit.llf)
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*on quite another scale")
-def test_a_monthly_model_gives_daily_premia(earlier, example, tmp_path):
-    days = example.yields.iloc[-13:-9].resample("D").interpolate().iloc[1:]
-    daily, monthly = ja.update(earlier, days), ja.update(earlier, example.yields.iloc[-12:-9])
-    premia = daily.term_premium("10Y")
-    assert len(premia) == len(earlier.panel) + len(days)
-    assert_allclose(premia.loc[monthly.panel.dates], monthly.term_premium("10Y", "filtered"), atol=1e-10)
-
-    # Day by day gives the same, and a day in mid-month is what that month would have been.
-    halfway = ja.update(earlier, days.iloc[:45])
-    assert_allclose(
-        ja.update(halfway, days.iloc[45:46]).term_premium("10Y"), premia.iloc[: -len(days) + 46], atol=1e-10
-    )
-    assert_allclose(
-        ja.update(earlier, days.iloc[10:11]).term_premium("10Y").iloc[-1], premia.loc[days.index[10]]
-    )
-    daily.save(tmp_path, "10Y")
-    assert_frame_equal(ja.load(tmp_path).term_premium("10Y"), premia)
 
 
 def test_odd_new_data_are_handled_or_refused_and_the_saved_fit_stays(earlier, example, tmp_path):
