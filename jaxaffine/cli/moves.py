@@ -6,6 +6,7 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
+from jaxaffine.cli.tables import print_csv
 from jaxaffine.cli.terminal import start_jax
 
 
@@ -38,14 +39,13 @@ def moves(
     It prints CSV in basis points, from the saved fit in DIR.
     """
     start_jax(brief=True)
-    from jaxaffine.conventions.tables import to_csv
     from jaxaffine.data.events import read_dates
 
     options.require_a_file("--events", events, reading)
     dates = None if events is None else read_dates(events, **reading)
     fit, starts = ja.load(folder), ",".join(since) if since else None
     table = fit.moves(starts, maturities, events=dates, totals=totals, confidence=confidence, band=band)
-    click.echo(to_csv(table), nl=False)
+    print_csv(table, decimals=1)
     if dates is not None and not totals:
         sums = fit.moves(None, maturities, events=dates, totals=True, confidence=confidence, band=band)
         _, start, end, _ = sums.index[0]

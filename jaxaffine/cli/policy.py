@@ -6,6 +6,7 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
+from jaxaffine.cli.tables import print_csv
 from jaxaffine.cli.terminal import start_jax
 
 
@@ -35,10 +36,9 @@ def policy(
     It prints CSV in percent, from the last row of the saved fit in DIR.
     """
     start_jax(brief=True)
-    from jaxaffine.conventions.tables import to_csv
     from jaxaffine.data.events import read_dates
 
     options.require_a_file("--meetings", meetings, reading)
     dates = None if meetings is None else read_dates(meetings, **reading)
     table = ja.load(folder).policy(dates, horizon=horizon, below=below, confidence=confidence, band=band)
-    click.echo(to_csv(table), nl=False)
+    print_csv(table, decimals=2)

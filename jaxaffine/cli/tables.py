@@ -1,5 +1,6 @@
 """Tables that several commands write or show."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,6 +38,13 @@ def write_tables(out: str, command: str, tables: "dict[str, pd.DataFrame]", page
         out, files | {TABLES_DOCUMENT: to_json({"format": 1, "command": command, "files": list(files)})}
     )
     click.echo(f"Wrote {len(files)} files to {out}", err=True)
+
+
+def print_csv(table: "pd.DataFrame", decimals: int) -> None:
+    """Rounded for a reader at a terminal, and otherwise in full."""
+    from jaxaffine.conventions.tables import to_csv
+
+    click.echo(to_csv(table.round(decimals) + 0.0 if sys.stdout.isatty() else table), nl=False)
 
 
 def show_table(table: "pd.DataFrame") -> None:
