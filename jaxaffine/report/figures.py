@@ -19,6 +19,7 @@ from jaxaffine.report.style import (
     INK,
     ORANGE,
     PURPLE,
+    VISIBLE,
     canvas,
     date_axis,
     grid,
@@ -124,7 +125,7 @@ def _draw_premia(axes: Axes, premia: pd.DataFrame, fit: Fit | None) -> None:
                 premium.index, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0, label=name
             )
     zero_line(axes)
-    if (premia < 0).any(axis=None):
+    if (premia < -VISIBLE).any(axis=None):
         bottom, top = axes.get_ylim()
         axes.axhspan(bottom, 0, linewidth=0, zorder=0, label="Negative premium", color=PURPLE, alpha=0.12)
         axes.set(ylim=(bottom, top))

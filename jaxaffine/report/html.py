@@ -45,11 +45,15 @@ def render(
             title=title,
             subtitle=subtitle,
             alerts=[finding_of(message) for message in alerts],
-            lead=re.sub(r"(?<= )-(?=[0-9])", "−", lead),
+            lead=_with_minus_signs(lead),
             cautions=[finding_of(message) for message in cautions],
-            sections=sections,
+            sections=[section._replace(text=_with_minus_signs(section.text)) for section in sections],
             version=jaxaffine.__version__,
         )
+
+
+def _with_minus_signs(text: str) -> str:
+    return re.sub(r"(?<= )-(?=[0-9])", "−", text)
 
 
 def in_words(date: pd.Timestamp) -> str:

@@ -117,4 +117,4 @@ def policy_figure(fit: Fit, _: list[str]) -> Figure:
 
 
 def _signed(change: float) -> str:
-    return f"{change:+z.1f} bp".replace("-", "−")
+    return "0.0 bp" if abs(change) < 0.05 else f"{change:+.1f} bp".replace("-", "−")

@@ -42,6 +42,7 @@ _SETTINGS: dict[Any, Any] = {
     "svg.hashsalt": "jaxaffine",
 }
 _WIDTH = 9.0
+VISIBLE = 0.02  # percent; a premium smaller than this hides under its line, and earns no place in a legend
 
 
 @contextmanager
@@ -108,16 +109,14 @@ def over_time(table: pd.DataFrame, unit: str) -> Figure:
 def shade_premium(axes: Axes, x: Any, base: Any, top: Any) -> None:
     """Fill from `base` to `top`. Where the premium is negative, hatching tells it apart in black and white too."""
     base, top = np.broadcast_arrays(np.asarray(base), np.asarray(top))
-    looks: list[tuple[np.ndarray, dict[str, Any]]] = [
-        (top > base + 1e-9, {"label": "Positive premium", "facecolor": (ORANGE, 0.25)}),
-        (
-            top < base - 1e-9,
-            {"label": "Negative premium", "facecolor": (PURPLE, 0.2), "edgecolor": PURPLE, "hatch": "////"},
-        ),
-    ]
-    for where, look in looks:
-        if where.any():
-            axes.fill_between(x, base, top, where=list(where), interpolate=True, linewidth=0, **look)
+    looks: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
+        "Positive premium": (top - base, {"facecolor": (ORANGE, 0.25)}),
+        "Negative premium": (base - top, {"facecolor": (PURPLE, 0.2), "edgecolor": PURPLE, "hatch": "////"}),
+    }
+    for name, (size, look) in looks.items():
+        if (size > VISIBLE).any():
+            where = list(size > 0)
+            axes.fill_between(x, base, top, where=where, interpolate=True, linewidth=0, label=name, **look)
 
 
 def as_data_uri(figure: Figure) -> str:

@@ -51,7 +51,7 @@ def save(
     if fitted.provenance.has_trend:
         frames["long_run_rate"] = long_run_rate(fitted)
     if fitted.is_update:
-        frames |= {"moves": latest_moves(fitted, maturities), "policy": usual_path(fitted)}
+        frames = {"moves": latest_moves(fitted, maturities), "policy": usual_path(fitted), **frames}
     files = {f"{name}.csv": to_csv(table) for name, table in frames.items()} | dict(extra)
     document = {
         "format": max(format_of(fitted.system), 2 if fitted.posterior else 1),

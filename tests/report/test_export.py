@@ -68,7 +68,7 @@ def test_text_stays_text_in_latex(of_texts, tmp_path):
     lines = rows.read_text().splitlines()
     assert r"{[}1pt{]} & $-1.500\times10^{-7}$ \\" in lines
     assert lines[-3].startswith(
-        r"\textbackslash{}input\{x\} 5\% \$a\_b\textasciicircum{}c\$ \& \#1 \textasciitilde{} \textless{}-{}-{} &"
+        r"\textbackslash{}input\{x\} 5\% \$a\_b\textasciicircum{}c\$ \& \#1 \textasciitilde{} \textless{}-{}- &"
     )
 
 

@@ -74,6 +74,7 @@ def _about(stored: Stored) -> list[str]:
         lines += [
             "Rates are in percent per year, continuously compounded. Moves and fit errors are in basis points.",
             str(document.get("term_premium_definition", "")),
-            f"The bands are at a confidence of {document.get('confidence')}.",
         ]
+        if isinstance(confidence := document.get("confidence"), float):
+            lines.append(f"Lower and upper limits are those of {100 * confidence:g}% bands.")
     return [*lines, *(f"Warning: {message}" for message in document.get("warnings") or [])]

@@ -1,15 +1,17 @@
 """Tables as LaTeX, with the packages booktabs and longtable. Text is escaped, so none of it is a command."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from jaxaffine.conventions.tables import printable
+from jaxaffine.report.exports.digits import decimals_for, has_one_unit
 
 _MOST_ROWS = 40  # a longer table runs over pages
-_LINE = 105  # characters across a page of the document; a wider table is set in several parts
-_GAP = 3  # characters between columns
+_LINE = 114  # characters across a page of the document; a wider table is set in several parts
+_GAP = 2.5  # characters between columns
 _ESCAPES = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     **{mark: f"{{{mark}}}" for mark in "[]*"},  # after the end of a row, these would be its options
@@ -20,7 +22,6 @@ _ESCAPES = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': r"\textquotedbl{}",
-    "-": "-{}",  # two would make a dash
     "−": "$-$",
 }
 _PREAMBLE = r"""\documentclass{article}
@@ -30,16 +31,17 @@ _PREAMBLE = r"""\documentclass{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
 \setlength{\LTleft}{0pt}
+\setlength{\tabcolsep}{5pt}
 \begin{document}
 """
 
 
 def document(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> str:
     title, *notes = map(escaped, about)
-    parts = [f"\\section*{{{title}}}", *notes, r"\small"]
+    parts = [f"\\section*{{{title}}}", *notes, r"\footnotesize"]
     for name, table in tables.items():
         parts += [f"\\subsection*{{{escaped(name.replace('_', ' ').capitalize())}}}", _tabulars(table)]
-    return _PREAMBLE + "\n\n".join(parts) + "\n\\end{document}\n"
+    return _PREAMBLE + "\n\n".join([*parts, r"\end{document}"]) + "\n"
 
 
 def fragment(name: str, table: pd.DataFrame) -> str:
@@ -48,11 +50,12 @@ def fragment(name: str, table: pd.DataFrame) -> str:
 
 
 def escaped(text: str) -> str:
-    return printable(text).translate(str.maketrans(_ESCAPES))
+    plain = printable(text).translate(str.maketrans(_ESCAPES))
+    return re.sub("-(?=-)", "-{}", plain)  # two hyphens would make a dash
 
 
 def _tabulars(table: pd.DataFrame) -> str:
-    columns = [_Column(str(heading), column) for heading, column in table.items()]
+    columns = [_Column(str(heading), column, has_one_unit(table)) for heading, column in table.items()]
     # The leading columns of dates and text label the rows, so every part repeats them.
     n_labels = max(next((k for k, column in enumerate(columns) if column.is_numeric), 1), 1)
     labels, parts = columns[:n_labels], [columns[:n_labels]]
@@ -64,10 +67,12 @@ def _tabulars(table: pd.DataFrame) -> str:
 
 
 class _Column:
-    def __init__(self, heading: str, values: pd.Series) -> None:
+    def __init__(self, heading: str, values: pd.Series, in_one_unit: bool) -> None:
         self.is_numeric = values.dtype.kind == "f"
         if self.is_numeric:
-            texts = _numbers(values)
+            decimals = decimals_for(values, in_one_unit)
+            spec = "z#.4g" if decimals is None else f"z.{decimals}f"
+            texts = ["" if math.isnan(value) else format(value, spec) for value in values]
             self.cells = [f"${text}$" if text.startswith("-") else text for text in map(_with_power, texts)]
         else:
             texts = list(
@@ -76,22 +81,7 @@ class _Column:
             self.cells = texts if values.dtype.kind == "M" else [escaped(text) for text in texts]
         self.heading = escaped(heading)
         self.width = _GAP + max(map(len, [heading, *texts]))
-
-
-def _numbers(values: pd.Series) -> list[str]:
-    """Whole numbers as they are, and others with three decimals; a column of small ones gets four digits each."""
-    sizes = values[values != 0].abs().dropna()
-    if (sizes % 1 == 0).all() and not sizes.max() > 1e9:
-        spec = "z.0f"
-    elif (
-        sizes.median() >= 0.05
-        and sizes.max() < 1e9
-        and not (len(values) <= _MOST_ROWS and sizes.min() < 0.005)
-    ):
-        spec = "z.3f"
-    else:
-        spec = "z#.4g"
-    return ["" if math.isnan(value) else format(value, spec) for value in values]
+        self.longest = max(self.cells, key=len, default="")
 
 
 def _with_power(text: str) -> str:
@@ -111,5 +101,6 @@ def _tabular(columns: list[_Column]) -> str:
     alignment = "".join("r" if column.is_numeric else "l" for column in columns)
     head = [r"\toprule", line([column.heading for column in columns]), r"\midrule"]
     if kind == "longtable":
-        head.append(r"\endhead")
+        # A hidden row gives the heading the columns' widths, which LaTeX would only learn on a second run.
+        head = [" & ".join(column.longest for column in columns) + r" \kill", *head, r"\endhead"]
     return "\n".join([f"\\begin{{{kind}}}{{{alignment}}}", *head, *rows, r"\bottomrule", f"\\end{{{kind}}}"])

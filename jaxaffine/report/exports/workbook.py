@@ -13,9 +13,10 @@ from openpyxl.utils import get_column_letter
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.tables import printable
+from jaxaffine.report.exports.digits import decimals_for, has_one_unit
 
 _MOST_ROWS, _LONGEST_TITLE = 2**20 - 1, 31
-_NARROWEST, _WIDEST = 11, 60  # in characters
+_NARROWEST, _WIDEST, _NOTES_WIDTH = 12, 60, 85  # in characters
 
 
 def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> bytes:
@@ -24,7 +25,7 @@ def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> bytes:
             raise InputError(f"{name}.csv has more rows than a sheet of Excel holds. Use the CSV files.")
     book = openpyxl.Workbook(write_only=True)
     notes = book.create_sheet("about")
-    notes.column_dimensions["A"].width = 2 * _WIDEST
+    notes.column_dimensions["A"].width = _NOTES_WIDTH
     for line in about:
         cell = _text(notes, line)
         cell.alignment = Alignment(wrap_text=True)
@@ -37,18 +38,22 @@ def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> bytes:
 
 def _fill(sheet: Any, table: pd.DataFrame) -> None:
     sheet.freeze_panes = "B2"
-    headings = []
+    headings, is_rounded = [], []
     for number, (heading, column) in enumerate(table.items(), start=1):
         longest = max(len(text) for text in [heading, *column] if isinstance(text, str))
         sheet.column_dimensions[get_column_letter(number)].width = min(max(longest + 2, _NARROWEST), _WIDEST)
         headings.append(_text(sheet, str(heading)))
-        headings[-1].font = Font(bold=True)
+        headings[-1].font = Font("Calibri", 11, bold=True)
+        is_numeric = column.dtype.kind == "f"
+        if column.dtype.kind in "fM":
+            headings[-1].alignment = Alignment(horizontal="right")
+        is_rounded.append(is_numeric and decimals_for(column, has_one_unit(table)) == 3)
     sheet.append(headings)
     for row in table.itertuples(index=False, name=None):
-        sheet.append([_cell(sheet, value) for value in row])
+        sheet.append([_cell(sheet, value, rounded) for value, rounded in zip(row, is_rounded, strict=True)])
 
 
-def _cell(sheet: Any, value: Any) -> Any:
+def _cell(sheet: Any, value: Any, is_rounded: bool) -> Any:
     if isinstance(value, str):
         return _text(sheet, value)
     if pd.isna(value):
@@ -56,11 +61,18 @@ def _cell(sheet: Any, value: Any) -> Any:
     if isinstance(value, pd.Timestamp):
         # Excel has no dates before 1900.
         return value.date() if value.year >= 1900 else _text(sheet, value.date().isoformat())
-    return value if math.isfinite(value) else _text(sheet, str(value))
+    if not math.isfinite(value):
+        return _text(sheet, str(value))
+    if not is_rounded:
+        return value
+    cell = WriteOnlyCell(sheet, value)
+    cell.number_format = "0.000"  # only as it is shown: the cell keeps every digit
+    return cell
 
 
 def _text(sheet: Any, text: str) -> Any:
     cell = WriteOnlyCell(sheet, printable(text))
+    cell.alignment = Alignment(horizontal="left", indent=1)  # clear of a number in the column before
     cell.data_type = "s"  # openpyxl takes text that starts with = for a formula
     cell.quotePrefix = True  # and so would Excel, once the cell is edited
     return cell
