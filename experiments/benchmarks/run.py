@@ -9,6 +9,7 @@ import estimation
 import extended_filter
 import jax
 import lower_bound
+import morning
 import posterior
 import simulation
 import swaptions
@@ -24,6 +25,7 @@ BENCHMARKS = {
     "larger": estimation.larger,
     "command": estimation.whole_command,
     "band": estimation.drawn_band,
+    "morning": morning.update,
     "swaptions": swaptions.matrix,
     "calibration": swaptions.calibration,
     "paths": simulation.paths,
