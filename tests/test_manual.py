@@ -1,6 +1,7 @@
 """The manual's examples run, each page from top to bottom in an empty folder."""
 
 import inspect
+import operator
 import re
 import shlex
 
@@ -47,15 +48,31 @@ def write_the_download(data):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name} links to {file}"
+            assert not anchor or anchor in anchors(target), f"{page.name} links to {file}#{anchor}"
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def test_the_reference_names_everything_public():
     reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    assert [
-        name for name in [*ja.__all__, *ja.core.__all__] if not re.search(rf"`(ja\.)?{name}\b", reference)
-    ] == []
+    names = [*ja.__all__, *ja.core.__all__, *(name for name in vars(ja.Fit) if not name.startswith("_"))]
+    assert [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", reference)] == []
+
+
+def test_the_reference_gives_the_true_signatures():
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    calls = re.findall(r"`([\w.]+)(\(.*?\))`(?=, `| \|)", reference)
+    assert len(calls) > 50
+    for name, given in calls:
+        parameters = inspect.signature(operator.attrgetter(name)(ja)).parameters.values()
+        bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+        assert given == str(inspect.Signature(bare)).replace("'", '"'), name
 
 
 def test_the_papers_table_names_real_tests():
