@@ -10,11 +10,14 @@ from jaxaffine.conventions.maturities import Maturities
 
 
 def latest_moves(fitted: Fitted, maturities: Maturities | None) -> pd.DataFrame:
-    memo, key = fitted.history.memo, ("moves", *fitted.chosen_spans(maturities))
-    if key not in memo:
+    labels = [span.label for span in fitted.chosen_spans(maturities)]
+    known = fitted.history.memo.setdefault("moves", {})
+    if new := [label for label in labels if label not in known]:
         with holding_warnings():  # the fit's own warnings say the same
-            memo[key], _ = moves(fitted, None, None, maturities, fitted.confidence)
-    return memo[key]
+            table, _ = moves(fitted, None, None, new, fitted.confidence)
+        known |= {label: table.xs(label, level="maturity", drop_level=False) for label in new}
+    by_maturity = [known[label] for label in labels]
+    return pd.concat(table.iloc[[row]] for row in range(len(by_maturity[0])) for table in by_maturity)
 
 
 def usual_path(fitted: Fitted) -> pd.DataFrame:

@@ -4,10 +4,9 @@ from typing import Any
 
 import click
 
-import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.tables import print_csv
-from jaxaffine.cli.terminal import start_jax
+from jaxaffine.cli.terminal import load_fit
 
 
 @click.command()
@@ -35,10 +34,9 @@ def policy(
 
     It prints CSV in percent, from the last row of the saved fit in DIR.
     """
-    start_jax(brief=True)
     from jaxaffine.data.events import read_dates
 
     options.require_a_file("--meetings", meetings, reading)
     dates = None if meetings is None else read_dates(meetings, **reading)
-    table = ja.load(folder).policy(dates, horizon=horizon, below=below, confidence=confidence, band=band)
+    table = load_fit(folder).policy(dates, horizon=horizon, below=below, confidence=confidence, band=band)
     print_csv(table, decimals=2)

@@ -13,6 +13,7 @@ from jaxaffine.conventions.errors import InputError, JaxaffineWarning, readable
 
 if TYPE_CHECKING:
     from jaxaffine.data.panel import Panel
+    from jaxaffine.results.fit import Fit
 
 NOT_CONVERGED_STATUS = 3
 
@@ -80,6 +81,19 @@ def start_jax(brief: bool = False) -> None:
     use_disk_cache()
     if brief:
         click.get_current_context().with_resource(compiling_quickly())
+
+
+def load_fit(folder: str, brief: bool = True) -> "Fit":
+    """Start JAX for work on a saved fit. With a lower bound no work is brief, since each draw is priced anew."""
+    from jaxaffine.execution.compilation import compiling_quickly
+    from jaxaffine.results.fit import load
+
+    start_jax()
+    with compiling_quickly():
+        fit = load(folder)
+    if brief and fit.core.system.models[0].lower_bound is None:
+        click.get_current_context().with_resource(compiling_quickly())
+    return fit
 
 
 def read_and_tell(files: Sequence[str], series: Sequence[str] = (), **reading: Any) -> "Panel":

@@ -7,7 +7,7 @@ import click
 import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.fit import finish
-from jaxaffine.cli.terminal import progress, read_and_tell, start_jax
+from jaxaffine.cli.terminal import load_fit, progress, read_and_tell
 
 
 @click.command()
@@ -40,7 +40,6 @@ def update(
 
     A model estimated on months takes daily rows too, and gives a premium for each day.
     """
-    start_jax(brief=not refit)
     from dataclasses import replace
 
     from jaxaffine.conventions.documents import FIT_DOCUMENT
@@ -53,7 +52,7 @@ def update(
     from jaxaffine.workflows.revisions import revisions
 
     require_writable(out, FIT_DOCUMENT)
-    before, maturities = ja.load(folder), report_maturities or saved_maturities(folder)
+    before, maturities = load_fit(folder, brief=not refit), report_maturities or saved_maturities(folder)
     before = ja.Fit(replace(before.core, states=states or before.core.states))
     observed = (*before.core.further_columns, *bound_to_read(before.core.system.bound_column))
     panel = read_and_tell(files, observed=observed, keep_par=bool(before.panel.coupons_per_year), **reading)

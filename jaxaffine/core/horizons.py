@@ -64,8 +64,15 @@ def _in_periods(start: int, end: int) -> Iterator[tuple[np.ndarray, np.ndarray]]
         if end - start <= _NODES or high - low <= _NODES:
             yield covered, shares
         else:
-            nodes = np.round(low - 0.5 + (high - low) * (_GAUSS_POINTS + 1) / 2)
-            yield nodes, shares @ _interpolation(nodes, covered)
+            nodes, to_periods = _stretch_of_periods(low, high)
+            yield nodes, shares @ to_periods[covered - low]
+
+
+@functools.lru_cache(maxsize=64)
+def _stretch_of_periods(low: int, high: int) -> tuple[np.ndarray, np.ndarray]:
+    """Its nodes, and the matrix that takes values at those to each of its periods."""
+    nodes = np.round(low - 0.5 + (high - low) * (_GAUSS_POINTS + 1) / 2)
+    return nodes, _interpolation(nodes, np.arange(low, high))
 
 
 def _in_years(start: float, end: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from jaxaffine.analysis.morning import latest_moves
 from jaxaffine.analysis.newest import about_newest
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.errors import finding_of
@@ -30,8 +31,12 @@ def write_report(fit: Fit, out: PathLike, maturities: Maturities | None = None) 
 def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     asked, drawn = _labels(maturities), drawn_maturities(fit, maturities)
     headline, day = headline_of(fit, drawn), in_words(fit.panel.dates[-1])
-    listed = sorted(set(to_spans([*shown_maturities(fit.panel), *drawn, *asked])))
-    latest = _latest(fit, [span.label for span in listed])
+    listed = [span.label for span in sorted(set(to_spans([*shown_maturities(fit.panel), *drawn, *asked])))]
+    latest = _latest(fit, listed)
+    if fit.core.is_update:
+        latest_moves(
+            fit.core, listed
+        )  # at once, with the band's programs; the page and the files pick theirs
     figures = {name: plot(fit, name, drawn) for name in figure_names(fit)}
     *of_errors, of_band = map(finding_of, about_uncertainty(fit.core) or [""])
 
