@@ -64,6 +64,7 @@ _FACTS = {
         [],
     ),
 }
+_UNITS = {"moments": "Percent", "component_loadings": "Loading", "volatility": "Points per root year"}
 
 
 def facts_page(panel: Panel, tables: Mapping[str, pd.DataFrame]) -> str:
@@ -100,11 +101,11 @@ def facts_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
         if drawn and name in tables:
             columns = [column for column in tables[name].columns if column.removeprefix("model_") in drawn]
             if columns:
-                figures[name] = _by_maturity(tables[name][columns])
+                figures[name] = _by_maturity(tables[name][columns], _UNITS[name])
     return figures
 
 
-def _by_maturity(table: pd.DataFrame) -> Figure:
+def _by_maturity(table: pd.DataFrame, unit: str) -> Figure:
     figure, (axes,) = canvas(height=2.8)
     for name in table.columns:
         style = "--" if name.startswith("model_") else "-"
@@ -114,6 +115,6 @@ def _by_maturity(table: pd.DataFrame) -> Figure:
             linestyle=style,
             label=name.replace("_", " "),
         )
-    axes.set(xlabel="Maturity, years")
+    axes.set(xlabel="Maturity, years", ylabel=unit)
     legend_above(axes)
     return figure

@@ -10,6 +10,7 @@ from jaxaffine.execution.folders import PathLike, publish, require_writable, sta
 from jaxaffine.results.stored import Stored, read_stored
 
 ENDINGS = {"xlsx": ".xlsx", "latex": ".tex", "png": ".png", "pdf": ".pdf"}
+_TITLES = {"describe": "Stylised facts", "compare": "Fits compared", "backtest": "Forecasts out of sample"}
 
 
 def export(source: PathLike, *, format: str, out: PathLike) -> list[Path]:
@@ -69,7 +70,8 @@ def _contents(stored: Stored, format: str, is_one_file: bool) -> Mapping[str, by
 def _about(stored: Stored) -> list[str]:
     """What must travel with the tables: what they are, their units, and every warning."""
     document = stored.document
-    lines = [str(document.get("title") or document.get("command") or DOCUMENTS[stored.kind].capitalize())]
+    kind = _TITLES.get(str(document.get("command")), DOCUMENTS[stored.kind].capitalize())
+    lines = [str(document.get("title") or kind)]
     if stored.kind == FIT_DOCUMENT:
         lines += [
             "Rates are in percent per year, continuously compounded. Moves and fit errors are in basis points.",

@@ -12,6 +12,7 @@ from jaxaffine.report.exports.digits import decimals_for, has_one_unit
 _MOST_ROWS = 40  # a longer table runs over pages
 _LINE = 114  # characters across a page of the document; a wider table is set in several parts
 _GAP = 2.5  # characters between columns
+_AUTHORS = ("fama_bliss", "cochrane_piazzesi", "campbell_shiller")  # tables that bear people's names
 _ESCAPES = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     **{mark: f"{{{mark}}}" for mark in "[]*"},  # after the end of a row, these would be its options
@@ -40,7 +41,7 @@ def document(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> str:
     title, *notes = map(escaped, about)
     parts = [f"\\section*{{{title}}}", *notes, r"\footnotesize"]
     for name, table in tables.items():
-        parts += [f"\\subsection*{{{escaped(name.replace('_', ' ').capitalize())}}}", _tabulars(table)]
+        parts += [f"\\subsection*{{{escaped(_heading(name))}}}", _tabulars(table)]
     return _PREAMBLE + "\n\n".join([*parts, r"\end{document}"]) + "\n"
 
 
@@ -52,6 +53,10 @@ def fragment(name: str, table: pd.DataFrame) -> str:
 def escaped(text: str) -> str:
     plain = printable(text).translate(str.maketrans(_ESCAPES))
     return re.sub("-(?=-)", "-{}", plain)  # two hyphens would make a dash
+
+
+def _heading(name: str) -> str:
+    return name.replace("_", "-").title() if name in _AUTHORS else name.replace("_", " ").capitalize()
 
 
 def _tabulars(table: pd.DataFrame) -> str:
