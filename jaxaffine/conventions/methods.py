@@ -13,3 +13,4 @@ METHODS = {
     "gmm": "moments.TwoMoments",
     "gmm-characteristic": "moments.CharacteristicFunction",
 }
+MAX_ITERATIONS = 2000  # gradients from each start, unless the user says

@@ -10,12 +10,11 @@ import numpy as np
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_choice, require_count
-from jaxaffine.conventions.methods import FILTER, METHODS
+from jaxaffine.conventions.methods import FILTER, MAX_ITERATIONS, METHODS
 from jaxaffine.core.system import System
 from jaxaffine.data.bounds import with_bound
 from jaxaffine.data.panel import Panel, spot_rates_only
 from jaxaffine.data.yields import Inputs, as_panel
-from jaxaffine.estimation.optimiser import MAX_ITERATIONS
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.specification import Point
 from jaxaffine.execution.precision import require_x64

@@ -15,10 +15,10 @@ import numpy as np
 import optax
 from jax import Array
 
+from jaxaffine.conventions.methods import MAX_ITERATIONS
 from jaxaffine.estimation.curvature import Curvature
 from jaxaffine.execution.compilation import Program
 
-MAX_ITERATIONS = 2000
 # In log-likelihood: what a Newton step may still gain at a maximum, and what rounding may leave.
 _TOLERANCE = 1e-8
 _STALLED_TOLERANCE = 1e-5

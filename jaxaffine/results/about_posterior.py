@@ -7,8 +7,7 @@ import numpy as np
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution, InputError
-from jaxaffine.uncertainty.posterior import Posterior
-from jaxaffine.uncertainty.sampling import USUAL_DRAWS, require_extra
+from jaxaffine.uncertainty.posterior import USUAL_DRAWS, Posterior, require_extra
 from jaxaffine.uncertainty.surveys import survey_block
 
 # Vehtari and others (2021) ask for the first two.

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 import jax
 import numpy as np
 from jax import Array
 
+from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.system import Given, System
@@ -16,6 +18,13 @@ from jaxaffine.estimation.states import History, state_laws
 from jaxaffine.execution.compilation import Program
 from jaxaffine.uncertainty.margins import Changes, Fan, Outcome, Part
 from jaxaffine.uncertainty.percentiles import fan_by_rows, fan_of_draws
+
+USUAL_DRAWS = 4000
+
+
+def require_extra(module: str, purpose: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f'{purpose} needs {module}. Install the extra: pip install ".[posterior]".')
 
 
 @dataclass(frozen=True, eq=False)

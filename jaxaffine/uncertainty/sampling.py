@@ -1,7 +1,6 @@
 """From an estimate to its posterior."""
 
 from collections.abc import Sequence
-from importlib.util import find_spec
 
 import jax
 import numpy as np
@@ -18,10 +17,9 @@ from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.specification import Implied, Specification, implied
 from jaxaffine.execution.compilation import Program
 from jaxaffine.families.base import BaseFamily, Context
-from jaxaffine.uncertainty.posterior import Posterior, spread_evenly
+from jaxaffine.uncertainty.posterior import USUAL_DRAWS, Posterior, require_extra, spread_evenly
 from jaxaffine.uncertainty.refits import Resampling
 
-USUAL_DRAWS = 4000
 _FEWEST_DRAWS, _MOST_DRAWS = 100, 200_000
 _MOST_SYSTEMS = 1000  # each costs a pass of the filter in every band
 _DRAWS_AT_ONCE = 100
@@ -35,11 +33,6 @@ def require_draws(count: object) -> None:
             f"{error} It counts the draws over all four chains; {USUAL_DRAWS} will do."
         ) from None
     require_extra("blackjax", argument("posterior"))
-
-
-def require_extra(module: str, purpose: str) -> None:
-    if find_spec(module) is None:
-        raise InputError(f'{purpose} needs {module}. Install the extra: pip install ".[posterior]".')
 
 
 def require_likelihood(family: BaseFamily, estimator: Estimator) -> None:

@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 from jaxaffine.conventions.arguments import argument, spelled
 from jaxaffine.conventions.bands import DELTA, DRAWN, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
-from jaxaffine.conventions.methods import FILTER
+from jaxaffine.conventions.methods import FILTER, MAX_ITERATIONS
 from jaxaffine.data.reader.sources import as_list
 from jaxaffine.data.surveys import Survey, with_surveys
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for, quiet
-from jaxaffine.estimation.optimiser import MAX_ITERATIONS
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.states import STATES
 from jaxaffine.execution.workers import map_shards

@@ -23,7 +23,6 @@ from jaxaffine.data.yields import Inputs, read_panel
 from jaxaffine.families.registry import FamilyLike, saved_family
 from jaxaffine.results.cautions import outside_domain
 from jaxaffine.results.fit import Fit
-from jaxaffine.workflows import fitting
 
 _LONG_GAP_YEARS = 1
 _SAME_CLOSE = np.timedelta64(4, "D")  # between a last trading day and the calendar's
@@ -79,6 +78,8 @@ def update(
         options["surveys"] = surveys
     panel = with_bound(panel, bound_column)
     if refit:
+        from jaxaffine.workflows import fitting  # only here, since the optimiser is slow to load
+
         family = saved_family(fitted.provenance.family) if family is None else family
         fitted = fitting.fit(family, closing_rows(panel), **_options_of(fitted) | options).core
     elif options:

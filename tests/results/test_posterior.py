@@ -13,7 +13,6 @@ from scipy import stats
 
 import jaxaffine as ja
 from jaxaffine.estimation.bayes.coordinates import Coordinates, Dynamics
-from jaxaffine.uncertainty import sampling
 from tests.support import FIXTURES, refusal, run
 
 TRUTH = ja.AffineModel(["x"], period="1M", mean=5, transition=0.98, sigma=0.3, lambda0=-0.1, lambda1=-0.02)
@@ -197,7 +196,7 @@ def test_bad_settings_are_refused(flags, words):
 
 
 def test_a_missing_extra_is_named_before_any_work(monkeypatch):
-    monkeypatch.setattr(sampling, "find_spec", lambda name: None)
+    monkeypatch.setattr("jaxaffine.uncertainty.posterior.find_spec", lambda name: None)
     assert 'needs blackjax. Install the extra: pip install ".[posterior]"' in refusal(
         "fit", "example", "--posterior", 400
     )
