@@ -46,13 +46,17 @@ def _interval(panel: Panel, text: str) -> Interval:
     first, _, last = text.partition("..")
     end = _on_or_before(dates, _date(last), text) if last else dates[-1]
     length = _LENGTH.fullmatch(first.strip())
-    start = _on_or_before(
-        dates, _earlier(panel, end, int(length[1]), length[2]) if length else _date(first), text
-    )
+    asked = _earlier(panel, end, int(length[1]), length[2]) if length else _date(first)
+    start = _on_or_before(dates, asked, text)
     if start >= end:
         raise InputError(
             f"{argument('since', text)} covers no move: it starts at the row of {start:%Y-%m-%d} and ends at that of "
             f"{end:%Y-%m-%d}. Start earlier, or update the fit with later rows."
+        )
+    if asked - start > _LONGEST_BREAK:
+        warn(
+            f"{argument('since', text)} starts at the row of {start:%Y-%m-%d}, since the fit has none nearer to "
+            f"{asked:%Y-%m-%d}. For shorter moves, update it with daily yields."
         )
     return start, end
 
@@ -69,7 +73,11 @@ def _date(text: str) -> pd.Timestamp:
 
 def _earlier(panel: Panel, end: pd.Timestamp, count: int, unit: str) -> pd.Timestamp:
     """A period's row stands for the period's end, whichever trading day it bears."""
-    if unit.upper() in "MQY" and not day_rows(panel)[panel.dates == end].any() and panel.step > 1 / 13:
+    if (
+        unit.upper() in ("M", "Q", "Y")
+        and not day_rows(panel)[panel.dates == end].any()
+        and panel.step > 1 / 13
+    ):
         end = period_ends(period_numbers(pd.DatetimeIndex([end]), panel.frequency), panel.frequency)[0]
     return shifted(end, -count, unit.upper())
 
@@ -82,8 +90,8 @@ def _on_or_before(dates: pd.DatetimeIndex, date: pd.Timestamp, text: str) -> pd.
         )
     if date > dates[-1] + _LONGEST_BREAK:
         raise InputError(
-            f"{argument('since', text)} lies after the fit's last row, {dates[-1]:%Y-%m-%d}. "
-            "Name an earlier date, or update the fit with later rows."
+            f"{argument('since', text)} names {date:%Y-%m-%d}, which lies after the fit's last row, "
+            f"{dates[-1]:%Y-%m-%d}. Name an earlier date, or update the fit with later rows."
         )
     return dates[dates <= date][-1]
 
@@ -103,11 +111,17 @@ def event_intervals(panel: Panel, events: pd.DatetimeIndex) -> list[Interval]:
     events = events[is_inside]
     rows = dates.searchsorted(events)
     is_long = dates[rows] - dates[rows - 1] > _LONGEST_BREAK
-    if is_long.any():
+    if is_long.all():
         warn(
             "The rows around these events are more than a week apart, so their moves hold much other news: "
-            f"{_listed(events[is_long])}. Update the fit with daily yields."
+            f"{_listed(events)}. Update the fit with daily yields."
         )
+    elif is_long.any():  # whole months would swamp the days in any total
+        warn(
+            f"Events without daily yields around them are left out: {_listed(events[is_long])}. "
+            "Update the fit with those days."
+        )
+        events, rows, is_long = events[~is_long], rows[~is_long], is_long[~is_long]
     if (is_closed := (dates[rows] != events) & ~is_long).any():
         warn(
             f"Events on a day without yields count on the next day that has them: {_listed(events[is_closed])}."

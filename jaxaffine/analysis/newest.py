@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from jaxaffine.conventions.errors import Caution, listing
 from jaxaffine.data.calendar import dates_of
-from jaxaffine.data.panel import Panel
+from jaxaffine.data.panel import Panel, day_rows
 
 _NEWEST_ROWS = 5
 _NEWEST_DAYS = 31
@@ -27,6 +27,7 @@ _SMALLEST_MONTHLY_ERROR = 1.5
 _SMALLEST_SLIP = 0.75
 _COLLAPSE = 20  # zeros and decimals are this many times too small, at any level of rates
 _SMALLEST_CURVE = 0.1  # percent
+_SHORT_END = 0.5  # years that a day may lack
 
 
 class Surprise(NamedTuple):
@@ -58,7 +59,25 @@ class Surprise(NamedTuple):
 def about_newest(panel: Panel, found: list[Surprise]) -> list[str]:
     """The warnings on the last few rows, or the last month of days."""
     since = min(panel.dates[-_NEWEST_ROWS:][0], panel.dates[-1] - pd.Timedelta(days=_NEWEST_DAYS))
-    return [surprise.message for surprise in reversed(found) if surprise.dates[-1] >= since]
+    messages = [surprise.message for surprise in reversed(found) if surprise.dates[-1] >= since]
+    return messages + _thin_last_day(panel)
+
+
+def _thin_last_day(panel: Panel) -> list[str]:
+    """A day's state comes from its own yields, so they must reach both ends of the curve."""
+    rows = np.flatnonzero(panel.yields.notna().any(axis=1))
+    if len(rows) < 2 or not day_rows(panel)[rows[-1]]:
+        return []
+    before, last = panel.yields.iloc[rows[-2:]].notna().to_numpy()
+    usual, seen = (np.array(panel.maturities)[is_seen] for is_seen in (before, last))
+    if seen[0] <= usual[0] + _SHORT_END and seen[-1] > usual[-1] / 2 and len(seen) >= len(usual) / 2:
+        return []
+    missing = panel.yields.columns[before & ~last]
+    finding = (
+        f"The row of {panel.dates[rows[-1]]:%Y-%m-%d} lacks {listing(missing)}. The model has to guess "
+        "that part of the curve, so the day's premia and its path of the policy rate can be far off."
+    )
+    return [Caution(finding, "Update again when the row is complete, or leave it out.")]
 
 
 def about_update(before: Panel, after: Panel, found: list[Surprise]) -> list[str]:

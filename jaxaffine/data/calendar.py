@@ -83,7 +83,7 @@ def period_ends(numbers: np.ndarray, frequency: str) -> pd.DatetimeIndex:
 
 def shifted(date: pd.Timestamp, count: int, unit: str) -> pd.Timestamp:
     """By so many days, weeks, months, quarters or years: D, W, M, Q or Y. A month's end stays one."""
-    if unit in "DW":
+    if unit in ("D", "W"):
         return date + pd.Timedelta(days=count * (7 if unit == "W" else 1))
     months = count * {"M": 1, "Q": 3, "Y": 12}[unit]
     moved = date + pd.DateOffset(months=max(months, 12 * (1000 - date.year)))  # no calendar goes back further

@@ -23,8 +23,9 @@ from jaxaffine.data.reader.sources import Input, Source, open_source
 
 Dates: TypeAlias = Input | Iterable[Date]
 
-# Above the first date, a cell like this is a date gone wrong, and any other is a title.
-_LOOKS_LIKE_A_DAY = re.compile(r"\s*\d+[-/.]\w+[-/.]\d+\s*")
+# As calendars write a meeting. The date reader would take "July 30-31" for a day of 1931.
+_TWO_DAYS = re.compile(r"\s*[^\W\d]+\.?\s+\d\d?\s*[-/]\s*\d\d?\s*")
+_DAY_NUMBER = re.compile(r"(?<!\d)\d\d?(?!\d)|\d{6}")
 
 
 def read_dates(
@@ -74,14 +75,19 @@ def _date_cells(rows: Grid, source: Source) -> list[Cell]:
     cells: list[Cell] = []
     for number, row in enumerate(grid, start=1):
         cell = row[found.position]
-        if parse_date(cell):
+        if parse_date(cell) and not _TWO_DAYS.fullmatch(str(cell)):
             cells.append(cell)
-        elif not _is_blank_or_comment(row) and (cells or _LOOKS_LIKE_A_DAY.fullmatch(str(cell))):
+        elif not _is_blank_or_comment(row) and (cells or _seems_a_day(str(cell))):
             cause = f"{shown(cell)} is no date" if str(cell).strip() else "the date is missing"
             raise InputError(
-                f"In {source.name}, line {number}: {cause}. Write it as 2024-01-31, or remove it."
+                f"In {source.name}, line {number}: {cause}. Write it as 2024-01-31, or start the line with #."
             )
     return cells
+
+
+def _seems_a_day(text: str) -> bool:
+    """Above the first date, such a cell is a date gone wrong, and any other is a title."""
+    return bool(_DAY_NUMBER.search(text) or parse_date(f"1 {text} 2000"))
 
 
 def _is_blank_or_comment(row: list[Cell]) -> bool:

@@ -72,7 +72,7 @@ class History:
 
     @cached_property
     def memo(self) -> dict[object, Any]:
-        """Where an uncertainty keeps its costly work on these data, under a key of its own."""
+        """Costly work on these data, under each user's own key. A history belongs to one fit, with one band."""
         return {}
 
     def law(self, states: str) -> Normal:

@@ -12,6 +12,7 @@ from jaxaffine.analysis.bands import Band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.hypotheses import ModelFunction, Test
 from jaxaffine.analysis.intervals import Since
+from jaxaffine.analysis.newest import about_newest
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity
@@ -276,6 +277,7 @@ class Fit:
                 f"Give {argument('events')}, and leave {argument('since')} out."
             )
         dates = None if events is None else read_dates(events, date_order, sheet)
+        self._repeat_alerts()
         each, sums = moves.moves(
             self.core, since, dates, maturities, self._checked_confidence(confidence), band
         )
@@ -301,7 +303,13 @@ class Fit:
             date_order, sheet: For the file of meetings, as in `read_yields`.
         """
         dates = None if meetings is None else read_dates(meetings, date_order, sheet)
+        self._repeat_alerts()
         return policy.policy(self.core, dates, horizon, below, self._checked_confidence(confidence), band)
+
+    def _repeat_alerts(self) -> None:
+        """These tables rest on the newest rows, and whoever asks may not have seen the update."""
+        for message in about_newest(self.panel, self.core.surprises):
+            warn(message)
 
     def conf_int(self, alpha: float | None = None, *, confidence: float | None = None) -> pd.DataFrame:
         """Intervals for `params`, by default at the fit's confidence. As in statsmodels, `alpha` is one minus that.

@@ -1,4 +1,5 @@
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -67,16 +68,16 @@ def test_lengths_and_dates_take_the_last_row_on_or_before_them(daily):
     ]
 
 
+def change_over_a_year(objective, kind, x):
+    """Of the ten-year premium, in basis points."""
+    states = np.asarray(objective.states(x, kind))[[-13, -1]]
+    premia = objective.model(x).term_premium("10Y", states)
+    return 100 * (premia[1, 0] - premia[0, 0])
+
+
 def test_the_delta_band_is_that_of_finite_differences():
     fit = ja.load(FOLDER / "gaussian")
-    objective = ja.likelihood(ja.Gaussian(2), fit.panel)
-
-    def change(x):
-        premia = objective.model(x).term_premium(
-            "10Y", np.asarray(objective.states(x, "filtered"))[[-13, -1]]
-        )
-        return 100 * (premia[1, 0] - premia[0, 0])
-
+    change = partial(change_over_a_year, ja.likelihood(ja.Gaussian(2), fit.panel), "filtered")
     deviation = np.linalg.norm(finite_differences(change, fit.x, 1e-6) @ fit.core.covariance.root)
     move = fit.moves("1Y", "10Y", band="delta").iloc[0]
     assert move["premium_upper"] - move["premium"] == pytest.approx(1.6448536 * deviation, rel=1e-4)
@@ -89,13 +90,18 @@ def test_the_drawn_band_is_near_the_delta_band_where_a_premium_is_nearly_linear(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("source", "kind"),
-    [(FOLDER / "bootstrap", "bootstrap"), (FIXTURES / "fit-format-2-posterior", "posterior")],
-)
-def test_refits_and_draws_give_a_band_of_the_delta_method_s_order(source, kind):
-    fit = ja.load(source)
-    own, delta = (fit.moves("1Y", band=band).iloc[0] for band in (kind, "delta"))
+def test_the_bootstrap_s_band_is_as_wide_as_the_refits_errors():
+    fit = ja.load(FOLDER / "bootstrap")  # corrected for bias, so its estimates are the refits' truth
+    change = partial(change_over_a_year, ja.likelihood(ja.Gaussian(1), fit.panel), "smoothed")
+    errors = np.array([change(x) for x in fit.core.bootstrap.x]) - change(fit.x)
+    move = fit.moves("1Y", "10Y", band="bootstrap", confidence=0.9).iloc[0]
+    assert move["premium_upper"] - move["premium"] == pytest.approx(1.6448536 * np.sqrt(np.mean(errors**2)))
+
+
+@pytest.mark.slow
+def test_the_posterior_gives_a_band_of_the_delta_method_s_order():
+    fit = ja.load(FIXTURES / "fit-format-2-posterior")
+    own, delta = (fit.moves("1Y", band=band).iloc[0] for band in ("posterior", "delta"))
     assert (
         0.4
         < (own["premium_upper"] - own["premium_lower"]) / (delta["premium_upper"] - delta["premium_lower"])
@@ -125,11 +131,26 @@ def test_events_have_a_move_each_and_totals_on_and_off_them(daily):
             [("04-01", "04-02")],
         ),
         (["1991-02-05"], "more than a week apart", [("01-31", "02-28")]),
+        (["1991-02-05", "1991-04-02"], "around them are left out: 1991-02-05", [("04-01", "04-02")]),
     ],
 )
 def test_an_odd_event_gets_a_stated_treatment(daily, events, words, days):
     with pytest.warns(ja.JaxaffineWarning, match=words):
         assert days_of(daily.moves(events=events, maturities="10Y")) == days
+
+
+def test_a_short_move_of_a_monthly_fit_says_where_it_starts(example_fit):
+    with pytest.warns(ja.JaxaffineWarning, match="starts at the row of 1991-01-31"):
+        assert days_of(example_fit.moves("1D", "10Y")) == [("01-31", "02-28")]
+
+
+def test_a_last_day_without_its_short_end_is_named_wherever_it_is_used(example_fit):
+    days = days_after(example_fit, 3)
+    days.iloc[-1, :5] = np.nan
+    with pytest.warns(ja.JaxaffineWarning, match="lacks 1M, 2M, 3M"):
+        fit = ja.update(example_fit, days)
+    with pytest.warns(ja.JaxaffineWarning, match="lacks 1M, 2M, 3M"):
+        fit.policy(horizon="3M", band="delta")
 
 
 def test_events_that_share_a_row_count_once(daily):
@@ -180,6 +201,10 @@ def test_bad_requests_get_one_message(folder, flags, words):
         ("date\n1995-01-03\n", "No event has a move within"),
         ("date\n1991-03-05\n1991-02-30\n1991-03-20\n", "line 3: '1991-02-30' is no date"),
         ("date\n1991-02-30\n1991-03-20\n1991-03-21\n", "line 2: '1991-02-30' is no date"),
+        ("meeting,note\n4-5 March 1991,a\n1991-03-20,b\n", "line 2: '4-5 March 1991' is no date"),
+        ("meeting,note\nJan 31-Feb 1,a\n1991-03-20,b\n", "line 2: 'Jan 31-Feb 1' is no date"),
+        ("meeting\nApril 30-May 1 1990\n1991-03-20\n1991-03-21\n", "line 2: 'April' is no date"),
+        ("meeting,note\n1991-03-20,a\nMarch 26-27,b\n", "line 3: 'March 26-27' is no date"),
         ("date,note\n1991-03-05,a\n,b\n", "line 3: the date is missing"),
         ("date\n1991-03\n1991-04\n", "names no single day"),
         ("date\n03/05/1991\n04/02/1991\n", "--date-order"),

@@ -69,9 +69,11 @@ def test_a_meeting_counts_its_own_jump():
     meeting = next(
         day for day in pd.date_range("1986-01-15", periods=52, freq="45D") if day > fit.panel.dates[-1]
     )
-    eve, day, next_day = fit.policy(pd.date_range(end=meeting + pd.Timedelta(days=1), periods=3)).itertuples()
-    assert day.upper - day.lower > 1.05 * (eve.upper - eve.lower) or abs(day.expected - eve.expected) > 0.02
-    assert abs(next_day.expected - day.expected) < abs(day.expected - eve.expected) / 3
+    days = pd.date_range(end=meeting + pd.Timedelta(days=1), periods=3)
+    eve, day, next_day = fit.policy(days, band="delta").itertuples()
+    before, on, after = ((row.upper - row.lower) ** 2 for row in (eve, day, next_day))
+    jump = (2 * 1.6448536 * fit.params["deviation"]) ** 2  # what its variance adds to a squared width
+    assert on - before == pytest.approx(jump + after - on, rel=0.15)
 
 
 def test_the_command_leaves_out_past_meetings_and_says_so(tmp_path):
