@@ -5,7 +5,7 @@ import pandas as pd
 
 import jaxaffine as ja
 
-KEPT = ["3M,6M,1Y,2Y,3Y,5Y,7Y,10Y", "1Y..10Y"]
+KEPT = ["3M,6M,1Y,2Y,3Y,5Y,7Y,10Y", "1Y..10Y", "2Y,3Y,5Y,7Y,10Y"]
 
 options = common.start(__doc__)
 if options.data:

@@ -42,7 +42,7 @@ def about_fit(fitted: Fitted) -> list[str]:
         _negative_variances(fitted),
         _left_out(fitted),
         _rough_density(fitted),
-        _runaway_regressions(fitted),
+        _doubtful_regressions(fitted),
         "" if fitted.system.models[0].lambda_root is None else NOT_AFFINE,
         _short_calendar(fitted),
         _unidentified(fitted),
@@ -147,18 +147,24 @@ def _rough_density(fitted: Fitted) -> str:
     )
 
 
-def _runaway_regressions(fitted: Fitted) -> str:
+def _doubtful_regressions(fitted: Fitted) -> str:
     """Nothing holds a regression's prices to the yields, as a likelihood does."""
     if fitted.provenance.family.get("name") != "acm":
         return ""
     errors = tables.fit_errors(fitted)["rmse_bp"]
-    if not errors.max() > _POOR_FIT:
-        return ""
-    return Caution(
-        f"The regressions miss the {errors.idxmax()} yield by {errors.max():,.0f} bp in root mean square, so the "
-        "premium there is not credible.",
-        "Use fewer factors, leave out the longest maturities, or use the default model.",
-    )
+    if errors.max() > _POOR_FIT:
+        return Caution(
+            f"The regressions miss the {errors.idxmax()} yield by {errors.max():,.0f} bp in root mean square, so the "
+            "premia are not credible at any maturity.",
+            "Use fewer factors, leave out the longest maturities, or use the default model.",
+        )
+    if fitted.panel.maturities[0] > 1:
+        return Caution(
+            f"The regressions need the one-month rate, and extrapolate it from {fitted.panel.yields.columns[0]}. "
+            "It can be a point off, and the premia half a point, so the path of the policy rate is not credible.",
+            "Add a yield of a year or less, or use the default model.",
+        )
+    return ""
 
 
 def _short_calendar(fitted: Fitted) -> str:

@@ -154,6 +154,18 @@ def test_acm_takes_a_curve_that_lacks_maturities_and_cells(example, example_fit,
 
 
 @pytest.mark.slow
+def test_acm_without_a_short_end_warns_and_stays_near(data):
+    whole, long_end = (
+        ja.read_yields(data / "us/gsw_monthly.csv", maturities=maturities, start="1990")
+        for maturities in ("1Y..10Y", "2Y,3Y,5Y,7Y,10Y")
+    )
+    with pytest.warns(ja.JaxaffineWarning, match="extrapolate it from 2Y|Lower bound") as caught:
+        gaps = ja.fit("acm", long_end).term_premium("10Y") - ja.fit("acm", whole).term_premium("10Y")
+    assert any("from 2Y" in str(warning.message) for warning in caught)
+    assert np.sqrt((gaps**2).mean().item()) < 0.15
+
+
+@pytest.mark.slow
 def test_acm_on_eight_maturities_is_near_acm_on_all(data):
     whole, few = (
         ja.fit("acm", ja.read_yields(data / "us/gsw_monthly.csv", maturities=maturities)).term_premium("10Y")

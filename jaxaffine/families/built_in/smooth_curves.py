@@ -14,11 +14,12 @@ SMOOTHED = "smoothed"  # a key of a family's context, if it works on these curve
 _SHAPES = 5
 _ERROR = 0.03  # of a yield, in percent
 _FAST, _SLOW = 1.5, 0.25  # a year; their humps peak at about one year and seven
+_MODERATE = 0.55  # in place of the fast speed, which yields beyond a year hardly see and would blow up
 
 
-def shapes(years: Sequence[float] | np.ndarray, count: int) -> np.ndarray:
+def shapes(years: Sequence[float] | np.ndarray, count: int, shortest: float) -> np.ndarray:
     """Maturities by the first `count` of: a level, a slope at each speed, and a hump at each speed."""
-    decays = np.outer(years, [_SLOW, _FAST])
+    decays = np.outer(years, [_SLOW, _FAST if shortest <= 1 else _MODERATE])
     slopes = -np.expm1(-decays) / decays
     return np.column_stack([np.ones(len(years)), slopes, slopes - np.exp(-decays)])[:, :count]
 
@@ -26,7 +27,7 @@ def shapes(years: Sequence[float] | np.ndarray, count: int) -> np.ndarray:
 def smoothing(known: Sequence[float], wanted: Sequence[float] | np.ndarray) -> np.ndarray:
     """Each wanted yield as a weighted sum of the known ones, by least squares."""
     count = min(len(known), _SHAPES)
-    return shapes(wanted, count) @ np.linalg.pinv(shapes(known, count))
+    return shapes(wanted, count, min(known)) @ np.linalg.pinv(shapes(known, count, min(known)))
 
 
 def without_gaps(yields: Array, mean: Array, covariance: Array) -> Array:
