@@ -9,7 +9,7 @@ import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.tables import show_table, write_tables
 from jaxaffine.cli.terminal import start_jax
-from jaxaffine.conventions.errors import readable
+from jaxaffine.conventions.errors import readable, warn
 from jaxaffine.conventions.maturities import to_span
 
 
@@ -40,12 +40,14 @@ def compare(
     from jaxaffine.conventions.tables import to_csv
     from jaxaffine.data.outside import read_outside
     from jaxaffine.data.reader.options import Options
-    from jaxaffine.workflows.comparison import premia_by_month, suite_of
+    from jaxaffine.workflows.comparison import cautions_of, premia_by_month, suite_of
 
     names = [Path(folder).resolve().name for folder in folders]
     if len(set(names)) < len(names):
         names = list(folders)
     fits = {readable(name): ja.load(folder) for name, folder in zip(names, folders, strict=True)}
+    for message in (cautions := cautions_of(fits)):
+        warn(message)
     published = None
     if outside:
         level = float(next(iter(fits.values())).term_premium(maturity).abs().mean().iloc[0])
@@ -58,7 +60,8 @@ def compare(
 
         premia = premia_by_month(fits, maturity, published)
         tables = {"comparison": table, "term_premia": premia} | ({} if across is None else {"suite": across})
-        write_tables(out, "compare", tables, comparison_page(fits, maturity, premia, table, across))
+        page = comparison_page(fits, maturity, premia, table, across)
+        write_tables(out, "compare", tables, page, maturity=maturity, warnings=cautions)
     if across is not None and suite:
         click.echo(to_csv(across), nl=False)
         return

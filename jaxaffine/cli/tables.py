@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def write_tables(out: str, command: str, tables: "dict[str, pd.DataFrame]", page: str = "") -> None:
+def write_tables(
+    out: str, command: str, tables: "dict[str, pd.DataFrame]", page: str = "", **about: str | list[str]
+) -> None:
+    """`about` joins the document, for exports."""
     from jaxaffine.conventions.documents import (
         NEWEST_FORMATS,
         REPORT,
@@ -35,7 +38,8 @@ def write_tables(out: str, command: str, tables: "dict[str, pd.DataFrame]", page
         {REPORT: page} if page else {}
     )
     write_files(
-        out, files | {TABLES_DOCUMENT: to_json({"format": 1, "command": command, "files": list(files)})}
+        out,
+        files | {TABLES_DOCUMENT: to_json({"format": 1, "command": command, "files": list(files), **about})},
     )
     click.echo(f"Wrote {len(files)} files to {out}", err=True)
 

@@ -5,10 +5,20 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxaffine.conventions.errors import finding_of
-from jaxaffine.report.html import Section, formatted, in_words, render, with_spaces
+from jaxaffine.report.html import Section, formatted, in_words, render
 from jaxaffine.report.style import BLUE, canvas, date_axis, legend_above, over_time, styled, zero_line
 from jaxaffine.results.fit import Fit
+from jaxaffine.workflows.comparison import cautions_of
+
+_HEADINGS = {
+    "latest": "Latest",
+    "mean": "Mean",
+    "std": "Standard deviation",
+    "correlation": "Correlation",
+    "mean_gap": "Mean gap",
+    "rmse_bp": "Fit error, bp",
+    "llf": "Log-likelihood",
+}
 
 
 def comparison_page(
@@ -19,16 +29,17 @@ def comparison_page(
     suite: pd.DataFrame | None,
 ) -> str:
     with styled():
-        figures = comparison_figures(premia, suite)
+        figures = comparison_figures(premia, suite, maturity)
     text = (
         "Correlations and gaps are against the first outside series, or else the first fit. Likelihoods "
-        "compare only within one data number."
+        "compare only within one data set."
     )
-    numbers = with_spaces(table.select_dtypes("number").drop(columns="data"), 2)
-    numbers["data"] = formatted(table[["data"]], 0)["data"]
-    numbers.insert(1, "on", table["latest_date"].dt.strftime("%Y-%m-%d"))
+    numbers = formatted(table.reindex(columns=list(_HEADINGS))).rename(columns=_HEADINGS)
+    numbers.insert(1, "On", table["latest_date"].dt.strftime("%Y-%m-%d"))
+    numbers.insert(len(numbers.columns) - 1, "Data set", formatted(table[["data"]], 0)["data"])
     about_fits = {
-        name: f"{fit.core.labels.title}, on {fit.panel}. {fit.definition}" for name, fit in fits.items()
+        name: f"{fit.core.labels.title}, on {fit.panel}. Method: {fit.core.provenance.method}. {fit.definition}"
+        for name, fit in fits.items()
     }
     sections = [
         Section("Each series over time", figure=figures["term_premia"]),
@@ -44,18 +55,17 @@ def comparison_page(
             "models disagree. It is no confidence band: each model has an error of its own too."
         )
         sections.insert(0, Section("The suite", text, figures["suite"]))
-    cautions = [f"{name}: {finding_of(message)}" for name, fit in fits.items() for message in fit.warnings]
-    return render(
-        f"The {maturity} term premium, compared", ", ".join(map(str, premia)), lead, cautions, sections
-    )
+    title = f"The {maturity} term premium, compared"
+    return render(title, ", ".join(map(str, premia)), lead, cautions_of(fits), sections)
 
 
-def comparison_figures(premia: pd.DataFrame, suite: pd.DataFrame | None) -> dict[str, Figure]:
-    each = {"term_premia": over_time(premia, "Term premium, percent")}
-    return each if suite is None else {"suite": _suite(suite), **each}
+def comparison_figures(premia: pd.DataFrame, suite: pd.DataFrame | None, maturity: str) -> dict[str, Figure]:
+    unit = f"{maturity} term premium, percent" if maturity else "Term premium, percent"
+    each = {"term_premia": over_time(premia, unit)}
+    return each if suite is None else {"suite": _suite(suite, unit), **each}
 
 
-def _suite(suite: pd.DataFrame) -> Figure:
+def _suite(suite: pd.DataFrame, unit: str) -> Figure:
     figure, panels = canvas(columns=2)
     recent = suite.loc[suite.index[-1] - pd.DateOffset(years=2) :]
     for axes, rows, title in zip(
@@ -68,7 +78,7 @@ def _suite(suite: pd.DataFrame) -> Figure:
         axes.set(xlabel=title)
         zero_line(axes)
         date_axis(axes)
-    panels[0].set(ylabel="Term premium, percent")
+    panels[0].set(ylabel=unit)
     legend_above(panels[0])
     return figure
 

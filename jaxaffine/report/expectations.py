@@ -21,6 +21,11 @@ def sections(fit: Fit, figures: Mapping[str, Figure]) -> list[Section]:
             f"On the last date the bound was {bound:z.2f}% and the shadow rate {rate:z.2f}%{band}. "
             f"{about_liftoff(fit.core)} How deep a shadow rate goes depends much on the model and the bound."
         )
+        if fit.panel.maturities[0] >= 1:
+            text += (
+                " With no yield shorter than a year it is an extrapolation, which can fall on a day when yields rise. "
+                "The time to lift-off is the better guide to policy."
+            )
         found.append(Section("Shadow rate", text, figures["shadow_rate"]))
     if "long_run_rate" in figures:
         latest = fit.long_run_rate().to_numpy()[-1, 0]

@@ -98,7 +98,8 @@ def over_time(table: pd.DataFrame, unit: str) -> Figure:
     """A line for each column of a dated table."""
     figure, (axes,) = canvas()
     for name, column in table.items():
-        axes.plot(column.dropna().index, column.dropna().to_numpy(), label=name, linewidth=1.1)
+        label = f" {name}" if str(name).startswith("_") else name  # which matplotlib would hide
+        axes.plot(column.dropna().index, column.dropna().to_numpy(), label=label, linewidth=1.1)
     axes.set(ylabel=unit)
     zero_line(axes)
     date_axis(axes)

@@ -31,5 +31,7 @@ def by_expiry(table: pd.DataFrame, title: str = "{} swaps") -> Figure | None:
             look: dict[str, Any] = _LOOKS[name] | ({"linestyle": ""} if rows.index.has_duplicates else {})
             axes.plot(rows.index, rows[name], label=name.capitalize(), **look)
         axes.set(title=title.format(tenor), ylim=(0, 1.15 * table[shown].max().max()))
+    for axes in panels[::2]:
+        axes.set(ylabel="Normal volatility, bp")
     panels[0].legend(loc="lower right", ncols=3)
     return figure

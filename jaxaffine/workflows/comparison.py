@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.errors import InputError, finding_of
 from jaxaffine.conventions.maturities import Maturity, to_span
 from jaxaffine.data.calendar import dates_of
+from jaxaffine.data.panel import day_rows
 from jaxaffine.results.fit import Fit
 
 
@@ -38,6 +39,10 @@ def premia_by_month(
     return pd.concat(monthly, axis=1, sort=True).rename_axis("date")
 
 
+def cautions_of(fits: Mapping[str, Fit]) -> list[str]:
+    return [f"{name}: {finding_of(message)}" for name, fit in fits.items() for message in fit.warnings]
+
+
 def suite_of(fits: Mapping[str, Fit], maturity: Maturity) -> pd.DataFrame | None:
     """The `mean`, `min` and `max` of the converged fits, where all have a value; None without two such fits.
 
@@ -52,7 +57,12 @@ def suite_of(fits: Mapping[str, Fit], maturity: Maturity) -> pd.DataFrame | None
     is_daily = ends.duplicated(keep=False)
     if is_daily.any():  # then a month's first day counts as a day too
         is_daily |= ends >= ends[is_daily][-1]
-    premia = pd.concat([months.drop(ends[is_daily], errors="ignore"), days[is_daily]]).sort_index()
+    # A month that is under way in some fit has no end yet, so only the days that all share can be compared.
+    last_days = pd.DatetimeIndex([fit.panel.dates[-1] for fit in members.values() if day_rows(fit.panel)[-1]])
+    under_way = last_days + pd.offsets.MonthEnd(0)
+    is_daily |= ends.isin(under_way)
+    months = months.drop(under_way.union(ends[is_daily]), errors="ignore")
+    premia = pd.concat([months, days[is_daily]]).sort_index()
     if premia.empty:
         return None
     return pd.DataFrame({"mean": premia.mean(axis=1), "min": premia.min(axis=1), "max": premia.max(axis=1)})

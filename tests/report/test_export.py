@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import jaxaffine as ja
 from jaxaffine.cli.tables import write_tables
 from tests.pins import FOLDER
-from tests.support import refusal, run
+from tests.support import days_after, refusal, run
 
 TEXTS = [
     "=1+1",
@@ -26,6 +26,7 @@ TEXTS = [
     "'quoted",
     "[1pt]",
     "*",
+    "λ and Σ",
     r"\input{x} 5% $a_b^c$ & #1 ~ <--",
 ]
 
@@ -53,6 +54,7 @@ def test_a_workbook_has_every_table_with_real_dates_and_numbers(saved, example_f
     assert list(sheets["term_premium"].index) == list(example_fit.panel.dates)
     assert_allclose(sheets["term_premium"], example_fit.term_premium("10Y"), rtol=1e-14)
     assert any(line.startswith("Warning: Sharpe ratio") for line in sheets["about"].index)
+    assert not any(re.search("sharpe[= ]", line) for line in sheets["about"].index)
 
 
 def test_text_stays_text_in_a_workbook(of_texts, tmp_path):
@@ -130,7 +132,15 @@ def test_compare_gives_the_suite_s_mean_and_range(tmp_path):
         "suite",
         "term_premia",
     ]
+    (file,) = ja.export(tmp_path / "suite", format="latex", out=tmp_path / "suite.tex")
+    assert all(words in file.read_text() for words in ("Term premia at 5Y", "Warning: jsz: Short sample"))
     assert "two or more fits" in refusal("compare", folders[0], "--suite")
+
+
+def test_a_suite_does_not_mix_the_days_of_a_month_under_way(example_fit):
+    days = days_after(example_fit, 8)
+    fits = {"a": ja.update(example_fit, days.iloc[[-2]]), "b": ja.update(example_fit, days.iloc[[-1]])}
+    assert ja.compare(fits, suite=True).index[-1] == example_fit.panel.dates[-1]
 
 
 def test_what_cannot_be_exported_gets_one_message(of_texts, tmp_path):

@@ -1,15 +1,17 @@
 """The entry point, and where the files go."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.documents import DOCUMENTS, FIT_DOCUMENT
+from jaxaffine.conventions.documents import CALIBRATION_DOCUMENT, DOCUMENTS, FIT_DOCUMENT
 from jaxaffine.conventions.errors import InputError, require_choice, warn
 from jaxaffine.execution.folders import PathLike, publish, require_writable, staging
 from jaxaffine.results.stored import Stored, read_stored
 
 ENDINGS = {"xlsx": ".xlsx", "latex": ".tex", "png": ".png", "pdf": ".pdf"}
+_NAMES_AN_OPTION = re.compile(r"--[a-z]|\w=|`")
 _TITLES = {"describe": "Stylised facts", "compare": "Fits compared", "backtest": "Forecasts out of sample"}
 
 
@@ -76,7 +78,19 @@ def _about(stored: Stored) -> list[str]:
         lines += [
             "Rates are in percent per year, continuously compounded. Moves and fit errors are in basis points.",
             str(document.get("term_premium_definition", "")),
+            "The expected short rate is the rate at each horizon. Its average up to there is the part of a yield.",
         ]
         if isinstance(confidence := document.get("confidence"), float):
             lines.append(f"Lower and upper limits are those of {100 * confidence:g}% bands.")
-    return [*lines, *(f"Warning: {message}" for message in document.get("warnings") or [])]
+    if stored.kind == CALIBRATION_DOCUMENT:
+        lines.append("Quotes are normal volatilities in basis points.")
+        lines += map(str, document.get("curve_notes") or [])
+    if document.get("command") == "compare" and "maturity" in document:
+        lines.append(f"Term premia at {document['maturity']}, in percent per year, continuously compounded.")
+    return [*lines, *(f"Warning: {_for_readers(str(message))}" for message in document.get("warnings") or [])]
+
+
+def _for_readers(warning: str) -> str:
+    """Without the sentences that name a flag or an argument, which are advice to whoever runs the model."""
+    first, *others = re.split(r"(?<=\.) (?=[A-Z])", warning)
+    return " ".join([first, *(sentence for sentence in others if not _NAMES_AN_OPTION.search(sentence))])

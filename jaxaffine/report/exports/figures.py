@@ -74,7 +74,8 @@ def _of_scenarios(stored: Stored) -> _Figures:
 def _of_tables(stored: Stored) -> _Figures:
     tables = {name: table.set_index(table.columns[0]) for name, table in stored.tables.items()}
     if stored.document.get("command") == "compare":
-        return {**comparison_figures(tables["term_premia"], tables.get("suite"))}
+        maturity = str(stored.document.get("maturity", ""))
+        return {**comparison_figures(tables["term_premia"], tables.get("suite"), maturity)}
     return {**facts_figures(tables)}
 
 

@@ -2,12 +2,19 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from jaxaffine.conventions.tables import printable
 from jaxaffine.report.exports.digits import decimals_for, has_one_unit
+
+
+def _greek_name(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return name.title() if letter.isupper() else name.lower()
+
 
 _MOST_ROWS = 40  # a longer table runs over pages
 _LINE = 114  # characters across a page of the document; a wider table is set in several parts
@@ -24,6 +31,7 @@ _ESCAPES = {
     "|": r"\textbar{}",
     '"': r"\textquotedbl{}",
     "−": "$-$",
+    **{letter: f"$\\{_greek_name(letter)}$" for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"},
 }
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -41,6 +49,8 @@ def document(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> str:
     title, *notes = map(escaped, about)
     parts = [f"\\section*{{{title}}}", *notes, r"\footnotesize"]
     for name, table in tables.items():
+        if table.empty:
+            continue
         parts += [f"\\subsection*{{{escaped(_heading(name))}}}", _tabulars(table)]
     return _PREAMBLE + "\n\n".join([*parts, r"\end{document}"]) + "\n"
 

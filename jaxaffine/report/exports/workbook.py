@@ -17,6 +17,7 @@ from jaxaffine.report.exports.digits import decimals_for, has_one_unit
 
 _MOST_ROWS, _LONGEST_TITLE = 2**20 - 1, 31
 _NARROWEST, _WIDEST, _NOTES_WIDTH = 12, 60, 85  # in characters
+_LINE_HEIGHT = 15  # points
 
 
 def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> bytes:
@@ -26,7 +27,8 @@ def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> bytes:
     book = openpyxl.Workbook(write_only=True)
     notes = book.create_sheet("about")
     notes.column_dimensions["A"].width = _NOTES_WIDTH
-    for line in about:
+    for number, line in enumerate(about, start=1):
+        notes.row_dimensions[number].height = _LINE_HEIGHT * (1 + len(line) // (_NOTES_WIDTH - 10))
         cell = _text(notes, line)
         cell.alignment = Alignment(wrap_text=True)
         notes.append([cell])
