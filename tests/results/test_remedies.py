@@ -125,7 +125,9 @@ def test_an_update_with_days_moves_the_bound_by_the_month_and_revises_no_filtere
     lower = pd.DataFrame(last.to_numpy() - np.linspace(0, 0.1, 30)[:, None], days, last.index)
     updated = ja.update(saved, lower)
     count = len(saved.panel)
-    assert_allclose(updated.term_premium().iloc[:count], saved.term_premium(states="filtered"), atol=1e-9)
+    assert_allclose(
+        updated.term_premium(states="filtered").iloc[:count], saved.term_premium(states="filtered"), atol=1e-9
+    )
     bounds = updated.shadow_rate()["bound"].iloc[count:]
     assert (bounds.groupby(bounds.index.month).nunique() == 1).all()
     closing = min(saved.panel.yields["3M"].min(), lower["3M"][days.month == days[0].month].iloc[-1])
