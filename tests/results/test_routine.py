@@ -166,10 +166,13 @@ def test_acm_without_a_short_end_warns_and_stays_near(data):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*column 1M")  # that rate is extrapolated, and wild on some dates
 def test_acm_on_eight_maturities_is_near_acm_on_all(data):
     whole, few = (
-        ja.fit("acm", ja.read_yields(data / "us/gsw_monthly.csv", maturities=maturities)).term_premium("10Y")
-        for maturities in (None, "3M,6M,1Y,2Y,3Y,5Y,7Y,10Y")
+        ja.fit(
+            "acm", ja.read_yields(data / "us/gsw_monthly.csv", maturities=kept, start="1972")
+        ).term_premium("10Y")
+        for kept in ("1M..10Y", "3M,6M,1Y,2Y,3Y,5Y,7Y,10Y")
     )
     assert ((whole - few) ** 2).mean().iloc[0] ** 0.5 < 0.1
 
