@@ -166,7 +166,8 @@ def test_acm_without_a_short_end_warns_and_stays_near(data):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*column 1M")  # that rate is extrapolated, and wild on some dates
+# These are all true of this sample, whose one-month rate is extrapolated.
+@pytest.mark.filterwarnings("ignore:.*column 1M", "ignore:1M on", "ignore:Lower bound", "ignore:Sharpe ratio")
 def test_acm_on_eight_maturities_is_near_acm_on_all(data):
     whole, few = (
         ja.fit(
