@@ -37,6 +37,7 @@ UNOPTIMISED: Options = (("xla_backend_optimization_level", 0), ("xla_cpu_paralle
 WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512), ("xla_backend_optimization_level", 3))
 # Part of the key of JAX's own caches, so that no trace is reused under other options.
 _OPTIONS_AHEAD = jax.make_user_context(default_value=())
+_SUMS_WHOLE = jax.make_user_context(default_value=False)
 
 
 def accepted(options: Options) -> dict[str, Any]:
@@ -68,6 +69,19 @@ def can_hold_products() -> bool:
     which has XLA's default options, it may not.
     """
     return _OPTIONS_AHEAD.value == SMALL_ARRAYS and can_mark_calls() and _marked_products_compile()
+
+
+def summing_whole() -> AbstractContextManager[object]:
+    """Within this, short sums are reductions wherever a kernel can hold them.
+
+    A reduction's result is stored. XLA computes a sum that is written out again for each use, which in a long
+    chain of products takes three times as long.
+    """
+    return _SUMS_WHOLE(can_hold_products())
+
+
+def sums_whole() -> bool:
+    return bool(_SUMS_WHOLE.value)
 
 
 @functools.cache

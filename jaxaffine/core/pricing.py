@@ -105,7 +105,9 @@ def _by_recursion(model: Model, period: float, maturities: Array, longest: float
         discounts = (periods[:, None] > 0) * (-period * model.unit * model.rate_loadings)
         loadings = linear_recurrence(model.drift_q.slope.T, discounts)
     else:
-        loadings = recurrence(_add_period, size, jnp.zeros(size), model, periods)
+        loadings = jnp.pad(
+            recurrence(_add_period, size, jnp.zeros(size), model, periods)[:-1], ((1, 0), (0, 0))
+        )
     wanted = jnp.round(maturities / period).astype(int)
     return Affine(_sums_before(intercept_change(model, loadings, period), wanted), loadings[wanted])
 
@@ -114,8 +116,15 @@ def _add_period(loading: Array, model: Model, _: Array) -> Array:
     return loading_change(model, loading, model.period or 0)
 
 
-def _add_step(loading: Array, model: Model, years: Array) -> Array:
-    return runge_kutta(model, loading, years)[0]
+def _add_step(exponent: Array, model: Model, years: Array) -> Array:
+    """It holds the intercept, then the loadings."""
+    loading, stages = runge_kutta(model, exponent[1:], years)
+    return jnp.append(exponent[0] + years * mean_intercept_change(model, stages), loading)
+
+
+def _leave_grid(last: Array, model: Model, from_grid: tuple[Array, Array]) -> Array:
+    exponent, years = from_grid
+    return _add_step(exponent, model, years)
 
 
 def _sums_before(terms: Array, ends: Array) -> Array:
@@ -146,12 +155,12 @@ def with_accrual(model: Model, rates: Transition) -> Transition:
 def _by_riccati(model: Model, maturities: Array, longest: float, steps_per_year: int) -> Affine:
     """Runge-Kutta along an even grid, then one shorter step from the grid to each maturity."""
     size, steps = model.n_factors, np.full(int(longest * steps_per_year) + 1, 1 / steps_per_year)
-    grid = recurrence(_add_step, size, jnp.zeros(size), model, steps)
+    start = jnp.zeros(size + 1)
+    grid = jnp.vstack([start, recurrence(_add_step, size, start, model, steps)])
     whole = jnp.floor(maturities * steps_per_year).astype(int)
-    lengths = jnp.append(steps, maturities - whole / steps_per_year)
-    loadings, stages = jax.vmap(runge_kutta, (None, 0, 0))(model, jnp.vstack([grid, grid[whole]]), lengths)
-    on_grid, last = jnp.split(lengths * mean_intercept_change(model, stages), [len(steps)])
-    return Affine(_sums_before(on_grid, whole) + last, loadings[len(steps) :])
+    # As a loop, whose derivatives compile and run far faster than those of a batch.
+    found = recurrence(_leave_grid, size, start, model, (grid[whole], maturities - whole / steps_per_year))
+    return Affine(found[:, 0], found[:, 1:])
 
 
 def _by_date(model: Model, maturities: Array, longest: float, steps_per_year: int) -> Affine:

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaffine.unofficial import as_one_kernel
+from jaxaffine.unofficial import as_one_kernel, sums_whole
 
 LARGEST = 8
 
@@ -43,7 +43,7 @@ def fused_scan(
 
 def total(terms: Array, axis: int = -1) -> Array:
     """Sum over a short axis."""
-    if terms.shape[axis] > LARGEST:
+    if terms.shape[axis] > LARGEST or sums_whole():
         return terms.sum(axis)
     parts = (lax.index_in_dim(terms, i, axis, keepdims=False) for i in range(terms.shape[axis]))
     return functools.reduce(operator.add, parts)

@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
 from jaxaffine.core.jumps import Jump, upcoming
 from jaxaffine.core.model import Measure, Model, moment_matched, under
+from jaxaffine.core.recurrence import recurrence
 from jaxaffine.core.small import LARGEST, Pair, fused_scan, invert, matmul, matvec, sandwich, total
+from jaxaffine.unofficial import can_hold_products
 
 # Euler's error over 2**-60 of the span is below rounding, even for stiff dynamics.
 _HALVINGS = 60
@@ -169,7 +172,15 @@ def _doubled(change: Transition, times: int) -> Transition:
     def double(so_far: Transition, _: None) -> tuple[Transition, None]:
         return _compose(so_far, so_far), None
 
-    return fused_scan(double, change, size=len(change.matrix), length=times)[0]
+    if change.covariance_slopes is None or not can_hold_products():
+        return fused_scan(double, change, size=len(change.matrix), length=times)[0]
+    # JAX's own reverse mode is slow through the slopes.
+    flat, unflat = ravel_pytree(change)
+
+    def double_flat(so_far: Array, *_: object) -> Array:
+        return ravel_pytree(double(unflat(so_far), None)[0])[0]
+
+    return unflat(recurrence(double_flat, len(change.matrix), flat, (), jnp.zeros(times))[-1])
 
 
 def _compose(first: Transition, second: Transition) -> Transition:
