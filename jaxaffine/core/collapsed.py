@@ -1,10 +1,9 @@
 """The extended filter's likelihood for a regular state space, with all series collapsed to the factors."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxaffine.core.kalman import predict
+from jaxaffine.core.kalman import confined, predict
 from jaxaffine.core.recurrence import recurrence
 from jaxaffine.core.small import invert_positive, matvec
 from jaxaffine.core.state_space import Evidence, Normal, StateSpace, packed, unpacked
@@ -20,24 +19,26 @@ def collapsed_filter(space: StateSpace, observations: Array) -> tuple[Array, Arr
     evidence = Evidence(information.reshape(-1, size, size), (seen * deviations) @ weighted)
 
     dynamics = space._replace(measurement=None, first_state=None)  # type: ignore[arg-type]
-    predicted = recurrence(_next_prediction, size, packed(space.first_state), dynamics, evidence)
-    filtered, penalties = jax.vmap(_update)(predicted, evidence)
+    # A row holds the next prediction, then this date's filtered mean, the same inside its domain, and the penalty.
+    first = jnp.append(packed(space.first_state), jnp.zeros(2 * size + 1))
+    found = recurrence(_next_date, size, first, dynamics, evidence)[:, -2 * size - 1 :]
+    means, means_inside, penalties = jnp.split(found, [size, 2 * size], axis=1)
     # Squares are taken around the filtered state, which keeps the digits when the noise is tiny.
-    errors = seen * (deviations - filtered.mean @ loadings.T)
+    errors = seen * (deviations - means @ loadings.T)
     constants = seen.sum(0) @ jnp.log(2 * jnp.pi * noise**2)
-    return -(constants + ((errors / noise) ** 2).sum() + penalties.sum()) / 2, filtered.mean
+    return -(constants + ((errors / noise) ** 2).sum() + penalties.sum()) / 2, means_inside
 
 
-def _update(state: Array, evidence: Evidence) -> tuple[Normal, Array]:
+def _next_date(state: Array, dynamics: StateSpace, evidence: Evidence) -> Array:
+    filtered, penalty = _update(unpacked(state, len(evidence.weighted_mean)), evidence)
+    inside, cost = confined(filtered, dynamics.domain)
+    return jnp.hstack([packed(predict(dynamics, inside)), filtered.mean, inside.mean, penalty + 2 * cost])
+
+
+def _update(predicted: Normal, evidence: Evidence) -> tuple[Normal, Array]:
     """The filtered law, and what moving to it costs in twice the log-likelihood."""
-    predicted = unpacked(state, len(evidence.weighted_mean))
     precision, log_determinant = invert_positive(predicted.covariance)
     covariance, log_gain = invert_positive(precision + evidence.precision)
     move = matvec(covariance, evidence.weighted_mean - matvec(evidence.precision, predicted.mean))
     penalty = log_determinant + log_gain + matvec(matvec(precision, move), move)
     return Normal(predicted.mean + move, covariance), penalty
-
-
-def _next_prediction(state: Array, dynamics: StateSpace, evidence: Evidence) -> Array:
-    filtered, _ = _update(state, evidence)
-    return packed(predict(dynamics, filtered))

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxaffine.core.domain import Domain, move_inside
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.small import fused_scan, matmul, matvec, sandwich, total
 from jaxaffine.core.state_space import Normal, StateSpace, Variances
@@ -59,17 +60,26 @@ def kalman_filter(space: StateSpace, observations: Array) -> Filtered:
 
     def next_date(
         predicted: Normal, row: tuple[Array, Array, _Varying]
-    ) -> tuple[Normal, tuple[Normal, _Update]]:
+    ) -> tuple[Normal, tuple[Normal, _Update, Array]]:
         deviations, seen, varying = row
         step, loadings = varying or (space.transition, space.measurement.loadings)
         series = _Series(deviations, seen, loadings, error_variances(space, predicted))
         filtered, updates = lax.scan(_observe, predicted, series)
-        return predict(space._replace(transition=step), filtered), (filtered, updates)
+        filtered, cost = confined(filtered, space.domain)
+        return predict(space._replace(transition=step), filtered), (filtered, updates, cost)
 
     size = len(space.first_state.mean)
     _, by_date = fused_scan(next_date, space.first_state, (deviations, seen, _varying(space)), size=size)
-    states, updates = by_date
-    return Filtered(_log_likelihood(updates, seen), states, *updates)
+    states, updates, costs = by_date
+    return Filtered(_log_likelihood(updates, seen) - costs, states, *updates)
+
+
+def confined(state: Normal, domain: Domain | None) -> tuple[Normal, Array]:
+    """The law with its mean inside any domain, and what that takes off the log-likelihood."""
+    if domain is None:
+        return state, jnp.zeros(())
+    move = move_inside(*state, domain)
+    return state._replace(mean=state.mean + move.change), move.cost
 
 
 @jax.jit
@@ -85,21 +95,35 @@ def kalman_smoother(space: StateSpace, filtered: Filtered) -> Normal:
         return (score, precision * loading[:, None] * loading + sandwich(remainder, information)), None
 
     def earlier_date(
-        later: _Later, date: tuple[Normal, _Update, tuple[Array, Array] | None]
+        later: _Later, date: tuple[Normal, Array | None, _Update, tuple[Array, Array] | None]
     ) -> tuple[_Later, Normal]:
-        (score, information), (state, updates, own) = later, date
+        (score, information), (state, push, updates, own) = later, date
         matrix, loadings = own or (space.transition.matrix, space.measurement.loadings)
         smoothed = Normal(
             state.mean + matvec(state.covariance, score),
             state.covariance - sandwich(state.covariance, information),
         )
+        later = score if push is None else score + push, information
         (score, information), _ = lax.scan(earlier_series, later, (loadings, updates), reverse=True)
         return (matvec(matrix.T, score), sandwich(matrix.T, information)), smoothed
 
     nothing_later = jnp.zeros(size), jnp.zeros((size, size))
-    dates = filtered.states, _Update(filtered.innovations, filtered.precisions, filtered.gains), leading_here
+    states, pushes = _before_confining(space, filtered)
+    dates = states, pushes, _Update(filtered.innovations, filtered.precisions, filtered.gains), leading_here
     _, smoothed = fused_scan(earlier_date, nothing_later, dates, size=size, reverse=True)
-    return smoothed
+    return jax.vmap(confined, (0, None))(smoothed, space.domain)[0]
+
+
+def _before_confining(space: StateSpace, filtered: Filtered) -> tuple[Normal, Array | None]:
+    """The filter's laws as the data left them, and the score of each move into the domain."""
+    if space.domain is None:
+        return filtered.states, None
+    step = space.transition
+    predicted = step.intercept + (step.matrix * filtered.states.mean[:, None, :]).sum(-1)
+    updates = (filtered.gains * filtered.innovations[..., None]).sum(1)
+    means = jnp.vstack([space.first_state.mean, predicted[:-1]]) + updates
+    moves = jax.vmap(move_inside, (0, 0, None))(means, filtered.states.covariance, space.domain)
+    return filtered.states._replace(mean=means), moves.score
 
 
 def _varying(space: StateSpace) -> _Varying:
@@ -111,7 +135,7 @@ def predict(space: StateSpace, state: Normal) -> Normal:
     step, shocks = space.transition, space.transition.covariance
     if step.covariance_slopes is not None:
         shocks = shocks + total(step.covariance_slopes * state.mean)
-    if space.variances is not None:
+    if space.variances is not None and space.variances.covariances is not None:
         _, cut_off = _expected_variances(space.variances, state)
         shocks = shocks + total(space.variances.covariances * cut_off)
     covariance = sandwich(step.matrix, state.covariance) + shocks

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxaffine.core.kalman import error_variances, observe_all
+from jaxaffine.core.kalman import confined, error_variances, observe_all
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Normal, StateSpace
@@ -27,7 +27,7 @@ def snapshots(space: StateSpace, observed: Quantity, rows: Array, step: float) -
     variances = error_variances(space, prior)
 
     def given(tangent: Affine, row: Array) -> Normal:
-        return observe_all(prior, tangent, row, variances)[0]
+        return confined(observe_all(prior, tangent, row, variances)[0], space.domain)[0]
 
     if isinstance(observed, Affine):
         return jax.vmap(given, (None, 0))(observed, rows)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxaffine.core.domain import Domain
 from jaxaffine.core.transition import Transition
 
 
@@ -48,11 +49,13 @@ class Measurement(NamedTuple):
 
 
 class Variances(NamedTuple):
-    """State-dependent shock variances, ``alpha + beta @ x``, which the filter cuts off at zero."""
+    """State-dependent shock variances, ``alpha + beta @ x``, and how the filter keeps them from being negative."""
 
     alpha: Array  # (n_shocks,): the factors' shocks, then the Poisson jumps
     beta: Array  # (n_shocks, n_factors)
-    covariances: Array  # (n_factors, n_factors, n_shocks): per unit of each variance, shock last
+    # To cut them off at zero: (n_factors, n_factors, n_shocks), per unit of each variance, shock last.
+    covariances: Array | None
+    domain: Domain | None = None  # or else to keep the state inside
 
 
 class StateSpace(NamedTuple):
@@ -66,3 +69,7 @@ class StateSpace(NamedTuple):
     measurement: Measurement
     first_state: Normal
     variances: Variances | None = None
+
+    @property
+    def domain(self) -> Domain | None:
+        return None if self.variances is None else self.variances.domain

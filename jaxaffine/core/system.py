@@ -8,12 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.core.domain import Domain
 from jaxaffine.core.model import Model, between_jumps, moment_matched, shadow
 from jaxaffine.core.observations import Block
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity, stacked
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace, Variances
 from jaxaffine.core.transition import Transition, covariance_by_shock, stationary_moments, transition
+
+_SLACK = 1e-7  # of one step's covariance; see `Domain`
 
 
 @jax.tree_util.register_static
@@ -62,6 +65,8 @@ class System:
     bound_column: str | None = field(default=None, metadata={"static": True})  # the data's, for `Given.bound`
     # How often the filter takes a tangent again on each date, where it needs one; None is the usual number.
     iterations: int | None = field(default=None, metadata={"static": True})
+    # The variances that the filter keeps positive by moving the state; None cuts them off at zero instead.
+    confined: tuple[int, ...] | None = field(default=None, metadata={"static": True})
 
     @property
     def is_dated(self) -> bool:
@@ -114,7 +119,11 @@ def space_and_observed(system: System, given: Given = NOTHING_GIVEN) -> tuple[St
     tangent = observed if isinstance(observed, Affine) else observed.on(0).linearised(first_state.mean)
     noise = jnp.concatenate([block.noise for block in system.blocks])
     measurement = Measurement(*tangent, noise, _noise_loadings(system))
-    return StateSpace(step, measurement, first_state, _variances(model, system.step, measurement)), observed
+    if system.confined is None:
+        variances = _cut_off_variances(model, system.step, measurement)
+    else:
+        variances = _confined_variances(system, repeated.moments_from(first_state.mean)[1])
+    return StateSpace(step, measurement, first_state, variances), observed
 
 
 def _between_dates(model: Model, times: Array, step: float) -> tuple[Transition, Transition]:
@@ -140,7 +149,20 @@ def _noise_loadings(system: System) -> Array | None:
     )
 
 
-def _variances(model: Model, years: float, measurement: Measurement) -> Variances | None:
+def _confined_variances(system: System, typical_shocks: Array) -> Variances:
+    model, rows = moment_matched(system.models[0], "P"), np.array(system.confined)
+    assert model.beta is not None
+    # A factor whose mean is zero has no typical shock. So add that at the level where a shock is as large as the
+    # factor; otherwise the dates that it takes to leave zero would depend on the digits of that mean.
+    sizes = jnp.abs(model.beta).sum(1)
+    per_unit = system.step * covariance_by_shock(model) @ sizes
+    directions = model.beta[rows] / sizes[rows, None]
+    near_zero = per_unit * ((directions @ per_unit) * directions).sum()
+    domain = Domain(model.alpha[rows], model.beta[rows], _SLACK * (typical_shocks + near_zero))
+    return Variances(model.alpha, model.beta, None, domain)
+
+
+def _cut_off_variances(model: Model, years: float, measurement: Measurement) -> Variances | None:
     model = between_jumps(moment_matched(model, "P"))
     if model.beta is None and measurement.noise_loadings is None:
         return None

@@ -26,7 +26,9 @@ class _Node(NamedTuple):
 
 # By the word under "type". Add a key only with a new format.
 _NODES = {
-    "system": _Node(System, "models blocks first_state portfolios inversion", "step bound_column iterations"),
+    "system": _Node(
+        System, "models blocks first_state portfolios inversion", "step bound_column iterations confined"
+    ),
     "model": _Node(
         Model,
         "rate_intercept rate_loadings drift_p drift_q sigma alpha beta jumps time lambda_root lower_bound",
@@ -47,7 +49,7 @@ _NODES = {
     "yield_variances": _Node(YieldVariances, "noise noise_loadings", "maturities curve"),
 }
 # The format that brought each key that format 1 lacks. It is left out where it would be null.
-_SINCE = {"lower_bound": 2, "bound_order": 2, "bound_column": 2, "iterations": 2, "starts": 2}
+_SINCE = dict.fromkeys(["lower_bound", "bound_order", "bound_column", "iterations", "starts", "confined"], 2)
 _WORDS = {node.kind: word for word, node in _NODES.items()}
 
 
