@@ -6,6 +6,7 @@ Everything carries a leading axis of lanes, which climb independently: one fit i
 """
 
 import functools
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -24,6 +25,8 @@ _TOLERANCE = 1e-8
 _STALLED_TOLERANCE = 1e-5
 # A bounded parameter moves on a log scale, where a longer step can land on a plateau.
 _LONGEST_BOUNDED_STEP = 2.0
+
+_ROUNDS_OF_PACE, _REPEATS_OF_PACE = 4, 10
 
 _LBFGS = optax.scale_by_lbfgs(memory_size=12)
 
@@ -59,10 +62,12 @@ def maximise(
     max_iterations: int = MAX_ITERATIONS,
     progress: Callable[[np.ndarray], None] | None = None,
     hessian: np.ndarray | None = None,
+    mark: float = -np.inf,
 ) -> Optimum:
     """Climb from each row of `initial`, moving only the `free` parameters.
 
     A `hessian` from a similar problem serves for a first round, and never for the verdict.
+    A lane gives up once it rises too slowly to pass the `mark`.
     """
     x, (value, gradient) = initial, landscape.value_and_grad(initial)
     iterations, stalls = np.zeros((2, len(x)), int)
@@ -81,6 +86,7 @@ def maximise(
             allowed,
         )
         x, value, gradient, iterations = state.x, state.value, state.gradient, iterations + state.evaluations
+    earlier = deque([np.full_like(value, -np.inf)], maxlen=_ROUNDS_OF_PACE)
     while True:
         hessian = landscape.hessian(x)
         usable = np.isfinite(value) & np.isfinite(gradient).all(1) & np.isfinite(hessian).all((1, 2))
@@ -90,14 +96,21 @@ def maximise(
         )
         slopes = np.maximum(np.abs(gradient), np.abs(np.diagonal(hessian, axis1=1, axis2=2)))
         at_bound = free & ((x < lowest) | (x > highest)) & (slopes < _STALLED_TOLERANCE)
-        x, value, gradient, released = _release(landscape, x, value, gradient, at_bound)
-        if released.any():
-            continue
         curvature = Curvature.of(hessian, free & ~at_bound)
         basis = curvature.round_basis()
+        if (
+            trial := _off_bounds(x, gradient, hessian, basis, at_bound * np.where(x < lowest, 1, -1))
+        ) is not x:
+            trial_value, trial_gradient = landscape.value_and_grad(trial)
+            if (better := trial_value > value + _STALLED_TOLERANCE).any():
+                x, value = np.where(better[:, None], trial, x), np.where(better, trial_value, value)
+                gradient = np.where(better[:, None], trial_gradient, gradient)
+                continue
         gain = 0.5 * (np.einsum("lij,li->lj", basis, gradient) ** 2).sum(1)
         converged = usable & curvature.is_maximum & (gain < np.where(stalls, _STALLED_TOLERANCE, _TOLERANCE))
         climbing = usable & ~converged & (stalls < 3) & (iterations < max_iterations)
+        climbing &= ~_is_hopeless(value, earlier[0], mark)
+        earlier.append(value)
         if progress:
             progress(value)
         if not climbing.any():
@@ -114,25 +127,28 @@ def maximise(
         iterations += np.maximum(state.evaluations, climbing)
 
 
-def _release(
-    landscape: Landscape, x: np.ndarray, value: np.ndarray, gradient: np.ndarray, at_bound: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Near a bound the log scale flattens every slope, so test one that points inwards by a jump."""
-    inward = np.where(x < landscape.edges[0], 1, -1)
-    pulled = at_bound & (inward * gradient > 0)
-    if not pulled.any():
-        return x, value, gradient, pulled.any(1)
-    far_enough = np.log(10 * _STALLED_TOLERANCE / np.where(pulled, np.abs(gradient), 1))
-    trial = np.where(pulled, x + inward * far_enough, x)
-    trial_value, trial_gradient = landscape.value_and_grad(trial)
-    better = trial_value > value + _STALLED_TOLERANCE
-    lanes = better[:, None]
-    return (
-        np.where(lanes, trial, x),
-        np.where(better, trial_value, value),
-        np.where(lanes, trial_gradient, gradient),
-        better,
-    )
+def _is_hopeless(value: np.ndarray, earlier: np.ndarray, mark: float) -> np.ndarray:
+    """Even if it rose several times more by as much as it just did."""
+    with np.errstate(invalid="ignore"):
+        return value + _REPEATS_OF_PACE * (value - earlier) < mark
+
+
+def _off_bounds(
+    x: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, basis: np.ndarray, inward: np.ndarray
+) -> np.ndarray:
+    """Near a bound the log scale flattens every slope, so one that points inwards is tested by a jump.
+
+    The other parameters follow, since alone it would fall off any ridge. With no such slope, this is `x` itself.
+    """
+    followers = basis @ basis.mT @ hessian  # how each moves with each parameter at a bound
+    pull = inward * (gradient + np.einsum("li,lij->lj", gradient, followers))
+    if not (pulled := (pull > 0) & (gradient != 0)).any():
+        return x
+    # Of the distance to the bound, in the criterion: two for a volatility, whose square is what counts.
+    power = np.clip(np.abs(np.diagonal(hessian, axis1=1, axis2=2) / np.where(pulled, gradient, 1)), 1, 2)
+    growth = inward * np.where(pulled, 10 * _STALLED_TOLERANCE / np.where(pulled, pull, 1), 0)
+    jump = inward * np.log1p(power * np.abs(growth)) / power
+    return x + jump + np.einsum("lij,lj->li", followers, growth)
 
 
 class _Frame(NamedTuple):

@@ -46,6 +46,17 @@ def test_a_slope_without_end_does_not_converge():
     ]
 
 
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_parameter_leaves_its_bound_along_a_ridge(power):
+    def ridge(x):
+        size = jnp.exp(power * x[0])
+        return -((size - 1) ** 2) - 1e6 * (x[1] - size) ** 2
+
+    optimum = maximise(landscape(ridge, np.array([-5, -np.inf])), np.array([[-25.0, 0]])).lane(0)
+    assert optimum.converged
+    assert_allclose(optimum.x, [0, 1], atol=1e-3)
+
+
 def test_a_bound_holds_only_a_parameter_that_presses_against_it():
     def on_a_log_scale(x):
         return -((jnp.exp(x[0]) + 1) ** 2) - (jnp.exp(x[1]) - 1) ** 2
