@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ from jaxaffine.families.base import (
     Step,
     require_period,
 )
+from jaxaffine.families.declarations import declared
 from jaxaffine.families.observed import (
     Entry,
     Noise,
@@ -35,7 +36,7 @@ from jaxaffine.families.observed import (
     yields_block,
 )
 from jaxaffine.families.parameters import Parameter, ParameterSpace
-from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.affine import AffineModel, replaced
 from jaxaffine.models.arrays import Numbers, as_array
 from jaxaffine.unofficial import arguments_read, numbers_in
 
@@ -77,7 +78,8 @@ class Family(BaseFamily):
         build: A pure JAX function from the parameters, as a dictionary, to an `AffineModel`. For several
             curves on one state it returns a dictionary of them; the yields belong to the first.
         parameters: By name: a first guess, or a dictionary with `initial` and any of `lower`, `upper`
-            and `fixed`. Guesses may be arrays, whose entries `labels` names.
+            and `fixed`. Guesses may be arrays, whose entries `labels` names. Then `fixed` may mark or list some
+            entries, and `tied` holds lists of those that are equal, such as ``[["1_2", "2_1"]]``.
         observed: A dictionary for each other column of the data: `column`, `noise`, and either
             `loadings` and `intercept`; or `maturity` or `variance_of`, with `curve`.
         noise: The yields' error in percent: one for all, or by maturity with the key "others" for the
@@ -113,7 +115,7 @@ class Family(BaseFamily):
             starts = _checked_starts(starts)
         if first_state is not None:
             require_keys("first_state", first_state, ["mean", "covariance"], ["mean", "covariance"])
-        self._parameters = {name: _parameter(name, given) for name, given in parameters.items()}
+        self._parameters = {name: declared(name, given) for name, given in parameters.items()}
         self._columns, self._observed = checked_columns(observed), tuple(observed)
         self._build, self._report, self._title = build, report, title
         self._noise, self._noise_loadings = noise, noise_loadings
@@ -132,6 +134,7 @@ class Family(BaseFamily):
             chosen[name], given = as_array(name, value, np.shape(chosen[name])), self._parameters[name]
             if not is_traced(value) and not np.all(
                 (given.lower <= chosen[name]) & (chosen[name] <= given.upper)
+                | (chosen[name] == given.initial)
             ):
                 raise InputError(f"{name} cannot be {value}: its bounds are {given.lower} and {given.upper}.")
         return self._curves(Values(chosen))
@@ -278,7 +281,10 @@ class Family(BaseFamily):
 
         def keep_structure(values: Values) -> None:
             found.update(
-                {name: jax.tree.map(lambda _: 0, model) for name, model in self._curves(values).items()}
+                {
+                    name: jax.tree.map(lambda _: 0, replaced(model, _written=None))
+                    for name, model in self._curves(values).items()
+                }
             )
 
         _trace(keep_structure, {"noise": Parameter(0.2)} | self._parameters)
@@ -287,7 +293,7 @@ class Family(BaseFamily):
     def _checked_fingerprint(self, parameters: Mapping[str, Parameter], layout: Layout) -> str:
         """Refuse unused parameters. A user's function may read values that change, so digest what it computes now."""
         traced = _trace(lambda values: self._system(values, layout), parameters)
-        free = [name for name, parameter in parameters.items() if not parameter.fixed]
+        free = [name for name, parameter in parameters.items() if not parameter.is_constant]
         if unused := [
             name for name, is_read in zip(free, arguments_read(traced), strict=True) if not is_read
         ]:
@@ -331,40 +337,17 @@ def _checked_starts(starts: Iterable[Start]) -> list[Start]:
     return listed
 
 
-def _parameter(name: str, given: Any) -> Parameter:
-    given = given if isinstance(given, Mapping) else {"initial": given}
-    require_keys(f"The parameter {name}", given, [field.name for field in fields(Parameter)], ["initial"])
-    parameter = Parameter(
-        **{**given, "initial": np.asarray(as_array(f"The initial value of {name}", given["initial"]))}
-    )
-    try:
-        shape = parameter.initial.shape
-        lower, upper = (
-            np.broadcast_to(np.asarray(bound, float), shape) for bound in (parameter.lower, parameter.upper)
-        )
-        valid = (lower < upper).all() and parameter.fixed in (True, False)
-        valid = valid and (parameter.labels is None or len(parameter.labels) == parameter.initial.size)
-    except (TypeError, ValueError, OverflowError):
-        valid = False
-    if not valid:
-        raise InputError(
-            f"The parameter {name} needs numbers with lower below upper, true or false for fixed, and one "
-            f"label per entry."
-        )
-    return parameter
-
-
 def _trace(function: Callable[[Values], object], parameters: Mapping[str, Parameter]) -> Any:
     """Run a function of the parameters on placeholders for the free ones, and return its jaxpr."""
     fixed = {
         name: np.asarray(parameter.initial, float)
         for name, parameter in parameters.items()
-        if parameter.fixed
+        if parameter.is_constant
     }
     free = {
         name: np.asarray(parameter.initial, float)
         for name, parameter in parameters.items()
-        if not parameter.fixed
+        if not parameter.is_constant
     }
     try:
         return jax.make_jaxpr(lambda *arrays: function(Values(fixed | dict(zip(free, arrays, strict=True)))))(
