@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis import newest
+from jaxaffine.analysis.maxima import Maxima
 from jaxaffine.analysis.parameters import Parameters
 from jaxaffine.conventions.bands import BOOTSTRAP, DELTA, DRAWN, POSTERIOR, require_band
 from jaxaffine.conventions.errors import require_choice, warn
@@ -88,6 +89,7 @@ class Fitted:
     band: str | None = None  # None is `best_kind`
     bootstrap: Bootstrap | None = None
     posterior: Posterior | None = None
+    maxima: Maxima | None = None
 
     @cached_property
     def drawn(self) -> Drawn | None:

@@ -47,7 +47,9 @@ class Parameters(NamedTuple):
             if not estimate.converged:
                 return Note.NOT_CONVERGED
             if name in free and estimate.at_bound[free.index(name)]:
-                return Note.EXACT if _is_noise_of_yields(problem, estimate, name) else Note.AT_BOUND
+                meaning = problem.family.boundary(name, values[row])
+                at_bound = f"{Note.AT_BOUND}: {meaning}" if meaning else Note.AT_BOUND
+                return Note.EXACT if _is_noise_of_yields(problem, estimate, name) else at_bound
             if undetermined[row]:
                 return Note.UNIDENTIFIED
             if np.abs(point.jacobian[row, estimate.at_bound]).sum() > errors[row]:
@@ -64,5 +66,7 @@ class Parameters(NamedTuple):
 
 def _is_noise_of_yields(problem: Problem, estimate: Estimate, name: str) -> bool:
     """And all of it, so that at its floor those yields have no error."""
-    has_floor = problem.specification.space.lower[problem.names.index(name)] == NOISE_FLOOR
-    return has_floor and name != SURVEY_NOISE and estimate.point.system.blocks[0].noise_loadings is None
+    place, point = problem.names.index(name), estimate.point
+    has_floor = problem.specification.space.lower[place] == NOISE_FLOOR
+    is_noise = any(np.any(block.noise[place]) for block in point.sensitivity.blocks)
+    return has_floor and is_noise and name != SURVEY_NOISE and point.system.blocks[0].noise_loadings is None

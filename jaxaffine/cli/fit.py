@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from jaxaffine.families.base import BaseFamily
     from jaxaffine.results.fit import Fit
 
-_BRIEF_ROWS = 1500
+_BRIEF_ROWS, _FEW_STARTS = 1500, 4
 
 
 @click.command()
@@ -32,6 +32,9 @@ _BRIEF_ROWS = 1500
 @click.option("--survey-noise", type=float, help="Their error in percent.  [default: estimated]")
 @options.band("drawn, or what --bootstrap or --posterior gives")
 @options.inference
+@click.option(
+    "--starts", type=int, metavar="N", help="How many starts to try.  [default: the search decides]"
+)
 @click.option("--max-iterations", type=int, default=2000, show_default=True, help="The limit for each start.")
 @options.states
 @options.report_maturities
@@ -90,6 +93,7 @@ def _estimate(
         or estimator.is_numerical
         or family.has_calendar()
         or family.has_bound()
+        or (family.needs_wide_search if flags["starts"] is None else flags["starts"] > _FEW_STARTS)
     )
     start_jax(brief=len(panel) <= _BRIEF_ROWS and not is_costly)
     with connected(flags["scheduler"]) as client, progress("Starting") as show:
@@ -100,7 +104,7 @@ def _estimate(
             point = estimator.point(problem, problem.start())
             prepare_bands(point, Rows.of(point.system, problem.panel, problem.columns))
             import jaxaffine.report.page  # noqa: F401  (it loads while they compile)
-        search = Search(max_iterations=flags["max_iterations"], progress=show)
+        search = Search((), flags["max_iterations"], show, flags["starts"], flags["seed"])
         return solve(estimator, problem, search, flags["states"], inference, resampling)
 
 

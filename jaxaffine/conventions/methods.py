@@ -14,3 +14,5 @@ METHODS = {
     "gmm-characteristic": "moments.CharacteristicFunction",
 }
 MAX_ITERATIONS = 2000  # gradients from each start, unless the user says
+# In log-likelihood: the data cannot rule out a maximum this little below the highest.
+CLOSE_RIVAL = 3.0

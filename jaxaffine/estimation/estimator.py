@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_choice, require_count
-from jaxaffine.conventions.methods import FILTER, MAX_ITERATIONS, METHODS
+from jaxaffine.conventions.methods import CLOSE_RIVAL, FILTER, MAX_ITERATIONS, METHODS
 from jaxaffine.core.system import System
 from jaxaffine.data.bounds import with_bound
 from jaxaffine.data.panel import Panel, spot_rates_only
@@ -32,6 +32,32 @@ class Search(NamedTuple):
     guesses: Sequence[np.ndarray] = ()  # unconstrained; without any, the family's own starts are used
     max_iterations: int = MAX_ITERATIONS
     progress: Progress = quiet
+    starts: int | None = None  # how many to try, random ones included; None leaves that to the search
+    seed: int = 0
+
+    @property
+    def begins_far(self) -> bool:
+        """Whether some start may be far from any maximum, so that a cheaper criterion should go first."""
+        return not self.guesses or (self.starts or 0) > 1
+
+    def onwards(self, first: "Estimate") -> "Search":
+        """From what a cheaper criterion found: its maximum and any close rival, or all if starts were counted."""
+        rivals = [
+            each.point.x
+            for each in first.maxima[1:]
+            if each.converged and not each.objection and (self.starts or each.gap < CLOSE_RIVAL)
+        ]
+        return self._replace(guesses=[first.point.x, *rivals], starts=None)
+
+
+class Maximum(NamedTuple):
+    point: Point
+    llf: float
+    gap: float  # how far its criterion is below the chosen one's
+    starts: int  # that led to it
+    converged: bool
+    ran_out: bool  # of iterations
+    objection: str
 
 
 class Equations(NamedTuple):
@@ -55,6 +81,8 @@ class Estimate(NamedTuple):
     objection: str = ""  # the family's reason to distrust this maximum, if any
     j_test: tuple[float, int] | None = None  # of surplus equations: the statistic and its degrees of freedom
     density_error: float = 0.0  # how far `llf` moves at twice a numerical density's resolution
+    maxima: Sequence[Maximum] = ()  # of a search, this one first
+    starts: int = 0  # that it tried
 
     @property
     def llf(self) -> float:

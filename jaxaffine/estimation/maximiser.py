@@ -1,7 +1,7 @@
 """The estimators that maximise a criterion, from several starts and in one step or more."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,10 +10,13 @@ from jax import Array
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.estimation.criteria import HESSIAN, SCORES, VALUE, VALUE_AND_GRAD, landscape, lanes
-from jaxaffine.estimation.estimator import Equations, Estimate, Estimator, Search
+from jaxaffine.estimation.estimator import Equations, Estimate, Estimator, Progress, Search
 from jaxaffine.estimation.optimiser import Optimum, compile_optimiser, maximise
 from jaxaffine.estimation.problem import Data, Problem
+from jaxaffine.estimation.search import best_of, climbed_widely
 from jaxaffine.estimation.specification import IMPLIED, Specification
+from jaxaffine.estimation.starts import random_starts
+from jaxaffine.execution.workers import map_shards
 
 
 @dataclass(frozen=True)
@@ -55,29 +58,53 @@ class Maximiser(Estimator):
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         """Climb from the user's guesses, else from the family's, and keep the best sound maximum."""
-        starts, reserve = list(search.guesses), []
-        if not starts:
-            starts = [problem.start(guess) for guess in [None, *problem.setup.starts]]
-            reserve = [problem.start(guess) for guess in problem.setup.reserve]
+        own = list(search.guesses) or problem.own_starts()
         search.progress("Compiling")
         self.compile(problem)
-
-        found: list[Estimate] = []
-        for number, start in enumerate(starts + reserve, start=1):
-            if number > len(starts) and any(estimate.is_sound for estimate in found):
-                break
-
-            def show(value: np.ndarray, number: int = number) -> None:
-                search.progress(
-                    f"Start {number} of {max(number, len(starts))}: log-likelihood {value[0]:,.2f}"
-                )
-
-            (optima,) = self._climb([problem], start, search.max_iterations, show)
-            if np.isfinite(optima[-1].value):
-                found.append(self.estimate_from(problem, optima))
-        if not found:
+        climb = partial(self._climb_each, problem, search, _Tally(search.progress), own[0])
+        if search.starts or (problem.family.needs_wide_search and not search.guesses):
+            found = climbed_widely(climb, own, self._random_starts(problem, own, search.seed), search)
+        else:
+            found = climb(own, -np.inf)
+            for guess in () if search.guesses else problem.setup.reserve:
+                if not any(each and each.is_sound for each in found):
+                    found += climb([problem.start(guess)], -np.inf)
+        if not any(found):
             raise InputError(self.no_start())
-        return max(found, key=lambda each: (each.converged, each.is_sound, *np.round(each.step_criteria, 4)))
+        return best_of(found, search)
+
+    def _random_starts(self, problem: Problem, own: list[np.ndarray], seed: int) -> Iterator[np.ndarray]:
+        """A family's reserve comes before them."""
+        yield from map(problem.start, problem.setup.reserve)
+        heights = landscape(self, [problem], problem.steps[-1].columns)
+        is_bounded, rng = np.isfinite(heights.edges[0]), np.random.default_rng(seed)
+        yield from random_starts(lambda x: heights.value_and_grad(x[None])[0][0], own, is_bounded, rng)
+
+    def _climb_each(
+        self,
+        problem: Problem,
+        search: Search,
+        tally: "_Tally",
+        held: np.ndarray,
+        starts: Sequence[np.ndarray],
+        mark: float,
+    ) -> list[Estimate | None]:
+        """In lanes on an accelerator, and otherwise one start on each core."""
+
+        def side_by_side(group: Sequence[np.ndarray]) -> list[list[Optimum]]:
+            show = tally.begin(len(group))
+            return self._climb(
+                [problem] * len(group), np.array(group), search.max_iterations, show, mark=mark, held=held
+            )
+
+        if lanes() > 1 or len(starts) == 1:
+            climbs = side_by_side(starts)
+        else:
+            climbs = [only for (only,) in map_shards(side_by_side, ([start] for start in starts))]
+        return [
+            self.estimate_from(problem, optima) if np.isfinite(optima[-1].value) else None
+            for optima in climbs
+        ]
 
     def refit(
         self, problems: Sequence[Problem], start: np.ndarray, hessian: np.ndarray | None = None
@@ -99,11 +126,17 @@ class Maximiser(Estimator):
         max_iterations: int,
         show: Callable[[np.ndarray], None] | None = None,
         hessian: np.ndarray | None = None,
+        mark: float = -np.inf,
+        held: np.ndarray | None = None,
     ) -> list[list[Optimum]]:
-        """By problem and step. Each step moves its own parameters, on its own columns, from where the last ended."""
+        """By problem and step. Each step moves its own parameters, on its own columns, from where the last ended.
+
+        Those of later steps wait at `held`, so that a step has one criterion from whichever start.
+        """
         steps, optima = problems[0].steps, []
-        x = np.tile(start, (len(problems), 1))
+        x = np.broadcast_to(start if held is None else held, (len(problems), start.shape[-1]))
         for step in steps:
+            x = np.where(step.parameters, start, x)
             optimum = maximise(
                 landscape(self, problems, step.columns),
                 x,
@@ -111,6 +144,7 @@ class Maximiser(Estimator):
                 max_iterations=max_iterations,
                 progress=show,
                 hessian=hessian if len(steps) == 1 else None,
+                mark=mark if step is steps[-1] else -np.inf,
             )
             optima.append(optimum)
             x = optimum.x
@@ -138,3 +172,18 @@ class Maximiser(Estimator):
             iterations=sum(int(optimum.iterations) for optimum in optima),
             objection=problem.family.objection(point.derived),
         )
+
+
+class _Tally:
+    """Shows how many starts have begun, and the highest value so far."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._begun, self._highest = progress, 0, -np.inf
+
+    def begin(self, count: int) -> Callable[[np.ndarray], None]:
+        self._begun += count
+        return self._show
+
+    def _show(self, values: np.ndarray) -> None:
+        self._highest = max(self._highest, values.max())
+        self._progress(f"Start {self._begun}: log-likelihood {self._highest:,.2f} at best")

@@ -22,7 +22,9 @@ from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.estimation.states import STATES, state_laws
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.families.registry import FamilyLike, read_family
+from jaxaffine.families.remedies import Names
 from jaxaffine.models.affine import AffineModel, Origin
 from jaxaffine.models.sampling import sample_panel
 
@@ -68,6 +70,7 @@ class Objective:
         """The parameters in their own units, in the order of `names`. Leading axes are kept."""
         return self._specification.space.constrain(x)
 
+    @untraceable()
     def unconstrain(self, values: ArrayLike | Mapping[str, ArrayLike] | pd.Series) -> np.ndarray:
         """Invert `constrain`. A mapping by name may leave parameters out, which keep their guesses."""
         if hasattr(values, "items"):
@@ -96,11 +99,14 @@ class Objective:
             core, self._problem.family.factor_names(self._specification.layout), origin
         )
 
-    def simulate_panel(self, x: ArrayLike, rows: int, seed: int = 0) -> Panel:
+    @untraceable()
+    def simulate_panel(self, x: ArrayLike, rows: int, seed: Seed = 0) -> Panel:
         """Draw all observed columns from the model at these parameters, from its stationary law."""
         problem = self._problem
         system = self._estimator.point(problem, np.asarray(self._checked(x))).system
-        return sample_panel(system, problem.columns, problem.panel.frequency, rows, seed, like=problem.panel)
+        return sample_panel(
+            system, problem.columns, problem.panel.frequency, rows, seed_number(seed), like=problem.panel
+        )
 
     def _padded(self, observations: ArrayLike | pd.DataFrame) -> Array:
         columns, shape = self._problem.columns, self._problem.observations.shape
@@ -145,6 +151,7 @@ def _system_and_states(
 _SYSTEM_AND_STATES = Program(_system_and_states, static=2)
 
 
+@untraceable("The likelihood that it returns takes traced data as a second argument.")
 def likelihood(
     family: FamilyLike,
     panel: Inputs,
@@ -155,12 +162,15 @@ def likelihood(
     lower_bound: float | str | None = None,
     filter_iterations: int | None = None,
     trend: str | None = None,
+    unspanned: Names | None = None,
 ) -> Objective:
     """Return the log-likelihood of a model family on a panel, a DataFrame or a file. The options are `fit`'s.
 
     It is free of any prior.
     """
-    family = read_family(family, lower_bound=lower_bound, filter_iterations=filter_iterations, trend=trend)
+    family = read_family(
+        family, lower_bound=lower_bound, filter_iterations=filter_iterations, trend=trend, unspanned=unspanned
+    )
     estimator = estimator_for(family, method, exact, resolution)
     if not isinstance(estimator, Maximiser):
         raise InputError(f"The method {method} has no likelihood. Use another, such as {FILTER}.")

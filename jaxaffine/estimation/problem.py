@@ -103,7 +103,19 @@ class Problem:
         """The unconstrained vector of the family's own guess, with some values replaced by name."""
         space = self.specification.space
         own = space.flat({name: parameter.initial for name, parameter in self.setup.parameters.items()})
-        return space.unconstrain(space.overwritten(own, guess or {}))
+        return space.unconstrain(space.overwritten(own, self.family.translated(guess or {})))
+
+    def own_starts(self) -> list[np.ndarray]:
+        return [self.start(guess) for guess in [None, *self.setup.starts]]
+
+    def moved_inside(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Estimates by name, with any that were rounded onto a bound just inside it."""
+        space = self.specification.space
+        bounds = dict(zip(space.names, zip(space.lower, space.upper, strict=True), strict=True))
+        limits = {name: bounds.get(name, (-np.inf, np.inf)) for name in values}
+        return {
+            name: np.clip(values[name], low + 1e-12, high - 1e-12) for name, (low, high) in limits.items()
+        }
 
     def at(self, x: np.ndarray) -> Point:
         return point_at(self.specification, x, self.data.context)

@@ -24,6 +24,7 @@ from jaxaffine.models.definition import MOST_FACTORS
 
 Params = Mapping[str, Array]
 Context = Mapping[str, Any]
+Guess = Mapping[str, Numbers]
 
 # In percent. An error of 0.1 basis points prices a yield exactly, and keeps the fast filter's digits.
 NOISE_FLOOR = 0.001
@@ -74,8 +75,8 @@ class Setup(NamedTuple):
 
     parameters: Mapping[str, Parameter]
     context: Context = {}  # arrays for `build`, fixed across bootstrap samples  # noqa: RUF012
-    starts: Sequence[Mapping[str, Numbers]] = ()  # guesses to try beside the parameters' own
-    reserve: Sequence[Mapping[str, Numbers]] = ()  # guesses to try while no acceptable maximum is found
+    starts: Sequence[Guess] = ()  # guesses to try beside the parameters' own
+    reserve: Sequence[Guess] = ()  # guesses to try while no acceptable maximum is found
     steps: Sequence[Step] = ()  # those before the last, which takes all other parameters and all columns
     regular: bool | None = True  # see `core.log_likelihood`; None leaves it to a look at the first guess
     fingerprint: str = ""  # tells the family's programs apart, where its equality cannot
@@ -92,6 +93,11 @@ class BaseFamily(ABC):
     def takes_forwards(self) -> bool:
         """Whether forward rates may stand among its yields."""
         return False
+
+    @property
+    def needs_wide_search(self) -> bool:
+        """Whether its own starts may miss the highest maximum, so that random ones follow them."""
+        return True
 
     @property
     def prior(self) -> Prior | None:
@@ -154,6 +160,10 @@ class BaseFamily(ABC):
         """Those to read from a file: the observed ones, and any that holds the lower bound."""
         return (*self.series_names(), *bound_to_read(self.bound_column))
 
+    def translated(self, guess: Guess) -> Guess:
+        """A guess in the free parameters, for a family whose table gives others."""
+        return guess
+
     def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
         """Derived numbers that people read; they get delta-method standard errors."""
         return {}
@@ -161,6 +171,10 @@ class BaseFamily(ABC):
     def shown(self, estimates: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, str]:
         """Choose the rows of the parameter table. A row's text, if any, replaces its standard error."""
         return dict.fromkeys(estimates, "")
+
+    def boundary(self, name: str, value: float) -> str:
+        """What it means that this parameter is at the bound next to this value, if its name does not say."""
+        return ""
 
     def objection(self, estimates: Mapping[str, float]) -> str:
         """Say why a maximum should yield to any other, however low; empty if it need not."""

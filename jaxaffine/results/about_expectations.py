@@ -15,13 +15,14 @@ _NEAR_LOWEST = 0.25  # percentage points
 _LONG_SPELL = 1.0  # years in all
 _PLAUSIBLE_SHARPE = 1.0
 _DEEPEST_SHADOW = 10  # percentage points below the bound; published series stay within eight
+_WILD_DRIFT = 2.0  # percentage points a year
 _VAGUE_BOUND = 0.25  # its standard error, in percentage points
 
 
 def about_expectations(fitted: Fitted) -> list[str]:
     """Some may be empty."""
     if fitted.bounds is None:
-        return [_spell_near_lowest(fitted), _implausible_sharpe_ratio(fitted)]
+        return [_biased_forecasts(fitted), _spell_near_lowest(fitted), _implausible_sharpe_ratio(fitted)]
     return [
         _untold_bound(fitted),
         _yields_below_bound(fitted, fitted.bounds),
@@ -36,6 +37,23 @@ def _with_option(fitted: Fitted, option: str) -> str:
     takes_it = system.models[0].is_gaussian and not system.inversion and system.portfolios is None
     return (
         option if takes_it and fitted.labels.premium == "expectations" else f"the default model and {option}"
+    )
+
+
+def _biased_forecasts(fitted: Fitted) -> str:
+    """Many yields outweigh one history, so a tight model may give up its dynamics to fit the curve's shape."""
+    closes, step = fitted.history.closes_period, fitted.panel.step
+    changes = fitted.panel.yields.iloc[:, 0][closes].diff()
+    expected = np.asarray(fitted.history.paths.expected_changes)[: len(closes), 0][closes].mean()
+    bias = abs(expected - changes.mean())
+    beyond_chance = changes.std() * max(1 / 2, 4 / changes.count() ** 0.5) if changes.count() > 12 else np.inf
+    if not (fitted.provenance.converged and bias > _WILD_DRIFT * step and bias > beyond_chance):
+        return ""
+    return Caution(
+        f"Expectations are not credible: on average the model expects the {changes.name} rate to change by "
+        f"{expected:+.2f} points from one row to the next, and it changed by {changes.mean():+z.2f}. The model has "
+        "given up its dynamics to fit the shape of the curve, so its term premia mean nothing.",
+        "Use a more flexible one, such as dai-singleton or the default.",
     )
 
 

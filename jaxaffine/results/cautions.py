@@ -20,6 +20,7 @@ from jaxaffine.models.jumps import date_at
 from jaxaffine.models.premia import NOT_AFFINE
 from jaxaffine.results.about_expectations import about_expectations
 from jaxaffine.results.about_posterior import about_priors, posterior_cautions
+from jaxaffine.results.about_search import about_search, not_converged
 
 # Ten-year windows of US data put the ten-year premium up to 150 bp from the full sample's.
 _SHORT_SAMPLE_YEARS = 15
@@ -33,10 +34,11 @@ def about_fit(fitted: Fitted) -> list[str]:
     provenance = fitted.provenance
     messages = [
         *about_newest(fitted.panel, fitted.surprises),
-        "" if provenance.converged else not_converged(),
+        "" if provenance.converged else not_converged(fitted),
         about_gaps(fitted.panel, latest_intervals(fitted.panel)) if fitted.is_update else "",
         # It is stored as plain text, whose last sentence is the advice.
         Caution(*re.split(r"(?<=\.) (?=[^.]*\.$)", provenance.objection)),
+        *about_search(fitted),
         *posterior_cautions(fitted),
         outside_domain(fitted, "smoothed"),
         _negative_variances(fitted),
@@ -79,14 +81,6 @@ def about_uncertainty(fitted: Fitted) -> list[str]:
     if fitted.posterior:
         notes.append(about_priors(fitted))
     return [*notes, f"The {fitted.confidence:.0%} band {fitted.uncertainty.description()}."]
-
-
-def not_converged() -> str:
-    return Caution(
-        "The fit did not converge: these estimates are no maximum of the likelihood, have no standard errors "
-        "and should not be published.",
-        f"Try more iterations ({argument('max_iterations')}), fewer factors or a longer sample.",
-    )
 
 
 def _failed_refits(count: int) -> str:
@@ -208,8 +202,11 @@ def _bounds(fitted: Fitted) -> list[str]:
         )
     held = zip(fitted.parameters.free, fitted.delta.covariance.at_bound, strict=True)
     if bound := [name for name, is_held in held if is_held and name not in exact]:
+        notes = dict(zip(fitted.parameters.names, fitted.parameters.notes, strict=True))
+        meanings = {name: notes.get(name, "").partition(f"{Note.AT_BOUND}: ")[2] for name in bound}
+        named = [f"{name} ({meaning})" if meaning else name for name, meaning in meanings.items()]
         messages.append(
-            f"At a bound, and so without an ordinary standard error: {listing(bound)}. "
+            f"At a bound, and so without an ordinary standard error: {listing(named)}. "
             "The other standard errors take this as given."
         )
     return messages

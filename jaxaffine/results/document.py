@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted, Labels, Provenance
+from jaxaffine.analysis.maxima import Maxima
 from jaxaffine.analysis.parameters import Parameters
 from jaxaffine.conventions.bands import DRAWN
 from jaxaffine.conventions.errors import warn
@@ -60,6 +61,7 @@ def numbers_of(fitted: Fitted) -> dict[str, Any]:
         "sensitivity": encode(fitted.delta.sensitivity),
         "bootstrap": fitted.bootstrap and _of_bootstrap(fitted.bootstrap),
         "posterior": fitted.posterior and _of_posterior(fitted.posterior),
+        **({"maxima": fitted.maxima._asdict()} if fitted.maxima else {}),
         **({"lone_days": panel.lone_days} if panel.lone_days else {}),
         "panel": {
             "frequency": panel.frequency,
@@ -114,6 +116,7 @@ def fitted_from(document: Mapping[str, Any]) -> Fitted:
         band=document.get("band"),
         bootstrap=document["bootstrap"] and _bootstrap(document["bootstrap"]),
         posterior=document.get("posterior") and _posterior(document["posterior"]),
+        maxima=_maxima(document["maxima"]) if "maxima" in document else None,
     )
 
 
@@ -144,6 +147,12 @@ def _posterior(stored: Mapping[str, Any]) -> Posterior:
         systems=decode(stored["systems"]),
         **_arrays({key: stored[key] for key in ("values", "r_hat", "effective", "energy")}),
     )
+
+
+def _maxima(stored: Mapping[str, Any]) -> Maxima:
+    """JSON holds an undefined number as null."""
+    numbers = ("llf", "gap", "mean_premium", "premium_distance", "values")
+    return Maxima(**{**stored, **{key: np.array(stored[key], float).tolist() for key in numbers}})
 
 
 def _panel(stored: Mapping[str, Any], lone_days: list[str]) -> Panel:

@@ -22,7 +22,7 @@ from jaxaffine.data.panel import Panel
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models import premia
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.results import about_posterior, cautions, storage
+from jaxaffine.results import about_posterior, about_search, cautions, storage
 from jaxaffine.results.summary import Summary, summarise
 from jaxaffine.uncertainty.margins import multiplier
 
@@ -58,6 +58,16 @@ class Fit:
     def converged(self) -> bool:
         """Whether a Newton step would gain almost nothing and the Hessian is that of a maximum."""
         return self.core.provenance.converged
+
+    @property
+    def maxima(self) -> pd.DataFrame:
+        """The distinct maxima that the search found, this fit's first. A row serves as `initial`, to fit that one.
+
+        `gap` is how far each is below the first, and `starts` how many led to it. `mean_premium` is that of the
+        maturity nearest to ten years, and `premium_distance` its root mean square distance from the first's.
+        The free parameters follow.
+        """
+        return about_search.maxima_table(self.core)
 
     @property
     def llf(self) -> float:
@@ -390,5 +400,5 @@ def load(source: PathLike) -> Fit:
     """Restore a saved fit from its folder. It needs neither the original data nor the model's code."""
     result = Fit(storage.read_fitted(source))
     if not result.converged:
-        warn(cautions.not_converged())
+        warn(about_search.not_converged(result.core))
     return result

@@ -17,7 +17,7 @@ from jaxaffine.conventions.documents import plain
 from jaxaffine.conventions.maturities import to_spans
 from jaxaffine.conventions.methods import METHODS
 from jaxaffine.conventions.units import MODEL_UNITS, UNITS
-from jaxaffine.core.model import Model
+from jaxaffine.core.model import Model, moment_matched
 from jaxaffine.core.observations import Forecasts, Series, Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES
@@ -101,13 +101,23 @@ _LATER = {
         },
     ),
 }
+_OPTIONAL = {
+    "lone_days": [str],
+    "maxima": {
+        "tried": int,
+        "starts": [int],
+        "note": [str],
+        "values": [[_RESULT]],
+        **{key: [_RESULT] for key in ("llf", "gap", "mean_premium", "premium_distance")},
+    },
+}
 
 
 def check_document(document: Mapping[str, Any]) -> None:
     """Every key is there, and holds the right kind of value."""
     is_later = not _LATER.keys().isdisjoint(document)
     keys = _DOCUMENT | _LATER if is_later else _DOCUMENT
-    if fault := _fault("", document, keys | {"lone_days": [str]} if "lone_days" in document else keys):
+    if fault := _fault("", document, keys | {key: _OPTIONAL[key] for key in _OPTIONAL if key in document}):
         raise ValueError(fault)
     if "outline" in document:
         _require(
@@ -159,6 +169,9 @@ def check_fitted(fitted: Fitted) -> None:
         _require_shape("bootstrap.x", draws.x, (len(draws.x), n_parameters))
         _require_like("bootstrap.truth", draws.truth, fitted.system, ())
         _require_like("bootstrap.systems", draws.systems, fitted.system, (len(draws.x),))
+    if maxima := fitted.maxima:
+        _require(len({len(column) for column in maxima[1:]}) == 1, "the lists in maxima differ in length")
+        _require_shape("maxima.values", maxima.values, (max(len(maxima.llf), 1), n_parameters))
     if fitted.posterior:
         _check_posterior(fitted.posterior, fitted)
 
@@ -208,6 +221,10 @@ def _check_system(fitted: Fitted) -> None:
         _require_shapes(system.first_state, mean=(n_factors,), covariance=(n_factors, n_factors))
     if system.portfolios is not None:
         _require_shapes(system.portfolios, intercepts=(n_factors,), loadings=(n_factors, n_columns))
+    if system.confined is not None:
+        matched = moment_matched(system.models[0], "P")
+        rows = range(0 if matched.beta is None else len(matched.beta))
+        _require(system.confined and set(system.confined) <= set(rows), "system.confined names no variance")
     if inversion := system.inversion:
         _require_shape("system.inversion.exact", inversion.exact, (n_factors,))
         _require(set(inversion.exact) <= set(range(n_columns)), "system.inversion.exact names no column")

@@ -16,6 +16,7 @@ from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.models.premia import DEFINITIONS
+from jaxaffine.results.about_search import maxima_table
 from jaxaffine.results.document import fitted_from, keys_of, migrated, numbers_of
 from jaxaffine.results.edits import edited_keys
 from jaxaffine.results.integrity import check_document, check_fitted, outline
@@ -45,6 +46,8 @@ def save(
         "term_premium_upper": upper,
         "fit_errors": tables.fit_errors(fitted),
     }
+    if fitted.maxima and len(fitted.maxima.llf) > 1:
+        frames["maxima"] = maxima_table(fitted)
     if fitted.bounds is not None:
         frames["shadow_rate"] = shadow.shadow_rate(fitted, None, fitted.confidence)
         frames["liftoff"] = shadow.liftoff(fitted, None, fitted.confidence)

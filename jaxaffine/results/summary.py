@@ -14,6 +14,7 @@ from jaxaffine.conventions.maturities import Maturities, label
 from jaxaffine.conventions.notebooks import as_html
 from jaxaffine.data.panel import Panel
 from jaxaffine.models.premia import DEFINITIONS
+from jaxaffine.results import about_search
 from jaxaffine.results.about_posterior import headline
 from jaxaffine.results.cautions import about_uncertainty
 from jaxaffine.uncertainty.covariance import COVARIANCES
@@ -53,6 +54,7 @@ def facts(fitted: Fitted) -> dict[str, str]:
         "Time": f"discrete, period {label(period)}" if period else "continuous, parameters per year",
         "Method": _method(provenance),
         "Converged": _verdict(provenance),
+        "Search": about_search.headline(fitted),
         "J test": test and f"{test.statistic:.2f} on {test.df} degrees of freedom, p-value {test.pvalue:.3f}",
         "Log-likelihood": f"{provenance.llf:.4f}" + (", without the penalty" if provenance.has_prior else ""),
         "AIC, BIC": f"{fitted.aic:.2f}, {fitted.bic:.2f} ({sizes})",

@@ -1,5 +1,6 @@
 """Forecasts from expanding windows, each estimated on its own rows alone, against the random walk."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,12 +17,14 @@ from jaxaffine.data.calendar import Date
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.dates import parse_limit
 from jaxaffine.data.yields import Inputs, as_panel
-from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for
+from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for, quiet
+from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.states import History
+from jaxaffine.execution.tracing import untraceable
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.registry import FamilyLike, read_family
-from jaxaffine.families.remedies import Normals, remedied
+from jaxaffine.families.remedies import Names, Normals, remedied
 from jaxaffine.models.abilities import require_no_calendar
 
 if TYPE_CHECKING:
@@ -45,6 +48,7 @@ class Backtest(NamedTuple):
     failed: int
 
 
+@untraceable()
 def backtest(
     family: FamilyLike,
     panel: Inputs,
@@ -54,6 +58,7 @@ def backtest(
     trend: str | None = None,
     sharpe: float | None = None,
     prior: Normals | None = None,
+    unspanned: Names | None = None,
     method: str = FILTER,
     exact: Exact | None = None,
     resolution: int = 1,
@@ -69,7 +74,7 @@ def backtest(
     The first window ends on the date `first`, by default halfway; later ones end `every` so long
     after, by default on every row. The other arguments are those of `fit`.
     """
-    family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior)
+    family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
     require_no_calendar(family.has_calendar(), "A backtest")
     require_count("chunk_size", size := _SHARD if chunk_size is None else chunk_size)
     estimator = estimator_for(family, method, exact, resolution)
@@ -77,7 +82,8 @@ def backtest(
     steps = {span.label: steps_in(span.label, panel.frequency) for span in to_spans(horizons)}
     ends = _window_ends(panel, first, every, min(steps.values()))
 
-    work = partial(_windows, family, estimator, panel, np.array(list(steps.values())))
+    leads = _leads(family, estimator, panel, ends[0], progress or quiet) if family.needs_wide_search else ()
+    work = partial(_windows, family, estimator, panel, np.array(list(steps.values())), leads)
     predictions = []
     for results in map_shards(work, [ends[k : k + size] for k in range(0, len(ends), size)], client):
         predictions += results
@@ -124,15 +130,33 @@ def _window_ends(panel: Panel, first: Date | None, every: Maturity | None, ahead
     return ends
 
 
+def _posed(family: BaseFamily, estimator: Estimator, panel: Panel, end: int) -> tuple[Estimator, Problem]:
+    """Later rows are cut off before the family sees anything. Empty ones then pad every window to one length."""
+    window = replace(panel, yields=panel.yields.iloc[: end + 1], series=panel.series.iloc[: end + 1])
+    return estimator.pose(family, window, rows=len(panel))
+
+
+def _leads(
+    family: BaseFamily, estimator: Estimator, panel: Panel, end: int, progress: Progress
+) -> Sequence[np.ndarray]:
+    """A wide search in every window would take hours. What it finds in the first is known in all the others."""
+    settled, problem = _posed(family, estimator, panel, end)
+    return Search().onwards(settled.estimate(problem, Search(progress=progress))).guesses
+
+
 def _windows(
-    family: BaseFamily, estimator: Estimator, panel: Panel, steps: np.ndarray, ends: list[int]
+    family: BaseFamily,
+    estimator: Estimator,
+    panel: Panel,
+    steps: np.ndarray,
+    leads: Sequence[np.ndarray],
+    ends: list[int],
 ) -> list[np.ndarray]:
     predictions = []
     for end in ends:
-        # Later rows are cut off here, before the family sees anything; empty ones then pad every window to one length.
-        window = replace(panel, yields=panel.yields.iloc[: end + 1], series=panel.series.iloc[: end + 1])
-        settled, problem = estimator.pose(family, window, rows=len(panel))
-        found = settled.estimate(problem, Search())
+        settled, problem = _posed(family, estimator, panel, end)
+        starts = [*leads, *problem.own_starts()]
+        found = settled.estimate(problem, Search(starts, starts=len(starts)) if leads else Search())
         history = History.of(found.point.system, problem.panel, problem.columns, rows=len(panel))
         means, covariances = future_states(history, int(steps.max()))
         columns = np.asarray(history.observed.averaged(covariances[steps - 1]).at(means[steps - 1]))

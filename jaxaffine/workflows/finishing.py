@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted, Labels, Provenance
+from jaxaffine.analysis.maxima import Maxima, premium_maturity
 from jaxaffine.analysis.parameters import Parameters
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.bands import BANDS, BOOTSTRAP, POSTERIOR, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
 from jaxaffine.conventions.methods import FILTER
-from jaxaffine.estimation.estimator import Estimate, Estimator
+from jaxaffine.estimation.estimator import Estimate, Estimator, Maximum
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.default_prior import require_within_priors
 from jaxaffine.models.abilities import require_no_calendar
+from jaxaffine.results.about_search import DOUBTFUL, NOT_CONVERGED, OUT_OF_ITERATIONS
 from jaxaffine.results.cautions import outside_domain
 from jaxaffine.uncertainty.covariance import COVARIANCES, covariance_of, usual_lags
 from jaxaffine.uncertainty.delta import Delta
@@ -96,11 +99,34 @@ def finished(
             f"invert other columns ({argument('exact')}), let the model shift its short rate, "
             f"or use {argument('method', FILTER)}."
         )
+    maxima = _maxima(fitted, estimate) if estimate.maxima else None
     if inference.posterior:
         fitted = _with_posterior(fitted, problem, estimate, inference.posterior, how)
     if estimate.converged and inference.needs_refits:
         fitted = _with_refits(fitted, problem, estimate, inference, how)
-    return fitted
+    return replace(fitted, maxima=maxima)
+
+
+def _maxima(fitted: Fitted, estimate: Estimate) -> Maxima:
+    found, maturity = estimate.maxima, premium_maturity(fitted.panel)
+    fits = [fitted, *(replace(fitted, system=rival.point.system) for rival in found[1:])]
+    premia = np.hstack([tables.dated(each, "term_premium", maturity) for each in fits]).T
+    return Maxima(
+        tried=estimate.starts,
+        llf=[each.llf for each in found],
+        gap=[each.gap for each in found],
+        starts=[each.starts for each in found],
+        mean_premium=premia.mean(1).tolist(),
+        premium_distance=np.sqrt(((premia - premia[0]) ** 2).mean(1)).tolist(),
+        note=[_note(each) for each in found],
+        values=[each.point.values.tolist() for each in found],
+    )
+
+
+def _note(maximum: Maximum) -> str:
+    if maximum.converged:
+        return DOUBTFUL if maximum.objection else ""
+    return OUT_OF_ITERATIONS if maximum.ran_out else NOT_CONVERGED
 
 
 def _with_posterior(

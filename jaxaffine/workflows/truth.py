@@ -1,6 +1,7 @@
 """What a Monte Carlo study knows: the system that makes its samples, and the true value of what is estimated."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -115,7 +116,10 @@ def truth_of(
     system = source.system.inverted(estimator.point(problem, start).system.inversion)
 
     values = _invariants(system)
-    if (x := _matching(estimator, problem, system, start)) is not None:
+    matches = (
+        _matching(estimator, problem, system, guess) for guess in [start, *_known_guesses(problem, whole)]
+    )
+    if (x := next((found for found in matches if found is not None), None)) is not None:
         point = estimator.point(problem, x)
         values = point.derived | dict(zip(problem.names, point.values.tolist(), strict=True))
     bounds = sample[bound_column].to_numpy() if bound_column else None
@@ -165,9 +169,27 @@ def _stored(
     return read_model(source), family
 
 
+def _known_guesses(problem: Problem, fitted: Fitted | None) -> Iterator[np.ndarray]:
+    """A family's starts follow the sample, and may be far from the numbers that made it."""
+    if not isinstance(family := problem.family, Family):
+        return
+    if fitted and fitted.provenance.family == family.options():
+        table = fitted.parameters
+        guess = {
+            name: value
+            for name, value in zip(table.names, table.estimates, strict=True)
+            if name in table.free
+        }
+    else:
+        guess = {name: given.initial for name, given in family.parameters.items() if not given.is_constant}
+    with contextlib.suppress(InputError):  # an estimate may be on its bound
+        yield problem.start(guess)
+
+
 def _matching(estimator: Estimator, problem: Problem, system: System, x: np.ndarray) -> np.ndarray | None:
     """Solve for the parameters that give this system, by Gauss-Newton."""
-    system = replace(system, inversion=estimator.point(problem, x).system.inversion)
+    observed = estimator.point(problem, x).system
+    system = replace(system, inversion=observed.inversion, confined=observed.confined)
     target = np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(system)])
     for _ in range(50):
         point = estimator.point(problem, x)

@@ -34,7 +34,7 @@ class Proxy(Extension):
     def parameters(self, family, panel):
         return {"proxy_loading": Parameter(0.1), "proxy_mean": Parameter(3.0)}
 
-    def applied_to(self, system, params):
+    def applied_to(self, system, params, context):
         block = Series(
             params["proxy_mean"][None], params["proxy_loading"][None, None], jnp.array([self.noise])
         )

@@ -90,6 +90,7 @@ def test_par_yields_are_inverted_as_quoted(tmp_path):
         ja.read_yields(file, quote="par", compounding="semiannual", keep_par=True),
         method="closed-form",
         exact="10Y",
+        starts=1,
     )
 
     def par(states):

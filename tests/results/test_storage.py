@@ -74,7 +74,8 @@ def let_through(document, folder):
                 message = ""
             except ja.InputError as error:
                 message = str(error)
-            if "is damaged" not in message:
+            is_as_released = (kind, path) == ("deleted", ("maxima",))
+            if "is damaged" not in message and not is_as_released:
                 passed.append((kind, path))
     return passed
 

@@ -42,7 +42,7 @@ class Coordinates(NamedTuple):
         years, space = np.array(len(problem.panel) * problem.panel.step), problem.specification.space
         if (named := problem.setup.dynamics) is None:
             return None, cls(years, np.zeros(0))
-        places = space.unpack(np.arange(len(space.names)))
+        places = space.split(np.arange(len(space.names)))
         matrix, means = places[named.matrix], places[named.mean] if named.mean else np.zeros(0, int)
         mean = int(means[0]) if len(means) else None
         dynamics = Dynamics(int(matrix[0, 0]), mean, len(matrix), problem.specification.layout.period)

@@ -70,9 +70,9 @@ class _Numerical(_ByDensity):
     is_numerical = True
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
-        if not search.guesses:
+        if search.begins_far:
             # These densities cost far more, and are least accurate far from the answer.
-            search = search._replace(guesses=[Quasi.like(self).estimate(problem, search).point.x])
+            search = search.onwards(Quasi.like(self).estimate(problem, search))
         return super().estimate(problem, search)
 
     def checked(self, problem: Problem, estimate: Estimate, progress: Progress) -> Estimate:

@@ -14,15 +14,18 @@ from jaxaffine.estimation.estimator import Estimate, Search
 from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.specification import Specification
+from jaxaffine.models.domain import limiting_variances
 from jaxaffine.models.jumps import has_dates
 
 NEEDS_AFFINE_DRIFT = "needs a real-world drift that is affine, which lambda_root is not"
+_ROUNDING = 1e-7  # in log-likelihood
 
 
 @dataclass(frozen=True)
 class Kalman(Maximiser):
     regular: bool = False  # whether the fast filters apply; see `core.log_likelihood`
     ignores_bound: bool = False  # for the first search of a model with a lower bound
+    confined: tuple[int, ...] | None = None  # see `System`
 
     def obstacles(self, system: System) -> Iterator[str]:
         if system.models[0].lambda_root is not None:
@@ -39,10 +42,15 @@ class Kalman(Maximiser):
             raise InputError(
                 "The jumps' dates are years from today, and data need the dates themselves. Give those."
             )
-        return replace(self, regular=_is_regular(problem.first_system))
+        return replace(
+            self, regular=_is_regular(problem.first_system), confined=limiting_variances(system.models[0])
+        )
+
+    def observing(self, system: System) -> System:
+        return replace(system, confined=self.confined)
 
     def system(self, specification: Specification, x: Array, data: Data) -> System:
-        system = specification.system(x, data.context)
+        system = self.observing(specification.system(x, data.context))
         return system.without_bound() if self.ignores_bound else system
 
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
@@ -55,18 +63,21 @@ class Kalman(Maximiser):
         return total_log_likelihood(system, data.given, data.observations, self.regular)
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
-        if not (search.guesses or self.ignores_bound) and problem.family.has_bound():
+        if search.begins_far and not self.ignores_bound and problem.family.has_bound():
             # The Gaussian model is far cheaper to search, and its maximum is near.
             self.compile(problem)
-            search = search._replace(
-                guesses=[replace(self, ignores_bound=True).estimate(problem, search).point.x]
-            )
+            search = search.onwards(replace(self, ignores_bound=True).estimate(problem, search))
         found = super().estimate(problem, search)
-        is_only_presumed = self.regular and problem.setup.regular is None
-        if is_only_presumed and (found.at_bound.any() or not found.converged):
-            # A variance may have gone to zero, where only the plain filter keeps its digits.
-            return replace(self, regular=False).estimate(problem, search._replace(guesses=[found.point.x]))
-        return found
+        plain, is_only_presumed = replace(self, regular=False), self.regular and problem.setup.regular is None
+        if not is_only_presumed or (found.converged and not found.at_bound.any()):
+            return found
+        # A variance may have gone to zero, where only the plain filter keeps its digits.
+        if (
+            found.converged
+            and abs(plain.value_at(problem, found.point.x) - found.step_criteria[-1]) < _ROUNDING
+        ):
+            return found
+        return plain.estimate(problem, search.onwards(found))
 
     def is_quasi(self, system: System) -> bool:
         return not system.models[0].is_gaussian

@@ -88,7 +88,9 @@ class _ByMoments(Inverting):
                 "It needs at least one per parameter, and two dates for each. "
                 f"Change the number of maturities, or use {argument('method', 'quasi')}."
             )
-        found = super().estimate(replace(problem, weights=weights), search._replace(guesses=[first]))
+        found = super().estimate(
+            replace(problem, weights=weights), search._replace(guesses=[first], starts=None)
+        )
         return found._replace(j_test=(-2 * found.step_criteria[-1], n_conditions - len(first)))
 
     def as_likelihood(self) -> Self:

@@ -50,7 +50,7 @@ class Penalised(Kalman):
         )
 
     def as_likelihood(self) -> Maximiser:
-        return Kalman(regular=self.regular, ignores_bound=self.ignores_bound)
+        return Kalman(regular=self.regular, ignores_bound=self.ignores_bound, confined=self.confined)
 
     def step_llf(self, problem: Problem, optima: Sequence[Optimum]) -> list[float]:
         if self.ignores_bound:  # only a start, so nobody reads them
