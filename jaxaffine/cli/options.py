@@ -218,6 +218,12 @@ remedies = together(
         metavar="NAME=MEAN,SD",
         help="A normal prior on a parameter. Repeatable.",
     ),
+    click.option(
+        "--unspanned",
+        multiple=True,
+        metavar="COLUMN",
+        help="A series that forecasts rates and enters no price. Repeatable.",
+    ),
 )
 
 

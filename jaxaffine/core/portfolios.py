@@ -32,7 +32,7 @@ def portfolio_log_likelihoods(space: StateSpace, portfolios: Affine, observation
     shocks = states[1:] - step.intercept - states[:-1] @ step.matrix.T
     precision, log_determinant = invert_positive(step.covariance)
     scaling = invert_positive(portfolios.loadings @ portfolios.loadings.T)[1]
-    variance = noise.max() ** 2
+    variance = noise[0] ** 2
     cross_section = (errors**2).sum(1) / variance + counts * jnp.log(2 * jnp.pi * variance)
     dynamics = ((shocks @ precision) * shocks).sum(1) + log_determinant - scaling + size * jnp.log(2 * jnp.pi)
     return jnp.append(0, jnp.where(known[1:] & known[:-1], -(cross_section[1:] + dynamics) / 2, 0))

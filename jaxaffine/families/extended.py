@@ -1,7 +1,7 @@
 """Any family, with something added to it, such as a further block of observations."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,7 +11,7 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.families.base import BaseFamily, Context, Layout, Params, Setup, Step
+from jaxaffine.families.base import BaseFamily, Context, Guess, Layout, Params, Setup, Step
 from jaxaffine.families.parameters import Parameter, ParameterSpace
 from jaxaffine.families.priors import Prior
 
@@ -22,6 +22,7 @@ class Extension(ABC):
     name: ClassVar[str]  # the key of its options in a saved fit
     keeps_regular: ClassVar[bool] = False  # whether it vouches that the fast filters still apply; see `Setup`
     adds_bound: ClassVar[bool] = False
+    has_rival_maxima: ClassVar[bool] = False  # so that the family's own starts no longer suffice
     columns: tuple[str, ...] = ()
     prior: Prior | None = None
 
@@ -34,6 +35,11 @@ class Extension(ABC):
     def bound_column(self) -> str | None:
         return None
 
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """Those that it appends to the state."""
+        return ()
+
     @abstractmethod
     def options(self) -> dict[str, Any]:
         """The arguments that make it again, as plain JSON."""
@@ -42,9 +48,24 @@ class Extension(ABC):
         """Check that it suits this family and panel, and name the parameters that it adds."""
         return {}
 
-    def applied_to(self, system: System, params: Params) -> System:
+    def revised(self, setup: Setup, family: BaseFamily, panel: Panel) -> Setup:
+        """For one that changes the family's own parameters."""
+        return setup
+
+    def family_values(self, params: Params) -> Params:
+        """Of those, as the family takes them."""
+        return params
+
+    def applied_to(self, system: System, params: Params, context: Context) -> System:
         """With any further blocks last."""
         return system
+
+    def report(self, system: Callable[[], System], factors: tuple[str, ...]) -> dict[str, Array]:
+        """Further rows of the parameter table."""
+        return {}
+
+    def hidden(self, estimates: Mapping[str, float]) -> set[str]:
+        return set()
 
 
 @dataclass(frozen=True)
@@ -84,7 +105,7 @@ class Extended(BaseFamily):
 
     def prepare(self, panel: Panel) -> Setup:
         added = self.extension.parameters(self.family, panel)
-        setup = self.family.prepare(panel)
+        setup = self.extension.revised(self.family.prepare(panel), self.family, panel)
         if taken := [name for name in added if name in setup.parameters]:
             raise InputError(
                 f"The model has a parameter {taken[0]} of its own, and that name is needed. Rename it."
@@ -101,7 +122,25 @@ class Extended(BaseFamily):
         return setup._replace(parameters=parameters, steps=steps, regular=regular)
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
-        return self.extension.applied_to(self.family.build(params, context, layout), params)
+        system = self.family.build(self.extension.family_values(params), context, layout)
+        return self.extension.applied_to(system, params, context)
+
+    def factor_names(self, layout: Layout) -> tuple[str, ...]:
+        return (*self.family.factor_names(layout), *self.extension.factors)
+
+    def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
+        added = self.extension.report(lambda: self.build(params, context, layout), self.factor_names(layout))
+        return self.family.report(self.extension.family_values(params), context, layout) | added
+
+    def shown(self, estimates: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, str]:
+        hidden = self.extension.hidden(estimates)
+        return {
+            name: note for name, note in self.family.shown(estimates, errors).items() if name not in hidden
+        }
+
+    @property
+    def needs_wide_search(self) -> bool:
+        return self.family.needs_wide_search or self.extension.has_rival_maxima
 
     # The rest is the family's own.
 
@@ -117,9 +156,6 @@ class Extended(BaseFamily):
     def estimator(self) -> str | None:
         return self.family.estimator
 
-    def factor_names(self, layout: Layout) -> tuple[str, ...]:
-        return self.family.factor_names(layout)
-
     def curve_names(self) -> tuple[str, ...]:
         return self.family.curve_names()
 
@@ -129,11 +165,11 @@ class Extended(BaseFamily):
     def has_calendar(self) -> bool:
         return self.family.has_calendar()
 
-    def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
-        return self.family.report(params, context, layout)
+    def translated(self, guess: Guess) -> Guess:
+        return self.family.translated(guess)
 
-    def shown(self, estimates: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, str]:
-        return self.family.shown(estimates, errors)
+    def boundary(self, name: str, value: float) -> str:
+        return self.family.boundary(name, value)
 
     def objection(self, estimates: Mapping[str, float]) -> str:
         return self.family.objection(estimates)

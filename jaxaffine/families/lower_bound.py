@@ -11,7 +11,7 @@ from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.system import System
 from jaxaffine.data.bounds import LOWEST
 from jaxaffine.data.panel import Panel
-from jaxaffine.families.base import BaseFamily, Params
+from jaxaffine.families.base import BaseFamily, Context, Params
 from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.abilities import require_can_have_bound
@@ -72,7 +72,7 @@ class LowerBound(Extension):
         guess = min(shortest.min(), 0.0) if self.bound == ESTIMATE else 0.0
         return {PARAMETERS[str(self.bound)]: Parameter(guess, fixed=not is_told)}
 
-    def applied_to(self, system: System, params: Params) -> System:
+    def applied_to(self, system: System, params: Params, context: Context) -> System:
         model, *others = system.models
         if self.bound is None and all(each.lower_bound is None for each in system.models):
             raise InputError(

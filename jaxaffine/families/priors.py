@@ -50,7 +50,7 @@ class Prior:
 
     def on_parameters(self, space: ParameterSpace, values: Array) -> Array:
         """The normal priors' log density, without its constant. An array's name stands for each of its entries."""
-        arrays = space.unpack(values)
+        arrays = space.split(values)
         squares = jnp.zeros(())
         for name, mean, deviation in self.normals:
             chosen = values[space.names.index(name)] if name in space.names else arrays[name]

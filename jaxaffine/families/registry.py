@@ -16,6 +16,8 @@ from jaxaffine.families.extended import Extended, Extension
 from jaxaffine.families.lower_bound import LowerBound
 from jaxaffine.families.remedies import REMEDIES, WithPrior, remedied
 from jaxaffine.families.surveys import Surveys
+from jaxaffine.families.unspanned import Unspanned
+from jaxaffine.families.zero_prices import ZeroPrices
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import as_array, require_moderate
 from jaxaffine.models.file import FAMILY_KEYS, model_from
@@ -26,8 +28,9 @@ FAMILIES = {
     "gaussian": "gaussian.Gaussian",
     "acm": "acm.AdrianCrumpMoench",
     "jsz": "jsz.JoslinSingletonZhu",
+    "afns": "nelson_siegel.arbitrage_free_nelson_siegel",
     "cir": "square_root.cox_ingersoll_ross",
-    "dai-singleton": "square_root.dai_singleton",
+    "dai-singleton": "dai_singleton.family.DaiSingleton",
     "stochastic-mean": "short_rate_moments.stochastic_mean",
     "longstaff-schwartz": "short_rate_moments.longstaff_schwartz",
     "bdfs": "short_rate_moments.balduzzi_das_foresi_sundaram",
@@ -50,6 +53,8 @@ EXTENSIONS: dict[str, Callable[..., Extension]] = {
     Surveys.name: Surveys,
     LowerBound.name: LowerBound,
     WithPrior.name: WithPrior.of,
+    Unspanned.name: Unspanned,
+    ZeroPrices.name: ZeroPrices,
 }
 
 FamilyLike = PathLike | Mapping[str, Any] | BaseFamily  # a name, a model file or its keys, or the family
@@ -58,9 +63,10 @@ FamilyLike = PathLike | Mapping[str, Any] | BaseFamily  # a name, a model file o
 def read_family(source: FamilyLike, **options: Any) -> BaseFamily:
     """Return a model to estimate: a built-in one by name, with its options, or a model file's.
 
-    Any model also takes `lower_bound`, `filter_iterations`, `trend`, `sharpe` and `prior`, as `fit` does.
+    Any model also takes `lower_bound`, `filter_iterations`, `sharpe` and `prior`, as `fit` does. The default one
+    takes `trend`; it and jsz take `unspanned`, and `zero_prices`, a list of the prices of risk that are zero.
     """
-    remedies = {name: options.pop(name, None) for name in REMEDIES}
+    remedies = {name: options.pop(name, None) for name in (*REMEDIES, ZeroPrices.name)}
     return remedied(_without_remedies(source, options), **remedies)
 
 
@@ -81,9 +87,15 @@ def _without_remedies(source: FamilyLike, options: dict[str, Any]) -> BaseFamily
         )
     if not Path(source).suffix and not Path(source).is_file():
         raise InputError(
-            f"There is no built-in model {str(source)!r}, and no such file. {suggestion(str(source), FAMILIES)}"
+            f"There is no built-in model {str(source)!r}, and no such file. {unknown_model(str(source))}"
         )
     return _from_definition(read_definition(source), readable(Path(source).name))
+
+
+def unknown_model(name: str) -> str:
+    """The sentences that follow a name that is no model."""
+    nearest = suggestion(name, FAMILIES)
+    return f"{nearest if nearest.endswith('?') else ''} The built-in models are {listing(FAMILIES, 99)}.".lstrip()
 
 
 def saved_family(options: Mapping[str, Any]) -> BaseFamily:

@@ -1,8 +1,8 @@
-"""The options that any family may be given: a lower bound, a trend and priors."""
+"""The options that add to a family: a lower bound, a trend, priors, unspanned series and zero prices of risk."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
@@ -12,10 +12,13 @@ from jaxaffine.families.built_in.trending import Trending
 from jaxaffine.families.extended import Extended, Extension
 from jaxaffine.families.lower_bound import LowerBound
 from jaxaffine.families.priors import Prior
+from jaxaffine.families.unspanned import Unspanned
+from jaxaffine.families.zero_prices import ZeroPrices
 
 Normals: TypeAlias = Mapping[str, Sequence[float]]  # a mean and a standard deviation, by parameter
+Names: TypeAlias = str | Sequence[str]
 
-REMEDIES = ("lower_bound", "filter_iterations", "trend", "sharpe", "prior")
+REMEDIES = ("lower_bound", "filter_iterations", "trend", "sharpe", "prior", "unspanned")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ def remedied(
     trend: str | None = None,
     sharpe: float | None = None,
     prior: Normals | None = None,
+    unspanned: Names | None = None,
+    zero_prices: Names | None = None,
 ) -> BaseFamily:
     """Each option that is given takes the place of the family's own."""
     family, added = family.unwrapped() if isinstance(family, Extended) else (family, [])
@@ -59,8 +64,21 @@ def remedied(
     if sharpe is not None or prior:
         chosen = options(WithPrior.name, sharpe=sharpe, normals=prior)
         extensions[WithPrior.name] = WithPrior.of(chosen["sharpe"], chosen["normals"] or {})
-    for extension in extensions.values():
-        family = Extended(family, extension)
+    if unspanned:
+        extensions[Unspanned.name] = Unspanned(cast(tuple[str, ...], unspanned))
+    if zero_prices is not None:
+        extensions[ZeroPrices.name] = ZeroPrices(
+            cast(tuple[str, ...], zero_prices), getattr(family, "factors", 0)
+        )
+    # Those that rewrite the dynamics come first, since the others add to the finished model.
+    first = [name for name in (Unspanned.name, ZeroPrices.name) if name in extensions]
+    if first and (not isinstance(family, Gaussian) or isinstance(family, Trending)):
+        raise InputError(
+            f"The option {first[0]} is for the default model without a trend, and for jsz. "
+            "In a model of your own, write the factor or the zero into the model."
+        )
+    for name in dict.fromkeys([*first, *extensions]):
+        family = Extended(family, extensions[name])
     return family
 
 

@@ -11,7 +11,7 @@ from jaxaffine.core.observations import Forecasts
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.surveys import COLUMN
-from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Layout, Params
+from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params
 from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.abilities import require_no_calendar
@@ -58,7 +58,7 @@ class Surveys(Extension):
             raise InputError("Surveys need a model with a likelihood. Use another, such as the default one.")
         return {SURVEY_NOISE: Parameter(self.noise or 0.5, lower=NOISE_FLOOR, fixed=self.noise is not None)}
 
-    def applied_to(self, system: System, params: Params) -> System:
+    def applied_to(self, system: System, params: Params, context: Context) -> System:
         if system.portfolios is not None:
             raise InputError(
                 "Surveys need a model that filters its state. Use another, such as the default one."

@@ -84,7 +84,8 @@ def figure_names(fit: Fit) -> list[str]:
         names.append("long_run_rate")
     names += ["fit", "loadings", "factors"]
     # Shocks to principal components have no meaning of their own, so only named factors get responses.
-    if WEIGHTS not in core.provenance.context and not core.system.is_dated:
+    has_named_factors = WEIGHTS not in core.provenance.context or "unspanned" in core.provenance.family
+    if has_named_factors and not core.system.is_dated:
         names.append("responses")
     return names
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxaffine.analysis.maxima import SUMMARY
 from jaxaffine.conventions.arguments import argument, spelled
 from jaxaffine.conventions.bands import DELTA, DRAWN, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
@@ -18,11 +19,12 @@ from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for, quiet
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.states import STATES
+from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.extended import Extended
 from jaxaffine.families.registry import FamilyLike, read_family
-from jaxaffine.families.remedies import Normals, remedied
+from jaxaffine.families.remedies import Names, Normals, remedied
 from jaxaffine.families.surveys import Surveys
 from jaxaffine.models.arrays import as_array
 from jaxaffine.results.fit import Fit
@@ -35,7 +37,10 @@ if TYPE_CHECKING:
 
 Guess: TypeAlias = Mapping[str, ArrayLike] | pd.Series | Fit | ArrayLike
 
+_MOST_STARTS = 10_000
 
+
+@untraceable("What likelihood returns can be traced, in the parameters and the data.")
 def fit(
     family: FamilyLike,
     panel: Inputs,
@@ -45,6 +50,7 @@ def fit(
     trend: str | None = None,
     sharpe: float | None = None,
     prior: Normals | None = None,
+    unspanned: Names | None = None,
     method: str = FILTER,
     exact: Exact | None = None,
     resolution: int = 1,
@@ -59,8 +65,9 @@ def fit(
     surveys: Survey | Sequence[Survey] | None = None,
     survey_noise: float | None = None,
     initial: Guess | Sequence[Guess] | None = None,
+    starts: int | None = None,
     max_iterations: int = MAX_ITERATIONS,
-    seed: int = 0,
+    seed: Seed = 0,
     chunk_size: int | None = None,
     client: "Client | None" = None,
     progress: Progress | None = None,
@@ -76,6 +83,7 @@ def fit(
         trend: Let the default model's long-run rate move: "random-walk", or the name of a column that holds it.
         sharpe: Shrink the prices of risk, by this prior root mean square of the best Sharpe ratio a year.
         prior: Normal priors, as a mean and a standard deviation by parameter: ``{"mean_level": (4, 0.5)}``.
+        unspanned: Columns that forecast rates and enter no price, for the default model or jsz.
         method: "kalman"; or one that inverts the states from columns without error, such as "closed-form" or
             "quasi". docs/estimators.md lists them all.
         exact: Those columns, one per factor. By default any with a noise of zero, then yields spread over the curve.
@@ -93,24 +101,25 @@ def fit(
         surveys: Files or DataFrames of rate forecasts to fit as well.
         survey_noise: Their error in percent; estimated unless given.
         initial: In place of the family's own starts: guesses by parameter name, an earlier `Fit`, a
-            vector as `likelihood` takes it, or a list of any of these.
+            row of `Fit.maxima`, a vector as `likelihood` takes it, or a list of any of these.
+        starts: How many starts to try: those, and then random ones near them. By default the search decides.
         max_iterations: The most gradients to evaluate from each start.
-        seed, chunk_size, client: For the refits and the chains, as in `simulate`.
+        seed, chunk_size, client: For the refits and the chains, as in `simulate`. The seed also draws the starts.
         progress: Called with a line of text whenever there is news.
 
     A fit that does not converge, or that may mislead, is returned with a `JaxaffineWarning`.
     """
     show = progress if callable(progress) else quiet
     inference = Inference(covariance, lags, confidence, bootstrap, bias_correct, band, posterior)
-    resampling = Resampling(seed, chunk_size, partial(map_shards, client=client), show)
-    family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior)
+    resampling = Resampling(seed_number(seed), chunk_size, partial(map_shards, client=client), show)
+    family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
     family, panel = with_any_surveys(family, panel, surveys, survey_noise)
     estimator = estimator_for(family, method, exact, resolution)
     inference.require_possible(family, estimator)
     require_choice("states", states, STATES)
 
     estimator, problem = estimator.pose(family, panel)
-    search = Search(_guesses(problem, initial), max_iterations, show)
+    search = Search(_guesses(problem, initial), max_iterations, show, starts, resampling.seed)
     return solve(estimator, problem, search, states, inference, resampling)
 
 
@@ -131,6 +140,8 @@ def solve(
 ) -> Fit:
     """The work of `fit`, once its problem is posed."""
     require_count("max_iterations", search.max_iterations)
+    if search.starts is not None:
+        require_count("starts", search.starts, 1, _MOST_STARTS)
     if inference.band == DRAWN and not can_draw(problem.first_system):
         require_band(DRAWN, [DELTA])
     estimate = estimator.checked(problem, estimator.estimate(problem, search), search.progress)
@@ -148,11 +159,23 @@ def _guesses(problem: Problem, initial: Guess | Sequence[Guess] | None) -> list[
 
 def _start(problem: Problem, guess: object) -> np.ndarray:
     if hasattr(guess, "items"):
-        return problem.start(dict(guess.items()))
-    if isinstance(guess, Fit):
-        if guess.core.parameters.free != problem.names:
-            raise InputError(
-                "The initial fit has other parameters than this model. Give guesses by name instead."
+        values = dict(guess.items())
+        if set(SUMMARY) <= set(values):  # a row of `Fit.maxima`
+            return problem.start(
+                problem.moved_inside({name: values[name] for name in list(values)[len(SUMMARY) :]})
             )
-        guess = guess.core.parameters.x
+        return problem.start(values)
+    if isinstance(guess, Fit):
+        return _start_from_fit(problem, guess)
     return np.asarray(as_array("initial", guess, (len(problem.names),)))
+
+
+def _start_from_fit(problem: Problem, earlier: Fit) -> np.ndarray:
+    table = earlier.core.parameters
+    if table.free == problem.names:
+        return table.x
+    # A family may be searched in other coordinates than when the fit was saved.
+    reported = dict(zip(table.names, table.estimates, strict=True))
+    if earlier.core.provenance.family == problem.family.options() and set(table.free) <= set(reported):
+        return problem.start({name: reported[name] for name in table.free})
+    raise InputError("The initial fit has other parameters than this model. Give guesses by name instead.")

@@ -23,9 +23,10 @@ from jaxaffine.estimation.criteria import lanes
 from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, quiet
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.execution.folders import PathLike, require_writable, write_files, writing_to
+from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.families.registry import FamilyLike
-from jaxaffine.families.remedies import Normals, remedied
+from jaxaffine.families.remedies import Names, Normals, remedied
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.results.schema import encode
 from jaxaffine.uncertainty.margins import multiplier
@@ -69,6 +70,7 @@ class _Job:
     maturity: str
 
 
+@untraceable()
 def study(
     truth: TruthLike,
     family: FamilyLike | None = None,
@@ -78,6 +80,7 @@ def study(
     trend: str | None = None,
     sharpe: float | None = None,
     prior: Normals | None = None,
+    unspanned: Names | None = None,
     method: str | None = None,
     exact: Exact | None = None,
     resolution: int | None = None,
@@ -85,7 +88,7 @@ def study(
     replications: int = 500,
     maturities: Maturities | None = None,
     true_noise: float | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     out: PathLike | None = None,
     chunk_size: int | None = None,
     client: "Client | None" = None,
@@ -99,11 +102,12 @@ def study(
             alone, with one noise and no gaps. A `Family`, or its file, is true at its first guesses.
         rows: By default a fit's own number, else 480.
         family: The estimator; by default the fit's own, or a Gaussian model with as many factors.
-        lower_bound, filter_iterations, trend, sharpe, prior: As for `fit`. They change the estimator, not the truth.
+        lower_bound, filter_iterations, trend, sharpe, prior, unspanned: As for `fit`. The truth stays as it is.
         method, exact, resolution: As for `fit`; by default the fit's own. Exact columns are drawn without error.
         out: A folder for the tables. An interrupted study resumes from it.
         inference: `covariance`, `lags`, `confidence`, `bootstrap`, `bias_correct` and `posterior`, as for `fit`.
     """
+    seed = seed_number(seed)
     require_count("replications", replications, 2, _MOST_REPLICATIONS)
     if chunk_size is not None:
         require_count("chunk_size", chunk_size)
@@ -120,6 +124,7 @@ def study(
         trend=trend,
         sharpe=sharpe,
         prior=prior,
+        unspanned=unspanned,
     )
     known, estimator, problem = truth_of(truth, family, remedy, options, rows, maturities, true_noise, seed)
     how.require_possible(problem.family, estimator)

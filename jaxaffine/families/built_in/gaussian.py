@@ -79,6 +79,10 @@ class Gaussian(BaseFamily):
     def takes_forwards(self) -> bool:
         return True
 
+    @property
+    def needs_wide_search(self) -> bool:
+        return False
+
     def options(self) -> dict[str, Any]:
         return {"name": "gaussian", **asdict(self)}
 
@@ -118,9 +122,7 @@ class Gaussian(BaseFamily):
         if self.mean_short_rate is not None:
             rest = model.rate_intercept + model.rate_loadings[1:] @ mean
             mean = jnp.append((self.mean_short_rate - rest) / model.rate_loadings[0], mean)
-        slope = params["transition"] if layout.period else -params["reversion"]
-        intercept = mean - slope @ mean if layout.period else -(slope @ mean)
-        model = replace(model, drift_p=Drift(intercept, slope))
+        model = replace(model, drift_p=drift_of(mean, params))
         return System((model,), (layout.yields(params["noise"]),), layout.step)
 
     def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
@@ -168,9 +170,7 @@ class Gaussian(BaseFamily):
         return canonical.generator(params[self._root_parameter], self.stationary_q)
 
     def _pricing(self, params: Params, context: Context, layout: Layout) -> tuple[Model, Array]:
-        rows, columns = np.tril_indices(self.factors)
-        placement = np.eye(self.factors**2)[:, rows * self.factors + columns]
-        sigma = jnp.dot(placement, params["sigma"]).reshape(self.factors, self.factors)
+        sigma = lower_triangle(params["sigma"], self.factors)
         return canonical.priced_portfolios(
             self._generator(params), sigma, params["q_drift_offset"], context[WEIGHTS],
             context["mean_yields"], layout,
@@ -207,22 +207,38 @@ class Gaussian(BaseFamily):
         return starts
 
     def _real_world_parameters(self, states: np.ndarray, layout: Layout) -> dict[str, Parameter]:
-        """An autoregression of the components is nearly the answer."""
-        names, fixed = self.factor_names(layout)[: self.factors], int(self.mean_short_rate is not None)
-        residuals = autoregression(states).residuals
-        sigma = np.linalg.cholesky(residuals.T @ residuals / len(residuals) + 1e-6 * np.diag(states.var(0)))
-        if not layout.period:
-            sigma /= np.sqrt(layout.step)
-        rows, columns = np.tril_indices(self.factors)
-        labels = [f"{names[row]}_{names[column]}" for row, column in zip(rows, columns, strict=True)]
-        return {
-            # A fixed mean of the short rate settles that of the level.
-            "mean": Parameter(states.mean(0)[fixed:], labels=names[fixed:], fixed=fixed == self.factors),
-            **reverting_parameters(states, names, layout),
-            "sigma": Parameter(
-                sigma[rows, columns], lower=np.where(rows == columns, 0, -np.inf), labels=labels
-            ),
-        }
+        names = self.factor_names(layout)[: self.factors]
+        parameters = real_world_parameters(states, names, layout)
+        if self.mean_short_rate is not None:  # which settles the level's mean
+            parameters["mean"] = Parameter(states.mean(0)[1:], labels=names[1:], fixed=self.factors == 1)
+        return parameters
+
+
+def drift_of(mean: Array, params: Params) -> Drift:
+    """Under P, from the transition or the reversion."""
+    if "transition" in params:
+        return Drift(mean - params["transition"] @ mean, params["transition"])
+    return Drift(params["reversion"] @ mean, -params["reversion"])
+
+
+def lower_triangle(entries: Array, size: int) -> Array:
+    rows, columns = np.tril_indices(size)
+    return jnp.dot(np.eye(size**2)[:, rows * size + columns], entries).reshape(size, size)
+
+
+def real_world_parameters(states: np.ndarray, names: Sequence[str], layout: Layout) -> dict[str, Parameter]:
+    """An autoregression of the states is nearly the answer."""
+    residuals = autoregression(states).residuals
+    sigma = np.linalg.cholesky(residuals.T @ residuals / len(residuals) + 1e-6 * np.diag(states.var(0)))
+    if not layout.period:
+        sigma /= np.sqrt(layout.step)
+    rows, columns = np.tril_indices(len(names))
+    labels = [f"{names[row]}_{names[column]}" for row in range(len(names)) for column in range(row + 1)]
+    return {
+        "mean": Parameter(states.mean(0), labels=names),
+        **reverting_parameters(states, names, layout),
+        "sigma": Parameter(sigma[rows, columns], lower=np.where(rows == columns, 0, -np.inf), labels=labels),
+    }
 
 
 def reverting_parameters(states: np.ndarray, names: Sequence[str], layout: Layout) -> dict[str, Parameter]:

@@ -20,6 +20,7 @@ from jaxaffine.core.small import invert
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.core.transition import stationary_moments, transition
+from jaxaffine.core.unpriced import with_unpriced_factors
 from jaxaffine.data.panel import Panel, required_series
 from jaxaffine.families.base import NOISE_FLOOR, Context, Layout, Params, Setup
 from jaxaffine.families.built_in.components import WEIGHTS
@@ -164,24 +165,9 @@ def _drift(parts: _Parts, params: Params, layout: Layout) -> Drift:
 
 def _with_unspanned_trend(priced: Model, drift_p: Drift, loadings: Array, deviation: Array) -> Model:
     """Append the trend to the state. Its shocks are independent of the cycle's, and their own part has no price."""
-    size, undo = priced.n_factors, invert(priced.sigma)
-    shared = undo @ loadings[:size] * deviation**2
+    shared = invert(priced.sigma) @ loadings[: priced.n_factors] * deviation**2
     last_row = jnp.append(shared, jnp.sqrt(deviation**2 - shared @ shared))
-    priced_slope = jnp.pad(priced.drift_q.slope, ((0, 0), (0, 1)))
-
-    def with_trend(real: Array, neutral: Array) -> Array:
-        return jnp.concatenate([neutral, real[size:] - (shared @ undo @ (real[:size] - neutral))[None]])
-
-    return replace(
-        priced,
-        rate_loadings=jnp.append(priced.rate_loadings, 0.0),
-        drift_p=drift_p,
-        drift_q=Drift(
-            with_trend(drift_p.intercept, priced.drift_q.intercept), with_trend(drift_p.slope, priced_slope)
-        ),
-        sigma=jnp.vstack([jnp.pad(priced.sigma, ((0, 0), (0, 1))), last_row]),
-        alpha=jnp.ones(size + 1),
-    )
+    return with_unpriced_factors(priced, drift_p, last_row[None])
 
 
 def _first_state(model: Model, parts: _Parts, trend: Array, layout: Layout) -> Normal:
