@@ -56,6 +56,7 @@ def to_years(maturity: Maturity) -> float:
 
 def to_span(maturity: Maturity) -> Span:
     """Parse a label or a number of years."""
+    _require_known(maturity)
     text = str(maturity).strip().upper()
     if match := re.fullmatch(f"(?:{_TERM})??{_TERM}", text):
         start = nearest_month(float(match[1]) * YEARS_IN[match[2]], 1e-9) if match[1] else 0.0
@@ -73,6 +74,14 @@ def to_span(maturity: Maturity) -> Span:
     return Span(start, start + length)
 
 
+def _require_known(maturities: object) -> None:
+    if type(maturities).__name__.endswith("Tracer"):  # by name, since this layer never loads JAX
+        raise InputError(
+            "Maturities and horizons decide the shape of the work, so they cannot be traced. Keep them out of the "
+            "traced arguments, or use jaxaffine.core.log_price_coefficients, which takes traced ones."
+        )
+
+
 def nearest_month(years: float, tolerance: float = 5e-4) -> float:
     """Read a rounded number of years, such as 0.0833, as the whole months that it stands for."""
     months = round(12 * years) if abs(years) <= LONGEST_YEARS else 0
@@ -81,6 +90,7 @@ def nearest_month(years: float, tolerance: float = 5e-4) -> float:
 
 def to_spans(maturities: Maturities) -> list[Span]:
     """Parse one maturity, several, or a comma-separated string of them, in which 1Y..30Y is a range."""
+    _require_known(maturities)
     if isinstance(maturities, str):
         maturities = [each for part in maturities.split(",") if part.strip() for each in _in_range(part)]
     elif hasattr(maturities, "tolist"):

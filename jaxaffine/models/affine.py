@@ -33,6 +33,7 @@ from jaxaffine.core.transition import shock_covariance, stationary_moments, tran
 from jaxaffine.data.curve import READING, CurveInput
 from jaxaffine.data.volatilities import Quote
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.tracing import untraceable
 from jaxaffine.models import options, premia, rate_options, responses, transforms
 from jaxaffine.models.arrays import Numbers, State, as_array, as_states, namespace
 from jaxaffine.models.curves import todays_curve
@@ -43,6 +44,7 @@ from jaxaffine.models.indices import Indices, index_keys, indices_from
 from jaxaffine.models.jumps import Date, has_dates, valuation_time
 from jaxaffine.models.prices import rates
 from jaxaffine.models.shift import curve_of, shifted
+from jaxaffine.models.written import Written, completed, stripped
 
 
 class Origin(NamedTuple):
@@ -65,7 +67,7 @@ def _stationary(measure: Measure, core: Model) -> Normal:
 
 
 _STATIONARY = Program(_stationary, static=1)
-_ARRAYS = ("core", "_origin", "indices", "state")
+_ARRAYS = ("_core", "_written", "_origin", "indices", "state")
 _STATIC = ("factors", "is_for_pricing_only", "calibrated", "curve_notes")
 
 
@@ -98,7 +100,8 @@ class AffineModel:
         state: The default state.
     """
 
-    core: Model
+    _core: Model  # without its drifts, once the model has been through a transformation
+    _written: Written | None = None  # None for an estimated model
     factors: tuple[str, ...]
     indices: tuple[Index, ...] = ()
     state: Array | None = None
@@ -134,8 +137,10 @@ class AffineModel:
         state: State | None = None,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
+        core, written = core_model(arguments)
         vars(self).update(
-            core=(core := core_model(arguments)),
+            _core=core,
+            _written=written,
             factors=tuple(factors),
             indices=indices_from(indices, core, factors),
             state=None if state is None else _one_state(as_states(state, factors)),
@@ -146,26 +151,43 @@ class AffineModel:
     def from_core(cls, core: Model, factors: Sequence[str], origin: Origin | None = None) -> "AffineModel":
         """Name the factors of a `jaxaffine.core.Model`."""
         model = object.__new__(cls)
-        vars(model).update(core=core, factors=tuple(factors), _origin=origin)
+        vars(model).update(_core=core, factors=tuple(factors), _origin=origin)
         return model
+
+    @property
+    def core(self) -> Model:
+        """The plain arrays that `jaxaffine.core` takes."""
+        return completed(self._core, self._written) if self._is_transformed and self._written else self._core
+
+    @property
+    def _is_transformed(self) -> bool:
+        return self._core.drift_q is None
 
     @property
     def period(self) -> float | None:
         """The step in years, or None in continuous time."""
-        return self.core.period
+        return self._core.period
 
     @property
     def unit(self) -> str:
-        return next(name for name, size in UNITS.items() if size == self.core.unit)
+        return next(name for name, size in UNITS.items() if size == self._core.unit)
 
     @property
     def origin(self) -> Origin | None:
         """What an estimated model remembers of its data, as `from_core` takes it."""
         return self._origin
 
+    @untraceable()
     def to_dict(self) -> dict[str, Any]:
-        """The model with the keys of the model file, as plain numbers and lists."""
-        keys = definition_of(self.core, self.factors, self.unit, False if self.is_for_pricing_only else None)
+        """The model with the keys of the model file, as plain numbers and lists.
+
+        For a gradient with respect to a model that was written down, they are the derivatives in those numbers.
+        """
+        by_risk, written = (
+            False if self.is_for_pricing_only else None,
+            self._written if self._is_transformed else None,
+        )
+        keys = definition_of(self.core, self.factors, self.unit, by_risk, written)
         if self.is_for_pricing_only:
             del keys["dynamics"]
         if self.state is not None:
@@ -380,6 +402,7 @@ class AffineModel:
             )
         return moments
 
+    @untraceable()
     def impulse_responses(
         self, maturities: Maturities, state: State | None = None, *, horizon: Maturity = "5Y"
     ) -> pd.DataFrame:
@@ -387,6 +410,7 @@ class AffineModel:
         state = self._state(state)
         return responses.impulse_responses(self, horizon, self._loadings(maturities, state), state)
 
+    @untraceable()
     def variance_decomposition(
         self, maturities: Maturities, state: State | None = None, *, horizon: Maturity = "5Y"
     ) -> pd.DataFrame:
@@ -394,6 +418,7 @@ class AffineModel:
         state = self._state(state)
         return responses.variance_decomposition(self, horizon, self._loadings(maturities, state), state)
 
+    @untraceable()
     def feller_conditions(self, tolerance: float = 0.01) -> FellerCheck:
         """Check that no variance can reach zero. The result is true if so, and else names what fails.
 
@@ -438,7 +463,10 @@ class AffineModel:
         return state
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        return tuple(getattr(self, name) for name in _ARRAYS), tuple(getattr(self, name) for name in _STATIC)
+        core = stripped(self._core) if self._written else self._core
+        return (core, *(getattr(self, name) for name in _ARRAYS[1:])), tuple(
+            getattr(self, name) for name in _STATIC
+        )
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], arrays: tuple[Any, ...]) -> "AffineModel":
@@ -450,27 +478,28 @@ class AffineModel:
         raise AttributeError("An AffineModel is immutable; make a new one.")
 
     def __repr__(self) -> str:
-        kind = "Gaussian" if self.core.beta is None else "state-dependent volatility"
-        if self.core.jumps:
+        kind = "Gaussian" if self._core.beta is None else "state-dependent volatility"
+        if self._core.jumps:
             kind += " with jumps"
-        if self.core.lower_bound is not None:
+        if self._core.lower_bound is not None:
             kind += " with a lower bound"
         time = f"period {label(self.period)}" if self.period else "continuous time"
         if self.indices:
             kind += f", with the indices {', '.join(index.name for index in self.indices)}"
-        if self.core.shift is not None:
+        if self._core.shift is not None:
             kind += ", on today's curve"
         return f"<AffineModel of {', '.join(self.factors)}: {kind}, {time}, {self.unit}>"
 
     def _repr_html_(self) -> str | None:
-        if is_traced(self) or np.ndim(self.core.sigma) > 2:  # a batch of models is no table
+        if is_traced(self) or np.ndim(self._core.sigma) > 2:  # a batch of models is no table
             return None
         return as_html(repr(self)[1:-1], {}, model_tables(self.to_dict()))
 
 
 def replaced(model: AffineModel, **attributes: Any) -> AffineModel:
+    """A new `core` must keep the drifts."""
     copy = object.__new__(type(model))
-    vars(copy).update(vars(model) | attributes)
+    vars(copy).update(vars(model) | {"_core": attributes.pop("core", model.core)} | attributes)
     return copy
 
 

@@ -15,6 +15,7 @@ from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.models.abilities import require_can_have_bound
 from jaxaffine.models.arrays import ArgumentError, as_array, unless_zero
 from jaxaffine.models.jumps import jump_keys, jumps_from
+from jaxaffine.models.written import Dynamics, Written
 
 MODEL_FORMAT = 1
 MOST_FACTORS = 50
@@ -46,7 +47,7 @@ def is_for_pricing_only(arguments: Mapping[str, Any]) -> bool:
     return arguments["pricing"] is not None and all(arguments[name] is None for name in DYNAMICS.values())
 
 
-def core_model(arguments: Mapping[str, Any]) -> Model:
+def core_model(arguments: Mapping[str, Any]) -> tuple[Model, Written]:
     """Check the arguments of `AffineModel` and derive both drifts."""
     n = _count_factors(arguments["factors"])
     require_choice("unit", arguments["unit"], MODEL_UNITS)
@@ -57,8 +58,7 @@ def core_model(arguments: Mapping[str, Any]) -> Model:
         return np.full((n,) * rank, default) if value is None else as_array(name, value, (n,) * rank)
 
     dynamics = {key: arguments[name] for key, name in DYNAMICS.items()}
-    is_neutral = is_for_pricing_only(arguments)
-    drift_p = _pricing_drift(arguments, period, n) if is_neutral else _drift(dynamics, DYNAMICS, period, n)
+    real = None if is_for_pricing_only(arguments) else _dynamics(dynamics, DYNAMICS, period, n)
 
     sigma, alpha, beta = given("sigma", 2), given("alpha", 1, default=1.0), unless_zero(given("beta", 2))
     if beta is None and not is_traced(alpha) and (alpha < 0).any():
@@ -66,9 +66,9 @@ def core_model(arguments: Mapping[str, Any]) -> Model:
             f"alpha holds {alpha.min():g}, a negative variance. Make it positive, or give beta too.", "alpha"
         )
     if arguments["pricing"] is None:
-        drift_q = risk_neutral_drift(drift_p, sigma, alpha, beta, given("lambda0", 1), given("lambda1", 2))
+        written = Written(real, None, given("lambda0", 1), given("lambda1", 2))
     else:
-        drift_q = _pricing_drift(arguments, period, n)
+        written = Written(real, _pricing(arguments, period, n))
     rate_intercept, rate_loadings = given("rate_intercept", 0), given("rate_loadings", 1, default=1.0)
     jumps, today = jumps_from(arguments["jumps"], arguments["today"], n)
     lambda_root = unless_zero(given("lambda_root", 1))
@@ -78,19 +78,22 @@ def core_model(arguments: Mapping[str, Any]) -> Model:
             "Write it in continuous time, with reversion in place of transition.",
             "jumps" if jumps else "lambda_root",
         )
+    unset = Drift(alpha, sigma)
     model = Model(
-        rate_intercept, rate_loadings, drift_p, drift_q, sigma, alpha, beta,
+        rate_intercept, rate_loadings, unset, unset, sigma, alpha, beta,
         period=period, unit=UNITS[arguments["unit"]], jumps=jumps, time=today, lambda_root=lambda_root,
     )  # fmt: skip
+    drift_p, drift_q = written.drifts(model)
+    model = replace(model, drift_p=drift_p, drift_q=drift_q)
     require_count("bound_order", arguments["bound_order"], 1, 2)
     model = replace(model, bound_order=2) if arguments["bound_order"] == 2 else model
     if arguments["lower_bound"] is None:
-        return model
+        return model, written
     require_can_have_bound(model)
-    return replace(model, lower_bound=given("lower_bound", 0))
+    return replace(model, lower_bound=given("lower_bound", 0)), written
 
 
-def _drift(keys: Mapping[str, Any], names: Mapping[str, str], period: float | None, n: int) -> Drift:
+def _dynamics(keys: Mapping[str, Any], names: Mapping[str, str], period: float | None, n: int) -> Dynamics:
     """From the keys of a table of dynamics. `names` are what a message calls them."""
 
     def given(key: str, rank: int) -> Any:
@@ -106,12 +109,12 @@ def _drift(keys: Mapping[str, Any], names: Mapping[str, str], period: float | No
         )
     if keys.get("mean") is not None and keys.get("intercept") is not None:
         raise InputError("The dynamics have both a mean and an intercept. Give one of them.")
-    slope = given("transition", 2) if period else -given("reversion", 2)
-    pull = np.eye(n) - slope if period else -slope
-    return Drift(given("intercept", 1) + pull @ given("mean", 1), slope)
+    if keys.get("intercept") is not None:
+        return Dynamics(None, given("intercept", 1), given(needed, 2))
+    return Dynamics(given("mean", 1), None, given(needed, 2))
 
 
-def _pricing_drift(arguments: Mapping[str, Any], period: float | None, n: int) -> Drift:
+def _pricing(arguments: Mapping[str, Any], period: float | None, n: int) -> Dynamics:
     require_keys("pricing", keys := arguments["pricing"], DYNAMICS)
     if arguments["lambda0"] is not None or arguments["lambda1"] is not None:
         raise InputError(
@@ -121,7 +124,7 @@ def _pricing_drift(arguments: Mapping[str, Any], period: float | None, n: int) -
         raise InputError(
             "pricing needs a mean or an intercept, and not both. Give one, even if it is all zeros."
         )
-    return _drift(keys, {key: f"pricing.{key}" for key in DYNAMICS}, period, n)
+    return _dynamics(keys, {key: f"pricing.{key}" for key in DYNAMICS}, period, n)
 
 
 def _count_factors(factors: object) -> int:
@@ -158,19 +161,28 @@ def _keys_of(drift: Drift, period: float | None) -> dict[str, np.ndarray]:
 
 
 def definition_of(
-    core: Model, factors: Sequence[str], unit: str, by_risk: bool | None = None
+    core: Model,
+    factors: Sequence[str],
+    unit: str,
+    by_risk: bool | None = None,
+    written: Written | None = None,
 ) -> dict[str, Any]:
-    """The keys of the model file. It has prices of risk if `by_risk`, and by default wherever there are any."""
+    """The keys of the model file. It has prices of risk if `by_risk`, and by default wherever there are any.
+
+    What is `written` stands as it is, since the numbers may be a gradient's, which derive nothing.
+    """
     tables: dict[str, dict[str, Any]] = {
         "short_rate": {"intercept": core.rate_intercept, "loadings": core.rate_loadings},
-        "dynamics": _keys_of(core.drift_p, core.period),
+        "dynamics": {} if written else _keys_of(core.drift_p, core.period),
         "volatility": {
             "sigma": core.sigma,
             "alpha": core.alpha,
             "beta": np.zeros(core.sigma.shape) if core.beta is None else core.beta,
         },
     }
-    if has_prices_of_risk(core) if by_risk is None else by_risk:
+    if written:
+        tables |= {name: dict(table) for name, table in written.tables(core.period).items()}
+    elif has_prices_of_risk(core) if by_risk is None else by_risk:
         tables["risk"] = dict(zip(("lambda0", "lambda1"), risk_prices(core), strict=True))
     else:
         tables["pricing"] = _keys_of(core.drift_q, core.period)

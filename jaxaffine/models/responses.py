@@ -19,8 +19,10 @@ from jaxaffine.models.abilities import require_no_calendar
 class Named(Protocol):
     """A model with its factors' names, such as an `AffineModel`."""
 
-    core: Model
     factors: tuple[str, ...]
+
+    @property
+    def core(self) -> Model: ...
 
 
 def step_of(model: Model) -> float:

@@ -11,6 +11,7 @@ from jaxaffine.data.curve import READING, CurveInput
 from jaxaffine.data.reader.sources import Input
 from jaxaffine.data.volatilities import CAP, SWAPTION
 from jaxaffine.execution.folders import PathLike, require_writable
+from jaxaffine.execution.tracing import untraceable
 from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.arrays import State
 from jaxaffine.models.curves import todays_curve
@@ -20,6 +21,7 @@ from jaxaffine.workflows.calibration import calibration_of
 _SWAPS_COMPOUNDING = {1: "annual", 2: "semiannual"}
 
 
+@untraceable("A model's swaption and cap can be traced.")
 def calibrate(
     model: FamilyLike,
     *,

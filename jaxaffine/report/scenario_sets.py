@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from jaxaffine.conventions.errors import InputError, warn
+from jaxaffine.conventions.errors import warn
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.curve import CurveInput
-from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.folders import PathLike
+from jaxaffine.execution.tracing import Seed, untraceable
 from jaxaffine.models.affine import AffineModel, State
 from jaxaffine.models.indices import Indices
 from jaxaffine.report.scenario_page import scenario_page
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 FINDINGS = "findings"  # among a test's `attrs`: the set's findings, in sentences
 
 
+@untraceable("To differentiate, use simulate.")
 def write_scenarios(
     model: AffineModel,
     state: State | None = None,
@@ -34,7 +35,7 @@ def write_scenarios(
     horizon: Maturity,
     paths: int = 10_000,
     measure: str = "P",
-    seed: int = 0,
+    seed: Seed = 0,
     every: Maturity | None = None,
     maturities: Maturities | None = None,
     curve: CurveInput | None = None,
@@ -65,8 +66,6 @@ def write_scenarios(
         returns: Add what each such bond, and each index, has returned since the date before.
     """
     asked = Request.among(locals())
-    if is_traced((model, state)):
-        raise InputError("write_scenarios writes files. To differentiate, use simulate.")
     model, plan = plan_scenarios(model, state, asked)
     presentation = Presentation.of(plan, output_compounding, output_unit, bond_prices, returns)
     page, show = partial(scenario_page, model, plan, presentation), progress or (lambda _: None)

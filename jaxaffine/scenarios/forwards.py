@@ -23,6 +23,7 @@ from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.schemes.forwards import Forwards
 from jaxaffine.core.simulation import Path, Schedule
 from jaxaffine.data.curve import CurveInput, read_curve
+from jaxaffine.execution.tracing import Seed, untraceable
 from jaxaffine.models.curves import past_the_curve
 from jaxaffine.scenarios.memory import Scenarios, in_memory
 from jaxaffine.scenarios.plan import AffineRates, Plan, Rate
@@ -56,13 +57,14 @@ class _ForwardPlan(Plan):
         return columns | {"deflator": np.exp(np.pad(block.log_deflator.T, ((0, 0), (1, 0))))}
 
 
+@untraceable()
 def simulate_forwards(
     curve: CurveInput,
     volatility: Volatility | Sequence[Volatility],
     *,
     horizon: Maturity,
     paths: int = 10_000,
-    seed: int = 0,
+    seed: Seed = 0,
     every: Maturity | None = None,
     maturities: Maturities = "1Y,10Y",
     variance_reduction: str | None = None,

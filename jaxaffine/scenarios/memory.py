@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
-from jaxaffine.conventions.errors import listing, suggestion
+from jaxaffine.conventions.errors import InputError, listing, suggestion
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.curve import CurveInput
 from jaxaffine.execution.compilation import is_traced
+from jaxaffine.execution.tracing import Seed, untraceable
 from jaxaffine.execution.workers import map_shards, require_memory
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import State
@@ -23,16 +25,42 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+class _Outline(NamedTuple):
+    """What no transformation changes. It compares by value, so that a new set reuses a jitted function."""
+
+    names: tuple[str, ...]
+    factors: tuple[str, ...]
+    times: tuple[float, ...]
+    measure: str
+    paths: int
+
+
+@jax.tree_util.register_pytree_node_class
 class Scenarios(Mapping[str, Any]):
     """Arrays of paths by dates, by name: each factor, "short_rate", "deflator", each maturity and each index.
+
+    It is a pytree, whose leaves are those arrays.
 
     Attributes:
         times: The dates in years, from zero.
     """
 
     def __init__(self, plan: Plan, columns: Mapping[str, Any]) -> None:
-        self._plan, self._columns = plan, columns
-        self.times = plan.times
+        self._plan: Plan | None = plan
+        self._outline = _Outline(
+            tuple(columns), plan.factors, tuple(plan.times), plan.measure, plan.run.paths
+        )
+        self._columns, self.times = columns, plan.times
+
+    def tree_flatten(self) -> tuple[list[Any], _Outline]:
+        return list(self._columns.values()), self._outline
+
+    @classmethod
+    def tree_unflatten(cls, outline: _Outline, arrays: list[Any]) -> "Scenarios":
+        scenarios = object.__new__(cls)
+        scenarios._plan, scenarios._outline, scenarios.times = None, outline, np.array(outline.times)
+        scenarios._columns = dict(zip(outline.names, arrays, strict=True))
+        return scenarios
 
     @property
     def short_rate(self) -> Any:
@@ -48,15 +76,27 @@ class Scenarios(Mapping[str, Any]):
     def factors(self) -> Any:
         """Paths by dates by factors, in the model's unit."""
         return self.short_rate.__array_namespace__().stack(
-            [self[name] for name in self._plan.factors], axis=-1
+            [self[name] for name in self._outline.factors], axis=-1
         )
 
+    @untraceable()
     def to_frame(self) -> pd.DataFrame:
         """One row per path and date, with the columns of a written set."""
+        if np.shape(self.short_rate)[1:] != self.times.shape:
+            raise InputError(
+                f"A table needs paths by dates, and these arrays have the shape {np.shape(self.short_rate)}. "
+                "Take one set of a batch, with jax.tree.map(lambda array: array[0], scenarios)."
+            )
         return pd.DataFrame(long_columns(self._columns, self.times, first_path=0))
 
+    @untraceable()
     def martingale_test(self) -> pd.DataFrame:
         """Mean deflated prices of cash, bonds and indices as ratios to today's, with standard errors."""
+        if self._plan is None:
+            raise InputError(
+                "These scenarios came through a JAX transformation, which keeps their arrays and not their model. "
+                "Test the set that simulate returns outside it."
+            )
         return martingale_table(
             self._plan, Deflated.of(self._plan, self) if self._plan.has_deflator else None
         )
@@ -73,8 +113,8 @@ class Scenarios(Mapping[str, Any]):
         return len(self._columns)
 
     def __repr__(self) -> str:
-        size = f"{self._plan.run.paths:,} paths by {len(self.times)} dates"
-        return f"<Scenarios under {self._plan.measure}: {size} of {listing(self, 12)}>"
+        size = f"{self._outline.paths:,} paths by {len(self.times)} dates"
+        return f"<Scenarios under {self._outline.measure}: {size} of {listing(self, 12)}>"
 
 
 def long_columns(
@@ -92,7 +132,7 @@ def simulate(
     horizon: Maturity,
     paths: int = 10_000,
     measure: str = "P",
-    seed: int = 0,
+    seed: Seed = 0,
     every: Maturity | None = None,
     maturities: Maturities | None = None,
     curve: CurveInput | None = None,
@@ -116,7 +156,7 @@ def simulate(
         horizon: How far to go, such as "50Y".
         paths: How many. Path k depends on the seed and on k alone.
         measure: "P" for the real world, "Q" for pricing.
-        seed: A whole number from zero.
+        seed: A whole number from zero, or a key of `jax.random`. It may be traced.
         every: The spacing of the dates kept; by default a year, if the horizon allows.
         maturities: Yields to add.
         curve, ufr, last_liquid, convergence: Today's curve, to fit exactly; see `AffineModel.with_curve`.
@@ -137,7 +177,7 @@ def in_memory(plan: Plan, chunk_size: int | None, client: "Client | None") -> Sc
     require_memory(
         8.0 * shape[0] * shape[1] * len(plan.names), "Use fewer paths, a longer every, or write_scenarios."
     )
-    if is_traced((plan.run.schedule, plan.run.state, plan.pricer)):
+    if is_traced((plan.run.schedule, plan.run.state, plan.run.seed, plan.pricer)):
         return Scenarios(plan, plan.columns(plan.run.traced()))
     columns, shards = {name: np.empty(shape) for name in plan.names}, plan.run.shards(chunk_size, 1)
     for shard, blocks in zip(shards, map_shards(partial(shard_columns, plan), shards, client), strict=True):

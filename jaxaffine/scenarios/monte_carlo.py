@@ -15,7 +15,8 @@ from jaxaffine.core.draws import MOST_PATHS
 from jaxaffine.core.model import Model
 from jaxaffine.core.schemes.discrete import Gap
 from jaxaffine.core.simulation import Schedule
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.tracing import Seed, untraceable
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.models.abilities import require_no_bound
 from jaxaffine.models.affine import AffineModel
@@ -30,13 +31,14 @@ if TYPE_CHECKING:
 _BLOCKS_PER_SHARD = 8
 
 
+@untraceable("To differentiate, average the deflator of simulate.")
 def simulated_yields(
     model: AffineModel,
     maturities: Maturities,
     state: State | None = None,
     *,
     paths: int = 100_000,
-    seed: int = 0,
+    seed: Seed = 0,
     variance_reduction: str | None = None,
     floor: float | None = None,
     step: Maturity | None = None,
@@ -53,10 +55,6 @@ def simulated_yields(
     """
     if variance_reduction is not None:
         require_choice("variance_reduction", variance_reduction, ("antithetic", "gap"))
-    if is_traced((model, state)):
-        raise InputError(
-            "simulated_yields returns a table. To differentiate, average the deflator of simulate."
-        )
     require_count("paths", paths, 4, MOST_PATHS)
     if floor is not None and variance_reduction == "gap":
         raise InputError('The gap estimator knows no floor. Use variance_reduction="antithetic".')

@@ -15,18 +15,20 @@ from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
+from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.models.affine import AffineModel, require_real_world
 from jaxaffine.models.arrays import Numbers, as_array, require_moderate
 from jaxaffine.models.sampling import sample_panel
 
 
+@untraceable("simulate gives yields that can be traced.")
 def simulate_panel(
     model: AffineModel,
     maturities: Maturities,
     *,
     rows: int = 480,
     noise: Numbers = 0.05,
-    seed: int = 0,
+    seed: Seed = 0,
     frequency: str | None = None,
 ) -> Panel:
     """Simulate yields under P, from the stationary law, with independent normal errors.
@@ -48,7 +50,7 @@ def simulate_panel(
     years, order = np.unique(years, return_index=True)
     sizes = sizes[order] if sizes.ndim else sizes * np.ones(len(years))
     system = System((model.core,), (Yields(tuple(years.tolist()), sizes),), step)
-    return sample_panel(system, [label(span) for span in years], frequency, rows, seed)
+    return sample_panel(system, [label(span) for span in years], frequency, rows, seed_number(seed))
 
 
 def frequency_of(period: float | None) -> str:

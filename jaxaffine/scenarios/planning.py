@@ -23,6 +23,7 @@ from jaxaffine.conventions.maturities import (
 from jaxaffine.core.model import Measure, unshifted
 from jaxaffine.data.curve import CurveInput
 from jaxaffine.execution.compilation import is_traced
+from jaxaffine.execution.tracing import Seed
 from jaxaffine.models.affine import AffineModel, Calibrated, far_out, replaced
 from jaxaffine.models.arrays import State
 from jaxaffine.models.curves import past_the_curve, todays_curve
@@ -50,7 +51,7 @@ class Request:
     horizon: Maturity
     paths: int
     measure: Any
-    seed: int
+    seed: Seed
     every: Maturity | None
     maturities: Maturities | None
     curve: CurveInput | None

@@ -13,12 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxaffine.conventions.errors import InputError, require_count, require_seed
+from jaxaffine.conventions.errors import InputError, require_count
 from jaxaffine.core.draws import MOST_PATHS, key_of
 from jaxaffine.core.model import AnyArray
 from jaxaffine.core.simulation import Path, Schedule, simulate_paths, start_at
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.execution.precision import require_x64
+from jaxaffine.execution.tracing import Seed, seed_number, seed_words
 from jaxaffine.unofficial import WIDE_VECTORS
 
 # Paths in a block, and rows (paths times dates) in one: cache-sized on a CPU, saturating elsewhere.
@@ -43,7 +44,7 @@ class Run:
     schedule: Schedule
     state: AnyArray
     paths: int
-    seed: int
+    seed: Seed  # a whole number, unless it is traced
     antithetic: bool
     block_size: int
     n_extra: int = 0
@@ -54,7 +55,7 @@ class Run:
         schedule: Schedule,
         state: AnyArray,
         paths: int,
-        seed: int,
+        seed: Seed,
         antithetic: bool,
         n_extra: int = 0,
         n_yields: int = 0,
@@ -62,13 +63,17 @@ class Run:
         """Each path carries `n_extra` numbers beside the state, and later gains `n_yields`."""
         require_x64()
         require_count("paths", paths, 1, MOST_PATHS)
-        require_seed(seed)
+        seed = seed if is_traced(seed) else seed_number(seed)
         if antithetic and paths % 2:
             raise InputError(f"Antithetic paths come in pairs, so their number must be even, not {paths}.")
         most_paths, most_rows = _BLOCK_LIMITS.get(jax.default_backend(), _ACCELERATOR_LIMITS)
         width = max((n_extra + n_yields) / 8, 1)
         size = 2 ** int(np.log2(np.clip(most_rows / len(schedule.step_years) / width, 2, most_paths)))
-        return cls(schedule, state, int(paths), int(seed), antithetic, size, n_extra)
+        return cls(schedule, state, int(paths), seed, antithetic, size, n_extra)
+
+    @property
+    def key(self) -> AnyArray:
+        return key_of(self.seed) if isinstance(self.seed, int) else seed_words(self.seed)
 
     def shards(self, chunk_size: int | None, default_blocks: int) -> list[range]:
         """Each shard is the first path of each of its blocks."""
@@ -87,14 +92,14 @@ class Run:
         schedule = jax.device_put(self.schedule)
         for first in shard:
             block = _BLOCK(
-                self.block_size, self.antithetic, self.n_extra, schedule, self.state, key_of(self.seed), first
+                self.block_size, self.antithetic, self.n_extra, schedule, self.state, self.key, first
             )
             yield jax.tree.map(lambda array, first=first: np.asarray(array)[:, : self.paths - first], block)
 
     def traced(self) -> Path:
         """All paths as one JAX computation, for a model or state under a transformation."""
         schedule = self.schedule._replace(n_steps=int(self.schedule.n_steps[0]))
-        key = jnp.asarray(key_of(self.seed))
+        key = jnp.asarray(self.key)
         return _block(self.paths, self.antithetic, self.n_extra, schedule, self.state, key, 0)
 
 

@@ -10,7 +10,7 @@ from jaxaffine.conventions.arguments import spelled
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.families.custom import Family
-from jaxaffine.families.registry import FAMILIES, read_family
+from jaxaffine.families.registry import FAMILIES, read_family, unknown_model
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.file import model_from
 from jaxaffine.models.jumps import date_at, has_dates
@@ -53,6 +53,10 @@ def _read(source: PathLike | Mapping[str, Any], values: Mapping[str, Any], needs
             cure = spelled(python="use that fit's model", command="name that --out folder")
             raise InputError(f"The model {source} has no numbers until it is fitted. Fit it, and {cure}.")
         return model
+    if isinstance(source, str) and not Path(source).suffix and not Path(source).exists():
+        raise InputError(
+            f"There is no model file, folder or built-in model {source!r}. {unknown_model(source)}"
+        )
     definition = source if isinstance(source, Mapping) else read_definition(source)
     with blaming("the model" if isinstance(source, Mapping) else source):
         model = model_from(definition)

@@ -20,6 +20,7 @@ from jaxaffine.data.reader.series import read_series
 from jaxaffine.data.reader.sources import Input, as_list
 from jaxaffine.data.surveys import Survey, with_surveys
 from jaxaffine.data.yields import Inputs, read_panel
+from jaxaffine.execution.tracing import untraceable
 from jaxaffine.families.registry import FamilyLike, saved_family
 from jaxaffine.results.cautions import outside_domain
 from jaxaffine.results.fit import Fit
@@ -28,6 +29,7 @@ _LONG_GAP_YEARS = 1
 _SAME_CLOSE = np.timedelta64(4, "D")  # between a last trading day and the calendar's
 
 
+@untraceable()
 def update(
     fit: Fit,
     panel: Inputs,
