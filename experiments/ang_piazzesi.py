@@ -29,5 +29,5 @@ else:
     factors = common.simulated_factors(model, 372)
     panel = ja.read_yields(common.simulated_yields(model, factors, MATURITIES), series=factors["inflation"])
     family = ja.read_family("ang-piazzesi", columns=["inflation"], factors=1)
-fit = common.keep(options, "ang-piazzesi", ja.fit(family, panel))
+fit = common.keep(options, "ang-piazzesi", ja.fit(family, panel, starts=options.starts))
 print(fit.variance_decomposition(horizon="5Y").xs(5, level="horizon").round(2).to_string())

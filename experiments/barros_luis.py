@@ -36,7 +36,9 @@ else:
 common.side_by_side(
     options,
     {
-        name: common.keep(options, name, ja.fit(ja.read_family("barros-luis", **given), panel))
+        name: common.keep(
+            options, name, ja.fit(ja.read_family("barros-luis", **given), panel, starts=options.starts)
+        )
         for name, given in models.items()
     },
 )

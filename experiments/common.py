@@ -20,6 +20,7 @@ def start(description, parts=()):
     if parts:
         parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
+    options.starts = 1 if options.quick else None
     options.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", ja.JaxaffineWarning)  # `keep` prints them
     print(

@@ -43,7 +43,7 @@ for method in methods[: 1 if options.quick else None]:
     estimates, covered, seconds, rejected = [], [], [], []
     for panel in samples:
         began = time.perf_counter()
-        fit = ja.fit(filtered if method == "kalman" else cir, panel, method=method)
+        fit = ja.fit(filtered if method == "kalman" else cir, panel, method=method, starts=1)
         seconds.append(time.perf_counter() - began)
         if fit.converged:
             estimates.append(fit.params)

@@ -107,7 +107,9 @@ panel = ja.read_yields(yields, series=gaps)
 models = {"latent-2": {"factors": 2, "identified": False}, "identified-2": {"factors": 2}, "identified-3": {}}
 fits = {
     name: common.keep(
-        options, name, ja.fit(ja.read_family("fendel", **given), panel, covariance="newey-west")
+        options,
+        name,
+        ja.fit(ja.read_family("fendel", **given), panel, covariance="newey-west", starts=options.starts),
     )
     for name, given in list(models.items())[2 * options.quick :]
 }

@@ -65,7 +65,9 @@ for country, panel, kinds in studies:
     settings = {"columns": list(panel.series), "calibrate": len(panel.maturities) > 1}
     fits = {
         kind: common.keep(
-            options, f"{country}-{kind}", ja.fit(ja.read_family("jakas", volatility=kind, **settings), panel)
+            options,
+            f"{country}-{kind}",
+            ja.fit(ja.read_family("jakas", volatility=kind, **settings), panel, starts=options.starts),
         )
         for kind in kinds
     }

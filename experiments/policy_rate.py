@@ -60,7 +60,7 @@ else:
 if options.quick:
     model = family.model()
 else:
-    fit = common.keep(options, "policy_rate", ja.fit(family, data))
+    fit = common.keep(options, "policy_rate", ja.fit(family, data, starts=options.starts))
     common.side_by_side(options, {"estimate": fit})
     model = fit.model
 

@@ -39,7 +39,9 @@ cases = [
 for volatility, feller in cases[: 1 if options.quick else None]:
     name = volatility + "-feller" * feller
     fits[name] = fit = common.keep(
-        options, name, ja.fit(ja.read_family("spreij", volatility=volatility, feller=feller), panel)
+        options,
+        name,
+        ja.fit(ja.read_family("spreij", volatility=volatility, feller=feller), panel, starts=options.starts),
     )
     print(
         f"  First step's log-likelihood {fit.step_llf[0]:.2f}; Feller conditions hold: "

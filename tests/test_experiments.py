@@ -15,7 +15,9 @@ SCRIPTS = [
 
 
 @pytest.mark.parametrize(
-    "command", [*SCRIPTS, ["benchmarks/run.py", "--only", "extended", "paths"]], ids=lambda c: c[0]
+    "command",
+    [*SCRIPTS, ["benchmarks/run.py", "--only", "extended", "volatility-gradient", "paths"]],
+    ids=lambda c: c[0],
 )
 @pytest.mark.slow
 def test_it_runs_and_writes_its_results(command, tmp_path, monkeypatch, capsys):

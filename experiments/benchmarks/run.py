@@ -12,11 +12,14 @@ import lower_bound
 import morning
 import posterior
 import simulation
+import stochastic_volatility
 import swaptions
 
 BENCHMARKS = {
     "estimation": estimation.in_process,
     "extended": extended_filter.gradient,
+    "volatility-gradient": stochastic_volatility.gradient,
+    "volatility-search": stochastic_volatility.search,
     "bound-gradient": lower_bound.gradient,
     "bound-fits": lower_bound.fits,
     "posterior": posterior.effective_draws,
