@@ -17,6 +17,10 @@ def declared(name: str, given: Any) -> Parameter:
     require_keys(f"The parameter {name}", given, [field.name for field in fields(Parameter)], ["initial"])
     initial = np.asarray(as_array(f"The initial value of {name}", given["initial"]))
     parameter = Parameter(**{**given, "initial": initial})
+    if isinstance(parameter.fixed, str):
+        raise InputError(
+            f"fixed, in the parameter {name}, must be true, false or a list, such as [{parameter.fixed!r}]."
+        )
     if not _is_well_formed(parameter):
         raise InputError(
             f"The parameter {name} needs numbers with lower below upper, one label per entry, and for fixed "
@@ -48,6 +52,8 @@ def _are_labels(given: object) -> bool:
 
 def _require_labels(name: str, labels: list[str], parameter: Parameter) -> None:
     for label in labels:
+        if parameter.entry_labels.count(label) > 1:
+            raise InputError(f"The parameter {name} has two entries labelled {label!r}. Rename one.")
         if label not in parameter.entry_labels:
             known = parameter.entry_labels
             cure = suggestion(label, known) if parameter.initial.ndim else "It is a single number."
@@ -78,7 +84,7 @@ def _require_ties(name: str, parameter: Parameter) -> None:
         places = [parameter.entry_labels.index(label) for label in group]
         if (alone.sources[places] < 0).any():
             raise InputError(
-                f"The entries {listing(group)} of {name} are tied, and one is fixed. Fix all, or none."
+                f"The entries {listing(group)} of {name} are both tied and fixed. Choose one of the two."
             )
         if (facts[places] != facts[places[0]]).any():
             raise InputError(

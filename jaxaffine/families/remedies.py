@@ -75,7 +75,7 @@ def remedied(
     if first and (not isinstance(family, Gaussian) or isinstance(family, Trending)):
         raise InputError(
             f"The option {first[0]} is for the default model without a trend, and for jsz. "
-            "In a model of your own, write the factor or the zero into the model."
+            "Use one of those, or write the factor or the zero into a model of your own."
         )
     for name in dict.fromkeys([*first, *extensions]):
         family = Extended(family, extensions[name])

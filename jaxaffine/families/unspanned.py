@@ -19,9 +19,10 @@ from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.core.unpriced import with_unpriced_factors
 from jaxaffine.data.panel import Panel, required_series
-from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, names_in
+from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, counted, names_in
 from jaxaffine.families.built_in.components import WEIGHTS, fill_gaps
 from jaxaffine.families.built_in.gaussian import drift_of, lower_triangle, real_world_parameters
+from jaxaffine.families.built_in.jsz import JoslinSingletonZhu
 from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
 
@@ -55,30 +56,36 @@ class Unspanned(Extension):
         own = family.factor_names(layout)
         _require_room(own, self.columns)
         series = np.column_stack([_filled(panel, column) for column in self.columns])
+        if isinstance(family, JoslinSingletonZhu):
+            _require_no_gaps(panel.series[list(self.columns)])
         portfolios = fill_gaps(panel.yields.to_numpy(), len(own)) @ setup.context[WEIGHTS].T
         states = np.hstack([portfolios, series])
         _require_independent(states, self.columns)
 
         dynamics = real_world_parameters(states, (*own, *self.columns), layout)
-        n_means, mean = np.size(setup.parameters["mean"].initial) + count, dynamics["mean"]
-        dynamics["mean"] = Parameter(mean.initial[-n_means:], labels=(mean.labels or ())[-n_means:])
+        # With a fixed mean of the short rate, the level has no mean of its own.
+        with_means = (*own[len(own) - np.size(setup.parameters["mean"].initial) :], *self.columns)
+        dynamics["mean"] = Parameter(states.mean(0)[-len(with_means) :], labels=with_means)
+        # The series have units of their own, so the family's prior on the means holds for its factors alone.
+        deviation = setup.prior_deviations.get("mean")
         context = {"series_mean": series.mean(0), "series_deviation": series.std(0)}
-        of_yields = {f"mean_{name}": size for name in own for size in setup.prior_deviations.values()}
         return setup._replace(
             parameters={**setup.parameters, **dynamics},
             context={**setup.context, **context},
-            prior_deviations={
-                name: of_yields[name] for name in list(of_yields)[len(own) + count - n_means :]
-            },
+            prior_deviations={f"mean_{name}": deviation for name in with_means[:-count] if deviation},
         )
 
     def family_values(self, params: Params) -> Params:
-        """Its dynamics forget the past, so that its drift's intercept is the mean, whichever way it sets that."""
-        name = "transition" if "transition" in params else "reversion"
-        size = len(params[name]) - len(self.columns)
+        """The family gets a drift that reverts in one step, whose intercept is then the mean of its factors."""
+        size = len(params["transition" if "transition" in params else "reversion"]) - len(self.columns)
+        at_once = (
+            {"transition": jnp.zeros((size, size))}
+            if "transition" in params
+            else {"reversion": jnp.eye(size)}
+        )
         return {
             **params,
-            name: jnp.eye(size) * (name == "reversion"),
+            **at_once,
             "mean": params["mean"][: -len(self.columns)],
             "sigma": params["sigma"][: size * (size + 1) // 2],
         }
@@ -107,6 +114,8 @@ class Unspanned(Extension):
 
 def _filled(panel: Panel, column: str) -> np.ndarray:
     """With its gaps filled, for first guesses."""
+    if column in panel.yields:
+        raise InputError(f"{column} is one of the yields, which the factors span. Name another series.")
     series = required_series(panel, column, "An unspanned factor is")
     if series.count() < _FEWEST_VALUES or series.nunique() == 1:
         raise InputError(
@@ -114,6 +123,17 @@ def _filled(panel: Panel, column: str) -> np.ndarray:
             f"them distinct. It needs at least {_FEWEST_VALUES}, and must move. Check its dates, or leave it out."
         )
     return pd.Series(series.to_numpy()).interpolate(limit_direction="both").to_numpy()
+
+
+def _require_no_gaps(series: pd.DataFrame) -> None:
+    """Without a filter, a gap would take that date's yields out of the likelihood too."""
+    for column, values in series.items():
+        if len(gaps := values.index[values.isna()]):
+            raise InputError(
+                f"jsz reads its factors off the data, and {column} is missing on {counted(len(gaps), 'date')}, first "
+                f"on {gaps[0]:%Y-%m-%d}. Use the default model, which takes gaps; or leave them out with "
+                f"{argument('start', of='read_yields')} or {argument('end', of='read_yields')}."
+            )
 
 
 def _require_room(own: tuple[str, ...], columns: tuple[str, ...]) -> None:

@@ -56,10 +56,11 @@ def test_fixed_and_tied_entries_give_the_model_that_is_written_in_scalars(fixed,
     [
         ({"fixed": ["1_3"]}, "no entry '1_3'"),
         ({"fixed": [True, False]}, "in its own shape"),
-        ({"fixed": "1_2"}, "a list of labels"),
         ({"tied": ["1_2", "2_1"]}, "lists of two labels or more"),
         ({"tied": [["1_2", "2_1"]]}, "the same initial value"),
-        ({"tied": [["1_2", "2_1"]], "fixed": ["1_2"]}, "one is fixed"),
+        ({"tied": [["1_2", "2_1"]], "fixed": ["1_2"]}, "both tied and fixed"),
+        ({"fixed": "1_2"}, "or a list"),
+        ({"fixed": ["a"], "labels": ["a", "a", "b", "c"]}, "two entries labelled"),
         ({"tied": [["1_1", "2_2"], ["1_1", "2_1"]]}, "tied twice"),
     ],
 )
@@ -117,6 +118,12 @@ def test_zero_prices_hold_and_their_two_tests_agree_where_they_are_true(example,
 def test_restrictions_that_do_not_apply_are_refused(model, options, words, example):
     with pytest.raises(ja.InputError, match=words):
         ja.likelihood(ja.read_family(model, **options), example)
+
+
+def test_jsz_refuses_an_unspanned_series_with_gaps(example):
+    late = pd.Series(np.random.default_rng(0).normal(size=len(example)), example.dates, name="z").iloc[120:]
+    with pytest.raises(ja.InputError, match=r"z is missing on 120 dates.*default model"):
+        ja.fit("jsz", example.yields.join(late), unspanned="z")
 
 
 def test_a_series_that_the_yields_span_is_refused(example):
