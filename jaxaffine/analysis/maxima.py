@@ -20,7 +20,7 @@ class Maxima(NamedTuple):
     starts: list[int]  # that led to it
     mean_premium: list[float]  # at `premium_maturity`, over the sample
     premium_distance: list[float]  # from the first's, in root mean square
-    note: list[str]  # why it was passed over, if it is higher or as good
+    note: list[str]  # what is wrong with it; empty for a sound maximum
     values: list[list[float]]  # of the free parameters
 
     def table(self, names: list[str]) -> pd.DataFrame:

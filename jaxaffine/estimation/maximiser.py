@@ -74,7 +74,7 @@ class Maximiser(Estimator):
         return best_of(found, search)
 
     def _random_starts(self, problem: Problem, own: list[np.ndarray], seed: int) -> Iterator[np.ndarray]:
-        """A family's reserve comes before them."""
+        """Further starts: the family's reserve, and then random ones without end."""
         yield from map(problem.start, problem.setup.reserve)
         heights = landscape(self, [problem], problem.steps[-1].columns)
         is_bounded, rng = np.isfinite(heights.edges[0]), np.random.default_rng(seed)

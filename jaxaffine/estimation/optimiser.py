@@ -26,6 +26,7 @@ _STALLED_TOLERANCE = 1e-5
 # A bounded parameter moves on a log scale, where a longer step can land on a plateau.
 _LONGEST_BOUNDED_STEP = 2.0
 
+# A climb's pace is its gain over the last few rounds. It is given up if ten more such gains would not do.
 _ROUNDS_OF_PACE, _REPEATS_OF_PACE = 4, 10
 
 _LBFGS = optax.scale_by_lbfgs(memory_size=12)
@@ -98,9 +99,8 @@ def maximise(
         at_bound = free & ((x < lowest) | (x > highest)) & (slopes < _STALLED_TOLERANCE)
         curvature = Curvature.of(hessian, free & ~at_bound)
         basis = curvature.round_basis()
-        if (
-            trial := _off_bounds(x, gradient, hessian, basis, at_bound * np.where(x < lowest, 1, -1))
-        ) is not x:
+        inward = at_bound * np.where(x < lowest, 1, -1)
+        if (trial := _off_bounds(x, gradient, hessian, basis, inward)) is not None:
             trial_value, trial_gradient = landscape.value_and_grad(trial)
             if (better := trial_value > value + _STALLED_TOLERANCE).any():
                 x, value = np.where(better[:, None], trial, x), np.where(better, trial_value, value)
@@ -128,22 +128,22 @@ def maximise(
 
 
 def _is_hopeless(value: np.ndarray, earlier: np.ndarray, mark: float) -> np.ndarray:
-    """Even if it rose several times more by as much as it just did."""
+    """Marks the lanes that their pace will not carry past the mark."""
     with np.errstate(invalid="ignore"):
         return value + _REPEATS_OF_PACE * (value - earlier) < mark
 
 
 def _off_bounds(
     x: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, basis: np.ndarray, inward: np.ndarray
-) -> np.ndarray:
-    """Near a bound the log scale flattens every slope, so one that points inwards is tested by a jump.
+) -> np.ndarray | None:
+    """A point to try further inside, if some slope at a bound points inwards; the log scale hides how steep it is.
 
-    The other parameters follow, since alone it would fall off any ridge. With no such slope, this is `x` itself.
+    The other parameters follow, since alone it would fall off any ridge.
     """
     followers = basis @ basis.mT @ hessian  # how each moves with each parameter at a bound
     pull = inward * (gradient + np.einsum("li,lij->lj", gradient, followers))
     if not (pulled := (pull > 0) & (gradient != 0)).any():
-        return x
+        return None
     # Of the distance to the bound, in the criterion: two for a volatility, whose square is what counts.
     power = np.clip(np.abs(np.diagonal(hessian, axis1=1, axis2=2) / np.where(pulled, gradient, 1)), 1, 2)
     growth = inward * np.where(pulled, 10 * _STALLED_TOLERANCE / np.where(pulled, pull, 1), 0)

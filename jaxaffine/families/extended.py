@@ -53,7 +53,7 @@ class Extension(ABC):
         return setup
 
     def family_values(self, params: Params) -> Params:
-        """Of those, as the family takes them."""
+        """The revised parameters, turned back into those that the family takes."""
         return params
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:

@@ -20,7 +20,7 @@ _VAGUE_BOUND = 0.25  # its standard error, in percentage points
 
 
 def about_expectations(fitted: Fitted) -> list[str]:
-    """Some may be empty."""
+    """The warnings, with empty text for each that does not apply."""
     if fitted.bounds is None:
         return [_biased_forecasts(fitted), _spell_near_lowest(fitted), _implausible_sharpe_ratio(fitted)]
     return [

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.analysis.maxima import premium_maturity
+from jaxaffine.analysis.maxima import SUMMARY, premium_maturity
 from jaxaffine.conventions.arguments import argument, spelled
 from jaxaffine.conventions.errors import Caution, InputError
 from jaxaffine.conventions.methods import CLOSE_RIVAL, MAX_ITERATIONS
@@ -29,7 +29,11 @@ def headline(fitted: Fitted) -> str:
         return ""
     others = [gap for gap, note in zip(maxima.gap[1:], maxima.note[1:], strict=True) if not note]
     rival = f"the next is {min(others):,.2f} lower" if others else "no other was found"
-    return f"{maxima.starts[0]} of {counted(maxima.tried, 'start')} reached this maximum; {rival}"
+    unfinished = maxima.tried - sum(
+        count for count, note in zip(maxima.starts, maxima.note, strict=True) if note in ("", DOUBTFUL)
+    )
+    rest = f"; {unfinished} stopped short of any" if unfinished else ""
+    return f"{maxima.starts[0]} of {counted(maxima.tried, 'start')} reached this maximum; {rival}{rest}"
 
 
 def not_converged(fitted: Fitted) -> str:
@@ -49,10 +53,10 @@ def not_converged(fitted: Fitted) -> str:
 
 
 def about_search(fitted: Fitted) -> list[str]:
-    """Some may be empty."""
+    """The warnings, with empty text for each that does not apply."""
     if fitted.maxima is None or not fitted.provenance.converged:
         return []
-    table = fitted.maxima.table(fitted.parameters.free).iloc[:, :6]
+    table = fitted.maxima.table(fitted.parameters.free).iloc[:, : len(SUMMARY)]
     return [_close_rival(fitted, table), _higher_ridge(table), _found_once(table, fitted.maxima.tried)]
 
 

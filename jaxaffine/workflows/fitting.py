@@ -158,12 +158,12 @@ def _guesses(problem: Problem, initial: Guess | Sequence[Guess] | None) -> list[
 
 
 def _start(problem: Problem, guess: object) -> np.ndarray:
+    if isinstance(guess, pd.DataFrame) and set(SUMMARY) <= set(guess):
+        raise InputError("initial takes one row of a table, such as fit.maxima.loc[2], or a list of rows.")
     if hasattr(guess, "items"):
         values = dict(guess.items())
         if set(SUMMARY) <= set(values):  # a row of `Fit.maxima`
-            return problem.start(
-                problem.moved_inside({name: values[name] for name in list(values)[len(SUMMARY) :]})
-            )
+            values = problem.moved_inside({name: values[name] for name in values if name not in SUMMARY})
         return problem.start(values)
     if isinstance(guess, Fit):
         return _start_from_fit(problem, guess)

@@ -158,3 +158,12 @@ def test_a_maximum_on_a_boundary_names_it():
         fit = ja.fit(ja.read_family("dai-singleton", factors=2), panel, starts=2)
     assert fit.converged
     assert not any("iterations" in message for message in fit.warnings)
+    assert fit.parameters["note"]["beta_2_1"] == "scaled by a bound"
+    assert fit.bse["reversion_2_2"] > 0
+
+
+def test_guesses_in_both_of_dai_and_singleton_s_forms_are_refused():
+    family = ja.read_family("dai-singleton", factors=2)
+    with pytest.raises(ja.InputError, match="one form only"):
+        family.translated({"own_pull_1": 0.3, "rate_intercept": 2.0})
+    assert "own_pull_typo" in family.translated({"own_pull_typo": 0.3, "rate_intercept": 2.0})

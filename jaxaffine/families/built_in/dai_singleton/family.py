@@ -68,9 +68,8 @@ class DaiSingleton(Family):
         setup = super().prepare(panel)
         require_variation(panel, self._n)
         guesses = starts_from_gaussian(panel, self._n, self._m)
-        first, *starts = [self._entries(form) | {"noise": noise} for form, noise in guesses] or [
-            self._from_canonical({})
-        ]
+        starts = [self._entries(form) | {"noise": noise} for form, noise in guesses]
+        first = starts.pop(0) if starts else self._from_canonical({})
         parameters = {"noise": replace(setup.parameters["noise"], initial=first.pop("noise", 0.2))}
         for name, initial in first.items():
             lower, upper = _BOUNDS.get(name, (-np.inf, np.inf))
@@ -87,20 +86,39 @@ class DaiSingleton(Family):
         flat = jnp.concatenate([jnp.ravel(arrays[name]) for name, _ in self._canonical.shapes])
         return dict(zip(self._canonical.names, flat, strict=True))
 
+    def shown(self, estimates: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, str]:
+        """Dai and Singleton scale a Gaussian factor by the constant in its variance, which may be at its bound."""
+        least = _BOUNDS["constant_share"][0] + _INSIDE
+        unscaled = {str(k) for k in range(1, self._n + 1) if estimates.get(f"constant_share_{k}", 1) < least}
+
+        def follows_bound(name: str) -> bool:
+            _, factors = _parsed(name)
+            is_diagonal = len(factors) > len(set(factors))
+            return name in self._canonical.names and bool(unscaled & set(factors)) and not is_diagonal
+
+        return {name: "scaled by a bound" if follows_bound(name) else "" for name in estimates}
+
     def boundary(self, name: str, value: float) -> str:
-        if not (match := re.fullmatch(r"([a-z_]+)_(\d)_?(\d?)", name)) or match[1] not in _MEANINGS:
+        array, factors = _parsed(name)
+        if array not in _MEANINGS:
             return ""
-        return _MEANINGS[match[1]][int(value > 0.5)].format(*match.groups()[1:])
+        lower, upper = _BOUNDS[array]
+        at_lower, at_upper = _MEANINGS[array][0], _MEANINGS[array][-1]
+        return (at_lower if value - lower < upper - value else at_upper).format(*factors)
 
     def translated(self, guess: Guess) -> Guess:
         known = {*self._canonical.names, *self.parameters}
         if not (canonical := {name: value for name, value in guess.items() if name in known}):
             return guess
-        others = {name: guess[name] for name in guess if name not in known}
-        # A parameter table has both forms.
-        return self._from_canonical(canonical) | {
-            name: value for name, value in others.items() if not name.startswith(Standard._fields)
-        }
+        standard = [name for name in guess if _parsed(name)[0] in Standard._fields]
+        is_table = set(self._canonical.names) <= set(canonical)  # which has both forms
+        if standard and not is_table:
+            raise InputError(
+                f"{next(iter(canonical))} is one of Dai and Singleton's parameters, and {standard[0]} one of those "
+                "that are estimated in their place. Give guesses in one form only."
+            )
+        others = {name: guess[name] for name in guess if name not in known and name not in standard}
+        return self._from_canonical(canonical) | others
 
     def _model(self, p: Values) -> AffineModel:
         n, m, form = self._n, self._m, Canonical(**_filled(self._canonical_cells, p))
@@ -199,6 +217,11 @@ def _canonical_parameters(m: int, cells: _Cells) -> dict[str, dict[str, Any]]:
             }
             parameters[name]["labels"] = _labels(free)
     return parameters
+
+
+def _parsed(name: str) -> tuple[str, list[str]]:
+    """A parameter's array, and the numbers of the factors in its label."""
+    return re.sub(r"(_\d)+$", "", name), re.findall(r"_(\d)", name)
 
 
 def _labels(cells: np.ndarray, rows_before: int = 0) -> list[str] | None:
