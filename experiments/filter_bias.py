@@ -15,17 +15,14 @@ for ratio, (mean, sigma) in list(TRUTHS.items())[: 1 if options.quick else None]
     model = ja.cox_ingersoll_ross(REVERSION, mean, sigma, lambda0=PRICE, unit="percent")
     # One seed gives one path of the rate. The exact method needs a yield without error; the filter gets none.
     noises = {"closed-form": [0, NOISE, NOISE], "kalman": NOISE}
+    if ratio < 1:  # the exact density is infinite at zero, so that likelihood has no maximum
+        del noises["closed-form"]
     for method, noise in noises.items():
         samples = (
             ja.simulate_panel(model, ["3M", "2Y", "10Y"], rows=480, noise=noise, seed=seed)
             for seed in range(2 if options.quick else 100)
         )
-        fits = []
-        for sample in samples:
-            try:
-                fits.append(ja.fit("cir", sample, method=method, starts=1))
-            except ja.InputError as refusal:  # an inverted state may be just outside the domain
-                print(refusal)
+        fits = [ja.fit("cir", sample, method=method, starts=1) for sample in samples]
         estimates = pd.DataFrame([fit.params[truth.index] for fit in fits if fit.converged])
         errors = estimates - truth
         rows[ratio, method] = {

@@ -23,7 +23,8 @@ STEPS_PER_YEAR, SOFTNESS, SLACK = 64, 0.4, 1e-7  # as in the package, so that th
 @compiled
 def unpacked(x):
     """In the standard form: each shock's variance is ``1 + beta * z[0]``, and the drift under Q is ``c + Q z``."""
-    mean_rate, exposure, volatility, pull = x[0], x[1:4], 0.03 + math.exp(x[4]), math.exp(x[5])
+    mean_rate, exposure = x[0], x[1:4]
+    volatility, pull = 0.03 + 9.97 / (1 + math.exp(-x[4])), 0.001 + math.exp(x[5])
     constant_share, mean_risk = 0.001 + 0.999 / (1 + np.exp(-x[12:14])), x[14:17]
     beta, real = np.full(3, volatility), np.zeros((3, 3))
     beta[1:] *= 1 - constant_share

@@ -8,6 +8,7 @@ from jaxaffine.analysis.long_run import typical_sharpe_ratio
 from jaxaffine.analysis.shadow import shadow_path
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution
+from jaxaffine.core.transition import transition
 from jaxaffine.families.base import counted
 from jaxaffine.families.lower_bound import NEAR_ZERO, PARAMETERS, LowerBound
 
@@ -16,13 +17,15 @@ _LONG_SPELL = 1.0  # years in all
 _PLAUSIBLE_SHARPE = 1.0
 _DEEPEST_SHADOW = 10  # percentage points below the bound; published series stay within eight
 _WILD_DRIFT = 2.0  # percentage points a year
+_YEARS_AHEAD, _VANISHED = 5, 0.1  # a variance has vanished if less than this share is left by then
 _VAGUE_BOUND = 0.25  # its standard error, in percentage points
 
 
 def about_expectations(fitted: Fitted) -> list[str]:
     """The warnings, with empty text for each that does not apply."""
     if fitted.bounds is None:
-        return [_biased_forecasts(fitted), _spell_near_lowest(fitted), _implausible_sharpe_ratio(fitted)]
+        not_credible = _biased_forecasts(fitted) or _vanishing_variance(fitted)
+        return [not_credible, _spell_near_lowest(fitted), _implausible_sharpe_ratio(fitted)]
     return [
         _untold_bound(fitted),
         _yields_below_bound(fitted, fitted.bounds),
@@ -53,6 +56,26 @@ def _biased_forecasts(fitted: Fitted) -> str:
         f"Expectations are not credible: on average the model expects the {changes.name} rate to change by "
         f"{expected:+.2f} points from one row to the next, and it changed by {changes.mean():+z.2f}. The model has "
         "given up its dynamics to fit the shape of the curve, so its term premia mean nothing.",
+        "Use a more flexible one, such as dai-singleton or the default.",
+    )
+
+
+def _vanishing_variance(fitted: Fitted) -> str:
+    """A square-root factor with next to no mean and huge shocks can fit any path, while it forecasts none."""
+    model, limits = fitted.system.models[0], fitted.system.confined
+    if not (limits and fitted.provenance.converged) or fitted.system.is_dated or model.jumps:
+        return ""
+    states, step = fitted.state_means("filtered"), transition(model, "P", _YEARS_AHEAD)
+    found, expected = (
+        np.asarray(model.variances(each)).mean(0)[list(limits)]
+        for each in (states, step.intercept + states @ step.matrix.T)
+    )
+    if (shares := expected / found).min() > _VANISHED:
+        return ""
+    return Caution(
+        f"Expectations are not credible: the model expects the variance of shock {limits[shares.argmin()] + 1} to "
+        f"lose {1 - shares.min():.0%} of its size within {_YEARS_AHEAD} years, on average over the sample. It has given "
+        "up that factor's dynamics to fit the shape of the curve, so its term premia mean nothing.",
         "Use a more flexible one, such as dai-singleton or the default.",
     )
 

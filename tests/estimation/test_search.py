@@ -112,6 +112,18 @@ def test_a_maximum_that_gives_up_its_dynamics_is_a_warning(example):
         ja.fit(ja.read_family("cir", factors=2), example, initial=near)
 
 
+@pytest.mark.slow
+def test_a_square_root_factor_that_is_expected_to_vanish_is_a_warning(example):
+    guess = {
+        "mean": [0.031, 0.071, 1.677],
+        "reversion": [119.4, 0.163, 0.758],
+        "sigma": [933.5, 1.02, 1.4],
+        "lambda0": [-0.0142, -0.22, -0.114],
+    }
+    with pytest.warns(ja.JaxaffineWarning, match="variance of shock 1 to lose 99%"):
+        ja.fit(ja.read_family("cir", factors=3), example, initial=guess | {"noise": 0.137})
+
+
 def test_random_starts_keep_a_root_next_to_one_where_there_is_a_likelihood():
     def value(x):
         return 0.0 if x[0] < 1 else -np.inf
