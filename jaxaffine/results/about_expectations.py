@@ -74,8 +74,8 @@ def _vanishing_variance(fitted: Fitted) -> str:
         return ""
     return Caution(
         f"Expectations are not credible: the model expects the variance of shock {limits[shares.argmin()] + 1} to "
-        f"lose {1 - shares.min():.0%} of its size within {_YEARS_AHEAD} years, on average over the sample. It has given "
-        "up that factor's dynamics to fit the shape of the curve, so its term premia mean nothing.",
+        f"lose {1 - shares.min():.0%} of its size within {_YEARS_AHEAD} years, on average over the sample. It has "
+        "given up that factor's dynamics to fit the shape of the curve, so its term premia mean nothing.",
         "Use a more flexible one, such as dai-singleton or the default.",
     )
 
