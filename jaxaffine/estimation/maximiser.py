@@ -13,7 +13,7 @@ from jaxaffine.estimation.criteria import HESSIAN, SCORES, VALUE, VALUE_AND_GRAD
 from jaxaffine.estimation.estimator import Equations, Estimate, Estimator, Progress, Search
 from jaxaffine.estimation.optimiser import Optimum, compile_optimiser, maximise
 from jaxaffine.estimation.problem import Data, Problem
-from jaxaffine.estimation.search import best_of, climbed_widely
+from jaxaffine.estimation.search import best_of, climbed_widely, usual_limit
 from jaxaffine.estimation.specification import IMPLIED, Specification
 from jaxaffine.estimation.starts import random_starts
 from jaxaffine.execution.workers import map_shards
@@ -63,7 +63,8 @@ class Maximiser(Estimator):
         self.compile(problem)
         climb = partial(self._climb_each, problem, search, _Tally(search.progress), own[0])
         if search.starts or (problem.family.needs_wide_search and not search.guesses):
-            found = climbed_widely(climb, own, self._random_starts(problem, own, search.seed), search)
+            limit = usual_limit(problem.first_system.models[0].n_factors, len(problem.panel))
+            found = climbed_widely(climb, own, self._random_starts(problem, own, search.seed), search, limit)
         else:
             found = climb(own, -np.inf)
             for guess in () if search.guesses else problem.setup.reserve:

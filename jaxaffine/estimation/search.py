@@ -11,16 +11,23 @@ from jaxaffine.estimation.estimator import Estimate, Maximum, Search
 Climb = Callable[[Sequence[np.ndarray], float], list[Estimate | None]]
 
 _BATCH = 8  # whatever the machine, so that a result does not depend on it
-_MOST_STARTS = 1 + 6 * _BATCH
+_MOST_STARTS, _MOST_COSTLY_STARTS = 1 + 6 * _BATCH, 1 + _BATCH
+# Beyond either of these a climb can take half a minute. The limit is not in time, so that a result repeats.
+_MANY_FACTORS, _MANY_ROWS = 4, 1500
 _SAME = 0.01  # in log-likelihood. Maxima this close count as one, such as those that only relabel the factors
 _OUT_OF_THE_RACE = 20.0  # so far below the best
 
 
+def usual_limit(n_factors: int, n_rows: int) -> int:
+    """The most starts to try, unless the user says otherwise."""
+    return _MOST_COSTLY_STARTS if n_factors > _MANY_FACTORS or n_rows > _MANY_ROWS else _MOST_STARTS
+
+
 def climbed_widely(
-    climb: Climb, own: Sequence[np.ndarray], more: Iterator[np.ndarray], search: Search
+    climb: Climb, own: Sequence[np.ndarray], more: Iterator[np.ndarray], search: Search, limit: int
 ) -> list[Estimate | None]:
     """The family's `own` starts come first. The very first is climbed alone, and sets the mark for the others."""
-    starts, most = chain(own, more), search.starts or max(_MOST_STARTS, len(own))
+    starts, most = chain(own, more), search.starts or max(limit, len(own))
     found = climb([next(starts)], -np.inf)
     while len(found) < most and (search.starts or len(found) < max(len(own), _enough_starts(found))):
         best = max((each.step_criteria[-1] for each in found if each and each.is_sound), default=-np.inf)

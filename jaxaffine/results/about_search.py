@@ -12,7 +12,7 @@ from jaxaffine.families.base import counted
 # Saved fits hold these notes.
 NOT_CONVERGED, OUT_OF_ITERATIONS, DOUBTFUL = "not converged", "out of iterations", "a root under Q zigzags"
 _OTHER_PREMIUM = 0.25  # percentage points, in root mean square
-_MANY_STARTS = 20
+_MANY_STARTS = 9
 
 
 def maxima_table(fitted: Fitted) -> pd.DataFrame:
