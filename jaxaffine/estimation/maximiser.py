@@ -103,7 +103,7 @@ class Maximiser(Estimator):
         else:
             climbs = [only for (only,) in map_shards(side_by_side, ([start] for start in starts))]
         return [
-            self.estimate_from(problem, optima) if np.isfinite(optima[-1].value) else None
+            self.estimate_from(problem, optima) if all(np.isfinite(each.value) for each in optima) else None
             for optima in climbs
         ]
 
