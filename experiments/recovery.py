@@ -68,7 +68,8 @@ for name, given, changes in CASES[: 1 if options.quick else None]:
     family = ja.read_family(name, **given)
     objective = ja.likelihood(family, template(family, name == "spreij"))
     truth = objective.unconstrain(changes | {"noise": 0.1})
-    fit = ja.fit(family, objective.simulate_panel(truth, rows=300 if options.quick else 2000), starts=2)
+    sample = objective.simulate_panel(truth, rows=300 if options.quick else 2000)
+    fit = ja.fit(family, sample, starts=options.starts)
     errors = (fit.params[objective.names] - np.asarray(objective.constrain(truth))) / fit.bse[objective.names]
     rows.append(
         [
