@@ -13,7 +13,7 @@ Climb = Callable[[Sequence[np.ndarray], float], list[Estimate | None]]
 _BATCH = 8  # whatever the machine, so that a result does not depend on it
 _MOST_STARTS, _MOST_COSTLY_STARTS = 1 + 6 * _BATCH, 1 + _BATCH
 # Beyond either of these a climb can take half a minute. The limit is not in time, so that a result repeats.
-_MANY_FACTORS, _MANY_ROWS = 4, 1500
+_MANY_FACTORS, _MANY_ROWS = 4, 3000
 _SAME = 0.01  # in log-likelihood. Maxima this close count as one, such as those that only relabel the factors
 _OUT_OF_THE_RACE = 20.0  # so far below the best
 
