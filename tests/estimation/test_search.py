@@ -1,11 +1,13 @@
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
 from jaxaffine.estimation.optimiser import Landscape, maximise
 from jaxaffine.estimation.starts import random_starts
+from jaxaffine.families.built_in.dai_singleton.starts import starts_from_gaussian
 from tests.support import refusal, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:Short sample", "ignore:Sharpe ratio")
@@ -172,6 +174,19 @@ def test_a_maximum_on_a_boundary_names_it():
     assert not any("iterations" in message for message in fit.warnings)
     assert fit.parameters["note"]["beta_2_1"] == "scaled by a bound"
     assert fit.bse["reversion_2_2"] > 0
+
+
+def test_errors_in_few_yields_are_not_taken_for_fast_factors_at_the_start():
+    speeds, years = np.array([0.05, 0.6, 2.5]), np.array([1 / 12, 1, 3, 10])
+    random, states = np.random.default_rng(0), np.zeros((3000, 3))
+    for row in range(1, len(states)):
+        states[row] = np.exp(-speeds / 12) * states[row - 1] + random.normal(0, [0.25, 0.2, 0.5])
+    loadings = -np.expm1(-np.outer(speeds, years)) / np.outer(speeds, years)
+    yields = 14 + states @ loadings + random.normal(0, 0.1, (len(states), 4))
+    dates = pd.date_range("1800", periods=len(states), freq="ME")
+    panel = ja.read_yields(pd.DataFrame(yields, dates, ["1M", "1Y", "3Y", "10Y"]))
+    (start, _), *_ = starts_from_gaussian(panel, 3, 0)
+    assert np.diag(start.feedback).max() < 1.5 * speeds.max()
 
 
 def test_guesses_in_both_of_dai_and_singleton_s_forms_are_refused():

@@ -16,6 +16,7 @@ from jaxaffine.families.built_in.screening import screen_speeds
 
 _MOST_STARTS = 24
 _LEAST_PULL = 0.02  # a year
+_LARGE_ERROR_SHARE = 0.2  # of the variance of some mix of the factors
 _APART = 1.5  # the least ratio of two speeds; closer ones make huge factors that cancel
 
 
@@ -55,12 +56,14 @@ def _start(
     factors = np.linalg.lstsq(loadings, centred.T, rcond=None)[0].T
     noise = np.sqrt(((centred - factors @ loadings.T) ** 2).sum(1).mean() / (len(loadings) - n))
 
+    transition, covariance = _dynamics(factors, noise**2 * np.linalg.pinv(loadings.T @ loadings))
+
     # The short rate is the sum of `factors`, and they are `mixing` times the standard ones.
-    covariance = np.atleast_2d(np.cov(autoregression(factors).residuals.T)) / layout.step + 1e-8 * np.eye(n)
+    covariance = covariance / layout.step + 1e-8 * np.eye(n)
     mixing = np.linalg.cholesky(covariance)
     mixing[:m, :m] = np.diag(signs * np.diag(covariance)[:m] ** 0.5)
     states = factors @ np.linalg.inv(mixing).T
-    real = (np.eye(n) - autoregression(states).transition) / layout.step
+    real = (np.eye(n) - np.linalg.solve(mixing, transition @ mixing)) / layout.step
     if not m:
         rotation = _to_triangle(real)
         mixing, real = mixing @ rotation, np.tril(rotation.T @ real @ rotation)
@@ -92,6 +95,23 @@ def _start(
         risk_slope=(neutral - real)[m:],
     )
     return form, max(2 * noise, 2 * NOISE_FLOOR)
+
+
+def _dynamics(factors: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The transition and the shocks' covariance, of factors that are measured with this covariance of errors.
+
+    With few maturities a factor can be mostly error. A regression takes that for large shocks that revert at once.
+    """
+    _, transition, residuals = autoregression(factors)
+    total, shocks = np.atleast_2d(np.cov(factors.T)), np.atleast_2d(np.cov(residuals.T))
+    if np.linalg.eigvals(np.linalg.pinv(total) @ errors).real.max() < _LARGE_ERROR_SHARE:
+        return transition, shocks
+    for trust in (1.0, 0.9, 0.7, 0.5):  # less, until the shocks have a covariance
+        true = total - trust * errors
+        slower = transition @ total @ np.linalg.pinv(true)
+        if min(np.linalg.eigvalsh([true, smaller := true - slower @ true @ slower.T])[:, 0]) > 0:
+            return slower, smaller
+    return transition, shocks
 
 
 def _mean_decay(speeds: np.ndarray, layout: Layout) -> np.ndarray:
