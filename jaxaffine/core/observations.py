@@ -102,15 +102,20 @@ class YieldVariances:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Forecasts:
-    """Expectations under P of the first curve's yields, each averaged over a window of later dates."""
+    """Expectations under P of one curve's yields, each averaged over a window of later dates."""
 
     windows: Windows = field(metadata={"static": True})
     step: float = field(metadata={"static": True})
     noise: Array
     noise_loadings: Array | None = None
+    of_curve: int | None = field(default=None, metadata={"static": True})  # None is the first
+
+    @property
+    def curve(self) -> int:
+        return self.of_curve or 0
 
     def columns(self) -> list[Column]:
-        return [Column("yield", 0, years, (first, last)) for years, first, last in self.windows]
+        return [Column("yield", self.curve, years, (first, last)) for years, first, last in self.windows]
 
     def quantity(self, models: tuple[Model, ...]) -> Quantity:
-        return expected_yields(models[0], self.windows, self.step)
+        return expected_yields(models[self.curve], self.windows, self.step)

@@ -75,6 +75,16 @@ class LongRun(NamedTuple):
             drifts = (after - before) / np.diff(times)[:, None] * self.direction - held * decay
         return Push(drifts, tuple(-held[:, 0] * (index.loadings @ self.direction) for index in self.indices))
 
+    def effect_on(self, index: Index) -> float:
+        """In percent, on the growth of an index with no shock of its own, once the short rate is a point higher.
+
+        It follows the state, and also the push that holds the state there, through the shocks that it shares.
+        """
+        model, step = self.model, self.model.period or 1
+        per_push = index.on_model_shocks @ np.linalg.pinv(model.sigma) / step**0.5
+        push_under_q = (self.direction if model.period else 0) - model.drift_q.slope @ self.direction
+        return PERCENT * float(index.loadings @ self.direction + per_push @ push_under_q)
+
     def prices_of_risk(self, horizon: float) -> np.ndarray:
         """The size of the one that pushes, as a Sharpe ratio a year, for each period or year to the horizon."""
         step = self.model.period or 1
