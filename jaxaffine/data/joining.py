@@ -20,6 +20,7 @@ from jaxaffine.data.calendar import (
     require_one_per_period,
     spacing_in_days,
 )
+from jaxaffine.data.panel import Panel
 
 
 class Named(NamedTuple):
@@ -95,6 +96,17 @@ def on_dates(series: pd.DataFrame, dates: pd.Index, frequency: str) -> pd.DataFr
         latest = values.groupby(period_numbers(values.index, frequency)).last()
         columns[name] = latest.reindex(period_numbers(dates, frequency)).to_numpy()
     return pd.DataFrame(columns, dates)
+
+
+def require_overlap(table: pd.DataFrame, panel: Panel, subject: str) -> None:
+    """`subject` is a plural that opens the refusal."""
+    own = dates_of(table.dropna(how="all"))
+    if not np.isin(period_numbers(own, panel.frequency), period_numbers(panel.dates, panel.frequency)).any():
+        raise InputError(
+            f"{subject} run from {own[0]:%Y-%m-%d} to {own[-1]:%Y-%m-%d}, and the nominal yields from "
+            f"{panel.dates[0]:%Y-%m-%d} to {panel.dates[-1]:%Y-%m-%d}. They have no date in common. "
+            "Use files that overlap."
+        )
 
 
 def _when_known(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -100,6 +100,13 @@ def closing_rows(panel: Panel) -> Panel:
     return replace(panel, yields=panel.yields[~earlier], series=panel.series[~earlier], lone_days=())
 
 
+def with_series(panel: Panel, table: pd.DataFrame, note: str) -> Panel:
+    """Add columns on the panel's dates. Where it has them already, their new values replace the old."""
+    names = list(dict.fromkeys([*panel.series, *table]))
+    series = table.combine_first(panel.series)[names]
+    return replace(panel, series=series, notes=tuple(dict.fromkeys([*panel.notes, note])))
+
+
 def required_series(panel: Panel, column: str, need: str) -> pd.Series:
     """`need` opens the refusal, as in "The model observes"."""
     if column not in panel.series or panel.series[column].isna().all():

@@ -1,4 +1,4 @@
-"""Survey forecasts of interest rates, as further columns of a panel."""
+"""Survey forecasts of interest rates and inflation, as further columns of a panel."""
 
 import re
 from collections import defaultdict
@@ -13,21 +13,29 @@ from jaxaffine.conventions.arguments import argument, without_arguments
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.data.calendar import FREQUENCIES, period_numbers
 from jaxaffine.data.panel import Panel
+from jaxaffine.data.prices import INFLATION_COLUMN
 from jaxaffine.data.reader import ecb_survey
-from jaxaffine.data.reader.forecasts import Forecast, read_forecasts
+from jaxaffine.data.reader.forecasts import OF_INFLATION, Forecast, read_forecasts
 from jaxaffine.data.reader.options import FileWithOptions, Options
 from jaxaffine.data.reader.sources import Input, Source, as_list, open_source
 
 Survey: TypeAlias = Input | FileWithOptions
 
-# The forecast of the mean yield of this maturity, from so many rows ahead to so many.
+# The forecast of the mean yield of this maturity, or of mean inflation, from so many rows ahead to so many.
 COLUMN = re.compile(r"survey_(\S+)_(\d+)_(\d+)")
 _MOST_COLUMNS = 200
+_MOST_PAST = 0.25  # of the window of a forecast of inflation
 _PYTHON_CURE = 'From Python, pass a DataFrame with parsed dates, and the values as text such as "4.25%".'
 
 
-def with_surveys(panel: Panel, sources: Survey | Sequence[Survey] | None) -> Panel:
-    """Add a column for each kind of forecast made within the panel's dates."""
+def is_of_inflation(column: str) -> bool:
+    return column.startswith(f"survey_{OF_INFLATION}_")
+
+
+def with_surveys(
+    panel: Panel, sources: Survey | Sequence[Survey] | None, of_inflation: bool = False
+) -> Panel:
+    """Add a column for each kind of forecast made within the panel's dates; `of_inflation` too, if the model has it."""
     if not FREQUENCIES[panel.frequency].months:
         monthly = argument("frequency", "monthly", of="read_yields")
         raise InputError(f"Surveys need monthly or quarterly rows. Add {monthly}.")
@@ -38,17 +46,38 @@ def with_surveys(panel: Panel, sources: Survey | Sequence[Survey] | None) -> Pan
     opened = [(open_source(file.source), file.options) for file in files]
     rows = period_numbers(panel.dates, panel.frequency)
     columns: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
-    by_name, remarks = _read(opened, panel.yields.iloc[:, 0])
+    by_name, remarks = _read(opened, panel.yields.iloc[:, 0], of_inflation)
+    inflation = panel.series[INFLATION_COLUMN].set_axis(rows) if of_inflation else None
+    mostly_past = 0
     for name, forecast in by_name:
         dates = pd.DatetimeIndex([forecast.made, forecast.start, forecast.end])
         now, first, last = period_numbers(dates, panel.frequency)
+        value = forecast.value
+        if forecast.rate == OF_INFLATION:
+            if inflation is None:
+                raise InputError(
+                    f"{name} has forecasts of inflation, and the model has none. "
+                    f"Add {argument('real')} and {argument('prices')}, or leave those forecasts out."
+                )
+            if first <= now <= last:
+                if now + 1 - first > _MOST_PAST * (last + 1 - first):
+                    mostly_past += 1
+                    continue
+                first, value = (
+                    now + 1,
+                    _still_ahead(value, inflation.reindex(np.arange(first, now + 1)), last - now),
+                )
         if first < now or last < first:
             raise InputError(
                 f"In {name}, the forecast of {forecast.made:%Y-%m-%d} runs from "
                 f"{forecast.start:%Y-%m-%d} to {forecast.end:%Y-%m-%d}. It must look ahead; correct or remove it."
             )
-        if rows[0] <= now <= rows[-1] and not np.isnan(forecast.value):
-            columns[f"survey_{forecast.rate}_{first - now}_{last - now}"][now].append(forecast.value)
+        if rows[0] <= now <= rows[-1] and not np.isnan(value):
+            columns[f"survey_{forecast.rate}_{first - now}_{last - now}"][now].append(value)
+    if mostly_past:
+        remarks.append(
+            f"Left out {mostly_past:,} forecasts of inflation, over a quarter of whose window had passed."
+        )
     if not 0 < len(columns) <= _MOST_COLUMNS:
         raise InputError(
             f"The surveys hold {len(columns)} kinds of forecast within the yields' dates, and from 1 to "
@@ -71,8 +100,14 @@ def with_surveys(panel: Panel, sources: Survey | Sequence[Survey] | None) -> Pan
     return replace(panel, series=series, notes=(*panel.notes, " ".join([note, *remarks])))
 
 
+def _still_ahead(forecast: float, past: pd.Series, periods_ahead: int) -> float:
+    """Mean inflation over the rest of a window. A past period without prices is taken to be as forecast."""
+    whole = forecast * (len(past) + periods_ahead)
+    return (whole - past.fillna(forecast).sum()) / periods_ahead
+
+
 def _read(
-    opened: Sequence[tuple[Source, Options]], short_yield: pd.Series
+    opened: Sequence[tuple[Source, Options]], short_yield: pd.Series, of_inflation: bool
 ) -> tuple[list[tuple[str, Forecast]], list[str]]:
     """Each forecast with the name of its file, and what a user should know of them."""
     forecasts, assumptions = [], []
@@ -81,7 +116,9 @@ def _read(
             if ecb_survey.is_ecb_survey(source):
                 assumptions += ecb_survey.read_assumptions(source, options)
             else:
-                forecasts += [(source.name, each) for each in read_forecasts(source, options, short_yield)]
+                forecasts += [
+                    (source.name, each) for each in read_forecasts(source, options, short_yield, of_inflation)
+                ]
     if not assumptions:
         return forecasts, []
     # The ECB has a file for each horizon, and they count only together.

@@ -1,5 +1,6 @@
 """Files of survey forecasts: a list of them, or the Survey of Professional Forecasters' columns."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import pandas as pd
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import label, to_years
+from jaxaffine.conventions.units import PERCENT
 from jaxaffine.data.calendar import dates_of
 from jaxaffine.data.convention import BANK_DISCOUNT
 from jaxaffine.data.conversions import to_zero_yields
@@ -27,12 +29,16 @@ from jaxaffine.data.reader.sources import Source
 from jaxaffine.data.reader.units import in_percent
 
 _HEADINGS = ("date", "rate", "from", "to", "value")
-_BILL_QUARTERS = {"TBILL3": 1, "TBILL4": 2, "TBILL5": 3, "TBILL6": 4}  # how many quarters ahead
-_BILL_DECADE = "BILL10"
+# The Survey of Professional Forecasters' columns: how many quarters ahead each looks, or None for ten years.
+_BILLS = {"TBILL3": 1, "TBILL4": 2, "TBILL5": 3, "TBILL6": 4, "BILL10": None}
+_CPI = {"CPI3": 1, "CPI4": 2, "CPI5": 3, "CPI6": 4, "CPI10": None}
+OF_INFLATION = "inflation"  # in place of a maturity
+_USUAL_INFLATION = Rates(2.0, beside_yields=True)
+_LIKE_AN_INDEX = 40  # percent
 
 
 class Forecast(NamedTuple):
-    """Of a yield's mean over a window, in percent and continuously compounded."""
+    """Of the mean of a yield or of inflation over a window, in percent and continuously compounded."""
 
     made: pd.Timestamp
     rate: str
@@ -46,12 +52,14 @@ class _List(NamedTuple):
     columns: dict[str, Column]  # by heading, still without dates
 
 
-def read_forecasts(source: Source, options: Options, short_yield: pd.Series) -> list[Forecast]:
-    """The `short_yield`, by date, shows what size the forecasts should have."""
+def read_forecasts(
+    source: Source, options: Options, short_yield: pd.Series, of_inflation: bool
+) -> list[Forecast]:
+    """The `short_yield`, by date, shows what size forecasts of rates should have."""
     try:
         _, listed = on_one_sheet(source, options, partial(_find_list, source), needs_the_sheet=False)
     except NoTable:
-        return _professional_forecasters(source, options, short_yield.dropna())
+        return _professional_forecasters(source, options, short_yield.dropna(), of_inflation)
     return _listed_forecasts(listed, source, options, short_yield.dropna())
 
 
@@ -101,8 +109,12 @@ def _listed_forecasts(
     cells = Cells(dict.fromkeys(labels, replace(values, dates=made)), options, source, "line")
     numbers = pd.Series(cells.values(labels[0], is_rate=True), pd.DatetimeIndex(made))
     by_rate = pd.DataFrame({rate: numbers.where(np.equal(labels, rate)) for rate in dict.fromkeys(labels)})
+    if OF_INFLATION in by_rate:
+        _require_rates(by_rate[[OF_INFLATION]], source)
     evidence = _near(short_yield, numbers.index).evidence(listed.titles, options.unit)
     scaled, _ = in_percent(by_rate, cells, evidence)
+    if OF_INFLATION in scaled:
+        scaled[OF_INFLATION] = _as_log_rate(scaled[OF_INFLATION])
     percent = scaled.sum(axis=1, min_count=1)
     dates = (pd.DatetimeIndex(each) for each in (made, first_days(listed.columns["from"].cells, start), end))
     return [
@@ -133,34 +145,65 @@ def _dates(columns: list[Column], source: Source, options: Options) -> list[np.n
 
 
 def _label_of(cell: Cell, line: int, source: Source) -> str:
+    if plain_name(cell) in (OF_INFLATION, "cpi", "hicp"):
+        return OF_INFLATION
     years = to_years(cell) if is_number(cell) else parse_label(str(tidied(cell)))
     if years is None:
         raise InputError(
-            f"In {source.name}, line {line}: the rate {cell!r} is no maturity. Write one such as 3M or 10Y."
+            f"In {source.name}, line {line}: the rate {cell!r} is no maturity. "
+            "Write one such as 3M or 10Y, or inflation."
         )
     return label(years)
 
 
-def _professional_forecasters(source: Source, options: Options, short_yield: pd.Series) -> list[Forecast]:
-    """The bill rate in each of the next four quarters, and over ten years, from the middle of each quarter."""
-    options = replace(options, observed=(*_BILL_QUARTERS, _BILL_DECADE))
-    dates = read_series(source, options).series.dropna(how="all").index
-    table = read_series(source, options, _near(short_yield, dates)).series if len(dates) else pd.DataFrame()
-    forecasts = []
-    for name in map(str, table):
-        zeros = to_zero_yields(table[name].dropna().to_frame(0.25), BANK_DISCOUNT)[0.25]
-        for date, value in zip(dates_of(zeros), zeros, strict=True):
-            quarter = date.to_period("Q")
-            made = quarter.start_time + pd.Timedelta(days=45)
-            if name == _BILL_DECADE:
-                start, end = made, (quarter.asfreq("Y") + 9).end_time
-            else:
-                window = quarter + _BILL_QUARTERS[name]
-                start, end = window.start_time, window.end_time
-            forecasts.append(Forecast(made, "3M", start, end, value))
+def _require_rates(inflation: pd.DataFrame, source: Source) -> None:
+    if (typical := inflation.abs().median()).max() > _LIKE_AN_INDEX:
+        raise InputError(
+            f"In {source.name}, the forecasts under {typical.idxmax()} are near {typical.max():.4g}, like a price "
+            "index. Give rates of inflation, in percent per year."
+        )
+
+
+def _as_log_rate(annual: pd.Series) -> pd.Series:
+    return PERCENT * (1 + annual / PERCENT).apply(np.log)
+
+
+def _professional_forecasters(
+    source: Source, options: Options, short_yield: pd.Series, of_inflation: bool
+) -> list[Forecast]:
+    """The bill rate and inflation in each of the next four quarters, and over ten years."""
+    as_written = read_series(source, replace(options, observed=(*_BILLS, *_CPI))).series.dropna(
+        axis=1, how="all"
+    )
+    bills, cpi = (as_written[[name for name in names if name in as_written]] for names in (_BILLS, _CPI))
+    forecasts: list[Forecast] = []
+    if bills.size:
+        size = _near(short_yield, bills.dropna(how="all").index)
+        for name, quoted in read_series(
+            source, replace(options, observed=tuple(bills.columns)), size
+        ).series.items():
+            zeros = to_zero_yields(quoted.dropna().to_frame(0.25), BANK_DISCOUNT)[0.25]
+            forecasts += _each_quarter(zeros, "3M", _BILLS[str(name)])
+    if cpi.size and (of_inflation or not forecasts):
+        _require_rates(cpi, source)
+        rates = read_series(source, replace(options, observed=tuple(cpi.columns)), _USUAL_INFLATION).series
+        for name, annual in rates.items():
+            forecasts += _each_quarter(_as_log_rate(annual.dropna()), OF_INFLATION, _CPI[str(name)])
     if not forecasts:
         raise InputError(
-            f"{source.name} has neither the columns {','.join(_HEADINGS)} nor TBILL3 to TBILL6 or BILL10. "
-            "Give it the first."
+            f"{source.name} has neither the columns {','.join(_HEADINGS)} nor TBILL3 to TBILL6 or BILL10"
+            f"{', or CPI3 to CPI6 or CPI10' if of_inflation else ''}. Give it the first."
         )
     return forecasts
+
+
+def _each_quarter(values: pd.Series, rate: str, ahead: int | None) -> Iterator[Forecast]:
+    """They are made in the middle of the quarter. Ten years of inflation start with the current year."""
+    for date, value in zip(dates_of(values), values, strict=True):
+        quarter = date.to_period("Q")
+        made, year = quarter.start_time + pd.Timedelta(days=45), quarter.asfreq("Y")
+        if ahead is None:
+            start, end = year.start_time if rate == OF_INFLATION else made, (year + 9).end_time
+        else:
+            start, end = (quarter + ahead).start_time, (quarter + ahead).end_time
+        yield Forecast(made, rate, start, end, value)

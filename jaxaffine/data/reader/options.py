@@ -14,7 +14,6 @@ from jaxaffine.data.calendar import FREQUENCIES, Date
 from jaxaffine.data.convention import DAY_COUNTS, QUOTES
 from jaxaffine.data.reader.dates import DATE_ORDERS, parse_limit
 from jaxaffine.data.reader.maturities import MATURITY_UNITS
-from jaxaffine.data.reader.sources import Input
 
 # One value for all columns, "3M=discount" for one, a list of those, or a mapping by maturity.
 ByMaturity = str | Iterable[str] | Mapping[Any, str] | None
@@ -45,6 +44,7 @@ class Options:
     observed: tuple[str, ...]  # the other series that a model needs
     raw: bool
     keep_par: bool
+    prefers_real: bool  # where a file has both nominal and real yields
 
     def __init__(
         self,
@@ -65,6 +65,7 @@ class Options:
         observed: tuple[str, ...] = (),
         raw: bool = False,
         keep_par: bool = False,
+        prefers_real: bool = False,
     ) -> None:
         self.unit = _one_of("unit", unit, UNITS)
         self.frequency = _one_of("frequency", frequency, FREQUENCIES)
@@ -77,7 +78,7 @@ class Options:
         self.maturities = None if maturities is None else sorted(set(to_spot_years(maturities)))
         self.start = parse_limit(start, argument("start"), last=False)
         self.end = parse_limit(end, argument("end"), last=True)
-        self.column = _renamings(column or {})
+        self.column, self.prefers_real = _renamings(column or {}), prefers_real
         self.sheet, self.observed, self.raw, self.keep_par = sheet, observed, raw, keep_par
 
     def declared(self, years: float | None) -> dict[str, str]:
@@ -94,7 +95,7 @@ class Options:
 class FileWithOptions(NamedTuple):
     """How the command hands on a file that is read later, once the yields are known."""
 
-    source: Input
+    source: Any  # whatever the argument that it stands for takes
     options: Options
 
 

@@ -147,9 +147,13 @@ _SVENSSON = {
 }
 
 
-def publisher_of(table: Table) -> Publisher | None:
+def publisher_of(table: Table, prefers_real: bool = False) -> Publisher | None:
     """A publisher with codes must have one among the columns, or its mark above Svensson parameters."""
     has_parameters = any(svensson_parameter(column.name) for column in table.columns)
+    if prefers_real:
+        for publisher in PUBLISHERS:
+            if publisher.is_real and any(map(publisher.maturity_of, table.columns)):
+                return publisher
     for publisher in PUBLISHERS:
         is_marked = bool(publisher.mark and re.search(publisher.mark, table.heading))
         if (is_marked and (has_parameters or not publisher.code)) or _leads(publisher, table.columns):

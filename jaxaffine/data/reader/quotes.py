@@ -60,7 +60,7 @@ def years_of(rates: pd.DataFrame) -> list[float]:
 def read_quotes(source: Input, options: Options) -> Quotes:
     opened = open_source(source)
     sheet, table = table_of(opened, options)
-    publisher, served = publisher_of(table), set()
+    publisher, served = publisher_of(table, options.prefers_real), set()
     if table.is_one_curve:
         served = {CURVE_COLUMN} & set(options.column)
         options = replace(
@@ -164,7 +164,8 @@ def _scaled(
         ):
             refuse_prices(rates, cells.source)
         rates, unit = in_percent(rates, cells, evidence)
-        warn_of_slips(rates, cells)
+        if not options.prefers_real:  # real yields cross zero, where a tenfold change is no sign of a slip
+            warn_of_slips(rates, cells)
         units.append(unit)
     return pd.concat([prices, rates], axis=1)[values.columns], units
 

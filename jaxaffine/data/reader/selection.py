@@ -73,6 +73,8 @@ def select_yields(
         set(named),
     )
     unknown = [column for column in unused if column not in found]
+    if yields:  # a file may hold both the nominal and the real curve
+        unknown = [column for column in unknown if not _is_of_other_kind(column, options)]
     _question_unknown(unknown, selection, columns, publisher, options, source.name)
     return selection
 
@@ -108,7 +110,7 @@ def _bare_labels(columns: Iterable[Column]) -> dict[Column, float]:
 def _headed_maturities(
     columns: Sequence[Column], named: list[Column], options: Options, source: Source
 ) -> dict[Column, float]:
-    """The maturity of each column that is a yield: nominal ones if there are any, else real ones."""
+    """The maturity of each column that is a yield: of the preferred kind, nominal or real, if there are any."""
     siblings = [*columns, *named]
     found = maturities.labelled_maturities(columns, siblings)
     if options.maturity_unit or not found:
@@ -120,7 +122,8 @@ def _headed_maturities(
         for column, years in found.items()
         if not maturities.is_other_measure(column, takes_prices)
     }
-    found = {column: years for column, years in found.items() if not maturities.is_real(column)} or found
+    preferred = {column for column in found if maturities.is_real(column) == options.prefers_real}
+    found = {column: years for column, years in found.items() if column in preferred} or found
 
     bare = _bare_labels(found)
     strays = [
@@ -131,7 +134,7 @@ def _headed_maturities(
             f"In {source.name}, {listing(strays)} is taken as a yield, but is headed unlike the others. "
             f"Choose the yields with {argument('maturities')}."
         )
-    coded = _known_by_code(columns, are_real=False)
+    coded = _known_by_code(columns, options.prefers_real)
     return found | {column: years for column, years in coded.items() if years not in bare.values()}
 
 
@@ -242,6 +245,10 @@ def _how_to_name(key: str) -> str:
         )
     example = argument("column", {"MATURITY": key})
     return f"{example}, with its own maturity, such as 3M or 10Y, in place of MATURITY"
+
+
+def _is_of_other_kind(column: Column, options: Options) -> bool:
+    return bool(maturities.own_maturity(column)) and maturities.is_real(column) != options.prefers_real
 
 
 def _is_other_curve(column: Column) -> bool:
