@@ -68,14 +68,14 @@ class Rows(NamedTuple):
 
 
 def _known_alone(system: System, panel: Panel, columns: list[str]) -> np.ndarray:
-    """Each row's yields, and the latest value of each other series.
+    """Each row's yields of every curve, and the latest value of each other series.
 
     Surveys are left out: they come on a few rows only, and would make the state jump there.
     """
-    latest = panel.series.ffill()
-    values = panel.yields.join(latest)[columns].to_numpy(float)
-    is_survey = [column.window is not None for block in system.blocks for column in block.columns()]
-    return np.where(is_survey, np.nan, values)
+    described = [column for block in system.blocks for column in block.columns()]
+    table = panel.to_frame()[columns]
+    values = np.where([column.kind == "yield" for column in described], table, table.ffill()).astype(float)
+    return np.where([column.window is not None for column in described], np.nan, values)
 
 
 def _days(panel: Panel, n_rows: int, estimated: int) -> Days:

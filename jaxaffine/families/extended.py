@@ -40,6 +40,11 @@ class Extension(ABC):
         """Those that it appends to the state."""
         return ()
 
+    @property
+    def curves(self) -> tuple[str, ...]:
+        """The names of all the system's curves, if it adds any."""
+        return ()
+
     @abstractmethod
     def options(self) -> dict[str, Any]:
         """The arguments that make it again, as plain JSON."""
@@ -128,6 +133,9 @@ class Extended(BaseFamily):
     def factor_names(self, layout: Layout) -> tuple[str, ...]:
         return (*self.family.factor_names(layout), *self.extension.factors)
 
+    def curve_names(self) -> tuple[str, ...]:
+        return self.extension.curves or self.family.curve_names()
+
     def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
         added = self.extension.report(lambda: self.build(params, context, layout), self.factor_names(layout))
         return self.family.report(self.extension.family_values(params), context, layout) | added
@@ -155,9 +163,6 @@ class Extended(BaseFamily):
     @property
     def estimator(self) -> str | None:
         return self.family.estimator
-
-    def curve_names(self) -> tuple[str, ...]:
-        return self.family.curve_names()
 
     def period(self, layout: Layout) -> float | None:
         return self.family.period(layout)

@@ -13,6 +13,7 @@ from jaxaffine.execution.folders import PathLike
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.custom import Family, Values
 from jaxaffine.families.extended import Extended, Extension
+from jaxaffine.families.indexed_bonds import IndexedBonds
 from jaxaffine.families.lower_bound import LowerBound
 from jaxaffine.families.remedies import REMEDIES, WithPrior, remedied
 from jaxaffine.families.surveys import Surveys
@@ -55,6 +56,7 @@ EXTENSIONS: dict[str, Callable[..., Extension]] = {
     WithPrior.name: WithPrior.of,
     Unspanned.name: Unspanned,
     ZeroPrices.name: ZeroPrices,
+    IndexedBonds.name: IndexedBonds,
 }
 
 FamilyLike = PathLike | Mapping[str, Any] | BaseFamily  # a name, a model file or its keys, or the family

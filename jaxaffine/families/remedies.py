@@ -1,6 +1,6 @@
 """The options that add to a family: a lower bound, a trend, priors, unspanned series and zero prices of risk."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, TypeAlias, cast
 
@@ -10,6 +10,7 @@ from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.built_in.gaussian import Gaussian
 from jaxaffine.families.built_in.trending import Trending
 from jaxaffine.families.extended import Extended, Extension
+from jaxaffine.families.indexed_bonds import IndexedBonds
 from jaxaffine.families.lower_bound import LowerBound
 from jaxaffine.families.priors import Prior
 from jaxaffine.families.unspanned import Unspanned
@@ -77,9 +78,27 @@ def remedied(
             f"The option {first[0]} is for the default model without a trend, and for jsz. "
             "Use one of those, or write the factor or the zero into a model of your own."
         )
+    if IndexedBonds.name in extensions:
+        require_plain_default(family, extensions)
     for name in dict.fromkeys([*first, *extensions]):
         family = Extended(family, extensions[name])
     return family
+
+
+def require_plain_default(family: BaseFamily, added: Collection[str]) -> None:
+    """Indexed bonds are for the default model, and go with only some of what can be `added` to it."""
+    options = family.options()
+    if options["name"] != "gaussian":
+        raise InputError(
+            f"{argument('real')} and {argument('prices')} are for the default model. Leave out the other one, or "
+            "write the real curve into a model of your own."
+        )
+    for name in ("trend", LowerBound.name, Unspanned.name):
+        if name in added or name in options:
+            raise InputError(
+                f"{argument(name)} does not combine with {argument('real')}. "
+                "Leave it out, or fit the nominal curve alone."
+            )
 
 
 def _with_trend(family: BaseFamily, trend: str) -> Trending:

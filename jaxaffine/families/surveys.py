@@ -1,28 +1,32 @@
-"""Survey forecasts of rates, as further observations of any family."""
+"""Survey forecasts of rates and inflation, as further observations of any family."""
 
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import jax.numpy as jnp
 
 from jaxaffine.conventions.errors import InputError, shown
 from jaxaffine.conventions.maturities import Span, require_multiples, to_years
+from jaxaffine.core.inflation import CURVES
 from jaxaffine.core.observations import Forecasts
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.data.surveys import COLUMN
+from jaxaffine.data.surveys import COLUMN, is_of_inflation
 from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params
 from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.abilities import require_no_calendar
 
 SURVEY_NOISE = "survey_noise"
+# Forecasts of inflation over the next quarters miss the model's by far more than those over a decade.
+_NEAR_NOISE, _FAR_NOISE, _NEAR_YEARS = "survey_noise_inflation_near", "survey_noise_inflation_far", 3
 _LARGEST_NOISE = 1e6
 
 
 @dataclass(frozen=True)
 class Surveys(Extension):
-    """Each forecast is the model's own expectation under P, plus an error of one size."""
+    """Each forecast is the model's own expectation under P, plus an error. Those of rates have one size."""
 
     columns: tuple[str, ...]
     noise: float | None = None  # in percent; None estimates it
@@ -31,8 +35,10 @@ class Surveys(Extension):
     keeps_regular = True
 
     @classmethod
-    def among(cls, panel: Panel, noise: float | None) -> "Surveys":
-        return cls(tuple(filter(COLUMN.fullmatch, panel.series.columns)), noise)
+    def among(cls, panel: Panel, noise: float | None, of_inflation: bool) -> "Surveys":
+        columns = filter(COLUMN.fullmatch, panel.series.columns)
+        wanted = [column for column in columns if of_inflation or not is_of_inflation(column)]
+        return cls(tuple(sorted(wanted, key=lambda column: _noise_of(column, panel.step))), noise)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(self.columns))
@@ -50,23 +56,39 @@ class Surveys(Extension):
         return {"columns": list(self.columns), "noise": self.noise}
 
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
-        require_multiples(
-            [Span(0, years) for years, _, _ in self._windows()], family.period(Layout.of(panel))
-        )
+        windows = [_window(column, panel.step) for column in self.columns]
+        require_multiples([Span(0, years) for years, _, _ in windows], family.period(Layout.of(panel)))
         require_no_calendar(family.has_calendar(), "Fitting surveys")
         if family.estimator:
             raise InputError("Surveys need a model with a likelihood. Use another, such as the default one.")
-        return {SURVEY_NOISE: Parameter(self.noise or 0.5, lower=NOISE_FLOOR, fixed=self.noise is not None)}
+        noise = Parameter(self.noise or 0.5, lower=NOISE_FLOOR, fixed=self.noise is not None)
+        return {_noise_of(column, panel.step): noise for column in self.columns}
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
         if system.portfolios is not None:
             raise InputError(
                 "Surveys need a model that filters its state. Use another, such as the default one."
             )
-        block = Forecasts(self._windows(), system.step, jnp.full(len(self.columns), params[SURVEY_NOISE]))
-        return replace(system, blocks=(*system.blocks, block))
+        blocks = []
+        for name, columns in groupby(self.columns, key=lambda column: _noise_of(column, system.step)):
+            windows = tuple(_window(column, system.step) for column in columns)
+            curve = None if name == SURVEY_NOISE else CURVES.index("inflation")
+            blocks.append(
+                Forecasts(windows, system.step, jnp.full(len(windows), params[name]), of_curve=curve)
+            )
+        return replace(system, blocks=(*system.blocks, *blocks))
 
-    def _windows(self) -> tuple[tuple[float, int, int], ...]:
-        """A panel's column is only a name, and the reader writes the window into it."""
-        matches = filter(None, map(COLUMN.fullmatch, self.columns))
-        return tuple((to_years(match[1]), int(match[2]), int(match[3])) for match in matches)
+
+def _window(column: str, step: float) -> tuple[float, int, int]:
+    """A panel's column is only a name, and the reader writes the window into it."""
+    _, rate, first, last = column.rsplit("_", 3)
+    if is_of_inflation(column):  # a row's inflation is the short rate of that curve one row earlier
+        return step, int(first) - 1, int(last) - 1
+    return to_years(rate), int(first), int(last)
+
+
+def _noise_of(column: str, step: float) -> str:
+    """The name of that parameter."""
+    if not is_of_inflation(column):
+        return SURVEY_NOISE
+    return _NEAR_NOISE if _window(column, step)[-1] * step < _NEAR_YEARS else _FAR_NOISE

@@ -40,10 +40,12 @@ class Delta:
     def description(self) -> str:
         return "is the delta method's: symmetric, and too narrow for premia and expected rates"
 
-    def slopes(self, part: Part, history: History, states: str, of_model: Model | None = None) -> np.ndarray:
+    def slopes(
+        self, part: Part, history: History, states: str, of_model: Model | None = None, curve: int = 0
+    ) -> np.ndarray:
         """A table's derivatives: parameters by padded rows by quantities. `of_model` replaces the model's own."""
-        at = history.system.models[0], history.padded_means(states)
-        moves = of_model or self.sensitivity.models[0], self.state_slopes(history)[states]
+        at = history.system.models[curve], history.padded_means(states)
+        moves = of_model or self.sensitivity.models[curve], self.state_slopes(history)[states]
         return np.asarray(_PART_SLOPES(part, history.rows.given, at, moves))
 
     def state_slopes(self, history: History) -> dict[str, np.ndarray]:

@@ -1,6 +1,6 @@
 """The parametric bootstrap's refits, and the correction of small-sample bias in the real-world dynamics."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
@@ -49,7 +49,7 @@ def resample(
     truth: Point,
     count: int,
     how: Resampling,
-    surveyed: Surveyed | None,
+    surveyed: Sequence[Surveyed],
     first_state: np.ndarray | None = None,
 ) -> Bootstrap:
     """Refit on `count` samples from `truth`, with the data's own gaps, and any surveys' persistent errors.
@@ -85,7 +85,7 @@ def _refits(
     estimator: Estimator,
     problem: Problem,
     sampler: Sampler,
-    surveyed: Surveyed | None,
+    surveyed: Sequence[Surveyed],
     x: np.ndarray,
     hessian: np.ndarray,
     numbers: range,

@@ -1,5 +1,6 @@
 """The covariance of estimates whose likelihood takes the surveys' errors to be independent, when they are not."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from jaxaffine.uncertainty.survey_errors import SurveyErrors
 
 
 class Surveyed(NamedTuple):
-    """Where the surveys are in a fit's data, and the law of their errors."""
+    """Where one block of surveys is in a fit's data, and the law of its errors. Blocks are taken as independent."""
 
     block: int
     rows: np.ndarray
@@ -26,10 +27,13 @@ class Surveyed(NamedTuple):
     errors: SurveyErrors
 
     @classmethod
-    def of(cls, history: History) -> "Surveyed | None":
+    def all_in(cls, history: History) -> list["Surveyed"]:
+        found = (cls.of(history, block) for block in survey_blocks(history.system))
+        return [each for each in found if each is not None]
+
+    @classmethod
+    def of(cls, history: History, block: int) -> "Surveyed | None":
         system = history.system
-        if (block := survey_block(system)) is None:
-            return None
         ends = np.cumsum([0, *(len(each.noise) for each in system.blocks)])
         columns = np.arange(ends[block], ends[block + 1])
         residuals = np.asarray(history.paths.smoothed_errors)[:, columns]
@@ -47,18 +51,18 @@ class Surveyed(NamedTuple):
         return self._replace(rows=rows, errors=self.errors._replace(times=step * rows, seen=seen[rows]))
 
 
-def sample(sampler: Sampler, surveyed: Surveyed | None, number: int) -> tuple[np.ndarray, np.ndarray]:
+def sample(sampler: Sampler, surveyed: Sequence[Surveyed], number: int) -> tuple[np.ndarray, np.ndarray]:
     """The states and the observations of one, in which any surveys have persistent errors."""
     (states,), (values,) = sampler.draw(number, 1)
-    if surveyed is not None:
-        cells, values = np.ix_(surveyed.rows, surveyed.columns), values.copy()
-        errors = surveyed.errors.draw(np.random.default_rng([sampler.seed, number]))
-        values[cells] = np.asarray(sampler.observed.at(states))[cells] + errors
+    values, random = values.copy(), np.random.default_rng([sampler.seed, number])
+    for each in surveyed:
+        cells = np.ix_(each.rows, each.columns)
+        values[cells] = np.asarray(sampler.observed.at(states))[cells] + each.errors.draw(random)
     return states, values
 
 
-def survey_block(system: System) -> int | None:
-    return next((place for place, block in enumerate(system.blocks) if isinstance(block, Forecasts)), None)
+def survey_blocks(system: System) -> list[int]:
+    return [place for place, block in enumerate(system.blocks) if isinstance(block, Forecasts)]
 
 
 def with_survey_errors(delta: Delta, history: History, hessian_root: np.ndarray) -> Covariance:
@@ -66,12 +70,28 @@ def with_survey_errors(delta: Delta, history: History, hessian_root: np.ndarray)
 
     `hessian_root` is a root of the inverse of minus the Hessian.
     """
-    if not np.isfinite(delta.covariance.root).all() or (found := Surveyed.of(history)) is None:
+    if not np.isfinite(delta.covariance.root).all() or not (surveyed := Surveyed.all_in(history)):
         return delta.covariance
+    independent, excess = np.sum(
+        [_score_variances(delta, history, hessian_root, each) for each in surveyed], axis=0
+    )
+
+    # The surveys hold at most all the information. A root that says more is a sandwich's, from an old saved fit.
+    shares, axes = np.linalg.eigh(independent)
+    shrink = (axes / np.maximum(shares, 1)) @ axes.T
+    variances, axes = np.linalg.eigh(shrink @ excess @ shrink)
+    return delta.covariance.plus(hessian_root @ axes * np.sqrt(np.maximum(variances, 0)))
+
+
+def _score_variances(
+    delta: Delta, history: History, hessian_root: np.ndarray, found: Surveyed
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of one block's scores if its errors were independent, and what its true errors add."""
     block, errors = history.system.blocks[found.block], found.errors
     assert isinstance(block, Forecasts)
     noise = float(block.noise[0])
-    slopes = delta.slopes(_Expectations(block.windows, block.step), history, "smoothed")[:, found.rows]
+    expectations = _Expectations(block.windows, block.step)
+    slopes = delta.slopes(expectations, history, "smoothed", curve=block.curve)[:, found.rows]
     # Each error's weight in the scores, in coordinates in which the Hessian is minus the identity.
     weights = np.tensordot(hessian_root.T, slopes * errors.seen, 1) / noise**2
     independent = noise**2 * np.tensordot(weights, weights, ((1, 2), (1, 2)))
@@ -79,12 +99,7 @@ def with_survey_errors(delta: Delta, history: History, hessian_root: np.ndarray)
 
     of_noise = hessian_root.T @ np.asarray(delta.sensitivity.blocks[found.block].noise)[:, 0] / noise
     excess += np.outer(of_noise, of_noise) * (errors.variance_of_squares() / noise**4 - 2 * errors.seen.sum())
-
-    # The surveys hold at most all the information. A root that says more is a sandwich's, from an old saved fit.
-    shares, axes = np.linalg.eigh(independent)
-    shrink = (axes / np.maximum(shares, 1)) @ axes.T
-    variances, axes = np.linalg.eigh(shrink @ excess @ shrink)
-    return delta.covariance.plus(hessian_root @ axes * np.sqrt(np.maximum(variances, 0)))
+    return independent, excess
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,21 @@ import numpy as np
 
 from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities, label, to_spot_years
-from jaxaffine.families.base import NOISE_FLOOR
+from jaxaffine.data.panel import Panel
+from jaxaffine.data.prices import require_rates_of_inflation
+from jaxaffine.families.base import NOISE_FLOOR, Setup
 from jaxaffine.families.custom import Family, Values
 from jaxaffine.models.affine import AffineModel
 
 _FACTORS = ["real_rate", "expected_inflation"]
+
+
+class _RealNominal(Family):
+    def prepare(self, panel: Panel) -> Setup:
+        setup = super().prepare(panel)
+        if "inflation" in self.series_names():
+            require_rates_of_inflation(panel)
+        return setup
 
 
 def real_nominal(
@@ -67,4 +77,4 @@ def real_nominal(
     if inflation:
         parameters["inflation_noise"] = {"initial": 2.0, "lower": 0}
         observed.append({"column": "inflation", "loadings": [0, 1], "noise": "inflation_noise"})
-    return Family(build, parameters, observed, title="Real and nominal bonds")
+    return _RealNominal(build, parameters, observed, title="Real and nominal bonds")
