@@ -9,8 +9,9 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.tables import DatedTable, dated, spans_of
 from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities
+from jaxaffine.models import inflation
 
-_BANDED = ("fitted", "expected_short_rate", "term_premium", "average_expected_short_rate")
+_BANDED = ("fitted", "expected_short_rate", "term_premium", "average_expected_short_rate", *inflation.TABLES)
 
 
 class Band(NamedTuple):

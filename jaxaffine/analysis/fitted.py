@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -15,18 +16,20 @@ from jaxaffine.conventions.bands import BOOTSTRAP, DELTA, DRAWN, POSTERIOR, requ
 from jaxaffine.conventions.errors import require_choice, warn
 from jaxaffine.conventions.maturities import Maturities, Span, distinct_spans
 from jaxaffine.core.bound import bound_of
+from jaxaffine.core.indices import Index
+from jaxaffine.core.inflation import price_index
 from jaxaffine.core.observations import Column
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, day_rows
 from jaxaffine.estimation.states import STATES, History
-from jaxaffine.models.affine import AffineModel, Origin, far_out
+from jaxaffine.models.affine import AffineModel, Origin, far_out, replaced
 from jaxaffine.uncertainty.bootstrap import Bootstrap
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
 from jaxaffine.uncertainty.drawn import Drawn, can_draw
 from jaxaffine.uncertainty.margins import Draws, Fan, Uncertainty
 from jaxaffine.uncertainty.posterior import Posterior
-from jaxaffine.uncertainty.surveys import survey_block
+from jaxaffine.uncertainty.surveys import survey_blocks
 
 
 class Labels(NamedTuple):
@@ -71,6 +74,10 @@ class Provenance(NamedTuple):
     def has_trend(self) -> bool:
         return "trend" in self.family
 
+    @property
+    def has_indexed_bonds(self) -> bool:
+        return "indexed" in self.family
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -113,7 +120,7 @@ class Fitted:
     @property
     def best_kind(self) -> str:
         # A posterior takes surveys' errors to be independent.
-        first = [POSTERIOR] if survey_block(self.system) is None else []
+        first = [POSTERIOR] if not survey_blocks(self.system) else []
         return next(kind for kind in (*first, BOOTSTRAP, DRAWN, DELTA) if kind in self.uncertainties)
 
     @property
@@ -167,6 +174,32 @@ class Fitted:
         """The further columns that are not themselves forecasts."""
         return [name for name in self.further_columns if self.columns[name].window is None]
 
+    @property
+    def further_yields(self) -> list[str]:
+        """Those of the series that are yields, as of another curve."""
+        return [name for name in self.series if self.columns[name].kind == "yield"]
+
+    @property
+    def real_columns(self) -> list[str]:
+        return self.further_yields if self.provenance.has_indexed_bonds else []
+
+    @property
+    def all_yields(self) -> pd.DataFrame:
+        """The panel's own, and any real ones."""
+        return self.observed[[*self.panel.yields, *self.real_columns]]
+
+    @property
+    def lacks_real_yields(self) -> np.ndarray:
+        """Marks the rows that have none."""
+        return self.observed[self.real_columns].isna().all(axis=1).to_numpy()
+
+    @property
+    def indices(self) -> tuple[Index, ...]:
+        """The first model's: the price index, if the fit has one."""
+        if not self.provenance.has_indexed_bonds:
+            return ()
+        return (jax.tree.map(np.asarray, price_index(self.system.models[0])),)
+
     @cached_property
     def observed(self) -> pd.DataFrame:
         return self.panel.to_frame()[self.labels.columns]
@@ -178,10 +211,11 @@ class Fitted:
     @property
     def curves(self) -> dict[str, AffineModel]:
         """The model of each curve, on the last date."""
-        return {
-            name: AffineModel.from_core(self.history.today(model), self.labels.factors, self.origin)
-            for name, model in zip(self.labels.curves, self.system.models, strict=True)
-        }
+        first, *others = (
+            AffineModel.from_core(self.history.today(model), self.labels.factors, self.origin)
+            for model in self.system.models
+        )
+        return dict(zip(self.labels.curves, [replaced(first, indices=self.indices), *others], strict=True))
 
     @property
     def model(self) -> AffineModel:
@@ -197,7 +231,13 @@ class Fitted:
 
     @cached_property
     def surprises(self) -> list[newest.Surprise]:
-        return newest.surprises(self.panel, np.asarray(self.history.paths.expected_changes))
+        expected = pd.DataFrame(np.asarray(self.history.paths.expected_changes), columns=self.labels.columns)
+        curves = filter(None, [list(self.panel.yields.columns), self.real_columns])
+        found = (
+            newest.surprises(self.observed[names], expected[names].to_numpy(), self.panel.step)
+            for names in curves
+        )
+        return [surprise for of_curve in found for surprise in of_curve]
 
     def chosen_states(self, states: str | None) -> str:
         require_choice("states", states or self.states, STATES)

@@ -131,9 +131,9 @@ def event_intervals(panel: Panel, events: pd.DatetimeIndex) -> list[Interval]:
     return [(dates[row - 1], dates[row]) for row in distinct]
 
 
-def about_gaps(panel: Panel, intervals: list[Interval]) -> str:
+def about_gaps(yields: pd.DataFrame, intervals: list[Interval]) -> str:
     """The warning, if the two rows of any move have different maturities."""
-    is_seen = panel.yields.notna()
+    is_seen = yields.notna()
     uneven = [(start, end) for start, end in intervals if (is_seen.loc[start] != is_seen.loc[end]).any()]
     if not uneven:
         return ""

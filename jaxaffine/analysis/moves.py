@@ -1,9 +1,12 @@
 """Changes in yields between two dates, split into expectations, premium and fit error."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.inflation import observed_breakevens
 from jaxaffine.analysis.intervals import (
     Interval,
     Since,
@@ -19,6 +22,7 @@ from jaxaffine.conventions.maturities import Maturities, Span
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.states import ALONE
+from jaxaffine.models import inflation
 from jaxaffine.uncertainty.margins import Changes
 
 TOTALS = ("events", "other", "all")
@@ -41,7 +45,7 @@ def moves(
             f"The fit has yields on one date only, so {argument('since')} has no move. Update it."
         )
     spans = fitted.spans(maturities)
-    if message := about_gaps(panel, intervals):
+    if message := about_gaps(fitted.all_yields, intervals):
         warn(message)
 
     if not of_events:
@@ -82,11 +86,7 @@ def _split(
     premia, expectations = (
         np.asarray(part(history.model).at(history.law(states).mean)) for part in (premium, expected)
     )
-    fitted_steps = changes.steps(premia + expectations)
-    errors = changes.steps(_observed(panel, spans)) - fitted_steps
-    # Where a rate is not observed at both ends, its move is the fitted one, and it has no residual.
-    has_errors = np.abs(weights) @ ~np.isnan(errors) > 0
-    residuals = np.vstack([errors, np.where(has_errors, weights @ np.nan_to_num(errors), np.nan)])
+    residuals = _residuals(_observed(panel, spans), premia + expectations, changes)
 
     moved = changes.of(premia)
     uncertainty = fitted.uncertainties[fitted.chosen_kind(kind)]
@@ -99,7 +99,38 @@ def _split(
         "premium_lower": moved - below,
         "premium_upper": moved + above,
     }
+    if fitted.provenance.has_indexed_bonds:
+        columns |= _split_of_breakevens(fitted, spans, states, changes)
     return BASIS_POINTS_PER_PERCENT * pd.DataFrame({name: cells.ravel() for name, cells in columns.items()})
+
+
+def _residuals(observed: np.ndarray, fitted: np.ndarray, changes: Changes) -> np.ndarray:
+    """Where a rate is not observed at both ends, its move is the fitted one, and it has no residual."""
+    errors, weights = changes.steps(observed - fitted), changes.weights
+    has_errors = np.abs(weights) @ ~np.isnan(errors) > 0
+    return np.vstack([errors, np.where(has_errors, weights @ np.nan_to_num(errors), np.nan)])
+
+
+def _split_of_breakevens(
+    fitted: Fitted, spans: list[Span], states: str, changes: Changes
+) -> dict[str, np.ndarray]:
+    history, means = fitted.history, fitted.history.law(states).mean
+    levels = {
+        name: np.asarray(DatedTable(fitted.labels.premium, name, tuple(spans))(history.model).at(means))
+        for name in inflation.PARTS
+    }
+    observed = _observed(replace(fitted.panel, yields=observed_breakevens(fitted)), spans)
+    residuals = _residuals(observed, levels["breakeven"], changes)
+    columns = {name: changes.of(level) for name, level in levels.items()}
+    columns["breakeven"] += np.nan_to_num(residuals)
+
+    # A row on its own says nothing of liquidity without real yields. Nor then does a sum over such rows.
+    is_blind = fitted.lacks_real_yields & (states == ALONE)
+    is_unknown = is_blind[changes.starts] | is_blind[changes.ends]
+    is_unknown = np.append(is_unknown, np.abs(changes.weights) @ is_unknown > 0)
+    for name in columns.keys() & inflation.NEED_REAL_YIELDS:
+        columns[name][is_unknown] = np.nan
+    return columns | {"breakeven_residual": residuals}
 
 
 def _observed(panel: Panel, spans: list[Span]) -> np.ndarray:

@@ -82,19 +82,21 @@ def _thin_last_day(panel: Panel) -> list[str]:
 
 def about_update(before: Panel, after: Panel, found: list[Surprise]) -> list[str]:
     """The warnings on the newest rows, then on any older ones that an update brought or changed."""
-    changed = after.yields.notna() & after.yields.ne(before.yields.reindex(after.dates))
-    brought = after.dates[changed.any(axis=1)]
-    messages = [surprise.message for surprise in reversed(found) if surprise.dates.isin(brought).any()]
+    new = after.to_frame()
+    changed = new.notna() & new.ne(before.to_frame().reindex_like(new))
+    messages = [
+        each.message for each in reversed(found) if changed.loc[each.dates, each.maturities].any(axis=None)
+    ]
     return list(dict.fromkeys([*about_newest(after, found), *messages]))
 
 
-def surprises(panel: Panel, expected_changes: np.ndarray) -> list[Surprise]:
-    """Judge each row by the earlier ones alone. `expected_changes` are those of its yields over one period."""
-    has_yields = panel.yields.notna().any(axis=1).to_numpy()
-    yields = panel.yields[has_yields]
+def surprises(curve: pd.DataFrame, expected_changes: np.ndarray, step: float) -> list[Surprise]:
+    """Judge each row by the earlier ones alone. `expected_changes` are those of its yields over one `step`."""
+    has_yields = curve.notna().any(axis=1).to_numpy()
+    yields = curve[has_yields]
     if len(yields) <= _FEWEST_ROWS:
         return []
-    judge = _Judge(yields, expected_changes[has_yields, : yields.shape[1]], panel.step)
+    judge = _Judge(yields, expected_changes[has_yields], step)
     rows = judge.doubtful_rows
     found = []
     trusted = 0

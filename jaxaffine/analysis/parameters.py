@@ -69,4 +69,5 @@ def _is_noise_of_yields(problem: Problem, estimate: Estimate, name: str) -> bool
     place, point = problem.names.index(name), estimate.point
     has_floor = problem.specification.space.lower[place] == NOISE_FLOOR
     is_noise = any(np.any(block.noise[place]) for block in point.sensitivity.blocks)
-    return has_floor and is_noise and name != SURVEY_NOISE and point.system.blocks[0].noise_loadings is None
+    is_of_surveys = name.startswith(SURVEY_NOISE)
+    return has_floor and is_noise and not is_of_surveys and point.system.blocks[0].noise_loadings is None

@@ -8,13 +8,15 @@ import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.periods import by_period
+from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.bands import POSTERIOR
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, Span, label, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
 from jaxaffine.core.quantity import Quantity, tangent
-from jaxaffine.models import premia
+from jaxaffine.data.panel import day_rows
+from jaxaffine.models import inflation, premia
 from jaxaffine.models.prices import rates
 from jaxaffine.uncertainty.margins import multiplier
 from jaxaffine.uncertainty.percentiles import percentile_limits
@@ -25,7 +27,7 @@ _SHORT_RATES = ("forward_rates", "expected_short_rate")
 
 @dataclass(frozen=True)
 class DatedTable:
-    """A `Part`: one of `premia.TABLES`, at some maturities."""
+    """A `Part`: one of `premia.TABLES` or `inflation.TABLES`, at some maturities."""
 
     premium: str
     name: str
@@ -35,7 +37,7 @@ class DatedTable:
         spans: Sequence[Span] = self.spans
         if self.name in _SHORT_RATES:
             spans = premia.short_spans(model, self._horizons())
-        return premia.TABLES[self.premium][self.name](model, spans)
+        return (premia.TABLES[self.premium] | inflation.TABLES)[self.name](model, spans)
 
     def headings(self) -> list[str]:
         if self.name in _SHORT_RATES:
@@ -48,6 +50,11 @@ class DatedTable:
 
 def spans_of(fitted: Fitted, name: str, maturities: Maturities | None) -> list[Span]:
     """The default horizons are where the fitted rates end."""
+    if name in inflation.TABLES and not fitted.provenance.has_indexed_bonds:
+        raise InputError(
+            f"This fit has no indexed bonds, and so no {name}. "
+            f"Fit the default model with {argument('real')} and {argument('prices')}."
+        )
     return fitted.spans(
         fitted.panel.maturities if maturities is None and name in _SHORT_RATES else maturities
     )
@@ -58,28 +65,15 @@ def dated(
 ) -> pd.DataFrame:
     table = DatedTable(fitted.labels.premium, name, tuple(spans_of(fitted, name, maturities)))
     model = fitted.history.given.applied_to(fitted.system.models[curve])
-    return pd.DataFrame(
-        np.array(table(model).at(fitted.state_means(states))), fitted.panel.dates, table.headings()
-    )
+    values = np.array(table(model).at(fitted.state_means(states)))
+    if name in inflation.NEED_REAL_YIELDS:
+        # A day's state comes from its own row, which says nothing of liquidity without real yields.
+        values[day_rows(fitted.panel) & fitted.lacks_real_yields] = np.nan
+    return pd.DataFrame(values, fitted.panel.dates, table.headings())
 
 
 def factors(fitted: Fitted, states: str | None = None) -> pd.DataFrame:
     return pd.DataFrame(fitted.state_means(states), fitted.panel.dates, list(fitted.labels.factors))
-
-
-def inflation(fitted: Fitted, maturities: Maturities | None, states: str | None) -> pd.DataFrame:
-    curves = fitted.labels.curves
-    if not {"nominal", "real", "inflation"} <= set(curves):
-        raise InputError(
-            "This fit has no curves named nominal, real and inflation. Fit the model real-nominal."
-        )
-
-    def of(curve: str, name: str) -> pd.DataFrame:
-        return dated(fitted, name, maturities, states, curves.index(curve))
-
-    breakeven = of("nominal", "fitted") - of("real", "fitted")
-    expected = of("inflation", "average_expected_short_rate")
-    return pd.concat({"breakeven": breakeven, "expected": expected, "premium": breakeven - expected}, axis=1)
 
 
 def loadings(fitted: Fitted, maturities: Maturities | None) -> pd.DataFrame:
@@ -101,8 +95,22 @@ def residuals(fitted: Fitted) -> pd.DataFrame:
     return pd.DataFrame(np.array(errors), fitted.panel.dates, fitted.labels.columns)
 
 
+def breakevens_in(fitted: Fitted, table: pd.DataFrame) -> pd.DataFrame:
+    """Its nominal less its real columns, at the maturities that both curves have, and 5Y5Y if those give it."""
+    maturities = {name: label(fitted.columns[name].maturity or 0) for name in fitted.real_columns}
+    spreads = {years: table[years] - table[name] for name, years in maturities.items() if years in table}
+    if {"5Y", "10Y"} <= set(spreads):
+        spreads["5Y5Y"] = 2 * spreads["10Y"] - spreads["5Y"]
+    return pd.DataFrame(spreads, table.index)
+
+
 def fit_errors(fitted: Fitted) -> pd.DataFrame:
-    every_row = BASIS_POINTS_PER_PERCENT * residuals(fitted)[fitted.panel.yields.columns]
+    """Of the panel's yields, and then of any real yields and breakevens."""
+    misses = residuals(fitted)
+    of_yields = misses[fitted.all_yields.columns]
+    every_row = BASIS_POINTS_PER_PERCENT * of_yields.join(
+        breakevens_in(fitted, misses).add_prefix("breakeven_")
+    )
     errors = by_period(every_row, fitted.panel.frequency)
     centred = errors - errors.mean()
     table = {

@@ -8,7 +8,7 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution, InputError
 from jaxaffine.uncertainty.posterior import USUAL_DRAWS, Posterior, require_extra
-from jaxaffine.uncertainty.surveys import survey_block
+from jaxaffine.uncertainty.surveys import survey_blocks
 
 # Vehtari and others (2021) ask for the first two.
 _LARGEST_R_HAT = 1.01
@@ -35,7 +35,7 @@ def posterior_cautions(fitted: Fitted) -> list[str]:
     """Some may be empty."""
     if (posterior := fitted.posterior) is None:
         return []
-    return [_poor_chains(posterior), _with_surveys() if survey_block(fitted.system) is not None else ""]
+    return [_poor_chains(posterior), _with_surveys() if survey_blocks(fitted.system) else ""]
 
 
 def _poor_chains(posterior: Posterior) -> str:

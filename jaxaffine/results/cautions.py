@@ -19,6 +19,8 @@ from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.models.jumps import date_at
 from jaxaffine.models.premia import NOT_AFFINE
 from jaxaffine.results.about_expectations import about_expectations
+from jaxaffine.results.about_fit_errors import about_fit_errors
+from jaxaffine.results.about_inflation import about_inflation
 from jaxaffine.results.about_posterior import about_priors, posterior_cautions
 from jaxaffine.results.about_search import about_search, not_converged
 
@@ -26,7 +28,6 @@ from jaxaffine.results.about_search import about_search, not_converged
 _SHORT_SAMPLE_YEARS = 15
 _ROUGH_DENSITY = 0.5  # in log-likelihood: what one standard error in a parameter is worth
 _POOR_FIT = 50  # basis points, in root mean square
-_WILD_ERROR = 2.0  # percentage points
 
 
 def about_fit(fitted: Fitted) -> list[str]:
@@ -35,7 +36,7 @@ def about_fit(fitted: Fitted) -> list[str]:
     messages = [
         *about_newest(fitted.panel, fitted.surprises),
         "" if provenance.converged else not_converged(fitted),
-        about_gaps(fitted.panel, latest_intervals(fitted.panel)) if fitted.is_update else "",
+        about_gaps(fitted.all_yields, latest_intervals(fitted.panel)) if fitted.is_update else "",
         # It is stored as plain text, whose last sentence is the advice.
         Caution(*re.split(r"(?<=\.) (?=[^.]*\.$)", provenance.objection)),
         *about_search(fitted),
@@ -53,7 +54,8 @@ def about_fit(fitted: Fitted) -> list[str]:
         _short_sample(fitted),
         _frequent_rows(fitted),
         *about_expectations(fitted),
-        _wild_cell(tables.residuals(fitted)[fitted.panel.yields.columns], fitted.panel.frequency),
+        *about_inflation(fitted),
+        *about_fit_errors(fitted),
     ]
     return [message for message in messages if message]
 
@@ -232,19 +234,4 @@ def _frequent_rows(fitted: Fitted) -> str:
         "the term premium by half a percentage point.",
         f"Estimate on months ({argument('frequency', 'monthly', of='read_yields')}), "
         "then update that fit with the days.",
-    )
-
-
-def _wild_cell(errors: pd.DataFrame, frequency: str) -> str:
-    sizes = errors.abs().fillna(0).to_numpy()
-    row, column = divmod(int(sizes.argmax()), sizes.shape[1])
-    if sizes[row, column] < _WILD_ERROR:
-        return ""
-    usual = np.sqrt(np.nanmean(by_period(errors, frequency).to_numpy() ** 2))
-    if sizes[row, column] < 10 * usual:
-        return ""
-    return Caution(
-        f"{errors.columns[column]} on {errors.index[row]:%Y-%m-%d} is {sizes[row, column]:.1f} points from its fitted "
-        "value, far more than the rest. One wrong cell can move every premium.",
-        "Check it, and empty it if it is wrong.",
     )

@@ -19,7 +19,7 @@ from jaxaffine.uncertainty.bootstrap import Bootstrap
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
 from jaxaffine.uncertainty.posterior import Posterior
-from jaxaffine.uncertainty.surveys import survey_block, with_survey_errors
+from jaxaffine.uncertainty.surveys import survey_blocks, with_survey_errors
 
 # Each of these keys holds the attribute of the same name.
 _OF_LABELS = ("title", "premium", "columns", "curves")
@@ -122,7 +122,7 @@ def fitted_from(document: Mapping[str, Any]) -> Fitted:
 
 def migrated(document: Mapping[str, Any], fitted: Fitted) -> Fitted:
     """The first release took surveys' errors to be independent, in its bootstrap too."""
-    if "survey_root" in document or survey_block(fitted.system) is None or not fitted.provenance.converged:
+    if "survey_root" in document or not survey_blocks(fitted.system) or not fitted.provenance.converged:
         return fitted
     if fitted.provenance.covariance != "hessian":
         warn(

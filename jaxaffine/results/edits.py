@@ -11,6 +11,7 @@ from jaxaffine.conventions.documents import plain
 from jaxaffine.estimation.rows import given_by
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.definition import definition_of
+from jaxaffine.models.indices import index_keys
 
 # Of an array's largest entry. Means and prices of risk come from solving, which rounds differently on each machine.
 _RELATIVE_TOLERANCE = 1e-6
@@ -26,7 +27,8 @@ def edited_keys(document: Mapping[str, Any], fitted: Fitted) -> list[str]:
         {
             "model": definition_of(
                 core, model.factors, model.unit, by_risk="pricing" not in document["model"]
-            ),
+            )
+            | index_keys(fitted.indices, core.unit),
             "noise": noise(fitted).to_dict(),
         }
     )

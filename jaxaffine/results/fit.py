@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxaffine.analysis import bands, forecasts, hypotheses, long_run, moves, policy, shadow, shocks, tables
+from jaxaffine.analysis import (
+    bands,
+    forecasts,
+    hypotheses,
+    inflation,
+    long_run,
+    moves,
+    policy,
+    shadow,
+    shocks,
+    tables,
+)
 from jaxaffine.analysis.bands import Band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.hypotheses import ModelFunction, Test
@@ -196,12 +207,39 @@ class Fit:
         """The best Sharpe ratio a year that the model's prices of risk offer."""
         return long_run.sharpe_ratio(self.core, states)
 
+    def real_fitted(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
+        """The model's yields and forward rates of indexed bonds. This and the next four need a fit with `real`."""
+        return tables.dated(self.core, "real_fitted", maturities, states)
+
+    def breakeven(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
+        """The fitted nominal less the real yield: expected inflation and its premium, less the liquidity premium."""
+        return tables.dated(self.core, "breakeven", maturities, states)
+
+    def expected_inflation(
+        self, maturities: Maturities | None = None, states: str | None = None
+    ) -> pd.DataFrame:
+        """The inflation expected under P, averaged over each bond's life."""
+        return tables.dated(self.core, "expected_inflation", maturities, states)
+
+    def inflation_premium(
+        self, maturities: Maturities | None = None, states: str | None = None
+    ) -> pd.DataFrame:
+        """What nominal bonds earn for the risk of inflation, with convexity."""
+        return tables.dated(self.core, "inflation_premium", maturities, states)
+
+    def liquidity_premium(
+        self, maturities: Maturities | None = None, states: str | None = None
+    ) -> pd.DataFrame:
+        """What indexed bonds yield beyond real bonds as liquid as the nominal ones."""
+        return tables.dated(self.core, "liquidity_premium", maturities, states)
+
     def inflation(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
         """Columns by part, then maturity: `breakeven`, nominal less real yields, is `expected` plus `premium`.
 
         It needs curves named "nominal" and "real", and one named "inflation" whose short rate is expected inflation.
+        A fit with `real` has those, and also a part `liquidity`, which is taken off the other two.
         """
-        return tables.inflation(self.core, maturities, states)
+        return inflation.decomposition(self.core, maturities, states)
 
     def loadings(self, maturities: Maturities | None = None) -> pd.DataFrame:
         """Each yield's intercept, and its response to one unit of each factor; with a lower bound, on the last date."""
@@ -231,9 +269,10 @@ class Fit:
     ) -> Band:
         """The `lower` and `upper` limits around a table, for errors in both the parameters and the state.
 
-        `table` is "term_premium", "average_expected_short_rate", "expected_short_rate", "fitted", or
-        "impulse_responses" up to `horizon`. `kind` is "drawn" or "delta", or "bootstrap" or "posterior" if
-        the fit has one; by default the fit's own. For responses, "drawn" stands in for "bootstrap".
+        `table` is "term_premium", "average_expected_short_rate", "expected_short_rate", "fitted", a table of
+        inflation such as "expected_inflation", or "impulse_responses" up to `horizon`. `kind` is "drawn" or
+        "delta", or "bootstrap" or "posterior" if the fit has one; by default the fit's own.
+        For responses, "drawn" stands in for "bootstrap".
         """
         confidence = self._checked_confidence(confidence)
         if table == "impulse_responses":
@@ -273,7 +312,8 @@ class Fit:
     ) -> pd.DataFrame:
         """Changes in yields in basis points: `yield` is `expectations` plus `premium` plus `residual`.
 
-        `premium_lower` and `premium_upper` allow for errors in the parameters.
+        `premium_lower` and `premium_upper` allow for errors in the parameters. A fit with `real` also has the
+        changes in the `breakeven`, in its three parts and in `breakeven_residual`.
 
         Args:
             since: Lengths such as "1W", dates, or "2013-05-01..2013-09-30". By default the last row and week.

@@ -17,6 +17,7 @@ from jaxaffine.conventions.documents import plain
 from jaxaffine.conventions.maturities import to_spans
 from jaxaffine.conventions.methods import METHODS
 from jaxaffine.conventions.units import MODEL_UNITS, UNITS
+from jaxaffine.core.inflation import CURVES
 from jaxaffine.core.model import Model, moment_matched
 from jaxaffine.core.observations import Forecasts, Series, Yields
 from jaxaffine.core.system import System
@@ -217,6 +218,8 @@ def _check_system(fitted: Fitted) -> None:
         )
         _require(first.starts or not any(span.start for span in fitted.panel.spans), "starts are missing")
     _check_bound(fitted)
+    if fitted.provenance.has_indexed_bonds:
+        _require(fitted.labels.curves == list(CURVES), "curves are not those of indexed bonds")
     if system.first_state is not None:
         _require_shapes(system.first_state, mean=(n_factors,), covariance=(n_factors, n_factors))
     if system.portfolios is not None:
@@ -270,7 +273,7 @@ def _checked_width(block: Any, n_factors: int, n_curves: int) -> int:
     else:
         width = len(block.maturities)
         _require_shapes(block, maturities=(width,))
-        _require(block.curve in range(n_curves), "a block observes no curve")
+    _require(isinstance(block, Series) or block.curve in range(n_curves), "a block observes no curve")
     _require_shapes(block, noise=(width,))
     _require_shapes_if_given(block, noise_loadings=(width, n_factors))
     return width

@@ -45,11 +45,13 @@ _NODES = {
     "affine": _Node(Affine, "intercepts loadings"),
     "yields": _Node(Yields, "noise noise_loadings", "maturities curve starts"),
     "series": _Node(Series, "intercepts loadings noise noise_loadings"),
-    "forecasts": _Node(Forecasts, "noise noise_loadings", "windows step"),
+    "forecasts": _Node(Forecasts, "noise noise_loadings", "windows step of_curve"),
     "yield_variances": _Node(YieldVariances, "noise noise_loadings", "maturities curve"),
 }
 # The format that brought each key that format 1 lacks. It is left out where it would be null.
-_SINCE = dict.fromkeys(["lower_bound", "bound_order", "bound_column", "iterations", "starts", "confined"], 2)
+_SINCE = dict.fromkeys(
+    ["lower_bound", "bound_order", "bound_column", "iterations", "starts", "confined", "of_curve"], 2
+)
 _WORDS = {node.kind: word for word, node in _NODES.items()}
 
 

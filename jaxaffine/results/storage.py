@@ -15,6 +15,7 @@ from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.execution.folders import PathLike, write_files
+from jaxaffine.models import inflation
 from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results.about_search import maxima_table
 from jaxaffine.results.document import fitted_from, keys_of, migrated, numbers_of
@@ -53,11 +54,13 @@ def save(
         frames["liftoff"] = shadow.liftoff(fitted, None, fitted.confidence)
     if fitted.provenance.has_trend:
         frames["long_run_rate"] = long_run_rate(fitted)
+    if fitted.provenance.has_indexed_bonds:
+        frames |= {name: tables.dated(fitted, name, maturities) for name in inflation.TABLES}
     if fitted.is_update:
         frames = {"moves": latest_moves(fitted, maturities), "policy": usual_path(fitted), **frames}
     files = {f"{name}.csv": to_csv(table) for name, table in frames.items()} | dict(extra)
     document = {
-        "format": max(format_of(fitted.system), 2 if fitted.posterior else 1),
+        "format": max(format_of(fitted.system), 2 if fitted.posterior or fitted.indices else 1),
         "written_by": f"jaxaffine {jaxaffine.__version__}",
         **keys_of(fitted),
         "aic": fitted.aic,

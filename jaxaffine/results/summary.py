@@ -8,17 +8,19 @@ import pandas as pd
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted, Provenance
 from jaxaffine.analysis.hypotheses import j_test
+from jaxaffine.analysis.inflation import decomposition, last_real_date
 from jaxaffine.analysis.long_run import long_run_rate, typical_sharpe_ratio
 from jaxaffine.analysis.shadow import LONGEST_WAIT, liftoff, shadow_path
 from jaxaffine.conventions.maturities import Maturities, label
 from jaxaffine.conventions.notebooks import as_html
 from jaxaffine.data.panel import Panel
+from jaxaffine.models import inflation
 from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results import about_search
 from jaxaffine.results.about_posterior import headline
 from jaxaffine.results.cautions import about_uncertainty
 from jaxaffine.uncertainty.covariance import COVARIANCES
-from jaxaffine.uncertainty.surveys import survey_block
+from jaxaffine.uncertainty.surveys import survey_blocks
 
 _WIDTH = 88
 
@@ -87,7 +89,7 @@ def _standard_errors(fitted: Fitted) -> str:
     if not provenance.converged:
         return "none"
     text = COVARIANCES[provenance.covariance] + (f" ({provenance.lags})" if provenance.lags else "")
-    return text if survey_block(fitted.system) is None else f"{text}, widened for survey errors that persist"
+    return text if not survey_blocks(fitted.system) else f"{text}, widened for survey errors that persist"
 
 
 def digits(value: float, significant: int) -> str:
@@ -115,9 +117,15 @@ def summarise(fitted: Fitted, warnings: list[str], asked: Maturities | None) -> 
     lines = [title, "=" * _WIDTH]
     lines += [_wrapped(f"{name:<17}{text}", indent=17) for name, text in headline_facts.items()]
     lines += ["", *_parameter_lines(parameters), "", caption, *_curve_lines(curve)]
+    shown = {"Parameters": parameters, caption: curve.round(3)}
+    if fitted.provenance.has_indexed_bonds:
+        heading, split = _last_breakevens(fitted, asked)
+        lines += ["", heading, *_curve_lines(split)]
+        shown[heading] = split.round(3)
+        paragraphs.insert(0, inflation.DEFINITION)
     for paragraph in paragraphs:
         lines += ["", _wrapped(paragraph)]
-    html = as_html(title, headline_facts, {"Parameters": parameters, caption: curve.round(3)}, paragraphs)
+    html = as_html(title, headline_facts, shown, paragraphs)
     return Summary("\n".join(lines), html)
 
 
@@ -156,12 +164,24 @@ def _last_curve(fitted: Fitted, asked: Maturities | None) -> pd.DataFrame:
     return curve.assign(error_bp=tables.fit_errors(fitted)["rmse_bp"]).rename_axis("maturity")
 
 
+def _last_breakevens(fitted: Fitted, asked: Maturities | None) -> tuple[str, pd.DataFrame]:
+    """With its caption. By default it has the real yields' maturities."""
+    date, own = last_real_date(fitted), [fitted.columns[name].maturity or 0 for name in fitted.real_columns]
+    split = decomposition(fitted, own if asked is None else asked, None).loc[date].unstack(0, sort=False)
+    errors = tables.fit_errors(fitted)["rmse_bp"].reindex("breakeven_" + split.index).to_numpy()
+    caption = f"Breakeven inflation in percent on {date:%Y-%m-%d}"
+    return caption, split.assign(error_bp=errors).rename_axis("maturity")
+
+
 def _curve_lines(curve: pd.DataFrame) -> list[str]:
-    header = f"{'maturity':<10}{'fitted':>9}{'expected':>10}{'premium':>9}{'error, bp':>14}"
+    """Its last column holds the errors."""
+    widths = [max(len(heading) + 2, 9) for heading in curve.columns[:-1]]
+    headings = "".join(map(str.rjust, curve.columns, widths))
+    header = f"{'maturity':<10}{headings}{'error, bp':>14}"
     lines = [header, "-" * len(header)]
-    for name, rate, expected, premium, error in curve.itertuples():
-        size = "-" if math.isnan(error) else f"{error:.1f}"
-        lines.append(f"{name:<10}{rate:>9.3f}{expected:>10.3f}{premium:>z9.3f}{size:>14}")
+    for name, *rates, error in curve.itertuples():
+        cells = "".join(f"{rate:>z{width}.3f}" for rate, width in zip(rates, widths, strict=True))
+        lines.append(f"{name:<10}{cells}{'-' if math.isnan(error) else f'{error:.1f}':>14}")
     return lines
 
 

@@ -82,7 +82,7 @@ def about_inflation(long_run: LongRun | None) -> str:
     if long_run is None or is_traced(long_run):
         return ""
     for index in long_run.indices:
-        if not index.on_index_shocks[-1] and abs(PERCENT * index.loadings @ long_run.direction) > 0.01:
+        if not index.on_index_shocks[-1] and abs(long_run.effect_on(index)) > 0.01:
             return (
                 f"Inflation in {index.name} moves with the rates to their long run, since it has no shock of its own "
                 "to hold it. Give it a volatility, or weaker correlations."

@@ -114,7 +114,7 @@ def compare(
             if key not in seen:
                 seen.append(key)
             rows[name] |= {
-                "rmse_bp": np.sqrt((fit.fit_errors()["rmse_bp"] ** 2).mean()),
+                "rmse_bp": np.sqrt((fit.fit_errors()["rmse_bp"][fit.panel.yields.columns] ** 2).mean()),
                 "llf": fit.llf,
                 "aic": fit.aic,
                 "bic": fit.bic,

@@ -25,7 +25,7 @@ from jaxaffine.uncertainty.delta import Delta
 from jaxaffine.uncertainty.margins import multiplier
 from jaxaffine.uncertainty.refits import BIAS_REPLICATIONS, Resampling, corrected, resample
 from jaxaffine.uncertainty.sampling import require_draws, require_likelihood, sample_posterior
-from jaxaffine.uncertainty.surveys import Surveyed, survey_block, with_survey_errors
+from jaxaffine.uncertainty.surveys import Surveyed, survey_blocks, with_survey_errors
 
 _FEWEST_REFITS = 20
 
@@ -145,7 +145,7 @@ def _with_refits(
     fitted: Fitted, problem: Problem, estimate: Estimate, inference: Inference, how: Resampling
 ) -> Fitted:
     count = min(inference.bootstrap or BIAS_REPLICATIONS, BIAS_REPLICATIONS)
-    surveyed = Surveyed.of(fitted.history)
+    surveyed = Surveyed.all_in(fitted.history)
     first = resample(problem, estimate, estimate.point, count, how, surveyed)
     truth = corrected(problem, estimate, first)
     result, failed = fitted, first.failed
@@ -185,7 +185,7 @@ def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inf
         confidence=inference.confidence,
         band=inference.band,
     )
-    if survey_block(point.system) is None:
+    if not survey_blocks(point.system):
         return fitted
     hessian = covariance_of(estimate.equations[-1:], estimate.converged)
     return replace(fitted, covariance=with_survey_errors(fitted.delta, fitted.history, hessian.root))

@@ -13,7 +13,9 @@ from jaxaffine.conventions.arguments import argument, spelled
 from jaxaffine.conventions.bands import DELTA, DRAWN, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
 from jaxaffine.conventions.methods import FILTER, MAX_ITERATIONS
+from jaxaffine.data.prices import Prices, with_inflation
 from jaxaffine.data.reader.sources import as_list
+from jaxaffine.data.real_yields import RealYields, with_real_yields
 from jaxaffine.data.surveys import Survey, with_surveys
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for, quiet
@@ -23,8 +25,9 @@ from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.extended import Extended
+from jaxaffine.families.indexed_bonds import IndexedBonds
 from jaxaffine.families.registry import FamilyLike, read_family
-from jaxaffine.families.remedies import Names, Normals, remedied
+from jaxaffine.families.remedies import Names, Normals, remedied, require_plain_default
 from jaxaffine.families.surveys import Surveys
 from jaxaffine.models.arrays import as_array
 from jaxaffine.results.fit import Fit
@@ -64,6 +67,8 @@ def fit(
     posterior: int = 0,
     surveys: Survey | Sequence[Survey] | None = None,
     survey_noise: float | None = None,
+    real: RealYields | None = None,
+    prices: Prices | None = None,
     initial: Guess | Sequence[Guess] | None = None,
     starts: int | None = None,
     max_iterations: int = MAX_ITERATIONS,
@@ -98,8 +103,10 @@ def fit(
         bootstrap: Base the bands on this many refits.
         bias_correct: Remove the small-sample bias of the real-world dynamics.
         posterior: Draw so many times from the posterior, over four chains. It needs the extra of that name.
-        surveys: Files or DataFrames of rate forecasts to fit as well.
+        surveys: Files or DataFrames of forecasts of rates or inflation to fit as well.
         survey_noise: Their error in percent; estimated unless given.
+        real, prices: The yields of indexed bonds, as `panel` takes them, and the level of their price index. With both,
+            the default model splits breakeven inflation.
         initial: In place of the family's own starts: guesses by parameter name, an earlier `Fit`, a
             row of `Fit.maxima`, a vector as `likelihood` takes it, or a list of any of these.
         starts: How many starts to try: those, and then random ones near them. By default the search decides.
@@ -113,6 +120,7 @@ def fit(
     inference = Inference(covariance, lags, confidence, bootstrap, bias_correct, band, posterior)
     resampling = Resampling(seed_number(seed), chunk_size, partial(map_shards, client=client), show)
     family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
+    family, panel = with_any_indexed_bonds(family, panel, real, prices)
     family, panel = with_any_surveys(family, panel, surveys, survey_noise)
     estimator = estimator_for(family, method, exact, resolution)
     inference.require_possible(family, estimator)
@@ -123,12 +131,29 @@ def fit(
     return solve(estimator, problem, search, states, inference, resampling)
 
 
+def with_any_indexed_bonds(
+    family: BaseFamily, panel: Inputs, real: RealYields | None, prices: Prices | None
+) -> tuple[BaseFamily, Inputs]:
+    if real is None and prices is None:
+        return family, panel
+    if real is None or prices is None:
+        raise InputError(
+            f"{argument('real')} and {argument('prices')} go together: the yields of indexed bonds, and the level of "
+            "the price index that they follow. Give both."
+        )
+    require_plain_default(family, ())
+    panel, heading = with_inflation(as_panel(panel), prices)
+    panel, columns = with_real_yields(panel, real)
+    return Extended(family, IndexedBonds(columns, heading)), panel
+
+
 def with_any_surveys(
     family: BaseFamily, panel: Inputs, surveys: Survey | Sequence[Survey] | None, noise: float | None
 ) -> tuple[BaseFamily, Inputs]:
     if as_list(surveys):
-        panel = with_surveys(as_panel(panel, family.needed_series(), par=True), surveys)
-        return Extended(family, Surveys.among(panel, noise)), panel
+        of_inflation = IndexedBonds.name in family.options()
+        panel = with_surveys(as_panel(panel, family.needed_series(), par=True), surveys, of_inflation)
+        return Extended(family, Surveys.among(panel, noise, of_inflation)), panel
     if noise is not None:
         given = spelled(python="`surveys`", command="--surveys FILE")
         raise InputError(f"{argument('survey_noise')} sets the error of surveys. Give them with {given}.")

@@ -7,9 +7,11 @@ import pandas as pd
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.data.panel import day_rows
+from jaxaffine.data.prices import INFLATION_COLUMN
+from jaxaffine.models import inflation
 from jaxaffine.results.fit import Fit
 
-_TABLES = ("fitted", "average_expected_short_rate", "term_premium")
+_TABLES: tuple[str, ...] = ("fitted", "average_expected_short_rate", "term_premium")
 _ROUNDING = 1e-8
 
 
@@ -37,7 +39,10 @@ def revisions(before: Fit, after: Fit, maturities: Maturities | None = None) -> 
 
 def _numbers(fit: Fit, maturities: Maturities | None) -> pd.Series:
     """By date, table and maturity."""
-    tables = {"observed": fit.panel.yields} | {name: getattr(fit, name)(maturities) for name in _TABLES}
+    names, observed = _TABLES, fit.core.all_yields
+    if fit.core.provenance.has_indexed_bonds:
+        names, observed = (*names, *inflation.TABLES), observed.join(fit.panel.series[INFLATION_COLUMN])
+    tables = {"observed": observed} | {name: getattr(fit, name)(maturities) for name in names}
     columns = {name: table.rename_axis(columns="maturity").stack() for name, table in tables.items()}
     return cast(pd.Series, pd.concat(columns, names=["table"]).swaplevel(0, 1))
 

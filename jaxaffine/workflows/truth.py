@@ -1,7 +1,7 @@
 """What a Monte Carlo study knows: the system that makes its samples, and the true value of what is estimated."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -48,7 +48,7 @@ class Truth(NamedTuple):
     values: dict[str, float]
     gaps: np.ndarray  # a fit's own pattern, repeated to the samples' length
     bounds: np.ndarray | None  # the path of its lower bound, if that moves
-    surveyed: Surveyed | None
+    surveyed: Sequence[Surveyed]
 
     @property
     def model(self) -> Model:
@@ -123,8 +123,8 @@ def truth_of(
         point = estimator.point(problem, x)
         values = point.derived | dict(zip(problem.names, point.values.tolist(), strict=True))
     bounds = sample[bound_column].to_numpy() if bound_column else None
-    surveyed = Surveyed.of(whole.history) if whole else None
-    surveyed = surveyed and surveyed.with_gaps(source.gaps, system.step)
+    surveyed = Surveyed.all_in(whole.history) if whole else []
+    surveyed = [each.with_gaps(source.gaps, system.step) for each in surveyed]
     values |= persistence(system)
     known = Truth(jax.tree.map(np.asarray, system), x, values, source.gaps, bounds, surveyed)
     return known, estimator, problem

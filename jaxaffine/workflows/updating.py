@@ -15,9 +15,11 @@ from jaxaffine.data.bounds import bound_to_read, with_bound
 from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_ends, period_numbers
 from jaxaffine.data.joining import on_dates
 from jaxaffine.data.panel import Panel, closing_rows
+from jaxaffine.data.prices import INFLATION_COLUMN, Prices, warn_of_another_index, with_inflation
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.series import read_series
 from jaxaffine.data.reader.sources import Input, as_list
+from jaxaffine.data.real_yields import RealYields, with_real_yields
 from jaxaffine.data.surveys import Survey, with_surveys
 from jaxaffine.data.yields import Inputs, read_panel
 from jaxaffine.execution.tracing import untraceable
@@ -38,15 +40,18 @@ def update(
     family: FamilyLike | None = None,
     series: Input | Sequence[Input] = (),
     surveys: Survey | Sequence[Survey] = (),
+    real: RealYields | None = None,
+    prices: Prices | None = None,
     band: str | None = None,
     **options: Any,
 ) -> Fit:
     """Return the fit on its own rows and these, which replace them where they overlap.
 
     Parameters stay as they are unless `refit`; then `options` are those of `fit`, and default to the
-    earlier ones. A `family` written in Python must be passed again for that. `series` and `surveys` may
-    also bring values for saved dates. Rows finer than the fit's, such as days for a monthly model, each
-    get a state from their own yields alone, at the model's loadings. `band` changes the kind of band.
+    earlier ones. A `family` written in Python must be passed again for that. `series`, `surveys`,
+    `real` and `prices` may also bring values for saved dates. Rows finer than the fit's, such as days for a
+    monthly model, each get a state from their own yields alone, at the model's loadings.
+    `band` changes the kind of band.
     """
     fitted, series, surveys = fit.core, as_list(series), as_list(surveys)
     if band is not None and refit:
@@ -63,13 +68,21 @@ def update(
         raise InputError(
             "The fit's yields and the new ones are quoted differently. Read both with keep_par, or neither."
         )
-    panel = _joined(fit.panel, new, [*fit.panel.yields.columns, *(() if series else fitted.series)])
+    expected = [name for name in fitted.series if not series and not fitted.provenance.has_indexed_bonds]
+    panel = _joined(fit.panel, new, [*fit.panel.yields, *expected], fitted.further_yields)
+    if fitted.provenance.has_indexed_bonds:  # the fit itself warns where those data end early
+        panel = _with_indexed_bonds(panel, fitted, real, prices)
+    elif real is not None or prices is not None:
+        raise InputError(
+            f"This fit has no indexed bonds. Leave out {argument('real')} and {argument('prices')}, "
+            "or fit afresh with them."
+        )
     for source in series:
         with without_arguments("From Python, pass a DataFrame with dates as its index."):
             table = read_series(source, Options(observed=needed)).series
         panel = _with_series(panel, on_dates(table, closing_rows(panel).dates, panel.frequency))
     if surveys and "surveys" in fitted.provenance.family:
-        added = with_surveys(closing_rows(panel), surveys).series
+        added = with_surveys(closing_rows(panel), surveys, fitted.provenance.has_indexed_bonds).series
         if unknown := [name for name in added if name not in panel.series]:
             warn(
                 f"The fit has no forecasts of the kind {listing(unknown)}, so they are left out. Fit "
@@ -118,7 +131,23 @@ def _with_series(panel: Panel, values: pd.DataFrame) -> Panel:
     return replace(panel, series=values.combine_first(panel.series)[panel.series.columns])
 
 
-def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
+def _with_indexed_bonds(
+    panel: Panel, fitted: Fitted, real: RealYields | None, prices: Prices | None
+) -> Panel:
+    """Their notes are left out, or each morning would add some."""
+    if prices is not None:
+        periods = closing_rows(panel)
+        added, _ = with_inflation(periods, prices, fitted.provenance.family["indexed"]["heading"])
+        warn_of_another_index(periods.series[INFLATION_COLUMN], added.series[INFLATION_COLUMN])
+        panel = _with_series(panel, added.series)
+    if real is not None:
+        added, _ = with_real_yields(panel, real, tuple(fitted.real_columns))
+        panel = _with_series(panel, added.series)
+    return panel
+
+
+def _joined(old: Panel, new: Panel, expected: list[str], further_yields: list[str]) -> Panel:
+    """The new data should have the `expected` columns."""
     if not (shared := [name for name in old.yields.columns if name in new.yields]):
         raise InputError(
             f"The new data have none of the fit's maturities, {listing(old.yields)}. Fit them afresh."
@@ -128,7 +157,7 @@ def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
             f"The fit has no {listing(extra)}, so the update leaves {'that' if len(extra) == 1 else 'them'} out."
         )
     rows = new.to_frame().reindex(columns=old.to_frame().columns).dropna(how="all", subset=shared)
-    if absent := [name for name in columns if name not in new.to_frame()]:
+    if absent := [name for name in expected if name not in new.to_frame()]:
         warn(f"The new data lack {listing(absent)}, which count as gaps on new dates.")
     if old.frequency == "daily" and (dates_of(rows).day_of_week > 4).any():
         raise InputError(
@@ -160,8 +189,9 @@ def _joined(old: Panel, new: Panel, columns: list[str]) -> Panel:
         table = table.set_axis(as_dates(dates))
     table = table[~(table.isna().all(axis=1) & np.isin(own, incoming))]
     table = on_grid(rows.combine_first(table)[table.columns].sort_index(), old.frequency)
-    # What a period knows of other series still counts when a later day closes it.
+    # What a period knows of other series still counts when a later day closes it. Yields hold for their day alone.
     others = table[old.series.columns].groupby(period_numbers(table.index, old.frequency)).ffill()
+    others[further_yields] = table[further_yields]
     source = old.source if new.source in old.source else f"{old.source}, {new.source}"
     lone_days = _lone_days(old, new.frequency, dates_of(rows), dates_of(table))
     return replace(old, yields=table[old.yields.columns], series=others, source=source, lone_days=lone_days)

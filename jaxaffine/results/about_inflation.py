@@ -1,0 +1,104 @@
+"""The ways in which a split of breakeven inflation can mislead."""
+
+from jaxaffine.analysis import tables
+from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.inflation import last_real_date
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import Caution
+from jaxaffine.data.panel import day_rows
+from jaxaffine.data.prices import INFLATION_COLUMN
+from jaxaffine.data.surveys import is_of_inflation
+from jaxaffine.families.base import counted
+
+_FAR_APART = 1.5  # percentage points, between mean inflation and the mean breakeven
+_WILD = 18  # times inflation's median distance from its median. November 2008 in the US was 15
+_FEWEST_FORECASTS = 20
+_LATEST_PRICES = 100  # days before the last row; they are published within two months
+
+
+def about_inflation(fitted: Fitted) -> list[str]:
+    """The warnings, with empty text for each that does not apply."""
+    if fitted.provenance.has_indexed_bonds:
+        checks = _wild_inflation, _other_index, _without_surveys, _stale_real_yields, _stale_prices
+        return [check(fitted) for check in checks]
+    return [_constant_premium(fitted)]
+
+
+def _wild_inflation(fitted: Fitted) -> str:
+    inflation = fitted.observed[INFLATION_COLUMN][fitted.history.closes_period].dropna()
+    distances = (inflation - inflation.median()).abs()
+    if (wild := inflation[distances > _WILD * distances.median()]).empty:
+        return ""
+    return Caution(
+        f"In {wild.index[-1]:%Y-%m} prices moved at a rate of {wild.iloc[-1]:+.0f}% a year, far more than in any other "
+        "period. One wrong price moves expected inflation and both premia.",
+        "Check that price, and whether the index has a new base there.",
+    )
+
+
+def _other_index(fitted: Fitted) -> str:
+    years = fitted.columns[fitted.real_columns[-1]].maturity
+    breakeven = tables.dated(fitted, "breakeven", years).iloc[:, 0]
+    inflation = fitted.observed[INFLATION_COLUMN]
+    both = inflation.notna() & fitted.observed[fitted.real_columns[-1]].notna() & fitted.history.closes_period
+    if not abs(inflation[both].mean() - breakeven[both].mean()) > _FAR_APART:
+        return ""
+    return Caution(
+        f"Inflation averaged {inflation[both].mean():z.2f}% a year, and the {breakeven.name} breakeven "
+        f"{breakeven[both].mean():z.2f}%. So these may not be the yields of bonds that follow these prices, and the "
+        "split would be wrong.",
+        f"Check that {argument('real')} has real yields and not breakevens, and that {argument('prices')} has the "
+        "level of their index.",
+    )
+
+
+def _without_surveys(fitted: Fitted) -> str:
+    count = fitted.observed[[name for name in fitted.further_columns if is_of_inflation(name)]].count().sum()
+    if count >= _FEWEST_FORECASTS:
+        return ""
+    opening = f"With only {counted(count, 'forecast')}" if count else "Without surveys"
+    return Caution(
+        f"{opening} of inflation, its own noisy history must tell expected inflation from the two premia. The "
+        "breakeven holds, but its split does not: on US data, expected inflation then moves against every published "
+        "estimate.",
+        f"Add forecasts of inflation with {argument('surveys')}.",
+    )
+
+
+def _stale_real_yields(fitted: Fitted) -> str:
+    if (last := last_real_date(fitted)) == fitted.panel.dates[-1]:
+        return ""
+    is_day = day_rows(fitted.panel)[-1]
+    effect = "are left empty on later days" if is_day else "are the model's forecasts after that"
+    return Caution(
+        f"The real yields end on {last:%Y-%m-%d}, before the nominal ones. The breakeven and the liquidity premium "
+        f"{effect}.",
+        f"Bring the later ones with {argument('real')}.",
+    )
+
+
+def _stale_prices(fitted: Fitted) -> str:
+    last = fitted.observed[INFLATION_COLUMN].dropna().index[-1]
+    if (fitted.panel.dates[-1] - last).days <= _LATEST_PRICES:
+        return ""
+    return Caution(
+        f"The prices end in {last:%Y-%m}, well before the yields. The factor inflation is a guess after that, which "
+        "can be far off, and so can expected inflation over the next year or two.",
+        f"Bring the later ones with {argument('prices')}.",
+    )
+
+
+def _constant_premium(fitted: Fitted) -> str:
+    if fitted.provenance.family.get("name") != "real-nominal":
+        return ""
+    is_gaussian = fitted.system.models[0].is_gaussian
+    kind = (
+        "is constant by construction"
+        if is_gaussian
+        else "is a fixed multiple of expected inflation, plus a constant"
+    )
+    return Caution(
+        f"In this textbook model the inflation premium {kind}, and indexed bonds have no liquidity premium. So it "
+        "cannot say why the breakeven moves.",
+        f"For that, fit the default model with {argument('real')} and {argument('prices')}.",
+    )
