@@ -28,6 +28,7 @@ _BRIEF_ROWS, _FEW_STARTS = 1500, 4
 @options.method()
 @click.option("--keep-par", is_flag=True, help="Invert par yields as quoted, with no bootstrap.")
 @options.series
+@options.indexed_bonds
 @options.surveys
 @click.option("--survey-noise", type=float, help="Their error in percent.  [default: estimated]")
 @options.band("drawn, or what --bootstrap or --posterior gives")
@@ -52,6 +53,7 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     if out:
         require_writable(out, FIT_DOCUMENT)
     spans = to_spans(report_maturities) if report_maturities else []
+    indexed = options.take_indexed_bonds(settings)
     family, reading = options.take_remedied_family(settings), options.take_conventions(settings)
     panel = read_and_tell(
         files,
@@ -65,7 +67,7 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
 
     require_multiples(spans, family.period(Layout.of(panel)))
     surveys = options.with_layout(settings.pop("surveys"), reading)
-    result = _estimate(family, panel, surveys, wants_report=bool(out), **settings)
+    result = _estimate(family, panel, surveys, wants_report=bool(out), **indexed, **settings)
     if later_notes := result.panel.notes[len(panel.notes) :]:
         click.echo(" ".join(later_notes), err=True)
     finish(result, out, report_maturities)
@@ -81,10 +83,11 @@ def _estimate(
     from jaxaffine.uncertainty.delta import prepare_bands
     from jaxaffine.uncertainty.refits import Resampling
     from jaxaffine.workflows.finishing import Inference
-    from jaxaffine.workflows.fitting import solve, with_any_surveys
+    from jaxaffine.workflows.fitting import solve, with_any_indexed_bonds, with_any_surveys
 
     inference = Inference(**{field.name: flags[field.name] for field in fields(Inference)})
-    family, data = with_any_surveys(family, panel, surveys, flags["survey_noise"])
+    family, data = with_any_indexed_bonds(family, panel, flags["real"], flags["prices"])
+    family, data = with_any_surveys(family, data, surveys, flags["survey_noise"])
     estimator = estimator_for(family, flags["method"], flags["exact"], flags["resolution"])
     inference.require_possible(family, estimator)
     is_costly = (

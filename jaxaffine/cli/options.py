@@ -313,8 +313,33 @@ inference = together(
     scheduler,
 )
 surveys = click.option(
-    "--surveys", multiple=True, metavar="FILE", help="Forecasts of rates to fit as well. Repeatable."
+    "--surveys",
+    multiple=True,
+    metavar="FILE",
+    help="Forecasts of rates or inflation to fit as well. Repeatable.",
 )
+indexed_bonds = together(
+    click.option(
+        "--real", multiple=True, metavar="FILE", help="Yields of indexed bonds. Several are joined by date."
+    ),
+    one_file("--prices", "The level of their price index. --column prices=HEADING chooses among several."),
+)
+
+
+def take_indexed_bonds(settings: dict[str, Any]) -> dict[str, Any]:
+    """Move those flags out of a command's others, with any --column that chooses the index."""
+    from jaxaffine.data.prices import PRICES
+    from jaxaffine.data.reader.options import FileWithOptions, Options
+
+    real, prices = settings.pop("real"), settings.pop("prices")
+    of_prices = [pair for pair in settings["column"] if prices and pair.partition("=")[0].strip() == PRICES]
+    settings["column"] = tuple(pair for pair in settings["column"] if pair not in of_prices)
+    # The yields' unit and sheet need not be these files', but one user writes dates and decimals one way.
+    shared = {name: settings[name] for name in ("date_order", "decimal")}
+    return {
+        "real": FileWithOptions(list(real), Options(**shared)) if real else None,
+        "prices": prices and FileWithOptions(prices, Options(column=of_prices, **shared)),
+    }
 
 
 def take_model(source: str, settings: dict[str, Any]) -> "ja.AffineModel":

@@ -16,6 +16,7 @@ from jaxaffine.cli.terminal import load_fit, progress, read_and_tell
 @options.out
 @click.option("--refit", is_flag=True, help="Estimate the parameters again.")
 @options.series
+@options.indexed_bonds
 @options.surveys
 @click.option(
     "--states",
@@ -54,6 +55,7 @@ def update(
     require_writable(out, FIT_DOCUMENT)
     before, maturities = load_fit(folder, brief=not refit), report_maturities or saved_maturities(folder)
     before = ja.Fit(replace(before.core, states=states or before.core.states))
+    indexed = options.take_indexed_bonds(reading)
     observed = (*before.core.further_columns, *bound_to_read(before.core.system.bound_column))
     panel = read_and_tell(files, observed=observed, keep_par=bool(before.panel.coupons_per_year), **reading)
     # Read again, since they may bring values for saved dates too.
@@ -68,6 +70,7 @@ def update(
             series=[table for table in series if table.size],
             surveys=options.with_layout(surveys, reading),
             band=band,
+            **indexed,
             **of_refit,
         )
     revised = revisions(before, after, maturities)

@@ -12,6 +12,7 @@ from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities, is_multiple, to_spans
 from jaxaffine.models.premia import TABLES
 from jaxaffine.report.expectations import long_run_figure, shadow_rate_figure
+from jaxaffine.report.inflation import inflation_figure
 from jaxaffine.report.morning import moves_figure, policy_figure
 from jaxaffine.report.style import (
     BLUE,
@@ -37,8 +38,8 @@ def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None =
     Args:
         fit: The estimated model.
         figure: "curve", "term_premium", "decomposition", "fit", "loadings", "factors", "responses",
-            "shadow_rate" or "long_run_rate"; or "moves", "policy", or "recent" for the premia of the last two
-            years beside the whole history.
+            "shadow_rate", "long_run_rate" or "inflation"; or "moves", "policy", or "recent" for the premia
+            of the last two years beside the whole history.
         maturities: Those to show over time; "decomposition" takes the longest.
     """
     require_choice("figure", figure, FIGURES)
@@ -153,7 +154,8 @@ def _fit(fit: Fit, _: list[str]) -> Figure:
     over_time.plot(fit.panel.dates, (errors**2).mean(axis=1) ** 0.5, linewidth=0.9)
     over_time.set(title="By date", ylabel="Root mean square error, bp", ylim=(0, None))
     date_axis(over_time)
-    by_maturity.plot(fit.panel.maturities, fit.fit_errors()["rmse_bp"], "o-", ms=3.5, clip_on=False)
+    sizes = fit.fit_errors()["rmse_bp"][fit.panel.yields.columns]
+    by_maturity.plot(fit.panel.maturities, sizes, "o-", ms=3.5, clip_on=False)
     by_maturity.set(title="By maturity", xlabel="Maturity, years", ylim=(0, None))
     return figure
 
@@ -216,6 +218,7 @@ FIGURES: dict[str, Callable[[Fit, list[str]], Figure]] = {
     "responses": _responses,
     "shadow_rate": shadow_rate_figure,
     "long_run_rate": long_run_figure,
+    "inflation": inflation_figure,
     "moves": moves_figure,
     "policy": policy_figure,
     "recent": _recent,

@@ -44,15 +44,16 @@ def moves_section(fit: Fit, maturities: list[str], figure: Figure) -> Section:
     table[f"The premium's {fit.core.confidence:.0%} band"] = (
         limits["premium_lower"] + " to " + limits["premium_upper"]
     ).where(moves["premium_lower"].notna(), "–")
-    rows = [
-        f"{maturity} since {start.day} {start:%b %Y}".replace(" ", "\N{NO-BREAK SPACE}")
-        for start, _, maturity in moves.index
-    ]
     text = (
         "Changes in basis points. The three parts add up to the change. The band shows how far the split "
         "depends on the estimated parameters."
     )
-    return Section("What moved", text, figure, table.set_axis(pd.Index(rows, name="Rate")))
+    return Section("What moved", text, figure, table.set_axis(move_labels(moves)))
+
+
+def move_labels(moves: pd.DataFrame) -> pd.Index:
+    rows = (f"{maturity} since {start.day} {start:%b %Y}" for start, _, maturity in moves.index)
+    return pd.Index([row.replace(" ", "\N{NO-BREAK SPACE}") for row in rows], name="Rate")
 
 
 def policy_section(fit: Fit, figure: Figure) -> Section:

@@ -12,7 +12,7 @@ from jaxaffine.conventions.errors import finding_of
 from jaxaffine.conventions.maturities import Maturities, distinct_spans, to_spans
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.families.built_in.components import WEIGHTS
-from jaxaffine.report import expectations, morning
+from jaxaffine.report import expectations, inflation, morning
 from jaxaffine.report.figures import headline_maturities, headline_of, observed_label, plot
 from jaxaffine.report.html import Section, formatted, in_words, render
 from jaxaffine.results.cautions import about_uncertainty
@@ -46,6 +46,7 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
         lead = f"{morning.lead(fit, drawn, headline)} {lead}"
         opening = [
             morning.moves_section(fit, drawn, figures["moves"]),
+            *([inflation.moves_section(fit, drawn)] if "inflation" in figures else []),
             morning.policy_section(fit, figures["policy"]),
             Section("Term premia over time", of_band, figures["recent"]),
             curve,
@@ -56,6 +57,7 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     sections = [
         *opening,
         Section(f"The {headline} rate and its parts", figure=figures["decomposition"]),
+        *([inflation.section(fit, listed, figures["inflation"])] if "inflation" in figures else []),
         *expectations.sections(fit, figures),
         Section("Fit", "Observed minus fitted yields, in basis points.", figures["fit"], _errors(fit)),
         Section("Loadings", f"How yields respond to one unit of each factor{when}.", figures["loadings"]),
@@ -78,6 +80,8 @@ def figure_names(fit: Fit) -> list[str]:
     core = fit.core
     names = ["moves", "policy", "recent", "curve"] if core.is_update else ["curve", "term_premium"]
     names.append("decomposition")
+    if core.provenance.has_indexed_bonds:
+        names.append("inflation")
     if core.bounds is not None:
         names.append("shadow_rate")
     if core.provenance.has_trend:
@@ -142,7 +146,8 @@ def _shocks(fit: Fit, maturities: list[str], responses: Figure) -> list[Section]
 
 
 def _errors(fit: Fit) -> pd.DataFrame:
-    errors = fit.fit_errors().loc[shown_maturities(fit.panel)].rename_axis("Maturity")
+    left_out = fit.panel.yields.columns.difference(shown_maturities(fit.panel))
+    errors = fit.fit_errors().drop(left_out).rename_axis("Maturity")
     sizes = formatted(errors.iloc[:, :3], 1).set_axis(["Mean", "Root mean square", "Largest"], axis=1)
     return sizes.assign(Autocorrelation=formatted(errors)["autocorrelation"])
 
