@@ -18,7 +18,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.slow_except("README.md")
-@pytest.mark.filterwarnings("ignore:.*described the earlier result", "ignore:.*suggest par yields")
+@pytest.mark.filterwarnings(
+    "ignore:.*described the earlier result", "ignore:.*suggest par yields", "ignore:Without surveys"
+)
 def test_examples_run(page, tmp_path, monkeypatch, request):
     """Python blocks and `jaxaffine` lines of sh blocks run; a block that opens with `# name.ext` is that file."""
     monkeypatch.chdir(tmp_path)
