@@ -4,8 +4,6 @@ Each panel is fitted once, on months, and days are carried over that fit. The ch
 one pass judges every row as if it were the last.
 """
 
-from dataclasses import replace
-
 import common
 import numpy as np
 import pandas as pd
@@ -52,7 +50,7 @@ def share_caught(fit, fault, trials):
         spoilt = yields.iloc[window].copy()
         cell = np.arange(yields.shape[1]) == random.integers(yields.shape[1])
         spoilt.iloc[-1] = fault(spoilt.iloc[-1].to_numpy(), cell)
-        found = surprises(replace(fit.panel, yields=spoilt), changes[window])
+        found = surprises(spoilt, changes[window, : spoilt.shape[1]], fit.panel.step)
         caught += any(spoilt.index[-1] in surprise.dates for surprise in found)
     return caught / trials
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import estimation
 import extended_filter
+import inflation
 import jax
 import lower_bound
 import morning
@@ -22,6 +23,7 @@ BENCHMARKS = {
     "volatility-search": stochastic_volatility.search,
     "bound-gradient": lower_bound.gradient,
     "bound-fits": lower_bound.fits,
+    "inflation": inflation.compiled_fit,
     "posterior": posterior.effective_draws,
     "batched": estimation.batched,
     "backtest": estimation.backtest,
