@@ -160,6 +160,7 @@ def test_the_command_counts_starts():
     assert "starts must be a whole number" in refusal("fit", "example", "--model", "cir", "--starts", 0)
 
 
+@pytest.mark.filterwarnings("ignore:.* is fitted badly")
 def test_more_iterations_are_advised_only_where_a_limit_cut_the_search(family, sample):
     with pytest.warns(ja.JaxaffineWarning, match="Try more iterations"):
         ja.fit(family, sample, max_iterations=1, starts=1)

@@ -172,6 +172,7 @@ def test_a_python_family_with_everything_recovers_itself_and_loads_without_its_c
 
 
 @pytest.mark.filterwarnings("ignore:.*looks like")
+@pytest.mark.filterwarnings("ignore:.* is fitted badly")  # The data are noise around a mean, by design.
 def test_a_later_step_inherits_the_earlier_one_s_error():
     """The first step takes a mean; the second the gap to another, whose variance is then the sum of both."""
     draws = pd.DataFrame(

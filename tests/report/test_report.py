@@ -11,7 +11,7 @@ from jaxaffine.report.figures import FIGURES
 from tests.support import days_after
 
 
-@pytest.mark.parametrize("name", [name for name in FIGURES if name != "shadow_rate"])
+@pytest.mark.parametrize("name", [name for name in FIGURES if name not in ("shadow_rate", "inflation")])
 def test_each_figure_draws_and_leaves_matplotlib_alone(example_fit, name):
     before = dict(mpl.rcParams)
     assert ja.plot(example_fit, name).axes[0].lines

@@ -42,6 +42,7 @@ def assert_follows(draws, values, weights):
         assert (draws <= limit).mean() == pytest.approx(share, abs=4 * (share * (1 - share) / 1500) ** 0.5)
 
 
+@pytest.mark.filterwarnings("ignore:.* is fitted badly")  # The data are noise around a mean, by design.
 def test_a_skewed_posterior_equals_a_grid():
     """Twelve values leave the noise's posterior far from normal, so a wrong Jacobian or prior would show."""
     data = noisy_constant(12)

@@ -227,6 +227,7 @@ def test_a_model_file_in_decimals_takes_a_column_of_bounds_in_percent(panel, tmp
     )
 
 
+@pytest.mark.filterwarnings("ignore:.* is fitted badly")  # The data are noise around a mean, by design.
 def test_a_normal_prior_gives_the_conjugate_posterior():
     """With no dynamics and no prices of risk, the data are a mean plus normal errors."""
 

@@ -310,6 +310,7 @@ def test_month_ends_leave_published_days_alone_and_lend_them_nothing(earlier, ex
 
 
 @pytest.mark.filterwarnings("ignore:Short sample")
+@pytest.mark.filterwarnings("ignore:.* is fitted badly")  # The data are noise around a mean, by design.
 def test_a_late_series_reaches_its_saved_date_and_its_forecast_has_its_error(example):
     table = example.yields.iloc[-40:, :1].assign(inflation=[*np.arange(39.0) % 5, np.nan])
     observed = [{"column": "inflation", "intercept": 2, "loadings": [0], "noise": 1.5}]

@@ -36,6 +36,7 @@ def fit(panel):
 
 
 @pytest.mark.filterwarnings("ignore:.*looks like")
+@pytest.mark.filterwarnings("ignore:.* is fitted badly")  # The data are noise around a mean, by design.
 def test_each_covariance_of_a_mean_equals_statsmodels():
     values = 4 + np.convolve(np.random.default_rng(0).normal(size=203), np.ones(4), "valid")
     draws = pd.DataFrame({"1M": values}, pd.date_range("1990", periods=200, freq="ME"))
