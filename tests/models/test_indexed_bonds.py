@@ -268,7 +268,8 @@ def test_real_nominal_refuses_an_index_for_inflation(sample):
 def test_real_nominal_says_that_its_premium_is_constant_and_what_it_fits_badly(sample):
     real, inflation = np.random.default_rng(0).normal(2, [[1], [2]], (2, len(sample.nominal)))
     table = sample.nominal.assign(real_10Y=real, inflation=inflation)
-    messages = " ".join(ja.fit(ja.read_family("real-nominal", real="10Y"), table, starts=1).warnings)
+    family = ja.read_family("real-nominal", real="10Y")
+    messages = " ".join(ja.fit(family, table, starts=1, max_iterations=60).warnings)
     for words in (
         "constant by construction",
         "The real curve is fitted badly",

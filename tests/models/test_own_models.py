@@ -127,6 +127,7 @@ def two_countries(p):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The series variance is fitted badly")  # The true variance is constant.
 def test_a_python_family_with_everything_recovers_itself_and_loads_without_its_code(tmp_path):
     parameters = {
         "level": 4.0,

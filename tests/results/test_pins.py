@@ -71,7 +71,11 @@ def test_a_released_fit_gives_its_tables_and_is_saved_as_it_was(name, tmp_path):
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.slow_except("acm")
 @pytest.mark.filterwarnings(
-    "ignore:Short sample", "ignore:With daily or weekly rows", "ignore:The regressions miss the 10Y"
+    "ignore:Short sample",
+    "ignore:With daily or weekly rows",
+    "ignore:The regressions miss the 10Y",
+    "ignore:In this textbook model",
+    "ignore:.* is fitted badly",
 )
 def test_the_same_call_gives_the_released_fit(name, tmp_path, monkeypatch):
     pin = pins()["gaussian" if name == "days" else name]

@@ -89,7 +89,8 @@ def rich(example, tmp_path_factory):
     dates = table.index[::10]
     ahead = dates + pd.offsets.MonthEnd(12)
     surveys = pd.DataFrame({"date": dates, "rate": "3M", "from": ahead, "to": ahead, "value": 7.0})
-    fitted = ja.fit(family, table, surveys=surveys, survey_noise=0.5).core
+    with pytest.warns(ja.JaxaffineWarning, match="is fitted badly"):
+        fitted = ja.fit(family, table, surveys=surveys, survey_noise=0.5).core
     systems = jax.tree.map(lambda leaf: np.stack([leaf] * 3), fitted.system)
     draws = Bootstrap(fitted.system, systems, np.stack([fitted.parameters.x] * 3), 0)
     folder = tmp_path_factory.mktemp("rich")
