@@ -21,6 +21,7 @@ from jaxaffine.core.inflation import price_index
 from jaxaffine.core.observations import Column
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, day_rows
+from jaxaffine.data.real_yields import real_maturity
 from jaxaffine.estimation.states import STATES, History
 from jaxaffine.models.affine import AffineModel, Origin, far_out, replaced
 from jaxaffine.uncertainty.bootstrap import Bootstrap
@@ -120,7 +121,7 @@ class Fitted:
     @property
     def best_kind(self) -> str:
         # A posterior takes surveys' errors to be independent.
-        first = [POSTERIOR] if not survey_blocks(self.system) else []
+        first = [] if survey_blocks(self.system) else [POSTERIOR]
         return next(kind for kind in (*first, BOOTSTRAP, DRAWN, DELTA) if kind in self.uncertainties)
 
     @property
@@ -182,6 +183,10 @@ class Fitted:
     @property
     def real_columns(self) -> list[str]:
         return self.further_yields if self.provenance.has_indexed_bonds else []
+
+    @property
+    def real_maturities(self) -> list[float]:
+        return [real_maturity(name) for name in self.real_columns]
 
     @property
     def all_yields(self) -> pd.DataFrame:

@@ -22,13 +22,17 @@ def decomposition(fitted: Fitted, maturities: Maturities | None, states: str | N
     def of(curve: str, name: str) -> pd.DataFrame:
         return tables.dated(fitted, name, maturities, states, curves.index(curve))
 
-    breakeven = of("nominal", "fitted") - of("real", "fitted")
     expected = of("inflation", "average_expected_short_rate")
-    parts = {"breakeven": breakeven, "expected": expected, "premium": breakeven - expected}
     if fitted.provenance.has_indexed_bonds:
-        names = {"breakeven": "breakeven", "premium": "inflation_premium", "liquidity": "liquidity_premium"}
-        parts |= {part: of("nominal", name) for part, name in names.items()}
-    return pd.concat(parts, axis=1)
+        breakeven = of("nominal", "breakeven")
+        premia = {
+            "premium": of("nominal", "inflation_premium"),
+            "liquidity": of("nominal", "liquidity_premium"),
+        }
+    else:
+        breakeven = of("nominal", "fitted") - of("real", "fitted")
+        premia = {"premium": breakeven - expected}
+    return pd.concat({"breakeven": breakeven, "expected": expected, **premia}, axis=1)
 
 
 def observed_breakevens(fitted: Fitted) -> pd.DataFrame:

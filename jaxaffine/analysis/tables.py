@@ -16,6 +16,7 @@ from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
 from jaxaffine.core.quantity import Quantity, tangent
 from jaxaffine.data.panel import day_rows
+from jaxaffine.data.real_yields import real_label
 from jaxaffine.models import inflation, premia
 from jaxaffine.models.prices import rates
 from jaxaffine.uncertainty.margins import multiplier
@@ -97,7 +98,7 @@ def residuals(fitted: Fitted) -> pd.DataFrame:
 
 def breakevens_in(fitted: Fitted, table: pd.DataFrame) -> pd.DataFrame:
     """Its nominal less its real columns, at the maturities that both curves have, and 5Y5Y if those give it."""
-    maturities = {name: label(fitted.columns[name].maturity or 0) for name in fitted.real_columns}
+    maturities = {name: real_label(name) for name in fitted.real_columns}
     spreads = {years: table[years] - table[name] for name, years in maturities.items() if years in table}
     if {"5Y", "10Y"} <= set(spreads):
         spreads["5Y5Y"] = 2 * spreads["10Y"] - spreads["5Y"]

@@ -24,8 +24,12 @@ _MOST_MATURITIES = 16  # beyond that, only whole years are kept
 _SAME, _SIMILAR, _SWAPPED = 0.02, 0.25, -0.25  # percentage points of nominal less real yields
 
 
+def real_label(column: str) -> str:
+    return column.removeprefix(_PREFIX)
+
+
 def real_maturity(column: str) -> float:
-    return to_years(column.removeprefix(_PREFIX))
+    return to_years(real_label(column))
 
 
 def with_real_yields(
@@ -54,7 +58,7 @@ def with_real_yields(
     _require_below_nominal(table[kept[-1]].dropna(), panel, real.source)
     dates = table[kept].dropna(how="all").index
     added = (
-        f"Added real yields at {listing((name.removeprefix(_PREFIX) for name in kept), 16)} "
+        f"Added real yields at {listing(map(real_label, kept), 16)} "
         f"from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
     )
     return with_series(panel, table[kept], " ".join([*real.notes, added])), tuple(kept)

@@ -25,7 +25,7 @@ from jaxaffine.core.system import System
 from jaxaffine.core.unpriced import with_unpriced_factors
 from jaxaffine.data.panel import Panel, required_series
 from jaxaffine.data.prices import INFLATION_COLUMN
-from jaxaffine.data.real_yields import real_maturity
+from jaxaffine.data.real_yields import real_label, real_maturity
 from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, require_period
 from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
@@ -36,9 +36,8 @@ _FEWEST_ROWS = 24
 @dataclass(frozen=True)
 class IndexedBonds(Extension):
     real: tuple[str, ...]  # the columns of real yields
-    heading: str = field(
-        compare=False, repr=False
-    )  # of the price index, so that an update takes the same one
+    # Of the price index, so that an update takes the same one.
+    heading: str = field(compare=False, repr=False)
 
     name = "indexed"
     keeps_regular = True
@@ -68,7 +67,7 @@ class IndexedBonds(Extension):
         nominal, months = family.factor_names(layout), 12 * panel.step
         by_factor = Parameter(np.zeros(len(nominal)), labels=nominal)
         noise = 0.05 if family.options()["noise"] == "common" else np.full(len(self.real), 0.05)
-        maturities = [column.removeprefix("real_") for column in self.real]
+        maturities = [real_label(column) for column in self.real]
         return {
             "inflation_mean": Parameter(inflation.mean()),
             "inflation_loading": by_factor,
@@ -107,9 +106,7 @@ class IndexedBonds(Extension):
                 f"periods. Choose others with {argument('maturities', of='read_yields')}."
             )
         real = panel.series[list(self.real)]
-        require_period(
-            panel.step, replace(panel, yields=real.rename(columns=lambda name: name.removeprefix("real_")))
-        )
+        require_period(panel.step, replace(panel, yields=real.rename(columns=real_label)))
         has_both = real.notna().any(axis=1) & panel.series[INFLATION_COLUMN].notna()
         if (count := int(has_both.sum())) < _FEWEST_ROWS:
             raise InputError(

@@ -82,17 +82,13 @@ def _with_band(axes: Axes, fit: Fit, name: str, maturity: str, since: pd.Timesta
     axes.fill_between(centre.index, lower, upper, color=color, alpha=0.18, linewidth=0)
 
 
-def _real_years(fit: Fit) -> list[float]:
-    return [fit.core.columns[name].maturity or 0 for name in fit.core.real_columns]
-
-
 def _headline(fit: Fit) -> str:
     """The real maturity nearest to ten years."""
-    return label(min(_real_years(fit), key=lambda years: abs(years - 10)))
+    return label(min(fit.core.real_maturities, key=lambda years: abs(years - 10)))
 
 
 def _within_real_curve(fit: Fit, maturities: list[str]) -> list[str]:
     """Those of the page that the real yields span, with the headline, and 5Y5Y if they reach that far."""
-    shortest, longest = min(_real_years(fit)), max(_real_years(fit))
+    shortest, longest = min(fit.core.real_maturities), max(fit.core.real_maturities)
     asked = to_spans([*maturities, _headline(fit), *(["5Y5Y"] if longest >= 10 else [])])
     return [span.label for span in sorted(set(asked)) if shortest <= span.end <= longest]

@@ -37,8 +37,7 @@ def _wild_inflation(fitted: Fitted) -> str:
 
 
 def _other_index(fitted: Fitted) -> str:
-    years = fitted.columns[fitted.real_columns[-1]].maturity
-    breakeven = tables.dated(fitted, "breakeven", years).iloc[:, 0]
+    breakeven = tables.dated(fitted, "breakeven", fitted.real_maturities[-1]).iloc[:, 0]
     inflation = fitted.observed[INFLATION_COLUMN]
     both = inflation.notna() & fitted.observed[fitted.real_columns[-1]].notna() & fitted.history.closes_period
     if not abs(inflation[both].mean() - breakeven[both].mean()) > _FAR_APART:

@@ -60,7 +60,9 @@ def save(
         frames = {"moves": latest_moves(fitted, maturities), "policy": usual_path(fitted), **frames}
     files = {f"{name}.csv": to_csv(table) for name, table in frames.items()} | dict(extra)
     document = {
-        "format": max(format_of(fitted.system), 2 if fitted.posterior or fitted.indices else 1),
+        "format": max(
+            format_of(fitted.system), 2 if fitted.posterior or fitted.provenance.has_indexed_bonds else 1
+        ),
         "written_by": f"jaxaffine {jaxaffine.__version__}",
         **keys_of(fitted),
         "aic": fitted.aic,

@@ -89,7 +89,7 @@ def _standard_errors(fitted: Fitted) -> str:
     if not provenance.converged:
         return "none"
     text = COVARIANCES[provenance.covariance] + (f" ({provenance.lags})" if provenance.lags else "")
-    return text if not survey_blocks(fitted.system) else f"{text}, widened for survey errors that persist"
+    return f"{text}, widened for survey errors that persist" if survey_blocks(fitted.system) else text
 
 
 def digits(value: float, significant: int) -> str:
@@ -109,7 +109,9 @@ def shown_maturities(panel: Panel, most: int = 12) -> list[str]:
 
 def summarise(fitted: Fitted, warnings: list[str], asked: Maturities | None) -> Summary:
     title = fitted.labels.title + ("" if fitted.provenance.converged else " (NOT CONVERGED)")
-    headline_facts, parameters, curve = facts(fitted), tables.parameters(fitted), _last_curve(fitted, asked)
+    headline_facts, parameters = facts(fitted), tables.parameters(fitted)
+    errors = tables.fit_errors(fitted)["rmse_bp"]
+    curve = _last_curve(fitted, asked, errors)
     caption = f"Percent on {fitted.panel.dates[-1]:%Y-%m-%d}; root mean square error over the sample"
     paragraphs = [*_last_expectations(fitted), DEFINITIONS[fitted.labels.premium], *about_uncertainty(fitted)]
     paragraphs += [f"Warning: {message}" for message in warnings]
@@ -119,7 +121,7 @@ def summarise(fitted: Fitted, warnings: list[str], asked: Maturities | None) -> 
     lines += ["", *_parameter_lines(parameters), "", caption, *_curve_lines(curve)]
     shown = {"Parameters": parameters, caption: curve.round(3)}
     if fitted.provenance.has_indexed_bonds:
-        heading, split = _last_breakevens(fitted, asked)
+        heading, split = _last_breakevens(fitted, asked, errors)
         lines += ["", heading, *_curve_lines(split)]
         shown[heading] = split.round(3)
         paragraphs.insert(0, inflation.DEFINITION)
@@ -153,7 +155,7 @@ def _parameter_lines(table: pd.DataFrame) -> list[str]:
     return [rows[0], "-" * len(rows[0]), *noted]
 
 
-def _last_curve(fitted: Fitted, asked: Maturities | None) -> pd.DataFrame:
+def _last_curve(fitted: Fitted, asked: Maturities | None, errors: pd.Series) -> pd.DataFrame:
     maturities = (
         shown_maturities(fitted.panel) if asked is None else [span.label for span in fitted.spans(asked)]
     )
@@ -161,16 +163,16 @@ def _last_curve(fitted: Fitted, asked: Maturities | None) -> pd.DataFrame:
     curve = pd.DataFrame(
         {heading: tables.dated(fitted, name, maturities).iloc[-1] for heading, name in names.items()}
     )
-    return curve.assign(error_bp=tables.fit_errors(fitted)["rmse_bp"]).rename_axis("maturity")
+    return curve.assign(error_bp=errors).rename_axis("maturity")
 
 
-def _last_breakevens(fitted: Fitted, asked: Maturities | None) -> tuple[str, pd.DataFrame]:
+def _last_breakevens(fitted: Fitted, asked: Maturities | None, errors: pd.Series) -> tuple[str, pd.DataFrame]:
     """With its caption. By default it has the real yields' maturities."""
-    date, own = last_real_date(fitted), [fitted.columns[name].maturity or 0 for name in fitted.real_columns]
-    split = decomposition(fitted, own if asked is None else asked, None).loc[date].unstack(0, sort=False)
-    errors = tables.fit_errors(fitted)["rmse_bp"].reindex("breakeven_" + split.index).to_numpy()
+    date, maturities = last_real_date(fitted), fitted.real_maturities if asked is None else asked
+    split = decomposition(fitted, maturities, None).loc[date].unstack(0, sort=False)
+    own_errors = errors.reindex("breakeven_" + split.index).to_numpy()
     caption = f"Breakeven inflation in percent on {date:%Y-%m-%d}"
-    return caption, split.assign(error_bp=errors).rename_axis("maturity")
+    return caption, split.assign(error_bp=own_errors).rename_axis("maturity")
 
 
 def _curve_lines(curve: pd.DataFrame) -> list[str]:

@@ -54,10 +54,13 @@ class Surveyed(NamedTuple):
 def sample(sampler: Sampler, surveyed: Sequence[Surveyed], number: int) -> tuple[np.ndarray, np.ndarray]:
     """The states and the observations of one, in which any surveys have persistent errors."""
     (states,), (values,) = sampler.draw(number, 1)
-    values, random = values.copy(), np.random.default_rng([sampler.seed, number])
+    if not surveyed:
+        return states, values
+    values, without_errors = values.copy(), np.asarray(sampler.observed.at(states))
+    random = np.random.default_rng([sampler.seed, number])
     for each in surveyed:
         cells = np.ix_(each.rows, each.columns)
-        values[cells] = np.asarray(sampler.observed.at(states))[cells] + each.errors.draw(random)
+        values[cells] = without_errors[cells] + each.errors.draw(random)
     return states, values
 
 

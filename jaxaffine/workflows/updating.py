@@ -68,7 +68,7 @@ def update(
         raise InputError(
             "The fit's yields and the new ones are quoted differently. Read both with keep_par, or neither."
         )
-    expected = [name for name in fitted.series if not series and not fitted.provenance.has_indexed_bonds]
+    expected = [] if series or fitted.provenance.has_indexed_bonds else fitted.series
     panel = _joined(fit.panel, new, [*fit.panel.yields, *expected], fitted.further_yields)
     if fitted.provenance.has_indexed_bonds:  # the fit itself warns where those data end early
         panel = _with_indexed_bonds(panel, fitted, real, prices)
