@@ -176,7 +176,8 @@ def test_a_survey_from_python_is_told_what_to_pass(example):
         with_surveys(example, io.StringIO(text))
     table = pd.read_csv(io.StringIO(text), parse_dates=["date", "from", "to"]).assign(value="0.08%")
     assert with_surveys(example, table).series.max().item() == 0.08
-    with pytest.raises(ja.InputError, match=r"3M or 10Y, or inflation\.$"):  # No option would cure this.
+    # No option would cure this.
+    with pytest.raises(ja.InputError, match=r"Write one such as 3M or 10Y, or inflation\.$"):
         with_surveys(example, io.StringIO(text.replace("3M", "long")))
 
 

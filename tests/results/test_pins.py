@@ -68,14 +68,15 @@ def test_a_released_fit_gives_its_tables_and_is_saved_as_it_was(name, tmp_path):
         assert again[key] == released[key], key
 
 
-@pytest.mark.parametrize("name", NAMES)
+CRUDE = pytest.mark.filterwarnings("ignore:In this textbook model", "ignore:.* is fitted badly")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=CRUDE) if name in ("curves", "steps") else name for name in NAMES]
+)
 @pytest.mark.slow_except("acm")
 @pytest.mark.filterwarnings(
-    "ignore:Short sample",
-    "ignore:With daily or weekly rows",
-    "ignore:The regressions miss the 10Y",
-    "ignore:In this textbook model",
-    "ignore:.* is fitted badly",
+    "ignore:Short sample", "ignore:With daily or weekly rows", "ignore:The regressions miss the 10Y"
 )
 def test_the_same_call_gives_the_released_fit(name, tmp_path, monkeypatch):
     pin = pins()["gaussian" if name == "days" else name]
