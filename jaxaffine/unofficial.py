@@ -5,17 +5,19 @@ they fail. ``JAXAFFINE_PLAIN_JAX=1`` turns them all off, for a failure that no t
 """
 
 import functools
+import math
 import os
-import warnings
+import pickle
+import re
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.stages import Compiled
 
 if TYPE_CHECKING:
     from jax.extend.core import ClosedJaxpr
@@ -35,14 +37,17 @@ SMALL_ARRAYS: Options = (
 UNOPTIMISED: Options = (("xla_backend_optimization_level", 0), ("xla_cpu_parallel_codegen_split_count", 1))
 # For long runs over many paths, which gain from every lane that the processor has.
 WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512), ("xla_backend_optimization_level", 3))
+# Triton's matrix products, which are made for large matrices, fail to compile in a Hessian.
+ON_GPU: Options = (("xla_gpu_enable_triton_gemm", False),)
+_IRRELEVANT = re.compile("cache|log|default_device|platform")  # among JAX's settings, to a program's code
 # Part of the key of JAX's own caches, so that no trace is reused under other options.
 _OPTIONS_AHEAD = jax.make_user_context(default_value=())
 _SUMS_WHOLE = jax.make_user_context(default_value=False)
 
 
 def accepted(options: Options) -> dict[str, Any]:
-    """Those of the CPU compiler's options that this XLA knows. Of two with one name, the later counts."""
-    if PLAIN or jax.default_backend() != "cpu":
+    """Those of the compiler's options that this XLA knows. Of two with one name, the later counts."""
+    if PLAIN:
         return {}
     return dict(options if _compiles_with(options) else (one for one in options if _compiles_with((one,))))
 
@@ -111,7 +116,15 @@ def computed_once(function: Callable[..., Array], *arguments: Array) -> Array:
 
 
 def can_mark_calls() -> bool:
-    return not PLAIN and jax.default_backend() == "cpu" and _marked_loop_is_right()
+    return not PLAIN and _is_tracing_for_cpu() and _marked_loop_is_right()
+
+
+def _is_tracing_for_cpu() -> bool:
+    """Under a caller's own `jit`, JAX's default device tells."""
+    if _OPTIONS_AHEAD.value:
+        return bool(_OPTIONS_AHEAD.value != ON_GPU)
+    _, device = settings_in_force()
+    return getattr(device, "platform", device or jax.default_backend()) == "cpu"
 
 
 @functools.cache
@@ -157,37 +170,39 @@ def _one_kernel(loop: Callable[..., Result], *arguments: object) -> Result:
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
-class Cache(Protocol):
-    folder: Path
+def serialised(compiled: Compiled) -> bytes:
+    from jax.experimental.serialize_executable import serialize
 
-    def get(self, key: str) -> bytes | None: ...
-
-    def put(self, key: str, value: bytes) -> None: ...
+    return pickle.dumps(serialize(compiled))
 
 
-def keep_machine_code_in(cache: Cache) -> bool:
-    """Put `cache` in place of JAX's own files, and say whether that could be done."""
+def loaded(entry: bytes, device: Any) -> Compiled:
+    """Invert `serialised`, for the device that it was compiled for."""
+    from jax.experimental.serialize_executable import deserialize_and_load
+
+    code, arguments, results = pickle.loads(entry)
+    if b"lapack" in code:
+        _link_lapack(device)
+    return deserialize_and_load(code, arguments, results, device.client, [device])
+
+
+@functools.cache
+def _link_lapack(device: Any) -> None:
+    """JAX does that only as it lowers a call to LAPACK. Without it, a loaded program would crash."""
+    with jax.default_device(device):
+        jax.jit(lax.linalg.lu).lower(np.eye(2, dtype=np.float32))
+
+
+def past_jax_cache() -> AbstractContextManager[object]:
+    """Keep what this thread compiles out of any cache that the host program has given JAX.
+
+    Its files have no checksum, and a program that was read from them cannot be serialised again.
+    """
     try:
-        from jax._src import compilation_cache
+        from jax._src.config import persistent_cache_min_compile_time_secs
     except ImportError:
-        return False
-    replacements = {"_cache": cache, "_cache_initialized": True}
-    settings = {
-        "jax_compilation_cache_dir": str(cache.folder),
-        "jax_persistent_cache_min_compile_time_secs": 0,
-        "jax_persistent_cache_enable_xla_caches": "none",  # XLA would write those unchecked
-    }
-    is_known = replacements.keys() <= vars(compilation_cache).keys() and all(
-        hasattr(jax.config, name) for name in settings
-    )
-    if PLAIN or not is_known:
-        return False
-    vars(compilation_cache).update(replacements)
-    for name, value in settings.items():
-        jax.config.update(name, value)
-    # An entry that JAX cannot use costs one compilation, which is nothing to tell the user.
-    warnings.filterwarnings("ignore", message="Error (reading|writing) persistent compilation cache")
-    return True
+        return nullcontext()
+    return persistent_cache_min_compile_time_secs(math.inf)
 
 
 # The rest only looks at JAX's state and what it traces. Nothing can replace it, so it is always on.
@@ -198,20 +213,24 @@ def settings_in_force() -> tuple[bool, object]:
     return jax.enable_x64.value, jax.default_device.value
 
 
+def compiler_settings() -> str:
+    """Whatever the host program has set that may change a program's code."""
+    settings = {name: value for name, value in jax.config.values.items() if not _IRRELEVANT.search(name)}
+    return f"{sorted(settings.items())} {os.environ.get('XLA_FLAGS', '')}"
+
+
 def is_tracer(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
+
+
+def evaluated(traced: "ClosedJaxpr", arguments: list[Any]) -> list[Array]:
+    return jax.core.eval_jaxpr(traced.jaxpr, traced.consts, *arguments)
 
 
 def arguments_read(traced: "ClosedJaxpr") -> list[bool]:
     """Whether the function uses each of its arguments."""
     read = set(map(id, _operands(traced)))
     return [id(argument) in read for argument in traced.jaxpr.invars]
-
-
-def numbers_in(traced: "ClosedJaxpr") -> list[np.ndarray]:
-    """The function's constants, which its printed form leaves out or rounds."""
-    literals = [operand.val for operand in _operands(traced) if hasattr(operand, "val")]
-    return [np.asarray(number) for number in (*traced.consts, *literals)]
 
 
 def _operands(traced: "ClosedJaxpr") -> list[object]:

@@ -12,7 +12,6 @@ os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", os.environ["JAXAFFINE_QU
 gc.set_threshold(500_000)
 
 import jaxaffine as ja
-from jaxaffine.execution.cache import use_disk_cache
 from jaxaffine.execution.compilation import make_room
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -25,7 +24,6 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
-    use_disk_cache()
 
 
 @pytest.hookimpl(tryfirst=True)

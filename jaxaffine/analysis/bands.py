@@ -33,9 +33,8 @@ def band(
     key, known = (name, states, kind), fitted.known_fans
     spans = spans_of(fitted, name, maturities)
     if new := tuple(span for span in spans if (*key, span) not in known):
-        fan = fitted.uncertainties[kind].fan(
-            DatedTable(fitted.labels.premium, name, new), fitted.history, states
-        )
+        table = DatedTable(fitted.labels.premium, name, new).shared(fitted.system.models[0])
+        fan = fitted.uncertainties[kind].fan(table, fitted.history, states)
         known |= {(*key, span): (fan, column) for column, span in enumerate(new)}
 
     places = [known[*key, span] for span in spans]

@@ -157,7 +157,7 @@ class Fitted:
 
     @cached_property
     def known_fans(self) -> dict[tuple[object, ...], tuple[Fan, int]]:
-        """Each with a column of it. `bands.py` keeps them, since each new set of maturities compiles a program."""
+        """Each with a column of it. `bands.py` keeps them, since the report and the tables ask for the same ones."""
         return {}
 
     @cached_property

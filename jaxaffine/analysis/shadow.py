@@ -1,5 +1,8 @@
 """What a model with a lower bound says of its shadow rate, and of when the short rate will leave the bound."""
 
+from dataclasses import dataclass
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -25,6 +28,15 @@ def shadow_short_rate(model: Model) -> Quantity:
     return short_rate(shadow(model))
 
 
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _ShadowRate:
+    """A `Part`."""
+
+    def __call__(self, model: Model) -> Quantity:
+        return shadow_short_rate(model)
+
+
 def shadow_path(fitted: Fitted, states: str | None = None) -> np.ndarray:
     """The shadow rate on each date."""
     return np.asarray(shadow_short_rate(fitted.system.models[0]).at(fitted.state_means(states)))[:, 0]
@@ -35,7 +47,7 @@ def shadow_rate(fitted: Fitted, states: str | None, confidence: float) -> pd.Dat
     rate = shadow_path(fitted, states)
     key = ("shadow_rate", states)
     if key not in fitted.known_fans:
-        fitted.known_fans[key] = fitted.uncertainty.fan(shadow_short_rate, fitted.history, states), 0
+        fitted.known_fans[key] = fitted.uncertainty.fan(_ShadowRate(), fitted.history, states), 0
     below, above = fitted.known_fans[key][0](confidence)
     columns = {"shadow_rate": rate, "lower": rate - below[:, 0], "upper": rate + above[:, 0], "bound": bound}
     return pd.DataFrame(columns, fitted.panel.dates)

@@ -1,8 +1,9 @@
 """A fitted model's tables. `Fit` says what each one means."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -11,21 +12,24 @@ from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.bands import POSTERIOR
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.conventions.maturities import Maturities, Span, label, to_spot_years
+from jaxaffine.conventions.maturities import Maturities, Span, label, require_multiples, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
 from jaxaffine.core.quantity import Quantity, tangent
+from jaxaffine.core.tenors import Tenors, suits_tenors
 from jaxaffine.data.panel import day_rows
 from jaxaffine.data.real_yields import real_label
+from jaxaffine.estimation.padding import width_for
 from jaxaffine.models import inflation, premia
 from jaxaffine.models.prices import rates
-from jaxaffine.uncertainty.margins import multiplier
+from jaxaffine.uncertainty.margins import Part, multiplier
 from jaxaffine.uncertainty.percentiles import percentile_limits
 
 # These take a horizon for each column, and the others a maturity.
 _SHORT_RATES = ("forward_rates", "expected_short_rate")
 
 
+@jax.tree_util.register_static
 @dataclass(frozen=True)
 class DatedTable:
     """A `Part`: one of `premia.TABLES` or `inflation.TABLES`, at some maturities."""
@@ -35,10 +39,17 @@ class DatedTable:
     spans: tuple[Span, ...]
 
     def __call__(self, model: Model) -> Quantity:
-        spans: Sequence[Span] = self.spans
-        if self.name in _SHORT_RATES:
-            spans = premia.short_spans(model, self._horizons())
-        return (premia.TABLES[self.premium] | inflation.TABLES)[self.name](model, spans)
+        return _table(self.premium, self.name)(model, self._priced_spans(model))
+
+    def shared(self, model: Model) -> Part:
+        """The same for a band's programs, which then serve any maturities if they can. It may have further columns."""
+        if not suits_tenors(model):
+            return self
+        spans = self._priced_spans(model)
+        require_multiples(spans, model.period)
+        return _SharedTable(
+            self.premium, self.name, Tenors.of(spans, 1 if len(spans) == 1 else width_for(len(spans)))
+        )
 
     def headings(self) -> list[str]:
         if self.name in _SHORT_RATES:
@@ -47,6 +58,24 @@ class DatedTable:
 
     def _horizons(self) -> Sequence[float]:
         return to_spot_years([span.label for span in self.spans])
+
+    def _priced_spans(self, model: Model) -> Sequence[Span]:
+        return premia.short_spans(model, self._horizons()) if self.name in _SHORT_RATES else self.spans
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _SharedTable:
+    premium: str = field(metadata={"static": True})
+    name: str = field(metadata={"static": True})
+    tenors: Tenors
+
+    def __call__(self, model: Model) -> Quantity:
+        return _table(self.premium, self.name)(model, self.tenors)
+
+
+def _table(premium: str, name: str) -> premia.Table:
+    return (premia.TABLES[premium] | inflation.TABLES)[name]
 
 
 def spans_of(fitted: Fitted, name: str, maturities: Maturities | None) -> list[Span]:

@@ -7,7 +7,7 @@ import click
 import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.tables import show_table, write_tables
-from jaxaffine.cli.terminal import progress, read_and_tell, start_jax
+from jaxaffine.cli.terminal import read_and_tell
 
 
 @click.command()
@@ -32,7 +32,6 @@ def backtest(
     **settings: Any,
 ) -> None:
     """Estimate on expanding windows, and compare the forecasts with the random walk."""
-    start_jax()
     from jaxaffine.conventions.documents import TABLES_DOCUMENT
     from jaxaffine.execution.folders import require_writable
     from jaxaffine.execution.workers import connected
@@ -41,8 +40,8 @@ def backtest(
         require_writable(out, TABLES_DOCUMENT)
     family, reading = options.take_remedied_family(settings), options.take_conventions(settings)
     panel = read_and_tell(files, series, maturities=maturities, observed=family.needed_series(), **reading)
-    with connected(scheduler) as client, progress("Compiling") as show:
-        result = ja.backtest(family, panel, client=client, progress=show, **settings)
+    with connected(scheduler) as client:
+        result = ja.backtest(family, panel, client=client, **settings)
     if out:
         write_tables(out, "backtest", {"summary": result.summary, "forecasts": result.forecasts})
     show_table(result.summary)

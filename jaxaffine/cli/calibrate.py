@@ -6,7 +6,7 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
-from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, start_jax
+from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS
 
 
 @click.command()
@@ -29,12 +29,10 @@ def calibrate(model: str, option: tuple[str, ...], **settings: Any) -> None:
     MODEL is hull-white, g2, another built-in model or a model file with parameters.
     The flags from --start on describe the curve's file.
     """
-    start_jax()
     if settings["curve"] is None:
         raise ja.InputError("A calibration needs today's curve. Give --curve FILE.")
     family = ja.read_family(model, **options.parsed_options(option))
-    with progress("Reading") as show:
-        result = ja.calibrate(family, progress=show, **settings)
+    result = ja.calibrate(family, **settings)
     click.echo(result.summary())
     out = settings["out"]
     click.echo(

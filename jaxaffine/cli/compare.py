@@ -8,7 +8,6 @@ import click
 import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.tables import show_table, write_tables
-from jaxaffine.cli.terminal import start_jax
 from jaxaffine.conventions.errors import readable, warn
 from jaxaffine.conventions.maturities import to_span
 
@@ -36,7 +35,6 @@ def compare(
     **reading: Any,
 ) -> None:
     """Put saved fits side by side, with the mean and the range of their premia."""
-    start_jax(brief=True)
     from jaxaffine.conventions.tables import to_csv
     from jaxaffine.data.outside import read_outside
     from jaxaffine.data.reader.options import Options

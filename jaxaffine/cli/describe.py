@@ -7,7 +7,7 @@ import click
 import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.tables import show_table, write_tables
-from jaxaffine.cli.terminal import read_and_tell, start_jax
+from jaxaffine.cli.terminal import read_and_tell
 
 
 @click.command()
@@ -19,7 +19,6 @@ def describe(files: tuple[str, ...], out: str, **reading: Any) -> None:
 
     For the folder of a saved fit in place of FILE, the model's own facts stand beside the data's.
     """
-    start_jax()
     from jaxaffine.report.facts_page import facts_page
     from jaxaffine.results.storage import is_saved_fit
 

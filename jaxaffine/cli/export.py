@@ -3,7 +3,6 @@
 import click
 
 import jaxaffine as ja
-from jaxaffine.cli.terminal import start_jax
 
 
 @click.command()
@@ -22,7 +21,5 @@ from jaxaffine.cli.terminal import start_jax
 )
 def export(folder: str, format: str, out: str) -> None:
     """Write the tables or the figures of the result in DIR for other documents."""
-    if format in ("png", "pdf"):
-        start_jax(brief=True)
     first, *others = ja.export(folder, format=format, out=out)
     click.echo(f"Wrote {1 + len(others)} files to {first.parent}" if others else f"Wrote {first}", err=True)

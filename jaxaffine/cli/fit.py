@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from jaxaffine.cli import options
-from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, progress, read_and_tell, start_jax
+from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, read_and_tell
+from jaxaffine.execution.waiting import tell, waiting
 
 if TYPE_CHECKING:
     from jaxaffine.conventions.maturities import Maturities
@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from jaxaffine.data.surveys import Survey
     from jaxaffine.families.base import BaseFamily
     from jaxaffine.results.fit import Fit
-
-_BRIEF_ROWS, _FEW_STARTS = 1500, 4
 
 
 @click.command()
@@ -63,11 +61,13 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
         observed=family.needed_series(),
         **reading,
     )
+    from jaxaffine.execution.workflow import workflow
     from jaxaffine.families.base import Layout
 
     require_multiples(spans, family.period(Layout.of(panel)))
     surveys = options.with_layout(settings.pop("surveys"), reading)
-    result = _estimate(family, panel, surveys, wants_report=bool(out), **indexed, **settings)
+    estimate = workflow("Fitting")(_estimate)
+    result = estimate(family, panel, surveys, wants_report=bool(out), **indexed, **settings)
     if later_notes := result.panel.notes[len(panel.notes) :]:
         click.echo(" ".join(later_notes), err=True)
     finish(result, out, report_maturities)
@@ -79,35 +79,26 @@ def _estimate(
     """The steps of the library's `fit`, with the bands and the report made ready while the likelihood compiles."""
     from jaxaffine.estimation.estimator import Search, estimator_for
     from jaxaffine.estimation.rows import Rows
-    from jaxaffine.execution.workers import connected, map_shards
+    from jaxaffine.execution.workers import connected
     from jaxaffine.uncertainty.delta import prepare_bands
     from jaxaffine.uncertainty.refits import Resampling
     from jaxaffine.workflows.finishing import Inference
-    from jaxaffine.workflows.fitting import solve, with_any_indexed_bonds, with_any_surveys
+    from jaxaffine.workflows.fitting import posed, solve, with_any_indexed_bonds, with_any_surveys
 
     inference = Inference(**{field.name: flags[field.name] for field in fields(Inference)})
     family, data = with_any_indexed_bonds(family, panel, flags["real"], flags["prices"])
     family, data = with_any_surveys(family, data, surveys, flags["survey_noise"])
     estimator = estimator_for(family, flags["method"], flags["exact"], flags["resolution"])
     inference.require_possible(family, estimator)
-    is_costly = (
-        inference.needs_refits
-        or inference.posterior
-        or estimator.is_numerical
-        or family.has_calendar()
-        or family.has_bound()
-        or (family.needs_wide_search if flags["starts"] is None else flags["starts"] > _FEW_STARTS)
-    )
-    start_jax(brief=len(panel) <= _BRIEF_ROWS and not is_costly)
-    with connected(flags["scheduler"]) as client, progress("Starting") as show:
-        resampling = Resampling(flags["seed"], flags["chunk_size"], partial(map_shards, client=client), show)
-        estimator, problem = estimator.pose(family, data)
+    with connected(flags["scheduler"]) as client:
+        resampling = Resampling(flags["seed"], flags["chunk_size"], client, tell)
+        search = Search((), flags["max_iterations"], tell, flags["starts"], flags["seed"])
+        estimator, problem = posed(estimator, family, data, search, inference)
         if wants_report:
             estimator.compile(problem)
             point = estimator.point(problem, problem.start())
             prepare_bands(point, Rows.of(point.system, problem.panel, problem.columns))
             import jaxaffine.report.page  # noqa: F401  (it loads while they compile)
-        search = Search((), flags["max_iterations"], show, flags["starts"], flags["seed"])
         return solve(estimator, problem, search, flags["states"], inference, resampling)
 
 
@@ -122,7 +113,7 @@ def finish(
     for message in result.warnings:
         warn(message)
     if out:
-        with progress("Writing the report"):
+        with waiting("Writing the report"):
             from jaxaffine.report.page import fit_page
 
             save(

@@ -6,7 +6,6 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
-from jaxaffine.cli.terminal import start_jax
 
 
 @click.command()
@@ -27,7 +26,6 @@ def forecast(
     **reading: Any,
 ) -> None:
     """Print forecasts with intervals from the saved fit in DIR, as CSV."""
-    start_jax(brief=True)
     from jaxaffine.conventions.tables import to_csv
     from jaxaffine.data.paths import read_path
     from jaxaffine.data.reader.options import Options

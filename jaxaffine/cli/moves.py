@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
+import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.tables import print_csv
-from jaxaffine.cli.terminal import load_fit
 
 
 @click.command()
@@ -41,7 +41,7 @@ def moves(
 
     options.require_a_file("--events", events, reading)
     dates = None if events is None else read_dates(events, **reading)
-    fit, starts = load_fit(folder), ",".join(since) if since else None
+    fit, starts = ja.load(folder), ",".join(since) if since else None
     table = fit.moves(starts, maturities, events=dates, totals=totals, confidence=confidence, band=band)
     print_csv(table, decimals=1)
     if dates is not None and not totals:

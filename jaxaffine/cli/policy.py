@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
+import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.tables import print_csv
-from jaxaffine.cli.terminal import load_fit
 
 
 @click.command()
@@ -38,5 +38,5 @@ def policy(
 
     options.require_a_file("--meetings", meetings, reading)
     dates = None if meetings is None else read_dates(meetings, **reading)
-    table = load_fit(folder).policy(dates, horizon=horizon, below=below, confidence=confidence, band=band)
+    table = ja.load(folder).policy(dates, horizon=horizon, below=below, confidence=confidence, band=band)
     print_csv(table, decimals=2)

@@ -6,7 +6,6 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
-from jaxaffine.cli.terminal import progress, start_jax
 
 
 @click.command()
@@ -25,7 +24,6 @@ def price(model: str, maturities: str, paths: int | None, scheduler: str | None,
 
     MODEL is a model file, a built-in model, or the folder of a fit or a calibration.
     """
-    start_jax()
     import pandas as pd
 
     from jaxaffine.conventions.errors import warn
@@ -49,9 +47,9 @@ def price(model: str, maturities: str, paths: int | None, scheduler: str | None,
     if paths is None and simulation["floor"] is not None:
         raise ja.InputError("--floor changes only the simulated yields. Add --paths, such as 100000.")
     if paths is not None:
-        with connected(scheduler) as client, progress("Simulating") as show:
+        with connected(scheduler) as client:
             simulated = ja.simulated_yields(
-                affine, maturities, state, paths=paths, client=client, progress=show, **simulation
+                affine, maturities, state, paths=paths, client=client, **simulation
             )
         table[["simulated_yield", "standard_error"]] = simulated[["yield", "standard_error"]].to_numpy()
     click.echo(to_csv(table), nl=False)

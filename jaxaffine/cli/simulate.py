@@ -7,7 +7,6 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
-from jaxaffine.cli.terminal import progress, start_jax
 
 
 @click.command()
@@ -43,15 +42,12 @@ def simulate(model: str, out: str, maturities: str, scheduler: str | None, **set
     MODEL is a model file, a built-in model, or the folder of a fit or a calibration.
     The flags from --start on describe the curve's file.
     """
-    start_jax()
     from jaxaffine.execution.workers import connected
     from jaxaffine.report.scenario_sets import FINDINGS
 
     affine = options.take_model(model, settings)
     warnings.filterwarnings("ignore", "The martingale test")  # it is printed below
-    with connected(scheduler) as client, progress("Simulating") as show:
-        test = ja.write_scenarios(
-            affine, out=out, maturities=maturities or None, client=client, progress=show, **settings
-        )
+    with connected(scheduler) as client:
+        test = ja.write_scenarios(affine, out=out, maturities=maturities or None, client=client, **settings)
     click.echo("\n".join(test.attrs[FINDINGS]))
     click.echo(f"Wrote {settings['paths']:,} paths and report.html to {out}", err=True)

@@ -6,7 +6,6 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
-from jaxaffine.cli.terminal import progress, start_jax
 
 
 @click.command()
@@ -33,12 +32,11 @@ def study(truth: str, out: str, scheduler: str | None, **settings: Any) -> None:
     the file's if it has parameters (true at their first guesses), or else a Gaussian model.
     An interrupted study resumes when the same command is run again.
     """
-    start_jax()
     from jaxaffine.execution.workers import connected
 
     family = options.take_family(settings, default=None)
-    with connected(scheduler) as client, progress("Starting") as show:
-        result = ja.study(truth, family, out=out, client=client, progress=show, **settings)
+    with connected(scheduler) as client:
+        result = ja.study(truth, family, out=out, client=client, **settings)
     click.echo(result.summary.to_string(float_format="{:.4g}".format, na_rep="-"))
     click.echo(
         f"{result.failed} of {len(result.replications)} replications failed. Each has {result.rows:,} rows."

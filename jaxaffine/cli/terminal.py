@@ -1,9 +1,7 @@
-"""What every command shows on standard error: warnings, progress and one message on bad input."""
+"""What every command shows on standard error: warnings, and one message on bad input."""
 
-import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,7 +11,6 @@ from jaxaffine.conventions.errors import InputError, JaxaffineWarning, readable
 
 if TYPE_CHECKING:
     from jaxaffine.data.panel import Panel
-    from jaxaffine.results.fit import Fit
 
 NOT_CONVERGED_STATUS = 3
 
@@ -58,42 +55,6 @@ def _about(error: OSError) -> str:
     return (
         f"Cannot use {what}: {error.strerror or error}. Check its name, its permissions and the free space."
     )
-
-
-@contextmanager
-def progress(first: str) -> Iterator[Callable[[str], None]]:
-    """Give a function that shows the latest news beside a spinner, on a terminal only."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.text import Text
-
-    with Console(stderr=True).status(Text(first)) as status:
-        yield lambda news: status.update(Text(news))
-
-
-def start_jax(brief: bool = False) -> None:
-    """`brief` says that the rest of the command computes too little to repay optimised code."""
-    from jaxaffine.execution.cache import use_disk_cache
-    from jaxaffine.execution.compilation import compiling_quickly
-
-    use_disk_cache()
-    if brief:
-        click.get_current_context().with_resource(compiling_quickly())
-
-
-def load_fit(folder: str, brief: bool = True) -> "Fit":
-    """Start JAX for work on a saved fit. With a lower bound no work is brief, since each draw is priced anew."""
-    from jaxaffine.execution.compilation import compiling_quickly
-    from jaxaffine.results.fit import load
-
-    start_jax()
-    with compiling_quickly():
-        fit = load(folder)
-    if brief and fit.core.system.models[0].lower_bound is None:
-        click.get_current_context().with_resource(compiling_quickly())
-    return fit
 
 
 def read_and_tell(files: Sequence[str], series: Sequence[str] = (), **reading: Any) -> "Panel":

@@ -7,7 +7,7 @@ import click
 import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.fit import finish
-from jaxaffine.cli.terminal import load_fit, progress, read_and_tell
+from jaxaffine.cli.terminal import read_and_tell
 
 
 @click.command()
@@ -53,7 +53,7 @@ def update(
     from jaxaffine.workflows.revisions import revisions
 
     require_writable(out, FIT_DOCUMENT)
-    before, maturities = load_fit(folder, brief=not refit), report_maturities or saved_maturities(folder)
+    before, maturities = ja.load(folder), report_maturities or saved_maturities(folder)
     before = ja.Fit(replace(before.core, states=states or before.core.states))
     indexed = options.take_indexed_bonds(reading)
     observed = (*before.core.further_columns, *bound_to_read(before.core.system.bound_column))
@@ -61,18 +61,15 @@ def update(
     # Read again, since they may bring values for saved dates too.
     layout = {name: reading[name] for name in ("column", "sheet", "date_order", "decimal")}
     series = [read_series(file, Options(observed=observed, **layout)).series for file in reading["series"]]
-    with progress("Updating") as show:
-        of_refit: dict[str, Any] = {"progress": show} if refit else {}
-        after = ja.update(
-            before,
-            panel,
-            refit=refit,
-            series=[table for table in series if table.size],
-            surveys=options.with_layout(surveys, reading),
-            band=band,
-            **indexed,
-            **of_refit,
-        )
+    after = ja.update(
+        before,
+        panel,
+        refit=refit,
+        series=[table for table in series if table.size],
+        surveys=options.with_layout(surveys, reading),
+        band=band,
+        **indexed,
+    )
     revised = revisions(before, after, maturities)
     if revised.note:
         click.echo(revised.note, err=True)

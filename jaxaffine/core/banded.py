@@ -3,7 +3,7 @@
 Given the data, all states together are normal with a block tridiagonal precision. One pass each way
 yields their moments. The likelihood is the joint density at their mean over their own density there.
 By Fisher's identity its gradient is the expected gradient of the joint log density, so no loop runs
-in reverse mode, and the Hessian is that formula's derivative.
+in reverse mode. That formula can be differentiated again, though `core/banded_hessian.py` is faster.
 """
 
 from typing import NamedTuple
@@ -26,11 +26,15 @@ class _GivenNext(NamedTuple):
     spread: Array
 
 
-class _Posterior(NamedTuple):
+class Posterior(NamedTuple):
+    """The states' law given all the data."""
+
     means: Array  # (n_dates, n_factors)
     covariances: Array  # (n_dates, n_factors, n_factors)
     cross_covariance: Array  # (n_factors, n_factors): of each state with the next, summed
     log_determinant: Array  # of the whole precision matrix
+    gains: Array  # by date, as are the spreads; see `_GivenNext`
+    spreads: Array
 
 
 @jax.custom_jvp
@@ -49,21 +53,11 @@ def _banded_jvp(primals: tuple[StateSpace, Array], tangents: tuple[StateSpace, A
 
 @jax.jit
 def _value_and_score(space: StateSpace, observations: Array) -> tuple[Array, tuple[StateSpace, Array]]:
-    step, (intercepts, loadings, noise, _), first = space.transition, space.measurement, space.first_state
-    (n_dates, n_series), size = observations.shape, len(first.mean)
-    seen = (~jnp.isnan(observations)).astype(float)
-    deviations = jnp.where(jnp.isnan(observations), 0, observations) - intercepts
-    (shock_precision, first_precision), log_determinants = jax.vmap(invert_positive)(
-        jnp.stack([step.covariance, first.covariance])
-    )
-
-    # Many series collapse to what they say about the few factors, outside the loops.
-    weighted = loadings / noise[:, None] ** 2
-    information = seen @ (weighted[:, :, None] * loadings[:, None, :]).reshape(n_series, -1)
-    evidence = Evidence(information.reshape(-1, size, size), (seen * deviations) @ weighted)
-    states = _posterior(
-        step, shock_precision, Evidence(first_precision, first_precision @ first.mean), evidence
-    )
+    step, (_, loadings, noise, _), first = space.transition, space.measurement, space.first_state
+    n_dates, size = len(observations), len(first.mean)
+    seen, deviations = _seen_and_deviations(space, observations)
+    (shock_precision, first_precision), log_determinants = precisions_of(space)
+    states = posterior(space, observations)
     means, covariances = states.means, states.covariances
 
     # Squares are taken of residuals, not of levels, which keeps the digits when the noise is tiny.
@@ -107,9 +101,28 @@ def _covariance_score(precision: Array, squares: Array, count: int) -> Array:
     return 0.5 * (precision @ squares @ precision - count * precision)
 
 
-def _posterior(step: Transition, shock_precision: Array, prior: Evidence, evidence: Evidence) -> _Posterior:
-    """Solve for all states."""
-    n_dates, size = evidence.weighted_mean.shape
+def _seen_and_deviations(space: StateSpace, observations: Array) -> tuple[Array, Array]:
+    gaps = jnp.isnan(observations)
+    return (~gaps).astype(float), jnp.where(gaps, 0, observations) - space.measurement.intercepts
+
+
+def precisions_of(space: StateSpace) -> tuple[Array, Array]:
+    """The shocks' and the first state's, stacked; and the log determinants of their covariances."""
+    return jax.vmap(invert_positive)(jnp.stack([space.transition.covariance, space.first_state.covariance]))
+
+
+@jax.jit
+def posterior(space: StateSpace, observations: Array) -> Posterior:
+    step, (_, loadings, noise, _) = space.transition, space.measurement
+    (n_dates, n_series), size = observations.shape, len(step.matrix)
+    seen, deviations = _seen_and_deviations(space, observations)
+    (shock_precision, first_precision), _ = precisions_of(space)
+    prior = Evidence(first_precision, first_precision @ space.first_state.mean)
+
+    # Many series collapse to what they say about the few factors, outside the loops.
+    weighted = loadings / noise[:, None] ** 2
+    information = seen @ (weighted[:, :, None] * loadings[:, None, :]).reshape(n_series, -1)
+    evidence = Evidence(information.reshape(-1, size, size), (seen * deviations) @ weighted)
     coupling = step.matrix.T @ shock_precision
     has_next = (np.arange(n_dates) < n_dates - 1).astype(float)
     diagonal = evidence.precision + has_next[:, None, None] * (coupling @ step.matrix)
@@ -133,4 +146,6 @@ def _posterior(step: Transition, shock_precision: Array, prior: Evidence, eviden
     nothing_later = Normal(jnp.zeros(size), jnp.zeros((size, size)))
     _, substituted = fused_scan(substitute, nothing_later, conditionals, size=size, reverse=True)
     states, crosses = substituted
-    return _Posterior(states.mean, states.covariance, crosses.sum(0), log_determinants.sum())
+    return Posterior(
+        states.mean, states.covariance, crosses.sum(0), log_determinants.sum(), *conditionals[1:]
+    )

@@ -10,6 +10,7 @@ where a is the chance of being above the bound and d the density there. The firs
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -18,11 +19,12 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxaffine.core.horizons import Spans, nested_quadrature, quadrature
+from jaxaffine.core.horizons import nested_quadrature, quadrature
 from jaxaffine.core.model import AnyArray, Model, shadow
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.shadow_rates import ShadowRates, shadow_covariances, shadow_rates
+from jaxaffine.core.tenors import Tenors
 
 # In percent. Tangents round off the short rate's corner by so much, or the likelihood would jump as a state passes it.
 _ROUNDED_CORNER = 0.02
@@ -74,10 +76,14 @@ def at_least_bound(rate: Affine, model: Model) -> Quantity:
     return Bounded(rate, ShadowRates(rate, jnp.zeros(1)), np.ones((1, 1)), bound_of(model))
 
 
-def bounded_rates(unbounded: Affine, model: Model, spans: Spans, are_forwards: bool = True) -> Quantity:
+def bounded_rates(
+    unbounded: Affine, model: Model, spans: Sequence[tuple[float, float]] | Tenors, are_forwards: bool = True
+) -> Quantity:
     """Given those of the shadow model: spot and forward rates, or else average short rates as expected under Q."""
     if model.lower_bound is None:
         return unbounded
+    assert not isinstance(spans, Tenors)
+    spans = tuple(spans)
     if are_forwards and model.bound_order == 2:
         (horizons, weights), years = nested_quadrature(spans, model.period)
         covariances = shadow_covariances(tuple(horizons.tolist()), shadow(model))

@@ -35,6 +35,11 @@ def log_likelihood(space: StateSpace, observations: Array, regular: bool = False
     return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
 
+def is_banded(system: System) -> bool:
+    """Whether its likelihood is `banded_log_likelihood` if it is regular. Only the system's structure counts."""
+    return system.models[0].is_gaussian and not system.is_bounded and system.portfolios is None
+
+
 def log_likelihoods(system: System, given: Given, observations: Array, regular: bool) -> Array:
     """Each date's, given those before it."""
     space, observed = space_and_observed(system, given)

@@ -12,6 +12,7 @@ from jaxaffine.core.expected_rates import Windows, expected_yields
 from jaxaffine.core.model import Model, moment_matched, shadow
 from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.quantity import Quantity
+from jaxaffine.core.tenors import Tenors
 
 
 class Column(NamedTuple):
@@ -50,15 +51,32 @@ class Yields:
     starts: tuple[float, ...] | None = field(default=None, metadata={"static": True})  # None if all are zero
 
     def columns(self) -> list[Column]:
-        return [Column("yield", self.curve, end, start=start) for start, end in self._spans()]
+        return [Column("yield", self.curve, end, start=start) for start, end in self.spans]
 
     def quantity(self, models: tuple[Model, ...]) -> Quantity:
         model = models[self.curve]
         unbounded = yield_coefficients(shadow(model), np.array(self.maturities), self.starts)
-        return bounded_rates(unbounded, model, self._spans())
+        return bounded_rates(unbounded, model, self.spans)
 
-    def _spans(self) -> tuple[tuple[float, float], ...]:
+    @property
+    def spans(self) -> tuple[tuple[float, float], ...]:
         return tuple(zip(self.starts or [0.0] * len(self.maturities), self.maturities, strict=True))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class PaddedYields:
+    """The first curve's `Yields`, as a program takes them that serves any maturities. No result holds them."""
+
+    tenors: Tenors
+    noise: Array
+    noise_loadings: Array | None = None
+
+    def columns(self) -> list[Column]:
+        return [Column("yield", 0)] * len(self.tenors)
+
+    def quantity(self, models: tuple[Model, ...]) -> Quantity:
+        return self.tenors.rates(models[0])
 
 
 @jax.tree_util.register_dataclass

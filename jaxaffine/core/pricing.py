@@ -130,7 +130,10 @@ def _leave_grid(last: Array, model: Model, from_grid: tuple[Array, Array]) -> Ar
 def _sums_before(terms: Array, ends: Array) -> Array:
     # Not `cumsum`: XLA miscompiles its gradient on very short arrays.
     if terms.size * ends.size <= _LARGEST_MASK:
-        return jnp.where(jnp.arange(len(terms)) < ends[:, None], terms, 0).sum(1)
+        # A product has the cheapest derivatives, but would spread an explosion to the bonds before it.
+        is_before, is_finite = jnp.arange(len(terms)) < ends[:, None], jnp.isfinite(terms)
+        exploded = jnp.where(is_before & ~is_finite, jax.lax.stop_gradient(terms), 0).sum(1)
+        return is_before @ jnp.where(is_finite, terms, 0) + exploded
     return jax.lax.scan(lambda so_far, term: (so_far + term, so_far), jnp.zeros(()), terms)[1][ends]
 
 

@@ -42,6 +42,16 @@ class Schedule(NamedTuple):
     shift: Array | None = None  # (n_recorded,): the integral of the short rate's shift, in decimals
     by_step: Scheme | None = None  # in place of `schemes`, where the dynamics change with each step
 
+    def evenly(self) -> "Schedule":
+        """The same steps, in stretches of one static number of them. A GPU stops at each turn of any other loop."""
+        common = int(np.gcd.reduce(self.n_steps))
+        if ((pieces := self.n_steps // common) == 1).all():
+            return self._replace(n_steps=common)
+        whole, ends = np.repeat(np.arange(len(pieces)), pieces), pieces.cumsum() - 1
+        schemes, step_years = jax.tree.map(lambda array: array[whole], (self.schemes, self.step_years))
+        recorded = ends if self.recorded is None else ends[self.recorded]
+        return self._replace(schemes=schemes, step_years=step_years, n_steps=common, recorded=recorded)
+
 
 def simulate_paths(
     schedule: Schedule, start: Path, key: Array, paths: Array, antithetic: bool = False

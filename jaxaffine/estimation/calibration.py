@@ -15,10 +15,11 @@ from jaxaffine.data.curve import Curve
 from jaxaffine.data.volatilities import Quote
 from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
 from jaxaffine.execution.compilation import Program
-from jaxaffine.execution.workers import cores
+from jaxaffine.execution.devices import cores
+from jaxaffine.execution.pinned import Pinned
 from jaxaffine.families.custom import Family
 from jaxaffine.families.parameters import ParameterSpace
-from jaxaffine.models.affine import state_or_default
+from jaxaffine.models.affine import AffineModel, state_or_default
 from jaxaffine.models.options import as_if_normal, calls_and_puts
 from jaxaffine.models.rate_options import Book, Swaps, strikes_of
 from jaxaffine.models.shift import shifted
@@ -40,10 +41,18 @@ _EvaluateEach = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
 class Form(NamedTuple):
     """All that the compiled code depends on."""
 
-    family: Family
+    model: Pinned  # of the unconstrained parameters
     space: ParameterSpace
     books: tuple[Book, ...]
     is_exact: bool  # or else as if the state were normal, which for a Gaussian model is exact too
+
+
+def pinned_model(family: Family, space: ParameterSpace) -> Pinned:
+    def model(x: Array) -> AffineModel:
+        values = space.unpack(space.constrain(x))
+        return family.model(**{name: values[name] for name, _ in space.shapes})
+
+    return Pinned(model, np.zeros(len(space.names)))
 
 
 class Market(NamedTuple):
@@ -179,9 +188,10 @@ def _landscape(
 
 
 def _evaluator(form: Form, market: Market) -> _Evaluate:
-    # A family written in Python may read values that have changed since it was last compiled.
-    program = Program(_with_slopes, static=1) if form.family.options()["name"] == "python" else _WITH_SLOPES
-    compiled, arrays = program.compile(form, np.zeros(len(form.space.names)), market), jax.device_put(market)
+    compiled, arrays = (
+        _WITH_SLOPES.compile(form, np.zeros(len(form.space.names)), market),
+        jax.device_put(market),
+    )
 
     @functools.cache
     def at(point: bytes) -> tuple[np.ndarray, np.ndarray]:
@@ -192,8 +202,7 @@ def _evaluator(form: Form, market: Market) -> _Evaluate:
 
 
 def _volatilities(form: Form, x: Array, market: Market) -> Array:
-    values = form.space.unpack(form.space.constrain(x))
-    model = form.family.model(**{name: values[name] for name, _ in form.space.shapes})
+    model = form.model(x)
     state = state_or_default(model, market.state)
     core, pricer = shifted(model.core, state, market.curve), calls_and_puts if form.is_exact else as_if_normal
     found = []
@@ -207,4 +216,4 @@ def _with_slopes(form: Form, x: Array, market: Market) -> tuple[Array, Array]:
     return jax.jacfwd(lambda x: (_volatilities(form, x, market),) * 2, has_aux=True)(x)
 
 
-_WITH_SLOPES = Program(_with_slopes, static=1)
+_WITH_SLOPES = Program(_with_slopes, static=1, about="the swaptions' prices")

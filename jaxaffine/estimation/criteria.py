@@ -1,6 +1,7 @@
 """A criterion's compiled derivatives, for one problem or for many side by side."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Protocol
 
 import jax
@@ -10,11 +11,10 @@ from jax import Array
 
 from jaxaffine.estimation.optimiser import Landscape
 from jaxaffine.estimation.problem import Data, Problem
+from jaxaffine.estimation.rounds import Reached, Round, climb_on_device
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.execution.compilation import Program
-
-# A CPU runs one lane fastest, since nothing then waits for the slowest; an accelerator needs many.
-_ACCELERATOR_LANES = 256
+from jaxaffine.execution.devices import gpu
 
 
 class Criterion(Protocol):
@@ -26,10 +26,8 @@ class Criterion(Protocol):
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
         """One number for each date, whose gradient is that date's score."""
 
-
-def lanes() -> int:
-    """How many problems to climb side by side."""
-    return 1 if jax.default_backend() == "cpu" else _ACCELERATOR_LANES
+    def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
+        """Of the criterion."""
 
 
 def value(how: Criterion, specification: Specification, x: Array, data: Data) -> Array:
@@ -43,8 +41,7 @@ def value_and_grad(how: Criterion, specification: Specification, x: Array, data:
 
 
 def hessian(how: Criterion, specification: Specification, x: Array, data: Data) -> Array:
-    # Through the program, so that the gradient is traced once for both.
-    return jax.jacfwd(lambda x: VALUE_AND_GRAD(how, specification, x, data)[1])(x)
+    return how.hessian(specification, x, data)
 
 
 def scores(how: Criterion, specification: Specification, x: Array, data: Data) -> Array:
@@ -52,45 +49,56 @@ def scores(how: Criterion, specification: Specification, x: Array, data: Data) -
     return jax.jacfwd(how.terms, argnums=1)(specification, x, data)
 
 
-def _lane_gradients(
-    how: Criterion, specification: Specification, x: Array, data: Data
-) -> tuple[Array, Array]:
-    return jax.vmap(lambda x, data: value_and_grad(how, specification, x, data))(x, data)
+def _round(how: Criterion, specification: Specification, frame: Round, data: Data) -> Reached:
+    """In one lane, which a CPU runs faster as it is than under `vmap`."""
+
+    def in_one_lane(x: Array) -> tuple[Array, Array]:
+        found, gradient = VALUE_AND_GRAD(how, specification, x[0], data)
+        return found[None], gradient[None]
+
+    return climb_on_device(in_one_lane, frame)
+
+
+def _lane_round(how: Criterion, specification: Specification, frame: Round, data: Data) -> Reached:
+    in_lanes = jax.vmap(partial(VALUE_AND_GRAD, how, specification))
+    return climb_on_device(lambda x: in_lanes(x, data), frame)
 
 
 def _lane_hessians(how: Criterion, specification: Specification, x: Array, data: Data) -> Array:
-    return jax.vmap(lambda x, data: hessian(how, specification, x, data))(x, data)
+    return jax.vmap(partial(how.hessian, specification))(x, data)
 
 
-VALUE = Program(value, static=2)
-VALUE_AND_GRAD = Program(value_and_grad, static=2)
-HESSIAN = Program(hessian, static=2)
-SCORES = Program(scores, static=2)
-_LANE_GRADIENTS = Program(_lane_gradients, static=2)
-_LANE_HESSIANS = Program(_lane_hessians, static=2)
+VALUE = Program(value, static=2, about="the likelihood")
+VALUE_AND_GRAD = Program(value_and_grad, static=2, about="the likelihood")
+HESSIAN = Program(hessian, static=2, about="the Hessian")
+SCORES = Program(scores, static=2, about="the scores")
+ROUND = Program(_round, static=2, about="the likelihood")
+LANE_ROUND = Program(_lane_round, static=2, about="the likelihood for a batch", is_batch=True)
+LANE_HESSIANS = Program(_lane_hessians, static=2, about="the Hessian for a batch", is_batch=True)
 
 
 def landscape(how: Criterion, problems: Sequence[Problem], columns: np.ndarray) -> Landscape:
-    """The criterion on these columns, with one lane for each problem."""
-    specification, start = problems[0].specification, problems[0].start()
-    edges = specification.space.edges(start)
-    if len(problems) > 1:
-        stacked = jax.tree.map(
-            lambda *arrays: np.stack(arrays), *(each.data_of(columns) for each in problems)
-        )
-        data = jax.device_put(stacked)
-        return Landscape(
-            lambda x: jax.tree.map(np.asarray, _LANE_GRADIENTS(how, specification, x, data)),
-            lambda x: np.asarray(_LANE_HESSIANS(how, specification, x, data)),
-            edges,
-        )
+    """The criterion on these columns, with one lane for each problem. Several are a batch."""
+    specification = problems[0].specification
+    if is_batch := len(problems) > 1:
+        data = jax.device_put(stacked([each.data_of(columns) for each in problems]), gpu())
+    else:
+        data = problems[0].data_of(columns)
 
-    data = problems[0].data_of(columns)
-    slope = VALUE_AND_GRAD.compile(how, specification, start, data)
-    curve = HESSIAN.compile(how, specification, start, data)
+    def climb(frame: Round) -> Reached:
+        return jax.tree.map(np.asarray, (LANE_ROUND if is_batch else ROUND)(how, specification, frame, data))
 
-    def in_one_lane(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found, gradient = slope(x[0], data)
-        return np.asarray(found)[None], np.asarray(gradient)[None]
+    def value_and_grad(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        reached = climb(Round.staying_at(x))  # which spares a program
+        return reached.value, reached.gradient
 
-    return Landscape(in_one_lane, lambda x: np.asarray(curve(x[0], data))[None], edges)
+    def hessian(x: np.ndarray) -> np.ndarray:
+        if is_batch:
+            return np.asarray(LANE_HESSIANS(how, specification, x, data))
+        return np.asarray(HESSIAN(how, specification, x[0], data))[None]
+
+    return Landscape(value_and_grad, hessian, problems[0].edges, climb=climb)
+
+
+def stacked(data: Sequence[Data]) -> Data:
+    return jax.tree.map(lambda *arrays: np.stack(arrays), *data)

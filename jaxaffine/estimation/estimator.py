@@ -15,6 +15,7 @@ from jaxaffine.core.system import System
 from jaxaffine.data.bounds import with_bound
 from jaxaffine.data.panel import Panel, spot_rates_only
 from jaxaffine.data.yields import Inputs, as_panel
+from jaxaffine.estimation.effort import is_brief
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.specification import Point
 from jaxaffine.execution.precision import require_x64
@@ -107,6 +108,7 @@ class Estimator(ABC):
     inverts: ClassVar[bool] = False  # it reads the state off the `exact` columns, which may be par yields
     is_numerical: ClassVar[bool] = False  # its density takes a `resolution`, and much time
     maximises_likelihood: ClassVar[bool] = True  # otherwise only a sandwich gives standard errors
+    takes_empty_columns: ClassVar[bool] = False  # among the yields; see `Padding`
     refit_iterations: ClassVar[int] = 600
 
     @abstractmethod
@@ -148,15 +150,29 @@ class Estimator(ABC):
     def refit(
         self, problems: Sequence[Problem], start: np.ndarray, hessian: np.ndarray | None = None
     ) -> list[Estimate]:
-        """Estimate problems of one shape from one start. `hessian` is one near the answers."""
-        return [self.estimate(problem, Search([start], self.refit_iterations)) for problem in problems]
+        """Estimate problems of one shape from one start, or from one each. `hessian` is one near the answers."""
+        starts = np.broadcast_to(start, (len(problems), start.shape[-1]))
+        return [
+            self.estimate(problem, Search([x], self.refit_iterations))
+            for problem, x in zip(problems, starts, strict=True)
+        ]
 
     def checked(self, problem: Problem, estimate: Estimate, progress: Progress) -> Estimate:
         """Add any check that is worth its time in a fit but not in a refit."""
         return estimate
 
-    def pose(self, family: BaseFamily, data: Inputs, rows: int | None = None) -> tuple[Self, Problem]:
-        """Join a family to its data, and settle this estimator on them."""
+    def pose(
+        self,
+        family: BaseFamily,
+        data: Inputs,
+        rows: int | None = None,
+        is_shared: bool = True,
+        once: Search | None = None,
+    ) -> tuple[Self, Problem]:
+        """Join a family to its data, and settle this estimator on them.
+
+        `is_shared` allows programs that serve any maturities. `once` is the search, if no other work will follow it.
+        """
         require_x64()
         panel = as_panel(data, family.needed_series(), par=self.inverts)
         if panel.yields.empty:
@@ -165,7 +181,12 @@ class Estimator(ABC):
                 f"Name a yield too, as in {argument('column', {'10Y': 'HEADING'}, of='read_yields')}."
             )
         panel = with_bound(self.usable_part(family, panel), family.bound_column)
-        problem = Problem.of(family, self.setup(family, panel), panel, rows)
+        setup = self.setup(family, panel)
+        if not (is_shared and self.takes_empty_columns):
+            setup = setup._replace(by_maturity=None)
+        problem = Problem.of(family, setup, panel, rows)
+        if once and not self.is_numerical and is_brief(family, panel, once.starts):
+            problem = problem.as_brief()
         return self.settled(problem), problem
 
     def usable_part(self, family: BaseFamily, panel: Panel) -> Panel:

@@ -4,19 +4,26 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
+from typing import TypeVar
 
+import jax
 import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.estimation.criteria import HESSIAN, SCORES, VALUE, VALUE_AND_GRAD, landscape, lanes
+from jaxaffine.estimation.criteria import HESSIAN, ROUND, SCORES, VALUE, VALUE_AND_GRAD, landscape
 from jaxaffine.estimation.estimator import Equations, Estimate, Estimator, Progress, Search
-from jaxaffine.estimation.optimiser import Optimum, compile_optimiser, maximise
+from jaxaffine.estimation.lanes import lanes_for
+from jaxaffine.estimation.optimiser import Optimum, maximise
 from jaxaffine.estimation.problem import Data, Problem
+from jaxaffine.estimation.rounds import Round
 from jaxaffine.estimation.search import best_of, climbed_widely, usual_limit
 from jaxaffine.estimation.specification import IMPLIED, Specification
 from jaxaffine.estimation.starts import random_starts
 from jaxaffine.execution.workers import map_shards
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,10 @@ class Maximiser(Estimator):
 
     def criterion(self, specification: Specification, x: Array, data: Data) -> Array:
         return self.terms(specification, x, data).sum()
+
+    def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
+        # Through the program, so that the gradient is traced once for both.
+        return jax.jacfwd(lambda x: VALUE_AND_GRAD(self, specification, x, data)[1])(x)
 
     def step_llf(self, problem: Problem, optima: Sequence[Optimum]) -> list[float]:
         """Each step's log-likelihood. A criterion that is anything more or else must say so here."""
@@ -51,15 +62,13 @@ class Maximiser(Estimator):
     def compile(self, problem: Problem) -> None:
         """Each program compiles while the next is traced."""
         x = problem.start()
-        IMPLIED.prepare(problem.specification, x, problem.data.context)
-        for program in (VALUE_AND_GRAD, HESSIAN):
-            program.prepare(self, problem.specification, x, problem.data)
-        compile_optimiser(1, len(x))
+        IMPLIED.prepare(problem.specification, x, problem.context)
+        HESSIAN.prepare(self, problem.specification, x, problem.data)
+        ROUND.prepare(self, problem.specification, Round.staying_at(x[None]), problem.data)
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         """Climb from the user's guesses, else from the family's, and keep the best sound maximum."""
         own = list(search.guesses) or problem.own_starts()
-        search.progress("Compiling")
         self.compile(problem)
         climb = partial(self._climb_each, problem, search, _Tally(search.progress), own[0])
         if search.starts or (problem.family.needs_wide_search and not search.guesses):
@@ -90,18 +99,16 @@ class Maximiser(Estimator):
         starts: Sequence[np.ndarray],
         mark: float,
     ) -> list[Estimate | None]:
-        """In lanes on an accelerator, and otherwise one start on each core."""
+        """In lanes on a GPU, and otherwise one start on each core."""
+        width = lanes_for(self, problem, len(starts))
 
         def side_by_side(group: Sequence[np.ndarray]) -> list[list[Optimum]]:
-            show = tally.begin(len(group))
-            return self._climb(
-                [problem] * len(group), np.array(group), search.max_iterations, show, mark=mark, held=held
-            )
+            show, filled = tally.begin(len(group)), np.array(_filled(group, width))
+            return self._climb([problem] * width, filled, search.max_iterations, show, mark=mark, held=held)
 
-        if lanes() > 1 or len(starts) == 1:
-            climbs = side_by_side(starts)
-        else:
-            climbs = [only for (only,) in map_shards(side_by_side, ([start] for start in starts))]
+        groups = [starts[first : first + width] for first in range(0, len(starts), width)]
+        by_group = map(side_by_side, groups) if len(groups) == 1 else map_shards(side_by_side, groups)
+        climbs = list(chain.from_iterable(by_group))[: len(starts)]
         return [
             self.estimate_from(problem, optima) if all(np.isfinite(each.value) for each in optima) else None
             for optima in climbs
@@ -110,13 +117,16 @@ class Maximiser(Estimator):
     def refit(
         self, problems: Sequence[Problem], start: np.ndarray, hessian: np.ndarray | None = None
     ) -> list[Estimate]:
-        """Side by side, in lanes. The `hessian` saves each lane its first."""
-        width = lanes()
+        """In lanes on a GPU. The `hessian` saves each problem its first."""
+        width = lanes_for(self, problems[0], len(problems))
+        starts = list(np.broadcast_to(start, (len(problems), start.shape[-1])))
         estimates: list[Estimate] = []
         for first in range(0, len(problems), width):
-            group = list(problems[first : first + width])
-            filled = group + group[-1:] * (width - len(group))  # so that every batch shares one program
-            found = self._climb(filled, start, self.refit_iterations, hessian=hessian)
+            group, own = (
+                problems[first : first + width],
+                np.array(_filled(starts[first : first + width], width)),
+            )
+            found = self._climb(_filled(group, width), own, self.refit_iterations, hessian=hessian)
             estimates += map(self.estimate_from, group, found)
         return estimates
 
@@ -173,6 +183,11 @@ class Maximiser(Estimator):
             iterations=sum(int(optimum.iterations) for optimum in optima),
             objection=problem.family.objection(point.derived),
         )
+
+
+def _filled(group: Sequence[Item], width: int) -> list[Item]:
+    """With its last item repeated, so that every batch shares one program."""
+    return [*group, *[group[-1]] * (width - len(group))]
 
 
 class _Tally:

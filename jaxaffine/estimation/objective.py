@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -64,7 +65,9 @@ class Objective:
 
     def hessian(self, x: ArrayLike) -> Array:
         """The exact Hessian."""
-        return HESSIAN(self._estimator, self._specification, self._checked(x), self._data)
+        if is_traced(x := self._checked(x)):  # the estimator's own formula may have no derivative
+            return jax.jacfwd(lambda x: self.value_and_grad(x)[1])(x)
+        return HESSIAN(self._estimator, self._specification, x, self._data)
 
     def constrain(self, x: ArrayLike) -> Array:
         """The parameters in their own units, in the order of `names`. Leading axes are kept."""
@@ -95,9 +98,7 @@ class Objective:
         # Without a likelihood there is no last state, and the model then asks for one.
         has_state = is_traced(last) or np.isfinite(last).all()
         origin = Origin(cast(np.ndarray, last), np.array(panel.maturities[-1])) if has_state else None
-        return AffineModel.from_core(
-            core, self._problem.family.factor_names(self._specification.layout), origin
-        )
+        return AffineModel.from_core(core, self._problem.family.factor_names(self._problem.layout), origin)
 
     @untraceable()
     def simulate_panel(self, x: ArrayLike, rows: int, seed: Seed = 0) -> Panel:
@@ -174,4 +175,5 @@ def likelihood(
     estimator = estimator_for(family, method, exact, resolution)
     if not isinstance(estimator, Maximiser):
         raise InputError(f"The method {method} has no likelihood. Use another, such as {FILTER}.")
-    return Objective(*estimator.as_likelihood().pose(family, panel))
+    # Its caller will evaluate it far more often than a search does, so it gets programs without empty columns.
+    return Objective(*estimator.as_likelihood().pose(family, panel, is_shared=False))

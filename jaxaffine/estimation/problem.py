@@ -13,16 +13,18 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model, under
 from jaxaffine.core.system import Given, System
+from jaxaffine.core.tenors import Tenors
 from jaxaffine.data.panel import Panel
-from jaxaffine.estimation.rows import given_by, padded
-from jaxaffine.estimation.specification import Point, Specification, point_at
+from jaxaffine.estimation.padding import Padding, narrowed
+from jaxaffine.estimation.rows import given_by
+from jaxaffine.estimation.specification import TENORS, Point, Specification, point_at
 from jaxaffine.families.base import BaseFamily, Context, Layout, Setup, Step
 from jaxaffine.families.parameters import ParameterSpace
 from jaxaffine.models.arrays import Numbers
 
 
 class Data(NamedTuple):
-    """The arrays that a criterion takes. Empty rows pad them, so that next month's data reuse the program."""
+    """The arrays that a criterion takes. See `Padding`."""
 
     context: Context
     observations: Array  # (n_rows, n_columns), with NaN in gaps
@@ -35,18 +37,31 @@ class Problem:
     specification: Specification
     setup: Setup
     panel: Panel
-    rows: int | None = None  # to pad the data to, so that shorter samples share a program
+    layout: Layout  # the panel's own; the specification's may lack the maturities
+    padding: Padding
+    context: Context  # the setup's, as the programs take it
     weights: np.ndarray | None = None
 
     @classmethod
     def of(cls, family: BaseFamily, setup: Setup, panel: Panel, rows: int | None = None) -> "Problem":
-        space = ParameterSpace.of(setup.parameters)
+        """Shorter samples that are padded for the same number of `rows` share a program."""
         if new_notes := [note for note in setup.notes if note not in panel.notes]:
             panel = replace(panel, notes=(*panel.notes, *new_notes))
-        problem = cls(Specification(family, Layout.of(panel), space, setup.fingerprint), setup, panel, rows)
+        layout, context = Layout.of(panel), dict(setup.context)
+        padding = Padding.of(rows or len(panel), len(panel.maturities), setup.by_maturity is not None)
+        if setup.by_maturity is not None:
+            layout = layout.without_maturities()
+            context |= {name: padding.by_maturity(context[name]) for name in setup.by_maturity}
+            context[TENORS] = Tenors.of(panel.spans, padding.n_yields + padding.empty_columns)
+        family = family.pinned(setup.parameters, layout._replace(tenors=context.get(TENORS)))
+        specification = Specification(family, layout, ParameterSpace.of(setup.parameters))
+        problem = cls(specification, setup, panel, Layout.of(panel), padding, context)
         for guess in [None, *setup.starts]:
             problem.start(guess)  # a guess out of bounds is refused before anything compiles
         return problem
+
+    def as_brief(self) -> "Problem":
+        return replace(self, specification=replace(self.specification, is_brief=True))
 
     @property
     def family(self) -> BaseFamily:
@@ -77,15 +92,15 @@ class Problem:
 
     @cached_property
     def data(self) -> Data:
-        observations = padded(self.observations, self.rows)
+        observations = self.padding.applied_to(self.observations)
         given = given_by(self.panel, self.family.bound_column, len(observations))
-        return Data(*jax.device_put((dict(self.setup.context), observations, given, self.weights)))
+        return Data(*jax.device_put((self.context, observations, given, self.weights)))
 
     def data_of(self, columns: np.ndarray) -> Data:
         """With a gap in place of each column that is not marked."""
         if columns.all():
             return self.data
-        observations = padded(np.where(columns, self.observations, np.nan), self.rows)
+        observations = self.padding.applied_to(np.where(columns, self.observations, np.nan))
         return self.data._replace(observations=jax.device_put(observations))
 
     def on(self, observations: np.ndarray) -> "Problem":
@@ -105,6 +120,10 @@ class Problem:
         own = space.flat({name: parameter.initial for name, parameter in self.setup.parameters.items()})
         return space.unconstrain(space.overwritten(own, self.family.translated(guess or {})))
 
+    @property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.specification.space.edges(self.start())
+
     def own_starts(self) -> list[np.ndarray]:
         return [self.start(guess) for guess in [None, *self.setup.starts]]
 
@@ -118,7 +137,14 @@ class Problem:
         }
 
     def at(self, x: np.ndarray) -> Point:
-        return point_at(self.specification, x, self.data.context)
+        point = point_at(self.specification, x, self.context)
+        return point._replace(
+            system=self.narrowed(point.system), sensitivity=self.narrowed(point.sensitivity)
+        )
+
+    def narrowed(self, system: System) -> System:
+        """One that a program has made, without the empty columns."""
+        return narrowed(system, self.layout.maturities, self.layout.starts)
 
     @cached_property
     def first_system(self) -> System:

@@ -9,16 +9,8 @@ from jax import Array
 from jaxaffine.core.system import Given, System
 from jaxaffine.data.calendar import FREQUENCIES, period_numbers
 from jaxaffine.data.panel import Panel, day_rows
+from jaxaffine.estimation.padding import ROW_BLOCK, Padding, can_share
 from jaxaffine.models.jumps import clock
-
-_ROW_BLOCK = 32
-
-
-def padded(observations: np.ndarray, rows: int | None = None) -> np.ndarray:
-    """Append empty rows, which change no likelihood, so that next month's data reuse the program."""
-    rows = rows or len(observations)
-    extra = rows + -rows % _ROW_BLOCK - len(observations)
-    return np.pad(observations, ((0, extra), (0, 0)), constant_values=np.nan)
 
 
 def given_by(panel: Panel, bound_column: str | None, rows: int = 0) -> Given:
@@ -40,7 +32,7 @@ class Days(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Observations, padded with empty rows."""
+    """Observations with their `Padding`. They go with a system that is `widened`."""
 
     values: np.ndarray
     given: Given
@@ -51,19 +43,20 @@ class Rows(NamedTuple):
     def of(
         cls, system: System, panel: Panel, columns: list[str], rows: int | None = None, estimated: int = 0
     ) -> "Rows":
-        """`rows` is as for `padded`. The estimation saw the first `estimated` periods."""
+        """`rows` is as for `Problem.of`. The estimation saw the first `estimated` periods."""
         values = panel.to_frame()[columns].to_numpy(float)
         if system.is_dated:  # it steps from date to date, whatever they are
             return cls(values, given_by(panel, system.bound_column))
         has_days = day_rows(panel).any()
         # With days, the padding of the closing rows needs an empty row to point to.
-        values = padded(values, len(values) + 1 if has_days else rows)
+        rows = len(values) + 1 if has_days else rows or len(values)
+        padding = Padding.of(rows, len(panel.maturities), can_share(system))
         is_frequent = has_days or not FREQUENCIES[panel.frequency].months
         return cls(
-            values,
-            given_by(panel, system.bound_column, len(values)),
-            padded(_known_alone(system, panel, columns), len(values)) if is_frequent else None,
-            _days(panel, len(values), estimated) if has_days else None,
+            padding.applied_to(values),
+            given_by(panel, system.bound_column, padding.rows),
+            padding.applied_to(_known_alone(system, panel, columns)) if is_frequent else None,
+            _days(panel, padding.rows, estimated) if has_days else None,
         )
 
 
@@ -82,7 +75,7 @@ def _days(panel: Panel, n_rows: int, estimated: int) -> Days:
     numbers, padding = period_numbers(panel.dates, panel.frequency), (0, n_rows - len(panel))
     is_day, period = day_rows(panel), numbers - numbers[0]
     closing = np.flatnonzero(np.diff(numbers, append=numbers[-1] + 1))
-    closing = np.pad(closing, (0, -len(closing) % _ROW_BLOCK), constant_values=n_rows - 1)
+    closing = np.pad(closing, (0, -len(closing) % ROW_BLOCK), constant_values=n_rows - 1)
     last_settled = period[~is_day].max(initial=estimated - 1)
     return Days(
         np.pad(is_day, padding), np.pad(period, padding), closing, np.arange(len(closing)) > last_settled

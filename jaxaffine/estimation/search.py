@@ -6,11 +6,14 @@ from itertools import chain, islice
 import numpy as np
 
 from jaxaffine.estimation.estimator import Estimate, Maximum, Search
+from jaxaffine.estimation.lanes import is_batch
 
 # From some starts, and the value below which a slow climb may be given up. None stands for one without a value.
 Climb = Callable[[Sequence[np.ndarray], float], list[Estimate | None]]
 
-_BATCH = 8  # whatever the machine, so that a result does not depend on it
+_BATCH = (
+    8  # between looks at the rule to stop; the same on every machine, so that a result does not depend on it
+)
 _MOST_STARTS, _MOST_COSTLY_STARTS = 1 + 6 * _BATCH, 1 + _BATCH
 # Beyond either of these a climb can take half a minute. The limit is not in time, so that a result repeats.
 _MANY_FACTORS, _MANY_ROWS = 4, 3000
@@ -31,7 +34,9 @@ def climbed_widely(
     found = climb([next(starts)], -np.inf)
     while len(found) < most and (search.starts or len(found) < max(len(own), _enough_starts(found))):
         best = max((each.step_criteria[-1] for each in found if each and each.is_sound), default=-np.inf)
-        found += climb(list(islice(starts, min(_BATCH, most - len(found)))), best - _OUT_OF_THE_RACE)
+        left = most - len(found)
+        count = left if search.starts and is_batch(left) else min(_BATCH, left)
+        found += climb(list(islice(starts, count)), best - _OUT_OF_THE_RACE)
     return found
 
 

@@ -1,6 +1,8 @@
 """From a vector of unconstrained parameters to a system."""
 
 from collections import OrderedDict
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,18 +15,29 @@ from jaxaffine.execution.compilation import Program
 from jaxaffine.families.base import BaseFamily, Context, Layout
 from jaxaffine.families.parameters import ParameterSpace
 
+TENORS = "tenors"  # in the context of a layout without maturities
 
-class Specification(NamedTuple):
+
+@dataclass(frozen=True)
+class Specification:
     """All that compiled code depends on. Data and context stay arguments, so they never recompile."""
 
     family: BaseFamily
     layout: Layout
     space: ParameterSpace
-    fingerprint: str  # see `Setup`
+    is_brief: bool = field(default=False, compare=False, repr=False)  # see `Program`
 
     def system(self, x: Array, context: Context) -> System:
-        params = self.space.unpack(self.space.constrain(x))
-        return self.family.build(params, context, self.layout)
+        return _system(self, x, context)
+
+    def layout_in(self, context: Context) -> Layout:
+        return self.layout._replace(tenors=context.get(TENORS))
+
+
+@partial(jax.jit, static_argnums=0)  # so that it is traced once for all programs
+def _system(specification: Specification, x: Array, context: Context) -> System:
+    params = specification.space.unpack(specification.space.constrain(x))
+    return specification.family.build(params, context, specification.layout_in(context))
 
 
 class Point(NamedTuple):
@@ -44,7 +57,9 @@ Implied = tuple[System, dict[str, Array], Array]
 def implied(specification: Specification, x: Array, context: Context) -> Implied:
     """The system, the derived numbers, and the parameters within their bounds."""
     values = specification.space.constrain(x)
-    derived = specification.family.report(specification.space.unpack(values), context, specification.layout)
+    derived = specification.family.report(
+        specification.space.unpack(values), context, specification.layout_in(context)
+    )
     return specification.system(x, context), OrderedDict(derived), values  # JAX would sort a plain dict
 
 

@@ -20,6 +20,7 @@ from jaxaffine.core.snapshots import snapshots
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace
 from jaxaffine.core.system import Given, Inversion, System, space_and_observed
 from jaxaffine.data.panel import Panel
+from jaxaffine.estimation.padding import Padding, can_share, widened
 from jaxaffine.estimation.rows import Days, Rows
 from jaxaffine.execution.compilation import Program
 
@@ -47,6 +48,10 @@ class Paths(NamedTuple):
     def law(self, states: str) -> Normal:
         return self.laws[states]
 
+    def of_columns(self, places: np.ndarray) -> "Paths":
+        by_series = "innovations", "smoothed_errors", "filtered_errors", "expected_changes"
+        return self._replace(**{name: getattr(self, name)[:, places] for name in by_series})
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -64,7 +69,11 @@ class History:
     ) -> "History":
         """Shorter samples that are padded to the same number of `rows` share a program; see `Rows.of`."""
         padded_rows = Rows.of(system, panel, columns, rows, estimated)
-        return cls(system, padded_rows, len(panel), *jax.tree.map(np.asarray, PATHS(system, padded_rows)))
+        paths, observed = jax.tree.map(np.asarray, PATHS(widened(system), padded_rows))
+        if can_share(system):
+            filled = Padding.of(len(panel), len(panel.maturities), True).filled(len(columns))
+            paths, observed = paths.of_columns(filled), jax.tree.map(lambda array: array[filled], observed)
+        return cls(system, padded_rows, len(panel), paths, observed)
 
     @cached_property
     def paths(self) -> Paths:
@@ -194,4 +203,4 @@ def _with_days(by_period: Normal, alone: Normal, days: Days) -> Normal:
     )
 
 
-PATHS = Program(_paths)
+PATHS = Program(_paths, about="the filter")

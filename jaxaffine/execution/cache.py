@@ -1,96 +1,87 @@
-"""The command's cache, which spares a second run both tracing and compiling.
-
-JAX's own cache holds machine code, but finds it only after tracing the function again, which takes
-seconds. So the traced program is kept too, under a key that covers all that it depends on. Both
-kinds of entry live in one `Store`.
-"""
+"""Compiled programs on disk, which spare a later process both tracing and compiling. No setting of JAX changes."""
 
 import contextlib
+import dataclasses
 import functools
 import hashlib
 import os
-import pickle
-from collections.abc import Callable
-from importlib.metadata import version
+import platform
+import re
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
 
 import jax
 import platformdirs
 
 from jaxaffine import unofficial
+from jaxaffine.execution.devices import Device
 from jaxaffine.execution.store import Store
 
 MOST_BYTES = 500_000_000
+_TRACED_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "optax", "blackjax")
+# How Python prints an object that it can tell from others only by its place in this process.
+_AN_ADDRESS = " at 0x"
 
-_store: Store | None = None
 
-
-def use_disk_cache() -> None:
-    """Keep programs in the user's cache folder, if there is one to write to."""
-    global _store
+def store() -> Store | None:
+    """None if it is turned off, or there is no folder of the user's own to write to."""
+    if os.environ.get("JAXAFFINE_CACHE") == "0" or unofficial.PLAIN:
+        return None
     try:
-        folder = _cache_folder()
+        folder = _folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        is_foreign = hasattr(os, "getuid") and folder.stat().st_uid != os.getuid()
     except (OSError, RuntimeError):  # the latter without a home folder
-        jax.config.update("jax_enable_compilation_cache", False)
-        return
-    _store = Store(folder, MOST_BYTES)
-    # JAX's own files have no checksum and are never repaired, so machine code is kept here or nowhere.
-    if not unofficial.keep_machine_code_in(_store):
-        jax.config.update("jax_enable_compilation_cache", False)
+        return None
+    return None if is_foreign else Store(folder, MOST_BYTES)  # what it holds is code, and will run
 
 
-def _cache_folder() -> Path:
+def _folder() -> Path:
     """The store removes old files, so it gets a folder that no other program writes to."""
-    if shared := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+    shared = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    if shared and "://" not in shared:
         return Path(shared, "jaxaffine-programs")
     return platformdirs.user_cache_path("jaxaffine", appauthor=False)
 
 
-def lowered(function: Callable[..., Any], description: str, arguments: tuple[Any, ...]) -> jax.stages.Lowered:
-    """Return `function` ready to compile for arguments of these shapes, as this or an earlier run traced it.
-
-    `description` must tell it from every other function. One that holds an address cannot.
-    """
-    if _store is not None and " at 0x" not in description:
-        # Some programs cannot be exported, such as eigenvalues on a GPU. A fault of the function's own
-        # is raised again below.
-        with contextlib.suppress(Exception):
-            return jax.jit(_traced_once(_store, function, description, arguments)).lower(*arguments)
-    return jax.jit(function).lower(*arguments)
-
-
-def _traced_once(
-    store: Store, function: Callable[..., Any], description: str, arguments: tuple[Any, ...]
-) -> Callable[..., Any]:
-    key = f"traced {_versions()} plain={unofficial.PLAIN} {description}"
-    if entry := store.get(key):
-        serialised, result_structure = pickle.loads(entry)
-        exported = jax.export.deserialize(serialised)
-    else:
-        exported, result_structure = _export(function, arguments)
-        store.put(key, pickle.dumps((exported.serialize(), result_structure)))
-    return lambda *given: jax.tree.unflatten(result_structure, exported.call(*jax.tree.leaves(given)))
+def key_of(function: object, signature: object, device: Device) -> str | None:
+    """All that a program's machine code depends on; None if that includes code that `_versions` does not cover."""
+    name = f"{getattr(function, '__module__', '')}.{getattr(function, '__qualname__', '<')}"
+    description = f"{name}{signature}"
+    if not name.startswith("jaxaffine.") or "<" in name or _AN_ADDRESS in description:
+        return None
+    if _has_foreign_class(signature):
+        return None
+    where = device.id, device.device_kind, device.client.platform_version, jax.local_device_count()
+    return f"{_versions()} {where} {unofficial.compiler_settings()} {description}"
 
 
-def _export(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[jax.export.Exported, Any]:
-    """Export on flat lists of arrays, since JAX serialises only the containers that it knows."""
-    leaves, structure = jax.tree.flatten(arguments)
-    result_structures = []
-
-    def flat(*leaves: Any) -> list[Any]:
-        results, result_structure = jax.tree.flatten(function(*jax.tree.unflatten(structure, leaves)))
-        result_structures.append(result_structure)
-        return results
-
-    return jax.export.export(jax.jit(flat))(*leaves), result_structures[0]
+def _has_foreign_class(value: object) -> bool:
+    """A user's subclass prints as it did before an edit."""
+    if type(value).__module__.partition(".")[0] not in ("jaxaffine", "builtins", "jax", "jaxlib", "numpy"):
+        return True
+    if dataclasses.is_dataclass(value):
+        value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
+    return isinstance(value, tuple) and any(map(_has_foreign_class, value))
 
 
 @functools.cache
 def _versions() -> str:
     source = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source.update(path.read_bytes())
-    libraries = " ".join(version(name) for name in ("jax", "jaxlib", "optax"))
-    return f"{source.hexdigest()} {libraries} {jax.default_backend()}"
+    for path in sorted(Path(__file__).parents[1].rglob("*.py*")):
+        if path.parent.name != "__pycache__":
+            source.update(path.read_bytes())
+    libraries = [platform.python_version()]
+    for name in _TRACED_LIBRARIES:
+        with contextlib.suppress(PackageNotFoundError):
+            libraries.append(version(name))
+    return f"{source.hexdigest()} {libraries} {_processor()}"
+
+
+def _processor() -> str:
+    """Machines that share a home folder may not share their instructions."""
+    with contextlib.suppress(OSError):
+        about = Path("/proc/cpuinfo").read_text()
+        if lines := re.findall(r"^(?:flags|Features|model name|CPU part)\b.*", about, re.MULTILINE):
+            return str(sorted(set(lines)))
+    return f"{platform.machine()} {platform.node()}"

@@ -1,4 +1,4 @@
-"""Compile quickly, on spare cores, and only once."""
+"""Compile on spare cores, for the right device, and only once."""
 
 import contextlib
 import functools
@@ -6,46 +6,40 @@ import gc
 import os
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+from jax.stages import Compiled, Lowered
 
-from jaxaffine.execution.cache import lowered
-from jaxaffine.unofficial import (
-    SMALL_ARRAYS,
-    UNOPTIMISED,
-    Options,
-    accepted,
-    is_tracer,
-    settings_in_force,
-    tracing_for,
-)
+from jaxaffine import unofficial
+from jaxaffine.execution import cache
+from jaxaffine.execution.devices import IN_USE, Device, chosen_device, gpu, placing_on
+from jaxaffine.execution.store import Store
+from jaxaffine.execution.waiting import waiting
+from jaxaffine.unofficial import ON_GPU, SMALL_ARRAYS, UNOPTIMISED, Options
 
 _MOST_SHAPES = 200  # kept per program, so that a long-lived process does not grow without end
 
 # XLA releases the GIL, so one program compiles here while the next is traced.
 _COMPILERS = ThreadPoolExecutor(4, "jaxaffine-compiler")
 _PROGRAMS: "weakref.WeakSet[Program]" = weakref.WeakSet()
-_ASKED = os.environ.get("JAXAFFINE_QUICK_COMPILE")
-_quick = _ASKED == "1"
-
-
-@contextlib.contextmanager
-def compiling_quickly() -> Iterator[None]:
-    """For work that runs too briefly to repay optimised code: a third of the compiling, and five times the running."""
-    global _quick
-    before, _quick = _quick, _ASKED != "0"
-    try:
-        yield
-    finally:
-        _quick = before
+_QUICK = {"0": False, "1": True}.get(os.environ.get("JAXAFFINE_QUICK_COMPILE", ""))
 
 
 def is_traced(tree: object) -> bool:
-    return any(map(is_tracer, jax.tree.leaves(tree)))
+    return any(map(unofficial.is_tracer, jax.tree.leaves(tree)))
+
+
+def bytes_needed(compiled: Compiled) -> int:
+    sizes = compiled.memory_analysis()
+    return (
+        int(sizes.argument_size_in_bytes + sizes.temp_size_in_bytes + sizes.output_size_in_bytes)
+        if sizes
+        else 0
+    )
 
 
 def make_room(share: float = 0.5) -> None:
@@ -62,51 +56,126 @@ def make_room(share: float = 0.5) -> None:
             gc.collect()
 
 
+class Variant(NamedTuple):
+    """All that tells one compilation of a function from another."""
+
+    static: tuple[Any, ...]
+    structure: Any  # of the other arguments
+    shapes: tuple[tuple[Any, Any], ...]  # and their types
+    is_x64: bool
+    options: Options
+    is_quick: bool
+    device: Device
+
+
 class Program:
-    """A function compiled ahead of its calls, once per shape. Its first `static` arguments are static.
+    """A function compiled once per shape, and kept on disk. Its first `static` arguments are static.
 
     Unlike a jitted function it runs at once on concrete arguments, even inside a caller's `jit`.
     On traced ones it is an ordinary jitted function.
+
+    It runs on the CPU, unless it `is_batch` and there is a GPU. If a static argument has `is_brief` set, the compiler
+    skips its optimiser: a third of the compiling, and three to five times the running.
     """
 
     def __init__(
-        self, function: Callable[..., Any], static: int = 0, options: Options = SMALL_ARRAYS
+        self,
+        function: Callable[..., Any],
+        static: int = 0,
+        options: Options = SMALL_ARRAYS,
+        about: str = "the model",
+        is_batch: bool = False,
     ) -> None:
-        self._function, self._static, self._options = function, static, options
+        self.function, self.about, self.is_batch = function, about, is_batch
+        self._static, self._options = static, options
         self._nested = jax.jit(function, static_argnums=tuple(range(static)))
-        self._compiled: dict[object, Future[jax.stages.Compiled]] = {}
+        self._compiled: dict[Variant, Future[Compiled]] = {}
         self._tracing = threading.Lock()
         _PROGRAMS.add(self)
 
     def __call__(self, *arguments: Any) -> Any:
-        if is_traced(arguments[self._static :]):
+        arrays = arguments[self._static :]
+        if is_traced(arrays):
             return self._nested(*arguments)
-        return self.compile(*arguments)(*arguments[self._static :])
+        variant = self.variant(*arguments)
+        compiled = self._ready(variant, arrays)
+        if variant.options == ON_GPU:
+            with IN_USE[variant.device]:
+                return jax.block_until_ready(compiled(*jax.device_put(arrays, variant.device)))
+        # With a second device, the caller's arrays may be bound to it.
+        return compiled(*(jax.device_put(arrays, variant.device) if _has_several_devices() else arrays))
 
     def forget(self) -> None:
         self._compiled = {}
 
-    def compile(self, *arguments: Any) -> Callable[..., Any]:
+    def compile(self, *arguments: Any) -> Compiled:
         """Return the compiled function of the arguments that are not static."""
-        return self.prepare(*arguments).result()
+        return self._ready(self.variant(*arguments), arguments[self._static :])
 
-    def prepare(self, *arguments: Any) -> Future[jax.stages.Compiled]:
+    def prepare(self, *arguments: Any) -> None:
         """Trace for these shapes, and leave the compiling to another thread."""
-        static, arrays = arguments[: self._static], arguments[self._static :]
-        leaves, structure = jax.tree.flatten(arrays)
+        self._begun(self.variant(*arguments), arguments[self._static :])
+
+    def variant(self, *arguments: Any) -> Variant:
+        static = arguments[: self._static]
+        leaves, structure = jax.tree.flatten(arguments[self._static :])
         shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
-        quick = _quick and self._options == SMALL_ARRAYS
-        is_x64, device = settings_in_force()
-        signature = static, structure, shapes, is_x64
-        key = signature, device, quick
+        for_batch = gpu() if self.is_batch else None
+        device = for_batch or chosen_device()
+        options = ON_GPU if for_batch or device.platform != "cpu" else self._options
+        is_brief = any(getattr(each, "is_brief", False) for each in static) if _QUICK is None else _QUICK
+        is_x64, _ = unofficial.settings_in_force()
+        return Variant(
+            static, structure, shapes, is_x64, options, is_brief and options == SMALL_ARRAYS, device
+        )
+
+    def _ready(self, variant: Variant, arrays: tuple[Any, ...]) -> Compiled:
+        if (future := self._compiled.get(variant)) and future.done():
+            return future.result()
+        with self._waiting():
+            return self._begun(variant, arrays).result()
+
+    def _waiting(self) -> contextlib.AbstractContextManager[None]:
+        return waiting(f"Compiling {self.about}")
+
+    def _begun(self, variant: Variant, arrays: tuple[Any, ...]) -> Future[Compiled]:
         with self._tracing:
-            if (future := self._compiled.get(key)) is None:
+            if (future := self._compiled.get(variant)) is None:
                 make_room()
                 if len(self._compiled) >= _MOST_SHAPES:
                     self._compiled.clear()
-                description = f"{self._function.__module__}.{self._function.__qualname__}{signature}"
-                with tracing_for(self._options):
-                    program = lowered(functools.partial(self._nested, *static), description, arrays)
-                options = accepted(self._options + UNOPTIMISED if quick else self._options)
-                future = self._compiled[key] = _COMPILERS.submit(program.compile, options)
+                future = self._compiled[variant] = self._load_or_compile(variant, arrays)
             return future
+
+    def _load_or_compile(self, variant: Variant, arrays: tuple[Any, ...]) -> Future[Compiled]:
+        store, key = cache.store(), cache.key_of(self.function, variant[:-1], variant.device)
+        if store and key and (entry := store.get(key)):
+            with contextlib.suppress(Exception):  # whatever is wrong with it, a new one replaces it
+                loaded: Future[Compiled] = Future()
+                loaded.set_result(unofficial.loaded(entry, variant.device))
+                return loaded
+        with self._waiting(), placing_on(variant.device), unofficial.tracing_for(variant.options):
+            function = functools.partial(self._nested, *variant.static)
+            lowered = jax.jit(function).lower(*jax.tree.map(_without_device, arrays))
+            options = unofficial.accepted(variant.options + (UNOPTIMISED if variant.is_quick else ()))
+        return _COMPILERS.submit(_compile, lowered, options, store, key)
+
+
+def _compile(lowered: Lowered, options: dict[str, Any], store: Store | None, key: str | None) -> Compiled:
+    with unofficial.past_jax_cache():
+        compiled = lowered.compile(options)
+    if store and key:
+        with contextlib.suppress(Exception):  # a program that calls back into Python cannot be kept
+            store.put(key, unofficial.serialised(compiled))
+    return compiled
+
+
+def _without_device(array: Any) -> Any:
+    if not isinstance(array, jax.Array):
+        return array
+    return jax.ShapeDtypeStruct(array.shape, array.dtype, weak_type=array.weak_type)
+
+
+@functools.cache
+def _has_several_devices() -> bool:
+    return jax.default_backend() != "cpu" or jax.local_device_count() > 1

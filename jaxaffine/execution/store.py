@@ -10,7 +10,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class Store:
-    """Bytes by key. `get` and `put` are also what JAX asks of a compilation cache."""
+    """Bytes by key."""
 
     def __init__(self, folder: Path, most_bytes: int) -> None:
         self.folder = folder

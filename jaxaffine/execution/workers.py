@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import shutil
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +14,7 @@ import jax
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.execution.devices import cores, gpus, host, host_memory, placing_on, taking_turn
 from jaxaffine.execution.folders import nearest_existing
 
 if TYPE_CHECKING:
@@ -33,13 +33,12 @@ def map_shards(
     For a Dask `client`, `work` must pickle, and hold NumPy arrays rather than JAX's.
     """
     if client is not None:
-        if not hasattr(client, "nthreads"):
-            raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
+        _require_client(client)
         threads = max(sum(client.nthreads().values()), 1)
         with _explaining_losses():
             yield from _in_order(partial(client.submit, _on_device, work, pure=False), shards, 2 * threads)
         return
-    threads = cores() if jax.default_backend() == "cpu" else 2 * jax.local_device_count()
+    threads = max(cores(), 2 * len(gpus()))  # so that each GPU computes while the last result is worked on
     with ThreadPoolExecutor(threads) as pool:
         yield from _in_order(
             lambda number, shard: pool.submit(_on_device, work, number, shard), shards, threads + 1
@@ -79,17 +78,24 @@ def _in_order(submit: Callable[[int, Shard], Any], shards: Iterable[Shard], wind
 
 
 def _on_device(work: Callable[[Shard], Result], number: int, shard: Shard) -> Result:
-    devices = jax.local_devices()
     # A worker's own setting must not decide the precision.
-    with (
-        jax.enable_x64(True),
-        jax.default_device(devices[number % len(devices)] if len(devices) > 1 else None),
-    ):
+    with jax.enable_x64(True), placing_on(host()), taking_turn(number):
         return work(shard)
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def count_gpus(client: "Client | None") -> int:
+    """Of those who will do the work, who then want larger shards; zero if any of them has none."""
+    if client is None:
+        return len(gpus())
+    _require_client(client)
+    with _explaining_losses():
+        counts = client.run(count_gpus, None, on_error="ignore").values()
+    return sum(counts) if all(counts) else 0
+
+
+def _require_client(client: "Client") -> None:
+    if not hasattr(client, "nthreads"):
+        raise InputError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
 
 
 @contextlib.contextmanager
@@ -118,13 +124,9 @@ def connected(scheduler: str | None) -> Iterator["Client | None"]:
 
 def require_memory(size: float, cure: str) -> None:
     """Refuse work whose result alone would take most of the memory."""
-    limits = []
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if limits and size > 0.7 * min(limits):
+    if (memory := host_memory()) and size > 0.7 * memory:
         raise InputError(
-            f"That needs {size / 1e9:,.1f} GB of memory, and this machine has {min(limits) / 1e9:,.1f}. {cure}"
+            f"That needs {size / 1e9:,.1f} GB of memory, and this machine has {memory / 1e9:,.1f}. {cure}"
         )
 
 

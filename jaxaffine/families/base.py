@@ -12,8 +12,11 @@ from jax import Array
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import is_multiple, label, require_multiples
-from jaxaffine.core.observations import Yields
+from jaxaffine.core.model import Model
+from jaxaffine.core.observations import Block, PaddedYields, Yields
+from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.system import System
+from jaxaffine.core.tenors import Tenors
 from jaxaffine.data.bounds import bound_to_read
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
@@ -38,6 +41,9 @@ class Layout(NamedTuple):
     step: float
     period: float | None  # the step, if discrete time can price every maturity
     starts: tuple[float, ...] | None = None  # of each rate, if some are forward rates
+    tenors: Tenors | None = (
+        None  # in place of the labels, maturities and starts, in a program that serves any
+    )
 
     @classmethod
     def of(cls, panel: Panel) -> "Layout":
@@ -49,11 +55,24 @@ class Layout(NamedTuple):
             tuple(panel.yields.columns), panel.maturities, panel.step, period, starts if any(starts) else None
         )
 
-    def yields(self, noise: Array, noise_loadings: Array | None = None) -> Yields:
-        """The block that observes these columns, with one noise for all or one for each."""
-        return Yields(
-            self.maturities, jnp.broadcast_to(noise, len(self.maturities)), noise_loadings, starts=self.starts
-        )
+    def without_maturities(self) -> "Layout":
+        return Layout((), (), self.step, self.period)
+
+    def yields(self, noise: Array, noise_loadings: Array | None = None) -> Block:
+        """The block that observes these columns. The noise and its loadings are one for all, or one for each."""
+        count = len(self.tenors or self.maturities)
+        noise = jnp.broadcast_to(noise, count)
+        if noise_loadings is not None:
+            noise_loadings = jnp.broadcast_to(noise_loadings, (count, noise_loadings.shape[-1]))
+        if self.tenors:
+            return PaddedYields(self.tenors, noise, noise_loadings)
+        return Yields(self.maturities, noise, noise_loadings, starts=self.starts)
+
+    def coefficients(self, model: Model) -> Affine:
+        """Of these columns."""
+        if self.tenors:
+            return self.tenors.rates(model)
+        return yield_coefficients(model, np.array(self.maturities), self.starts)
 
 
 class Step(NamedTuple):
@@ -79,7 +98,8 @@ class Setup(NamedTuple):
     reserve: Sequence[Guess] = ()  # guesses to try while no acceptable maximum is found
     steps: Sequence[Step] = ()  # those before the last, which takes all other parameters and all columns
     regular: bool | None = True  # see `core.log_likelihood`; None leaves it to a look at the first guess
-    fingerprint: str = ""  # tells the family's programs apart, where its equality cannot
+    # If `build` can take its maturities as `Layout.tenors`: those of the context whose last axis is by maturity.
+    by_maturity: Sequence[str] | None = None
     notes: Sequence[str] = ()  # on what the family did to the data, which join the reader's
     # For a posterior:
     dynamics: FreeDynamics | None = None  # which it then samples far better
@@ -137,6 +157,10 @@ class BaseFamily(ABC):
 
     @abstractmethod
     def factor_names(self, layout: Layout) -> tuple[str, ...]: ...
+
+    def pinned(self, parameters: Mapping[str, Parameter], layout: Layout) -> "BaseFamily":
+        """As it is now, for a family that runs a user's code; see `Pinned`."""
+        return self
 
     def period(self, layout: Layout) -> float | None:
         return layout.period

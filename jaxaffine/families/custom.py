@@ -1,10 +1,12 @@
 """A family of one's own: a pure function from named parameters to a model."""
 
-import hashlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import copy
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -14,8 +16,10 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_keys, require_list, shown, suggestion
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
+from jaxaffine.core.tenors import Tenors, suits_tenors
 from jaxaffine.data.panel import Panel, required_series
 from jaxaffine.execution.compilation import is_traced
+from jaxaffine.execution.pinned import Pinned
 from jaxaffine.families.base import (
     NOISE_FLOOR,
     BaseFamily,
@@ -38,7 +42,7 @@ from jaxaffine.families.observed import (
 from jaxaffine.families.parameters import Parameter, ParameterSpace
 from jaxaffine.models.affine import AffineModel, replaced
 from jaxaffine.models.arrays import Numbers, as_array
-from jaxaffine.unofficial import arguments_read, numbers_in
+from jaxaffine.unofficial import arguments_read
 
 Start = Mapping[str, Numbers]
 
@@ -67,6 +71,15 @@ class Values(dict[str, Any]):
         if isinstance(value, bool):
             raise InputError(f"{where} holds {value!r}, where a number is needed.")
         return self[value] if isinstance(value, str) else value(self) if callable(value) else value
+
+
+class _Pinned(NamedTuple):
+    free: tuple[str, ...]
+    system: Pinned  # of those parameters, and of any tenors
+    derived: Pinned
+
+    def free_among(self, params: Params) -> Params:
+        return {name: params[name] for name in self.free}
 
 
 class Family(BaseFamily):
@@ -121,6 +134,7 @@ class Family(BaseFamily):
         self._noise, self._noise_loadings = noise, noise_loadings
         self._starts, self._steps, self._first_state = starts, tuple(steps), first_state
         self._options: dict[str, Any] = {"name": "python"}
+        self._pinned: _Pinned | None = None
 
     def curves(self, **values: Numbers) -> dict[str, AffineModel]:
         """The model of each curve, with these values for some parameters and the first guesses for the rest."""
@@ -158,7 +172,9 @@ class Family(BaseFamily):
         return self
 
     def __repr__(self) -> str:
-        return object.__repr__(self) if self._options["name"] == "python" else f"Family({self._options})"
+        if self._options["name"] != "python":
+            return f"Family({self._options})"
+        return f"Family({self._pinned})" if self._pinned else object.__repr__(self)
 
     def __eq__(self, other: object) -> bool:
         return repr(self) == repr(other)
@@ -210,7 +226,8 @@ class Family(BaseFamily):
         ]
         if any(isinstance(noise, str) and noise == "noise" for noise in noises):
             parameters.setdefault("noise", Parameter(0.2, lower=NOISE_FLOOR))
-        fingerprint = self._checked_fingerprint(parameters, layout)
+        self._require_all_used(parameters, layout)
+        is_for_any = not named and all(suits_tenors(model.core) for model in self._traced_curves.values())
         starts = list(self._starts(panel) if callable(self._starts) else self._starts)
         if callable(self._starts) and starts:
             for name, value in starts.pop(0).items():
@@ -232,19 +249,47 @@ class Family(BaseFamily):
             starts=starts,
             steps=[_step(step, space, columns) for step in self._steps],
             regular=None,
-            fingerprint=fingerprint,
+            by_maturity=() if is_for_any else None,
         )
 
+    def pinned(self, parameters: Mapping[str, Parameter], layout: Layout) -> BaseFamily:
+        if self._options["name"] != "python":  # then its options tell all that it does
+            return self
+        fixed, free = _fixed_and_free(
+            {name: parameters[name] for name in {"noise"} & {*parameters}} | self._parameters
+        )
+        pinned = copy.copy(self)
+        with _tracing():
+            pinned._pinned = _Pinned(  # noqa: SLF001
+                tuple(free),
+                Pinned(partial(self._system_on, fixed, layout), free, layout.tenors),
+                Pinned(partial(self._derived, fixed), free),
+            )
+        return pinned
+
     def build(self, params: Params, context: Context, layout: Layout) -> System:
+        if self._pinned:
+            return self._pinned.system(self._pinned.free_among(params), layout.tenors)
         return self._system(Values(params), layout)
 
     def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
-        derived = self._report(Values(params)) if self._report else {}
-        return {
-            name: as_array(f"The reported {name}", value, ())
+        return (
+            self._pinned.derived(self._pinned.free_among(params))
+            if self._pinned
+            else self._derived({}, params)
+        )
+
+    def _system_on(self, fixed: Params, layout: Layout, free: Params, tenors: Tenors | None) -> System:
+        return self._system(Values({**fixed, **free}), layout._replace(tenors=tenors))
+
+    def _derived(self, fixed: Params, free: Params) -> dict[str, Array]:
+        values = Values({**fixed, **free})
+        derived = self._report(values) if self._report else {}
+        return OrderedDict(  # JAX would sort a plain one
+            (name, as_array(f"The reported {name}", value, ()))
             for name, value in derived.items()
-            if name not in params
-        }
+            if name not in values
+        )
 
     def _curves(self, values: Values) -> dict[str, AffineModel]:
         built = self._build(values)
@@ -290,20 +335,13 @@ class Family(BaseFamily):
         _trace(keep_structure, {"noise": Parameter(0.2)} | self._parameters)
         return found
 
-    def _checked_fingerprint(self, parameters: Mapping[str, Parameter], layout: Layout) -> str:
-        """Refuse unused parameters. A user's function may read values that change, so digest what it computes now."""
+    def _require_all_used(self, parameters: Mapping[str, Parameter], layout: Layout) -> None:
         traced = _trace(lambda values: self._system(values, layout), parameters)
         free = [name for name, parameter in parameters.items() if not parameter.is_constant]
         if unused := [
             name for name, is_read in zip(free, arguments_read(traced), strict=True) if not is_read
         ]:
             raise InputError(f"The model never uses the parameter {listing(unused)}. Use it, or remove it.")
-        if self._options["name"] != "python":
-            return ""
-        reported = _trace(lambda values: self.report(values, {}, layout), parameters)
-        numbers = [array.tobytes() for array in (*numbers_in(traced), *numbers_in(reported))]
-        text = f"{traced}{reported}{jax.tree.structure(self._traced_curves)}"
-        return hashlib.sha256(b"".join([text.encode(), *numbers])).hexdigest()
 
 
 def _require_estimable(model: AffineModel) -> None:
@@ -339,20 +377,24 @@ def _checked_starts(starts: Iterable[Start]) -> list[Start]:
 
 def _trace(function: Callable[[Values], object], parameters: Mapping[str, Parameter]) -> Any:
     """Run a function of the parameters on placeholders for the free ones, and return its jaxpr."""
-    fixed = {
-        name: np.asarray(parameter.initial, float)
-        for name, parameter in parameters.items()
-        if parameter.is_constant
-    }
-    free = {
-        name: np.asarray(parameter.initial, float)
-        for name, parameter in parameters.items()
-        if not parameter.is_constant
-    }
-    try:
+    fixed, free = _fixed_and_free(parameters)
+    with _tracing():
         return jax.make_jaxpr(lambda *arrays: function(Values(fixed | dict(zip(free, arrays, strict=True)))))(
             *free.values()
         )
+
+
+def _fixed_and_free(parameters: Mapping[str, Parameter]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Their first guesses."""
+    guesses = {name: np.asarray(parameter.initial, float) for name, parameter in parameters.items()}
+    fixed = {name: guess for name, guess in guesses.items() if parameters[name].is_constant}
+    return fixed, {name: guess for name, guess in guesses.items() if name not in fixed}
+
+
+@contextmanager
+def _tracing() -> Iterator[None]:
+    try:
+        yield
     except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
         raise InputError(
             "The model is no pure JAX function of its parameters. Use jax.numpy in place of numpy and math, "

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -124,7 +124,11 @@ class Extended(BaseFamily):
             for step in setup.steps
         ]
         regular = setup.regular if self.extension.keeps_regular else None
-        return setup._replace(parameters=parameters, steps=steps, regular=regular)
+        by_maturity = None if self.extension.adds_bound else setup.by_maturity
+        return setup._replace(parameters=parameters, steps=steps, regular=regular, by_maturity=by_maturity)
+
+    def pinned(self, parameters: Mapping[str, Parameter], layout: Layout) -> BaseFamily:
+        return replace(self, family=self.family.pinned(parameters, layout))
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
         system = self.family.build(self.extension.family_values(params), context, layout)

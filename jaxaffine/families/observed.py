@@ -59,25 +59,23 @@ def checked_columns(observed: Sequence[Mapping[str, Any]]) -> tuple[str, ...]:
 
 def yields_block(
     noise: Noise, noise_loadings: Entry | None, layout: Layout, n_factors: int, resolve: Resolve
-) -> Yields:
+) -> Block:
     named, others = checked_noise(noise)
     if stray := [name for name in named if name not in layout.labels]:
         raise InputError(
             f"The noise names {stray[0]}, which is not among the yields: {', '.join(layout.labels)}."
         )
+    loadings = None
+    if noise_loadings is not None:
+        loadings = as_array("noise_loadings", resolve("noise_loadings", noise_loadings), (n_factors,))
+    if not named:
+        return layout.yields(_noise("The noise of the yields", others, resolve), loadings)
     sizes = jnp.stack(
         [_noise(f"The noise of {name}", named.get(name, others), resolve) for name in layout.labels]
     )
-    if noise_loadings is None:
-        return layout.yields(sizes)
     # A maturity with a noise of its own keeps just that.
     shared = np.array([name not in named for name in layout.labels], float)
-    return layout.yields(
-        sizes,
-        jnp.outer(
-            shared, as_array("noise_loadings", resolve("noise_loadings", noise_loadings), (n_factors,))
-        ),
-    )
+    return layout.yields(sizes, None if loadings is None else jnp.outer(shared, loadings))
 
 
 def observed_block(entry: Mapping[str, Any], curves: Mapping[str, AffineModel], resolve: Resolve) -> Block:

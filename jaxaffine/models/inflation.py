@@ -1,13 +1,10 @@
 """Breakeven inflation, split into expected inflation, a risk premium and a liquidity premium."""
 
-from collections.abc import Sequence
-
-from jaxaffine.conventions.maturities import Span
 from jaxaffine.core.inflation import inflation_curve, liquid_curve, real_curve
 from jaxaffine.core.model import Model
 from jaxaffine.core.quantity import Difference, Quantity
 from jaxaffine.models.premia import Table, average_expected_short_rate
-from jaxaffine.models.prices import rates
+from jaxaffine.models.prices import Rates, rates
 
 DEFINITION = (
     "The breakeven is the nominal yield less the indexed bond's. It is expected inflation, plus the inflation premium, "
@@ -15,24 +12,24 @@ DEFINITION = (
 )
 
 
-def real_fitted(nominal: Model, spans: Sequence[Span]) -> Quantity:
+def real_fitted(nominal: Model, spans: Rates) -> Quantity:
     return rates(real_curve(nominal), spans)
 
 
-def breakeven(nominal: Model, spans: Sequence[Span]) -> Quantity:
+def breakeven(nominal: Model, spans: Rates) -> Quantity:
     return Difference(rates(nominal, spans), real_fitted(nominal, spans))
 
 
-def expected_inflation(nominal: Model, spans: Sequence[Span]) -> Quantity:
+def expected_inflation(nominal: Model, spans: Rates) -> Quantity:
     return average_expected_short_rate(inflation_curve(nominal), spans)
 
 
-def inflation_premium(nominal: Model, spans: Sequence[Span]) -> Quantity:
+def inflation_premium(nominal: Model, spans: Rates) -> Quantity:
     compensation = Difference(rates(nominal, spans), rates(liquid_curve(nominal), spans))
     return Difference(compensation, expected_inflation(nominal, spans))
 
 
-def liquidity_premium(nominal: Model, spans: Sequence[Span]) -> Quantity:
+def liquidity_premium(nominal: Model, spans: Rates) -> Quantity:
     return Difference(real_fitted(nominal, spans), rates(liquid_curve(nominal), spans))
 
 

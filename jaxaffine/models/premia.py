@@ -16,7 +16,7 @@ from jaxaffine.core.riccati import jump_return
 from jaxaffine.core.simulation import safe_sqrt
 from jaxaffine.core.transition import local_moments, transition
 from jaxaffine.models.abilities import require_no_bound
-from jaxaffine.models.prices import log_prices, rate_coefficients, rates
+from jaxaffine.models.prices import Rates, log_prices, rate_coefficients, rates
 
 DEFINITIONS = {
     "expectations": (
@@ -38,26 +38,26 @@ _INSTANT = 1e-4
 _RUNAWAY_CONVEXITY = 2.0  # percentage points
 
 
-def average_expected_short_rate(model: Model, spans: Sequence[Span], measure: Measure = "P") -> Quantity:
+def average_expected_short_rate(model: Model, spans: Rates, measure: Measure = "P") -> Quantity:
     unbounded = rate_coefficients(without_risk(shadow(model), measure), spans)
     if model.lower_bound is None:
         return unbounded
-    return bounded_rates(unbounded, under(model, measure), tuple(spans), are_forwards=False)
+    return bounded_rates(unbounded, under(model, measure), spans, are_forwards=False)
 
 
-def term_premium(model: Model, spans: Sequence[Span]) -> Quantity:
+def term_premium(model: Model, spans: Rates) -> Quantity:
     return Difference(rates(model, spans), average_expected_short_rate(model, spans))
 
 
-def yield_without_risk_prices(model: Model, spans: Sequence[Span]) -> Quantity:
+def yield_without_risk_prices(model: Model, spans: Rates) -> Quantity:
     return rates(under(model, "P"), spans)
 
 
-def premium_without_convexity(model: Model, spans: Sequence[Span]) -> Quantity:
+def premium_without_convexity(model: Model, spans: Rates) -> Quantity:
     return Difference(rates(model, spans), yield_without_risk_prices(model, spans))
 
 
-def convexity(model: Model, spans: Sequence[Span]) -> Quantity:
+def convexity(model: Model, spans: Rates) -> Quantity:
     """The yield minus the average short rate expected under Q; never positive for a spot rate."""
     return Difference(rates(model, spans), average_expected_short_rate(model, spans, "Q"))
 
@@ -119,7 +119,7 @@ def short_spans(model: Model, horizons: Iterable[float]) -> list[Span]:
     ]
 
 
-Table = Callable[[Model, Sequence[Span]], Quantity]
+Table = Callable[[Model, Rates], Quantity]
 _COMMON: dict[str, Table] = {
     "fitted": rates,
     "convexity": convexity,

@@ -17,8 +17,11 @@ from jaxaffine.core.model import Model, Shift, shadow, unshifted
 from jaxaffine.core.pricing import Affine, log_price_coefficients
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.riccati import STEPS_PER_YEAR
+from jaxaffine.core.tenors import Tenors
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.models.abilities import require_no_bound
+
+Rates = Sequence[Span] | Tenors  # the latter only where `suits_tenors`
 
 _RICCATI_TOLERANCE = 1e-9  # between two grids; the finer one is sixteen times closer to the truth
 _TRACED_TOLERANCE = 1e-5
@@ -30,11 +33,12 @@ def _coefficients(longest: float, steps_per_year: int, model: Model, years: jax.
 
 
 _COEFFICIENTS = Program(_coefficients, static=2)
+_RATES = Program(Tenors.rates)
 
 
-def rates(model: Model, spans: Sequence[Span]) -> Quantity:
+def rates(model: Model, spans: Rates) -> Quantity:
     """Spot and forward rates in percent per year, continuously compounded."""
-    return bounded_rates(rate_coefficients(shadow(model), spans), model, tuple(spans))
+    return bounded_rates(rate_coefficients(shadow(model), spans), model, spans)
 
 
 def short_rate(model: Model) -> Quantity:
@@ -43,8 +47,14 @@ def short_rate(model: Model) -> Quantity:
     return at_least_bound(Affine(intercept + np.zeros(1), loadings[None]), model)
 
 
-def rate_coefficients(model: Model, spans: Sequence[Span], ahead: np.ndarray | float = 0.0) -> Affine:
+def rate_coefficients(model: Model, spans: Rates, ahead: np.ndarray | float = 0.0) -> Affine:
     """The `rates` of a model without a lower bound. `ahead` is as for `log_prices`."""
+    if isinstance(spans, Tenors):
+        return (
+            _RATES(spans, model)
+            if is_traced((spans, model))
+            else jax.tree.map(np.asarray, _RATES(spans, model))
+        )
     require_multiples(spans, model.period)
     starts, ends = np.array(spans).T
     years, (first, last) = np.unique([starts, ends], return_inverse=True)

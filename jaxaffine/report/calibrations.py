@@ -12,6 +12,8 @@ from jaxaffine.data.reader.sources import Input
 from jaxaffine.data.volatilities import CAP, SWAPTION
 from jaxaffine.execution.folders import PathLike, require_writable
 from jaxaffine.execution.tracing import untraceable
+from jaxaffine.execution.waiting import tell
+from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.arrays import State
 from jaxaffine.models.curves import todays_curve
@@ -22,6 +24,7 @@ _SWAPS_COMPOUNDING = {1: "annual", 2: "semiannual"}
 
 
 @untraceable("A model's swaption and cap can be traced.")
+@workflow("Calibrating")
 def calibrate(
     model: FamilyLike,
     *,
@@ -60,7 +63,7 @@ def calibrate(
         today = todays_curve(curve, ufr, last_liquid, convergence, **reading)
     if today is None:
         raise InputError('calibrate needs a curve, such as {"1Y": 2.5, "10Y": 3.1}.')
-    files, show = {SWAPTION: swaptions, CAP: caps}, progress or (lambda _: None)
+    files, show = {SWAPTION: swaptions, CAP: caps}, progress or tell
     result = calibration_of(
         model, today, doubts, files, coupons_per_year, state, starts, max_iterations, show
     )

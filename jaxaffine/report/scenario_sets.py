@@ -11,6 +11,8 @@ from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.curve import CurveInput
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.execution.tracing import Seed, untraceable
+from jaxaffine.execution.waiting import tell
+from jaxaffine.execution.workflow import workflow
 from jaxaffine.models.affine import AffineModel, State
 from jaxaffine.models.indices import Indices
 from jaxaffine.report.scenario_page import scenario_page
@@ -27,6 +29,7 @@ FINDINGS = "findings"  # among a test's `attrs`: the set's findings, in sentence
 
 
 @untraceable("To differentiate, use simulate.")
+@workflow("Simulating")
 def write_scenarios(
     model: AffineModel,
     state: State | None = None,
@@ -68,7 +71,7 @@ def write_scenarios(
     asked = Request.among(locals())
     model, plan = plan_scenarios(model, state, asked)
     presentation = Presentation.of(plan, output_compounding, output_unit, bond_prices, returns)
-    page, show = partial(scenario_page, model, plan, presentation), progress or (lambda _: None)
+    page, show = partial(scenario_page, model, plan, presentation), progress or tell
     checks = write_set(model, plan, presentation, out, layout, format, chunk_size, client, show, page)
     test = checks.martingale
     outcome = verdict(test, plan.measure)

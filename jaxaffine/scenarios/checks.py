@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.models.affine import AffineModel
+from jaxaffine.scenarios.average import Average
 from jaxaffine.scenarios.martingale import Deflated, martingale_table
 from jaxaffine.scenarios.plan import Plan
-from jaxaffine.scenarios.runs import Average
 from jaxaffine.scenarios.statistics import Sampling, correlation_table, percentile_table
 from jaxaffine.scenarios.swaptions import Repricing
 

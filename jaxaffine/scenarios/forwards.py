@@ -24,6 +24,7 @@ from jaxaffine.core.schemes.forwards import Forwards
 from jaxaffine.core.simulation import Path, Schedule
 from jaxaffine.data.curve import CurveInput, read_curve
 from jaxaffine.execution.tracing import Seed, untraceable
+from jaxaffine.execution.workflow import workflow
 from jaxaffine.models.curves import past_the_curve
 from jaxaffine.scenarios.memory import Scenarios, in_memory
 from jaxaffine.scenarios.plan import AffineRates, Plan, Rate
@@ -58,6 +59,7 @@ class _ForwardPlan(Plan):
 
 
 @untraceable()
+@workflow("Simulating")
 def simulate_forwards(
     curve: CurveInput,
     volatility: Volatility | Sequence[Volatility],

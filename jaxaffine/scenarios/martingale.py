@@ -12,8 +12,8 @@ from jaxaffine.conventions.maturities import Span
 from jaxaffine.conventions.units import BASIS_POINTS, PERCENT
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import Measure
+from jaxaffine.scenarios.average import Average
 from jaxaffine.scenarios.plan import Plan, price_index
-from jaxaffine.scenarios.runs import Average
 
 FALSE_ALARMS = 0.01  # the chance, at most, that a sound set fails anywhere
 _ROUNDING = 1e-9

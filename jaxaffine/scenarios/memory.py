@@ -179,7 +179,10 @@ def in_memory(plan: Plan, chunk_size: int | None, client: "Client | None") -> Sc
     )
     if is_traced((plan.run.schedule, plan.run.state, plan.run.seed, plan.pricer)):
         return Scenarios(plan, plan.columns(plan.run.traced()))
-    columns, shards = {name: np.empty(shape) for name in plan.names}, plan.run.shards(chunk_size, 1)
+    columns, shards = (
+        {name: np.empty(shape) for name in plan.names},
+        plan.run.shards(chunk_size, client, on_cpu=1, on_gpu=16),
+    )
     for shard, blocks in zip(shards, map_shards(partial(shard_columns, plan), shards, client), strict=True):
         for first, block in zip(shard, blocks, strict=True):
             for name, values in block.items():

@@ -1,7 +1,6 @@
 """Bond yields by simulation."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING
 
 import jax
@@ -17,21 +16,23 @@ from jaxaffine.core.schemes.discrete import Gap
 from jaxaffine.core.simulation import Schedule
 from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.tracing import Seed, untraceable
+from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workers import map_shards
+from jaxaffine.execution.workflow import workflow
 from jaxaffine.models.abilities import require_no_bound
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import State, as_array, require_moderate
 from jaxaffine.models.schemes import longest_step, schedule_for
-from jaxaffine.scenarios.runs import Average, Run
+from jaxaffine.scenarios.average import Average
+from jaxaffine.scenarios.runs import Run
 from jaxaffine.scenarios.start import about_domain, starting_state
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_BLOCKS_PER_SHARD = 8
-
 
 @untraceable("To differentiate, average the deflator of simulate.")
+@workflow("Simulating")
 def simulated_yields(
     model: AffineModel,
     maturities: Maturities,
@@ -80,12 +81,11 @@ def simulated_yields(
     else:
         schedule = schedule_for(model.core, "Q", years, longest_step(model.core, "Q", step), lowest)
         run = Run.of(schedule, state, paths, seed, variance_reduction == "antithetic")
-    price, shards = Average(), run.shards(chunk_size, _BLOCKS_PER_SHARD)
-    for shard, averages in zip(shards, map_shards(partial(_averages, run), shards, client), strict=True):
+    price, shards = Average(), run.shards(chunk_size, client, on_cpu=8, on_gpu=1024)
+    for shard, averages in zip(shards, map_shards(run.prices, shards, client), strict=True):
         for average in averages:
             price = price.merged(average)
-        if progress:
-            progress(f"{shard.stop:,} of {paths:,} paths")
+        (progress or tell)(f"{shard.stop:,} of {paths:,} paths")
     if run.n_extra:
         price = price._replace(mean=price.mean + analytic)
 
@@ -97,11 +97,6 @@ def simulated_yields(
     table = {"yield": -np.log(price.mean), "standard_error": price.standard_error / price.mean}
     table |= {} if floor is None else {"affine_yield": -np.log(analytic)}
     return pd.DataFrame({name: (PERCENT * values / years)[order] for name, values in table.items()}, index)
-
-
-def _averages(run: Run, shard: range) -> list[Average]:
-    values = (block.extra[-1].T if run.n_extra else np.exp(block.log_deflator) for block in run.blocks(shard))
-    return [Average.of(Average.draws_of(block, run.antithetic)) for block in values]
 
 
 def _gap_scheme(most_periods: int, model: Model, periods: jax.Array) -> Gap:

@@ -1,12 +1,14 @@
 """A simulation as blocks of numbered paths.
 
-Blocks have one size, which depends on the job and the kind of device alone. So path k is always
-computed by the same program in the same lane, and sums are always taken in the same order.
+Blocks have one size, which depends on the job alone, so sums are always taken in the same order. A CPU computes
+one block at a time, and so path k always by the same program in the same lane. A GPU computes many side by side.
 """
 
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,23 +20,55 @@ from jaxaffine.core.draws import MOST_PATHS, key_of
 from jaxaffine.core.model import AnyArray
 from jaxaffine.core.simulation import Path, Schedule, simulate_paths, start_at
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.devices import budget, gpu
 from jaxaffine.execution.precision import require_x64
 from jaxaffine.execution.tracing import Seed, seed_number, seed_words
+from jaxaffine.execution.workers import count_gpus
+from jaxaffine.scenarios.average import Average
 from jaxaffine.unofficial import WIDE_VECTORS
 
-# Paths in a block, and rows (paths times dates) in one: cache-sized on a CPU, saturating elsewhere.
-_BLOCK_LIMITS = {"cpu": (2**12, 2**18)}
-_ACCELERATOR_LIMITS = (2**18, 2**22)
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_PATHS, _MOST_ROWS = (
+    2**12,
+    2**18,
+)  # in a block, which then stays in a CPU's cache. A row is a path on a date
+_SATURATING = 2**20  # paths, beyond which a GPU gains nothing
+_SCRATCH = 64  # copies of a path that a step may hold
 
 
-def _block(
-    size: int, antithetic: bool, n_extra: int, schedule: Schedule, state: AnyArray, key: Array, first: int
-) -> Path:
-    start = start_at(state, size, jnp.zeros((size, n_extra)) if n_extra else None)
-    return simulate_paths(schedule, start, key, first + jnp.arange(size), antithetic)
+class _Form(NamedTuple):
+    """All that the simulator's code depends on."""
+
+    block_size: int
+    n_blocks: int  # side by side
+    antithetic: bool
+    n_extra: int
+    n_steps: int | None  # in place of the schedule's, if they are static
 
 
-_BLOCK = Program(_block, static=3, options=WIDE_VECTORS)
+def _paths(form: _Form, schedule: Schedule, state: AnyArray, key: AnyArray, first: int) -> Path:
+    size = form.block_size * form.n_blocks
+    start = start_at(state, size, jnp.zeros((size, form.n_extra)) if form.n_extra else None)
+    schedule = schedule._replace(n_steps=form.n_steps or schedule.n_steps)
+    return simulate_paths(schedule, start, jnp.asarray(key), first + jnp.arange(size), form.antithetic)
+
+
+def _prices(form: _Form, schedule: Schedule, state: AnyArray, key: Array, first: int, last: int) -> Average:
+    """By block, of the paths before `last`."""
+    ends = _paths(form, schedule, state, key, first)
+    draws = Average.draws_of(
+        ends.extra[-1].T if form.n_extra else jnp.exp(ends.log_deflator), form.antithetic
+    )
+    counts = (first + (1 + form.antithetic) * jnp.arange(draws.shape[1]) < last).reshape(form.n_blocks, 1, -1)
+    by_block = draws.reshape(len(draws), form.n_blocks, -1).swapaxes(0, 1)
+    means = by_block.mean(-1, where=counts)
+    return Average(counts.sum((1, 2)), means, ((by_block - means[..., None]) ** 2).sum(-1, where=counts))
+
+
+PATHS = Program(_paths, static=1, options=WIDE_VECTORS, about="the simulator", is_batch=True)
+PRICES = Program(_prices, static=1, options=WIDE_VECTORS, about="the simulator", is_batch=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,22 +100,23 @@ class Run:
         seed = seed if is_traced(seed) else seed_number(seed)
         if antithetic and paths % 2:
             raise InputError(f"Antithetic paths come in pairs, so their number must be even, not {paths}.")
-        most_paths, most_rows = _BLOCK_LIMITS.get(jax.default_backend(), _ACCELERATOR_LIMITS)
         width = max((n_extra + n_yields) / 8, 1)
-        size = 2 ** int(np.log2(np.clip(most_rows / len(schedule.step_years) / width, 2, most_paths)))
+        size = 2 ** int(np.log2(np.clip(_MOST_ROWS / len(schedule.step_years) / width, 2, _MOST_PATHS)))
         return cls(schedule, state, int(paths), seed, antithetic, size, n_extra)
 
     @property
     def key(self) -> AnyArray:
         return key_of(self.seed) if isinstance(self.seed, int) else seed_words(self.seed)
 
-    def shards(self, chunk_size: int | None, default_blocks: int) -> list[range]:
-        """Each shard is the first path of each of its blocks."""
-        if chunk_size is not None:
+    def shards(
+        self, chunk_size: int | None, client: "Client | None", on_cpu: int, on_gpu: int
+    ) -> list[range]:
+        """Each shard is the first path of each of its blocks. By default it has so many, by the workers' device."""
+        if chunk_size is None:
+            length = self.block_size * (on_gpu if count_gpus(client) else on_cpu)
+        else:
             require_count("chunk_size", chunk_size)
-        length = self.block_size * (
-            default_blocks if chunk_size is None else -(-chunk_size // self.block_size)
-        )
+            length = chunk_size + -chunk_size % self.block_size
         return [
             range(first, min(first + length, self.paths), self.block_size)
             for first in range(0, self.paths, length)
@@ -89,55 +124,39 @@ class Run:
 
     def blocks(self, shard: range) -> Iterator[Path]:
         """Each block's recorded dates as NumPy arrays, dates by paths."""
-        schedule = jax.device_put(self.schedule)
-        for first in shard:
-            block = _BLOCK(
-                self.block_size, self.antithetic, self.n_extra, schedule, self.state, self.key, first
-            )
-            yield jax.tree.map(lambda array, first=first: np.asarray(array)[:, : self.paths - first], block)
+        for first, side_by_side in self._computed(PATHS, shard):
+            for start in range(
+                0, min(side_by_side.log_deflator.shape[1], shard.stop - first), self.block_size
+            ):
+                block = np.s_[:, start : min(start + self.block_size, shard.stop - first)]
+                yield jax.tree.map(operator.itemgetter(block), side_by_side)
+
+    def prices(self, shard: range) -> list[Average]:
+        """Each block's discount factors, or else its last extra numbers. Only their averages leave the device."""
+        found = (zip(*averages, strict=True) for _, averages in self._computed(PRICES, shard, shard.stop))
+        return [Average(int(draws), *rest) for draws, *rest in chain.from_iterable(found) if draws]
 
     def traced(self) -> Path:
         """All paths as one JAX computation, for a model or state under a transformation."""
-        schedule = self.schedule._replace(n_steps=int(self.schedule.n_steps[0]))
-        key = jnp.asarray(self.key)
-        return _block(self.paths, self.antithetic, self.n_extra, schedule, self.state, key, 0)
+        schedule = self.schedule.evenly()
+        form = _Form(self.paths, 1, self.antithetic, self.n_extra, schedule.n_steps)
+        return _paths(form, schedule, self.state, self.key, 0)
 
+    def _computed(self, program: Program, shard: range, *more: int) -> Iterator[tuple[int, Any]]:
+        """The first path and the program's result, for as many blocks at once as suit this worker."""
+        form, schedule = _Form(self.block_size, 1, self.antithetic, self.n_extra, None), self.schedule
+        if device := gpu():
+            schedule = schedule.evenly()
+            fitting = self._blocks_within(budget(device), len(schedule.step_years))
+            form = form._replace(
+                n_blocks=min(fitting, 2 ** (len(shard) - 1).bit_length()), n_steps=schedule.n_steps
+            )
+        schedule = jax.device_put(schedule, device)
+        for first in shard[:: form.n_blocks]:
+            yield first, jax.tree.map(np.asarray, program(form, schedule, self.state, self.key, first, *more))
 
-class Average(NamedTuple):
-    """A running mean with its standard error, which merges without losing digits."""
-
-    draws: int = 0
-    mean: Any = 0.0
-    squares: Any = 0.0  # of deviations from the mean
-
-    @staticmethod
-    def draws_of(values: np.ndarray, antithetic: bool) -> np.ndarray:
-        """From paths on the last axis. An antithetic pair counts as one draw."""
-        return (values[..., ::2] + values[..., 1::2]) / 2 if antithetic else values
-
-    @classmethod
-    def of(cls, draws: np.ndarray) -> "Average":
-        """Over the last axis."""
-        mean = draws.mean(-1)
-        return cls(draws.shape[-1], mean, ((draws - mean[..., None]) ** 2).sum(-1))
-
-    @classmethod
-    def stacked(cls, averages: list["Average"]) -> "Average":
-        draws, means, squares = zip(*averages, strict=True)
-        return cls(draws[0], np.stack(means), np.stack(squares))
-
-    def merged(self, other: "Average") -> "Average":
-        if not other.draws:
-            return self
-        count, gap = self.draws + other.draws, other.mean - self.mean
-        between = gap**2 * (self.draws * other.draws / count)
-        return Average(count, self.mean + gap * (other.draws / count), self.squares + other.squares + between)
-
-    @property
-    def standard_error(self) -> Any:
-        return np.sqrt(self.squares / (self.draws * (self.draws - 1) or np.nan))
-
-    @property
-    def is_lopsided(self) -> Any:
-        """Whether a few draws carry the mean, in which case the standard error is too small."""
-        return self.standard_error > np.abs(self.mean) * max(0.1, 2 / np.sqrt(self.draws))
+    def _blocks_within(self, memory: int, n_stretches: int) -> int:
+        """A power of two, so that few programs serve."""
+        numbers = (self.state.shape[-1] + 1 + self.n_extra) * (2 * n_stretches + _SCRATCH)
+        paths = min(memory // (8 * numbers), _SATURATING)
+        return 2 ** max((paths // self.block_size).bit_length() - 1, 0)

@@ -16,8 +16,8 @@ from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.options import discounts_at
 from jaxaffine.models.prices import log_prices
 from jaxaffine.models.rate_options import Book, Swaps, strikes_of
+from jaxaffine.scenarios.average import Average
 from jaxaffine.scenarios.plan import Plan
-from jaxaffine.scenarios.runs import Average
 
 # For a model that was not calibrated.
 _USUAL = [Quote(SWAPTION, expiry, tenor, None, np.nan, 1) for expiry in (1, 5, 10, 20) for tenor in (2, 10)]

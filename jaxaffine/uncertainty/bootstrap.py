@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxaffine.core.model import Model
 from jaxaffine.core.system import Given, System
+from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.states import History, state_laws
 from jaxaffine.execution.compilation import Program
@@ -47,7 +48,7 @@ def _tables(part: Part, states: str, systems: System, history: History) -> np.nd
     for first in range(0, count, _DRAWS_AT_ONCE):
         chosen = np.minimum(first + np.arange(_DRAWS_AT_ONCE), count - 1)
         batch = jax.tree.map(lambda array, chosen=chosen: array[chosen], systems)
-        means = _DRAWN_STATES(states, batch, history.rows)
+        means = _DRAWN_STATES(states, widened(batch), history.rows)
         tables.append(_DRAWN_PARTS(part, history.rows.given, batch.models[0], means))
     return np.concatenate(tables)[:count, : history.length]
 
@@ -60,5 +61,5 @@ def _drawn_parts(part: Part, given: Given, models: Model, means: Array) -> Array
     return jax.vmap(lambda model, means: part(given.applied_to(model)).at(means))(models, means)
 
 
-_DRAWN_STATES = Program(_drawn_states, static=1)
-_DRAWN_PARTS = Program(_drawn_parts, static=1)
+_DRAWN_STATES = Program(_drawn_states, static=1, about="the bands")
+_DRAWN_PARTS = Program(_drawn_parts, about="the bands")

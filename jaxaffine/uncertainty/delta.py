@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxaffine.core.model import AnyArray, Model
 from jaxaffine.core.system import Given, System
+from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.specification import Point
 from jaxaffine.estimation.states import PATHS, History, state_laws
@@ -51,7 +52,7 @@ class Delta:
     def state_slopes(self, history: History) -> dict[str, np.ndarray]:
         """By kind of states. They cost a pass of the filter for each parameter, and every band needs them."""
         if self not in history.memo:
-            slopes = _STATE_SLOPES(history.system, self.sensitivity, history.rows)
+            slopes = _STATE_SLOPES(widened(history.system), widened(self.sensitivity), history.rows)
             history.memo[self] = jax.tree.map(np.asarray, slopes)
         return history.memo[self]
 
@@ -63,8 +64,8 @@ class Delta:
 
 def prepare_bands(point: Point, rows: Rows) -> None:
     """Start compiling the states and their slopes, ahead of the estimate."""
-    _STATE_SLOPES.prepare(point.system, point.sensitivity, rows)
-    PATHS.prepare(point.system, rows)
+    _STATE_SLOPES.prepare(widened(point.system), widened(point.sensitivity), rows)
+    PATHS.prepare(widened(point.system), rows)
 
 
 def slopes_of(function: Callable[[_Tree], _Result], at: _Tree, sensitivity: _Tree) -> _Result:
@@ -89,5 +90,5 @@ def _part_slopes(part: Part, given: Given, at: tuple[Model, Array], moves: tuple
     return slopes_of(table, at, moves)
 
 
-_STATE_SLOPES = Program(_state_slopes)
-_PART_SLOPES = Program(_part_slopes, static=1)
+_STATE_SLOPES = Program(_state_slopes, about="the bands")
+_PART_SLOPES = Program(_part_slopes, about="the bands")

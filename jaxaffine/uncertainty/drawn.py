@@ -164,6 +164,6 @@ def _outcomes(
     return jax.lax.map(with_drift, drifts), slopes_of(moved, (system, now.mean), moves)
 
 
-_TANGENTS = Program(_tangents, static=1)
-_TABLES = Program(_tables, static=1)
+_TANGENTS = Program(_tangents, about="the bands")
+_TABLES = Program(_tables, about="the bands")
 _OUTCOMES = Program(_outcomes, static=1)

@@ -17,7 +17,7 @@ from jaxaffine.estimation.states import History
 
 _ROWS_AT_ONCE = 32
 
-# What a table shows, under any model. It must be hashable, so that its program is compiled once.
+# What a table shows, under any model. It must be a pytree, whose static part keys its programs.
 Part = Callable[[Model], Quantity]
 # The same for numbers without dates: a function of a system, the law of its last state, and any further arrays.
 Outcome = Callable[[System, Normal, Any], Array]

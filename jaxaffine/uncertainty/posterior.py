@@ -13,6 +13,7 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.system import Given, System
+from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.states import History, state_laws
 from jaxaffine.execution.compilation import Program
@@ -67,7 +68,7 @@ class Posterior:
         if key not in history.memo:
             shocks = np.random.RandomState(0).standard_normal((len(models.sigma), models.n_factors))
             history.memo[key] = np.asarray(
-                _DRAWN_STATES(states, self.systems, draws_states * shocks, history.rows)
+                _DRAWN_STATES(states, widened(self.systems), draws_states * shocks, history.rows)
             )
         paths = history.memo[key]
         estimate = np.asarray(part(history.model).at(history.law(states).mean))
@@ -103,12 +104,12 @@ def _tables(part: Part, given: Given, models: Model, paths: Array) -> Array:
 
 def _outcomes(outcome: Outcome, arrays: Any, systems: System, rows: Rows, last: int) -> Array:
     def of(system: System) -> Array:
-        now = jax.tree.map(lambda array: array[last], state_laws(system, rows).filtered)
+        now = jax.tree.map(lambda array: array[last], state_laws(widened(system), rows).filtered)
         return outcome(system, now, arrays)
 
     return jax.lax.map(of, systems)
 
 
-_DRAWN_STATES = Program(_drawn_states, static=1)
-_TABLES = Program(_tables, static=1)
+_DRAWN_STATES = Program(_drawn_states, static=1, about="the bands")
+_TABLES = Program(_tables, about="the bands")
 _OUTCOMES = Program(_outcomes, static=1)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import numpy as np
@@ -13,8 +13,8 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, require_count, require_seed
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
-from jaxaffine.estimation.criteria import lanes
 from jaxaffine.estimation.estimator import Estimate, Estimator, Progress, quiet
+from jaxaffine.estimation.lanes import shard_size
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.specification import Point
 from jaxaffine.execution.workers import map_shards
@@ -22,7 +22,10 @@ from jaxaffine.models.premia import slowest_speed
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.uncertainty.bootstrap import Bootstrap
 from jaxaffine.uncertainty.persistence import SLOWEST_SPEED
-from jaxaffine.uncertainty.surveys import Surveyed, sample
+from jaxaffine.uncertainty.surveys import Surveyed, samples
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 BIAS_REPLICATIONS = 200
 _SHARD = 8
@@ -30,17 +33,23 @@ _SHARD = 8
 
 @dataclass(frozen=True)
 class Resampling:
-    """How and where to refit. `mapper` runs the shards, as `map_shards` does."""
+    """How and where to refit."""
 
     seed: int = 0
     chunk_size: int | None = None
-    mapper: Callable[..., Iterable[Any]] = map_shards
+    client: "Client | None" = None
     progress: Progress = quiet
+    in_turn: bool = False  # for work within a shard, where the cores are busy already
 
     def __post_init__(self) -> None:
         require_seed(self.seed)
         if self.chunk_size is not None:
             require_count("chunk_size", self.chunk_size)
+
+    @property
+    def mapper(self) -> Callable[..., Iterable[Any]]:
+        """It runs shards, as `map_shards` does."""
+        return map if self.in_turn else partial(map_shards, client=self.client)
 
 
 def resample(
@@ -61,7 +70,7 @@ def resample(
         system = replace(system, first_state=Normal(cast(Array, first_state), 0 * system.models[0].sigma))
         purpose, offset = "Bootstrap", 2**30
     sampler = Sampler.of(system, len(problem.panel), how.seed, problem.bounds)
-    size = how.chunk_size or max(_SHARD, lanes())
+    size = how.chunk_size or shard_size(count, _SHARD, how.client)
     shards = [range(offset + first, offset + min(first + size, count)) for first in range(0, count, size)]
     work = partial(
         _refits, estimate.estimator, problem, sampler, surveyed, truth.x, estimate.equations[-1].jacobian
@@ -91,8 +100,9 @@ def _refits(
     numbers: range,
 ) -> list[tuple[System, np.ndarray] | None]:
     gaps = np.isnan(problem.observations)
-    samples = (sample(sampler, surveyed, number) for number in numbers)
-    problems = [problem.on(np.where(gaps, np.nan, values)) for _, values in samples]
+    problems = [
+        problem.on(np.where(gaps, np.nan, values)) for _, values in samples(sampler, surveyed, numbers)
+    ]
     estimates = estimator.refit(problems, x, hessian)
     return [(found.point.system, found.point.x) if found.is_sound else None for found in estimates]
 

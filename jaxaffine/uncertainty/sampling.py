@@ -12,6 +12,7 @@ from jaxaffine.conventions.methods import FILTER
 from jaxaffine.core.system import System
 from jaxaffine.estimation.bayes.density import posterior_density
 from jaxaffine.estimation.estimator import Estimate, Estimator
+from jaxaffine.estimation.lanes import shard_size
 from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.specification import Implied, Specification, implied
@@ -51,7 +52,8 @@ def sample_posterior(
 
     assert isinstance(estimate.estimator, Maximiser)
     form, density = posterior_density(estimate.estimator, problem, estimate.point.x)
-    steps, gradients = run_chains(form, density, -(-count // CHAINS), how.seed, how.mapper, how.progress)
+    length, together = -(-count // CHAINS), shard_size(CHAINS, 1, how.client)
+    steps, gradients = run_chains(form, density, length, how.seed, how.mapper, together, how.progress)
 
     systems, by_name = _at_each(problem, steps.x.reshape(-1, len(problem.names)))
     names = list(dict.fromkeys([*rows, *problem.names]))
@@ -70,9 +72,9 @@ def sample_posterior(
 def _at_each(problem: Problem, draws: np.ndarray) -> tuple[System, dict[str, np.ndarray]]:
     """The systems, and the free and the derived parameters by name."""
     filled = np.resize(draws, (-(-len(draws) // _DRAWS_AT_ONCE), _DRAWS_AT_ONCE, draws.shape[1]))
-    batches = [_IMPLIED(problem.specification, batch, problem.data.context) for batch in filled]
+    batches = [_IMPLIED(problem.specification, batch, problem.context) for batch in filled]
     systems, derived, values = jax.tree.map(lambda *parts: np.concatenate(parts)[: len(draws)], *batches)
-    return systems, dict(zip(problem.names, values.T, strict=True)) | dict(derived)
+    return problem.narrowed(systems), dict(zip(problem.names, values.T, strict=True)) | dict(derived)
 
 
 def _implied(specification: Specification, draws: Array, context: Context) -> Implied:

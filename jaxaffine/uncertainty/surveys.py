@@ -1,9 +1,11 @@
 """The covariance of estimates whose likelihood takes the surveys' errors to be independent, when they are not."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxaffine.core.expected_rates import Windows, expected_yields
@@ -16,6 +18,9 @@ from jaxaffine.models.sampling import Sampler
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
 from jaxaffine.uncertainty.survey_errors import SurveyErrors
+
+Sample = tuple[np.ndarray, np.ndarray]
+_AT_ONCE = 8
 
 
 class Surveyed(NamedTuple):
@@ -51,11 +56,17 @@ class Surveyed(NamedTuple):
         return self._replace(rows=rows, errors=self.errors._replace(times=step * rows, seen=seen[rows]))
 
 
-def sample(sampler: Sampler, surveyed: Sequence[Surveyed], number: int) -> tuple[np.ndarray, np.ndarray]:
-    """The states and the observations of one, in which any surveys have persistent errors."""
-    (states,), (values,) = sampler.draw(number, 1)
+def samples(sampler: Sampler, surveyed: Sequence[Surveyed], numbers: Iterable[int]) -> list[Sample]:
+    """The states and the observations of each, in which any surveys have persistent errors."""
+    # Several take no longer than one. Each keeps its place in its block, so that no chunk size changes its rounding.
+    drawn = functools.cache(lambda block: list(zip(*sampler.draw(block * _AT_ONCE, _AT_ONCE), strict=True)))
+    return [_with_surveys(sampler, surveyed, k, drawn(k // _AT_ONCE)[k % _AT_ONCE]) for k in numbers]
+
+
+def _with_surveys(sampler: Sampler, surveyed: Sequence[Surveyed], number: int, sample: Sample) -> Sample:
     if not surveyed:
-        return states, values
+        return sample
+    states, values = sample
     values, without_errors = values.copy(), np.asarray(sampler.observed.at(states))
     random = np.random.default_rng([sampler.seed, number])
     for each in surveyed:
@@ -105,6 +116,7 @@ def _score_variances(
     return independent, excess
 
 
+@jax.tree_util.register_static
 @dataclass(frozen=True)
 class _Expectations:
     """A `Part`: the model's side of each survey."""

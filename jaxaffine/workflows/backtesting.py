@@ -1,5 +1,6 @@
 """Forecasts from expanding windows, each estimated on its own rows alone, against the random walk."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,11 +18,15 @@ from jaxaffine.data.calendar import Date
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.dates import parse_limit
 from jaxaffine.data.yields import Inputs, as_panel
-from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for, quiet
+from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search, estimator_for
+from jaxaffine.estimation.lanes import after_lanes, is_batch, shard_size
 from jaxaffine.estimation.problem import Problem
+from jaxaffine.estimation.search import best_of
 from jaxaffine.estimation.states import History
 from jaxaffine.execution.tracing import untraceable
+from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workers import map_shards
+from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.registry import FamilyLike, read_family
 from jaxaffine.families.remedies import Names, Normals, remedied
@@ -31,6 +36,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _SHARD = 4
+_Posed = tuple[Estimator, Problem]
 
 
 class Backtest(NamedTuple):
@@ -49,6 +55,7 @@ class Backtest(NamedTuple):
 
 
 @untraceable()
+@workflow("Backtesting")
 def backtest(
     family: FamilyLike,
     panel: Inputs,
@@ -76,19 +83,19 @@ def backtest(
     """
     family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
     require_no_calendar(family.has_calendar(), "A backtest")
-    require_count("chunk_size", size := _SHARD if chunk_size is None else chunk_size)
+    if chunk_size is not None:
+        require_count("chunk_size", chunk_size)
     estimator = estimator_for(family, method, exact, resolution)
     panel = estimator.usable_part(family, as_panel(panel, family.needed_series()))
     steps = {span.label: steps_in(span.label, panel.frequency) for span in to_spans(horizons)}
     ends = _window_ends(panel, first, every, min(steps.values()))
 
-    leads = _leads(family, estimator, panel, ends[0], progress or quiet) if family.needs_wide_search else ()
+    leads = _leads(family, estimator, panel, ends[0], progress or tell) if family.needs_wide_search else ()
     work = partial(_windows, family, estimator, panel, np.array(list(steps.values())), leads)
-    predictions = []
+    predictions, size = [], chunk_size or shard_size(len(ends), _SHARD, client)
     for results in map_shards(work, [ends[k : k + size] for k in range(0, len(ends), size)], client):
         predictions += results
-        if progress:
-            progress(f"{len(predictions):,} of {len(ends):,} windows")
+        (progress or tell)(f"{len(predictions):,} of {len(ends):,} windows")
     yields = panel.yields.rename_axis(columns="maturity")
     by_horizon = {}
     for k, (name, ahead) in enumerate(steps.items()):
@@ -130,7 +137,7 @@ def _window_ends(panel: Panel, first: Date | None, every: Maturity | None, ahead
     return ends
 
 
-def _posed(family: BaseFamily, estimator: Estimator, panel: Panel, end: int) -> tuple[Estimator, Problem]:
+def _posed(family: BaseFamily, estimator: Estimator, panel: Panel, end: int) -> _Posed:
     """Later rows are cut off before the family sees anything. Empty ones then pad every window to one length."""
     window = replace(panel, yields=panel.yields.iloc[: end + 1], series=panel.series.iloc[: end + 1])
     return estimator.pose(family, window, rows=len(panel))
@@ -152,16 +159,36 @@ def _windows(
     leads: Sequence[np.ndarray],
     ends: list[int],
 ) -> list[np.ndarray]:
-    predictions = []
-    for end in ends:
-        settled, problem = _posed(family, estimator, panel, end)
+    posed = list(after_lanes(partial(_posed, family, estimator, panel), ends))
+    in_lanes = _in_lanes(posed, leads) if is_batch(len(ends)) else {}
+
+    def prediction(window: _Posed) -> np.ndarray:
+        settled, problem = window
         starts = [*leads, *problem.own_starts()]
-        found = settled.estimate(problem, Search(starts, starts=len(starts)) if leads else Search())
+        search = Search(starts, starts=len(starts)) if leads else Search()
+        found = in_lanes.get(problem) or settled.estimate(problem, search)
         history = History.of(found.point.system, problem.panel, problem.columns, rows=len(panel))
         means, covariances = future_states(history, int(steps.max()))
         columns = np.asarray(history.observed.averaged(covariances[steps - 1]).at(means[steps - 1]))
-        predictions.append(np.where(found.converged, columns[:, : len(panel.maturities)], np.nan))
-    return predictions
+        return np.where(found.converged, columns[:, : len(panel.maturities)], np.nan)
+
+    return list(after_lanes(prediction, posed))
+
+
+def _in_lanes(posed: list[_Posed], leads: Sequence[np.ndarray]) -> dict[Problem, Estimate]:
+    """Climb from every start of every window at once. One that ends at a bound, or in doubt, needs its own search."""
+    climbs = defaultdict(list)
+    for settled, problem in posed:
+        climbs[settled, problem.specification] += [
+            (problem, start) for start in (*leads, *problem.own_starts())
+        ]
+    ends = defaultdict(list)
+    for (settled, _), alike in climbs.items():
+        problems, starts = zip(*alike, strict=True)
+        for problem, found in zip(problems, settled.refit(problems, np.array(starts)), strict=True):
+            ends[problem].append(found)
+    best = {problem: best_of(found, Search()) for problem, found in ends.items()}
+    return {problem: found for problem, found in best.items() if found.is_sound and not found.at_bound.any()}
 
 
 def _against_random_walk(rows: pd.DataFrame, overlap: int) -> dict[str, float]:

@@ -14,7 +14,7 @@ from jaxaffine.conventions.units import PERCENT
 from jaxaffine.data.curve import Curve
 from jaxaffine.data.reader.sources import Input
 from jaxaffine.data.volatilities import CAP, SWAPTION, Quote, read_quotes
-from jaxaffine.estimation.calibration import Form, Market, Solution, solve, starting_points
+from jaxaffine.estimation.calibration import Form, Market, Solution, pinned_model, solve, starting_points
 from jaxaffine.execution.precision import require_x64
 from jaxaffine.families.custom import Family
 from jaxaffine.families.parameters import ParameterSpace
@@ -61,7 +61,12 @@ def calibration_of(
         )
     quotes = sorted((quote for each in read for quote in each.quotes), key=_book_of)
     groups = [list(group) for _, group in itertools.groupby(quotes, _book_of)]
-    form = Form(family, space, tuple(map(Book.of_quotes, groups)), is_exact=not first.core.is_gaussian)
+    form = Form(
+        pinned_model(family, space),
+        space,
+        tuple(map(Book.of_quotes, groups)),
+        is_exact=not first.core.is_gaussian,
+    )
     for book in form.books:
         require_multiples([Span(0, years) for years in (book.period, *book.expiries)], first.period)
     market = Market.of(groups, curve, None if state is None else state_or_default(first, state))
@@ -72,7 +77,6 @@ def calibration_of(
         "" if all(each.says_basis_points for each in read) else _lognormal(form, market),
     ]
 
-    progress("Compiling")
     found = solve(form, market, starting_points(family, space, starts), max_iterations, progress)
     if not (np.isfinite(found.volatilities).all() and found.is_free.any()):
         raise InputError(
@@ -80,7 +84,7 @@ def calibration_of(
             "Check its first guesses and their unit, and leave out strikes very far from the money."
         )
     notes = [each.note for each in read]
-    result = _result(form, market, found, curve, quotes, list(filter(None, cautions)), notes)
+    result = _result(family, form, market, found, curve, quotes, list(filter(None, cautions)), notes)
     for message in result.warnings:
         warn(message)
     return result
@@ -133,6 +137,7 @@ def _lognormal(form: Form, market: Market) -> str:
 
 
 def _result(
+    family: Family,
     form: Form,
     market: Market,
     found: Solution,
@@ -144,7 +149,7 @@ def _result(
     optimum, space = found.optimum, form.space
     values, converged = np.asarray(space.constrain(optimum.x)), bool(optimum.converged)
     arrays = space.unpack(values)
-    model = form.family.model(**{name: arrays[name] for name, _ in space.shapes})
+    model = family.model(**{name: arrays[name] for name, _ in space.shapes})
     keys = replaced(model, is_for_pricing_only=True).with_curve(market.curve, market.state).to_dict()
     keys.pop("risk", None)
 
@@ -178,7 +183,7 @@ def _result(
         {"estimate": values, "note": remarks if converged else "not converged"},
         pd.Index(space.names, name="parameter"),
     )
-    title = f"{form.family.title}, calibrated"
+    title = f"{family.title}, calibrated"
     table = _quote_table(quotes, found.volatilities)
     return Calibration(
         calibrated_model(keys, curve.notes, quotes, converged, cautions),

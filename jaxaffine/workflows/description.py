@@ -11,6 +11,7 @@ from jaxaffine.conventions.maturities import Span, label
 from jaxaffine.data.panel import closing_rows, spot_rates_only
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.execution.tracing import untraceable
+from jaxaffine.execution.workflow import workflow
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.models.sampling import sample_panel
@@ -20,6 +21,7 @@ SAMPLES = 40
 
 
 @untraceable()
+@workflow("Describing")
 def describe(source: Fit | Inputs) -> dict[str, pd.DataFrame]:
     """Return tables of stylised facts, by name, for a panel or anything that `read_yields` reads.
 

@@ -172,7 +172,7 @@ def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inf
         panel=problem.panel,
         labels=Labels(
             title=family.title,
-            factors=family.factor_names(problem.specification.layout),
+            factors=family.factor_names(problem.layout),
             curves=list(family.curve_names()),
             columns=problem.columns,
             premium=family.premium,

@@ -1,7 +1,6 @@
 """The entry point of estimation."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -18,11 +17,12 @@ from jaxaffine.data.reader.sources import as_list
 from jaxaffine.data.real_yields import RealYields, with_real_yields
 from jaxaffine.data.surveys import Survey, with_surveys
 from jaxaffine.data.yields import Inputs, as_panel
-from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for, quiet
+from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.states import STATES
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
-from jaxaffine.execution.workers import map_shards
+from jaxaffine.execution.waiting import tell
+from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.extended import Extended
 from jaxaffine.families.indexed_bonds import IndexedBonds
@@ -44,6 +44,7 @@ _MOST_STARTS = 10_000
 
 
 @untraceable("What likelihood returns can be traced, in the parameters and the data.")
+@workflow("Fitting")
 def fit(
     family: FamilyLike,
     panel: Inputs,
@@ -116,9 +117,9 @@ def fit(
 
     A fit that does not converge, or that may mislead, is returned with a `JaxaffineWarning`.
     """
-    show = progress if callable(progress) else quiet
+    show = progress if callable(progress) else tell
     inference = Inference(covariance, lags, confidence, bootstrap, bias_correct, band, posterior)
-    resampling = Resampling(seed_number(seed), chunk_size, partial(map_shards, client=client), show)
+    resampling = Resampling(seed_number(seed), chunk_size, client, show)
     family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
     family, panel = with_any_indexed_bonds(family, panel, real, prices)
     family, panel = with_any_surveys(family, panel, surveys, survey_noise)
@@ -126,8 +127,9 @@ def fit(
     inference.require_possible(family, estimator)
     require_choice("states", states, STATES)
 
-    estimator, problem = estimator.pose(family, panel)
-    search = Search(_guesses(problem, initial), max_iterations, show, starts, resampling.seed)
+    search = Search((), max_iterations, show, starts, resampling.seed)
+    estimator, problem = posed(estimator, family, panel, search, inference)
+    search = search._replace(guesses=_guesses(problem, initial))
     return solve(estimator, problem, search, states, inference, resampling)
 
 
@@ -160,13 +162,21 @@ def with_any_surveys(
     return family, panel
 
 
+def posed(
+    estimator: Estimator, family: BaseFamily, panel: Inputs, search: Search, inference: Inference
+) -> tuple[Estimator, Problem]:
+    require_count("max_iterations", search.max_iterations)
+    if search.starts is not None:
+        require_count("starts", search.starts, 1, _MOST_STARTS)
+    return estimator.pose(
+        family, panel, once=None if inference.needs_refits or inference.posterior else search
+    )
+
+
 def solve(
     estimator: Estimator, problem: Problem, search: Search, states: str, inference: Inference, how: Resampling
 ) -> Fit:
     """The work of `fit`, once its problem is posed."""
-    require_count("max_iterations", search.max_iterations)
-    if search.starts is not None:
-        require_count("starts", search.starts, 1, _MOST_STARTS)
     if inference.band == DRAWN and not can_draw(problem.first_system):
         require_band(DRAWN, [DELTA])
     estimate = estimator.checked(problem, estimator.estimate(problem, search), search.progress)

@@ -19,19 +19,21 @@ from jaxaffine.conventions.errors import InputError, require_count, require_keys
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.data.bounds import with_bound
-from jaxaffine.estimation.criteria import lanes
-from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, quiet
+from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search
+from jaxaffine.estimation.lanes import after_lanes, shard_size
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.execution.folders import PathLike, require_writable, write_files, writing_to
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
+from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workers import map_shards
+from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.registry import FamilyLike
 from jaxaffine.families.remedies import Names, Normals, remedied
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.results.schema import encode
 from jaxaffine.uncertainty.margins import multiplier
 from jaxaffine.uncertainty.refits import Resampling
-from jaxaffine.uncertainty.surveys import sample
+from jaxaffine.uncertainty.surveys import samples
 from jaxaffine.workflows.finishing import Inference, finished
 from jaxaffine.workflows.truth import Truth, TruthLike, persistence, truth_of
 
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 
 FORMAT = NEWEST_FORMATS[STUDY_DOCUMENT]
 _MOST_REPLICATIONS = 100_000
+_SHARD = 4
 _LARGEST_CHUNK = 1024  # A chunk's samples are all in memory at once.
 
 
@@ -71,6 +74,7 @@ class _Job:
 
 
 @untraceable()
+@workflow("Starting the study")
 def study(
     truth: TruthLike,
     family: FamilyLike | None = None,
@@ -111,9 +115,9 @@ def study(
     require_count("replications", replications, 2, _MOST_REPLICATIONS)
     if chunk_size is not None:
         require_count("chunk_size", chunk_size)
-    size = min(chunk_size or max(4, lanes()), _LARGEST_CHUNK)
+    size = min(chunk_size or shard_size(replications, _SHARD, client), _LARGEST_CHUNK)
     folder = require_writable(out, STUDY_DOCUMENT) if out else None
-    show = progress or quiet
+    show = progress or tell
     require_keys("The call", inference, [field.name for field in fields(Inference) if field.name != "band"])
     how = Inference(**inference)
     options = {"method": method, "exact": exact, "resolution": resolution}
@@ -156,7 +160,6 @@ def study(
     journal = Path(folder, f".jaxaffine-study-{key}.jsonl") if folder else None
     done = {row["replication"]: row for row in _journalled(journal) if row["replication"] < replications}
     left = [number for number in range(replications) if number not in done]
-    show("Compiling")
     estimator.compile(problem)
     for results in map_shards(
         partial(_replicate, job), [left[k : k + size] for k in range(0, len(left), size)], client
@@ -211,24 +214,26 @@ def _journalled(journal: Path | None) -> list[dict[str, Any]]:
 
 
 def _replicate(job: _Job, numbers: list[int]) -> list[dict[str, Any]]:
-    samples = [sample(job.sampler, job.truth.surveyed, number) for number in numbers]
-    problems = [job.problem.on(np.where(job.truth.gaps, np.nan, observations)) for _, observations in samples]
+    drawn = samples(job.sampler, job.truth.surveyed, numbers)
+    problems = [job.problem.on(np.where(job.truth.gaps, np.nan, observations)) for _, observations in drawn]
     if job.truth.bounds is None:  # so a bound that follows the yields must follow each sample's own
         problems = [
             replace(each, panel=with_bound(each.panel, each.family.bound_column)) for each in problems
         ]
     estimates = job.estimator.refit(problems, job.start)
-    rows = []
-    for number, (states, _), problem, found in zip(numbers, samples, problems, estimates, strict=True):
-        row: dict[str, Any] = {"replication": number, "converged": False}
-        # The replications already fill the cores, so each one's own refits run in turn.
-        inner = Resampling(seed=(job.sampler.seed + 1 + number) % 2**64, mapper=map)
-        if found.is_sound:
-            with contextlib.suppress(InputError):
-                fitted = finished(problem, found, "smoothed", job.inference, inner)
-                row |= {"converged": True, **_measures(job, fitted, states)}
-        rows.append(row)
-    return rows
+    ends = zip(numbers, (states for states, _ in drawn), problems, estimates, strict=True)
+    return list(after_lanes(partial(_row, job), list(ends)))
+
+
+def _row(job: _Job, end: tuple[int, np.ndarray, Problem, Estimate]) -> dict[str, Any]:
+    number, states, problem, found = end
+    row: dict[str, Any] = {"replication": number, "converged": False}
+    if found.is_sound:
+        inner = Resampling(seed=(job.sampler.seed + 1 + number) % 2**64, in_turn=True)
+        with contextlib.suppress(InputError):
+            fitted = finished(problem, found, "smoothed", job.inference, inner)
+            row |= {"converged": True, **_measures(job, fitted, states)}
+    return row
 
 
 def _measures(job: _Job, fitted: Fitted, states: np.ndarray) -> dict[str, float]:

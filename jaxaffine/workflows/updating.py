@@ -23,6 +23,7 @@ from jaxaffine.data.real_yields import RealYields, with_real_yields
 from jaxaffine.data.surveys import Survey, with_surveys
 from jaxaffine.data.yields import Inputs, read_panel
 from jaxaffine.execution.tracing import untraceable
+from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.registry import FamilyLike, saved_family
 from jaxaffine.results.cautions import outside_domain
 from jaxaffine.results.fit import Fit
@@ -32,6 +33,7 @@ _SAME_CLOSE = np.timedelta64(4, "D")  # between a last trading day and the calen
 
 
 @untraceable()
+@workflow("Updating")
 def update(
     fit: Fit,
     panel: Inputs,

@@ -1,8 +1,10 @@
 """Several chains of blackjax's No-U-Turn sampler, tuned together and run side by side."""
 
+import itertools
+import operator
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import blackjax
 import jax
@@ -13,7 +15,10 @@ from jax import Array
 
 from jaxaffine.estimation.bayes.density import Density, Form
 from jaxaffine.estimation.estimator import Progress
+from jaxaffine.estimation.lanes import is_batch
 from jaxaffine.execution.compilation import Program
+
+Tree = TypeVar("Tree")
 
 CHAINS = 4
 _ACCEPTANCE = 0.85
@@ -53,12 +58,12 @@ def run_chains(
     length: int,
     seed: int,
     mapper: Callable[..., Iterable[Any]],
+    shard_size: int,
     progress: Progress,
 ) -> tuple[Steps, int]:
-    """So many steps of each after the warm-up, and the number of gradients in all. `mapper` runs the chains."""
+    """So many steps of each after the warm-up, and the number of gradients in all. `mapper` runs shards of chains."""
     random, size = np.random.default_rng(seed), len(density.mode)
     settings, step_size = _Settings(np.eye(size), np.zeros(())), 0.5
-    progress("Posterior: compiling")
     chains = _first_chains(form, density, settings, random)
     gradients = done = 0
 
@@ -67,7 +72,9 @@ def run_chains(
         pieces = []
         for first in range(0, count, _STEPS_AT_ONCE):
             now = min(_STEPS_AT_ONCE, count - first)
-            chains, steps = zip(*mapper(partial(_advance, form, density, settings, now), chains), strict=True)
+            shards = [chains[k : k + shard_size] for k in range(0, CHAINS, shard_size)]
+            advanced = mapper(partial(_advance_all, form, density, settings, now), shards)
+            chains, steps = zip(*itertools.chain.from_iterable(advanced), strict=True)
             pieces.append(_stacked(steps))
             gradients, done = gradients + int(pieces[-1].gradients.sum()), done + now
             progress(f"Posterior: step {done:,} of {sum(_WARM_UP) + length:,} in each of {CHAINS} chains")
@@ -96,7 +103,8 @@ def _first_chains(
     keys = random.integers(2**32, size=(CHAINS, 2), dtype=np.uint32)
     _STATE.prepare(form, density, np.zeros(size))
     empty = blackjax.mcmc.hmc.HMCState(np.zeros(size), np.zeros(()), np.zeros(size))
-    _STEP.prepare(form, density, settings, _Chain(empty, _fresh_tuning(1.0), keys[0]))
+    if not is_batch(CHAINS):
+        _STEP.prepare(form, density, settings, _Chain(empty, _fresh_tuning(1.0), keys[0]))
 
     lowest = _STATE(form, density, np.zeros(size)).logdensity - 2 * size - 10
     chains = []
@@ -118,21 +126,28 @@ def _blended(earlier: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return share * np.atleast_2d(np.cov(positions.T)) + (1 - share) * earlier
 
 
+def _advance_all(
+    form: Form, density: Density, settings: _Settings, count: int, chains: tuple[_Chain, ...]
+) -> list[tuple[_Chain, Steps]]:
+    """In lanes on a GPU, and otherwise in turn."""
+    if not is_batch(len(chains)):
+        return [_advance(partial(_STEP, form), density, settings, count, chain) for chain in chains]
+    lanes, steps = _advance(partial(_LANE_STEP, form), density, settings, count, _stacked(chains))
+    by_lane = lanes, jax.tree.map(lambda array: array.swapaxes(0, 1), steps)
+    return [jax.tree.map(operator.itemgetter(lane), by_lane) for lane in range(len(chains))]
+
+
 def _advance(
-    form: Form, density: Density, settings: _Settings, count: int, chain: _Chain
+    step: Callable[..., Any], density: Density, settings: _Settings, count: int, chain: _Chain
 ) -> tuple[_Chain, Steps]:
-    step, (density, settings) = (
-        _STEP.compile(form, density, settings, chain),
-        jax.device_put((density, settings)),
-    )
-    records = []
+    (density, settings), records = jax.device_put((density, settings)), []
     for _ in range(count):
         chain, record = jax.tree.map(np.asarray, step(density, settings, chain))
         records.append(record)
     return chain, _stacked(records)
 
 
-def _stacked(records: Iterable[Steps]) -> Steps:
+def _stacked(records: Iterable[Tree]) -> Tree:
     return jax.tree.map(lambda *parts: np.stack(parts), *records)
 
 
@@ -152,11 +167,16 @@ def _step(form: Form, density: Density, settings: _Settings, chain: _Chain) -> t
     return _Chain(state, tuning, jax.random.key_data(next_key)), Steps(*record)
 
 
+def _lane_step(form: Form, density: Density, settings: _Settings, chains: _Chain) -> tuple[_Chain, Steps]:
+    return jax.vmap(partial(_step, form, density, settings))(chains)
+
+
 def _diagnostics(values: Array) -> tuple[Array, Array]:
     found = blackjax.diagnostics.rhat(values), blackjax.diagnostics.ess_bulk(values)
     return jnp.atleast_1d(found[0]), jnp.atleast_1d(found[1])
 
 
 _STATE = Program(_state, static=1)
-_STEP = Program(_step, static=1)
+_STEP = Program(_step, static=1, about="the sampler")
+_LANE_STEP = Program(_lane_step, static=1, about="the sampler", is_batch=True)
 _DIAGNOSTICS = Program(_diagnostics)

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
+import jax
 import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.core.likelihood import log_likelihoods, total_log_likelihood
-from jaxaffine.core.system import System
+from jaxaffine.core.banded_hessian import banded_hessian
+from jaxaffine.core.likelihood import is_banded, log_likelihoods, total_log_likelihood
+from jaxaffine.core.system import System, state_space
 from jaxaffine.estimation.estimator import Estimate, Search
 from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.problem import Data, Problem
@@ -26,6 +29,8 @@ class Kalman(Maximiser):
     regular: bool = False  # whether the fast filters apply; see `core.log_likelihood`
     ignores_bound: bool = False  # for the first search of a model with a lower bound
     confined: tuple[int, ...] | None = None  # see `System`
+
+    takes_empty_columns = True
 
     def obstacles(self, system: System) -> Iterator[str]:
         if system.models[0].lambda_root is not None:
@@ -61,6 +66,12 @@ class Kalman(Maximiser):
     def criterion(self, specification: Specification, x: Array, data: Data) -> Array:
         system = self.system(specification, x, data)
         return total_log_likelihood(system, data.given, data.observations, self.regular)
+
+    def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
+        system_at = partial(self.system, specification, data=data)
+        if self.regular and is_banded(jax.eval_shape(system_at, x)):
+            return banded_hessian(lambda x: state_space(system_at(x), data.given), x, data.observations)
+        return super().hessian(specification, x, data)
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         if search.begins_far and not self.ignores_bound and problem.family.has_bound():

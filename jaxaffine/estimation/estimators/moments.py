@@ -19,7 +19,7 @@ from jaxaffine.core.riccati import transform
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.small import invert, invert_positive
 from jaxaffine.core.system import System, state_space
-from jaxaffine.estimation.criteria import VALUE_AND_GRAD
+from jaxaffine.estimation.criteria import landscape
 from jaxaffine.estimation.estimator import Estimate, Estimator, Search
 from jaxaffine.estimation.estimators.densities import Quasi
 from jaxaffine.estimation.estimators.inverted import Inverting
@@ -68,10 +68,9 @@ class _ByMoments(Inverting):
         return -jax.lax.stop_gradient(conditions) @ conditions.sum(0)
 
     def step_llf(self, problem: Problem, optima: Sequence[Optimum]) -> list[float]:
-        """The quasi-likelihood at the estimate, by the program that the first step has compiled."""
-        data = problem.data._replace(weights=None)
-        value, _ = VALUE_AND_GRAD(Quasi.like(self), problem.specification, optima[-1].x, data)
-        return [float(value)]
+        """The quasi-likelihood at the estimate, by the programs that the first step has compiled."""
+        heights = landscape(Quasi.like(self), [replace(problem, weights=None)], problem.steps[-1].columns)
+        return [float(heights.value_and_grad(optima[-1].x[None])[0][0])]
 
     def compile(self, problem: Problem) -> None:
         if problem.weights is not None:

@@ -13,7 +13,6 @@ from jax import Array
 
 from jaxaffine.conventions.units import UNITS
 from jaxaffine.core.model import Drift, Model, change_state
-from jaxaffine.core.pricing import yield_coefficients
 from jaxaffine.core.small import invert
 from jaxaffine.families.base import Layout
 
@@ -66,7 +65,7 @@ def priced_portfolios(
     The drift is `drift_offset` plus the one that best fits `mean_yields`. That makes zero a good guess
     at any roots, and removes a curved ridge from the likelihood. The model's P equals its Q.
     """
-    size, period, maturities = len(matrix), layout.period, np.array(layout.maturities)
+    size, period = len(matrix), layout.period
     unit_drift = Drift(np.eye(size)[-1], matrix)
     if period:
         # The trapezoid rule maps reverting roots onto the unit disc.
@@ -76,7 +75,7 @@ def priced_portfolios(
         jnp.zeros(()), jnp.eye(size)[0], unit_drift, unit_drift, jnp.zeros((size, size)), jnp.ones(size), None,
         period, UNITS["percent"],
     )  # fmt: skip
-    per_drift, loadings = yield_coefficients(riskless, maturities, layout.starts)
+    per_drift, loadings = layout.coefficients(riskless)
     rotation = portfolios @ loadings
     inverse = invert(rotation)
 
@@ -84,7 +83,7 @@ def priced_portfolios(
         scaled = unit_drift._replace(intercept=drift * unit_drift.intercept)
         return replace(riskless, drift_p=scaled, drift_q=scaled, sigma=inverse @ sigma)
 
-    convexity = yield_coefficients(with_drift(0.0), maturities, layout.starts).intercepts
+    convexity = layout.coefficients(with_drift(0.0)).intercepts
     curves = jnp.stack([per_drift, mean_yields - convexity], axis=1)
     direction, gap = (curves - loadings @ (inverse @ (portfolios @ curves))).T
     drift = drift_offset + direction @ gap / (direction @ direction)

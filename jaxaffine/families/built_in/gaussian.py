@@ -110,6 +110,7 @@ class Gaussian(BaseFamily):
             {WEIGHTS: portfolios, "mean_yields": yields.mean(0)},
             starts,
             reserve,
+            by_maturity=(WEIGHTS, "mean_yields") if self.noise == "common" else None,
             dynamics=FreeDynamics(
                 "transition" if layout.period else "reversion",
                 "mean" if self.mean_short_rate is None else None,

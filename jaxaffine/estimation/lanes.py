@@ -1,0 +1,71 @@
+"""How many problems to climb side by side.
+
+A CPU runs one fastest, since nothing then waits for the slowest. A GPU takes as long for one as for hundreds.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+import jax
+import numpy as np
+
+from jaxaffine.estimation.criteria import HESSIAN, LANE_HESSIANS, Criterion
+from jaxaffine.estimation.problem import Problem
+from jaxaffine.execution.compilation import bytes_needed
+from jaxaffine.execution.devices import batches_go_to, budget, gpu
+from jaxaffine.execution.workers import count_gpus, map_shards
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MOST_LANES = 1024
+# A GPU took over twenty times as long as one core for a gradient, and its machine has several cores.
+_FEWEST_LANES = 64
+_ALLOWANCE = 2  # for how much more memory a lane takes on a GPU than on a CPU, until its program tells
+
+
+def is_batch(count: int) -> bool:
+    """Whether so many problems go to this process's GPU."""
+    return gpu() is not None and _are_enough(count)
+
+
+def shard_size(count: int, on_cpu: int, client: "Client | None") -> int:
+    """How many of so many problems to hand a worker at once. It then finds its own number of lanes."""
+    if not (_are_enough(count) and (n_gpus := count_gpus(client))):
+        return on_cpu
+    return int(np.clip(math.ceil(count / n_gpus), _FEWEST_LANES, MOST_LANES))
+
+
+def after_lanes(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """The rest of a shard's work. A GPU's shards are too few to fill the cores, so each spreads it over them."""
+    return map_shards(work, items) if is_batch(len(items)) else map(work, items)
+
+
+def _are_enough(count: int) -> bool:
+    return count >= (2 if batches_go_to() == "gpu" else _FEWEST_LANES)
+
+
+def lanes_for(how: Criterion, problem: Problem, count: int) -> int:
+    """For so many problems like this one. It is a power of two, so that few programs serve."""
+    if not is_batch(count):
+        return 1
+    room, one = budget(gpu()), (problem.start(), problem.data)
+    per_lane = _ALLOWANCE * bytes_needed(HESSIAN.compile(how, problem.specification, *one))
+    lanes = min(2 ** (count - 1).bit_length(), MOST_LANES)
+    while lanes > 1 and lanes * per_lane > room:
+        lanes //= 2
+    # The Hessian needs more than any other program.
+    while (
+        lanes > 1
+        and bytes_needed(LANE_HESSIANS.compile(how, problem.specification, *_repeated(one, lanes))) > room
+    ):
+        lanes //= 2
+    return lanes
+
+
+def _repeated(arrays: tuple[object, ...], lanes: int) -> tuple[object, ...]:
+    return jax.tree.map(lambda array: np.broadcast_to(array, (lanes, *array.shape)), arrays)
