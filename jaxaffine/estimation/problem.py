@@ -15,7 +15,7 @@ from jaxaffine.core.model import Model, under
 from jaxaffine.core.system import Given, System
 from jaxaffine.core.tenors import Tenors
 from jaxaffine.data.panel import Panel
-from jaxaffine.estimation.padding import Padding, narrowed
+from jaxaffine.estimation.padding import Padding, narrowed, width_for
 from jaxaffine.estimation.rows import given_by
 from jaxaffine.estimation.specification import TENORS, Point, Specification, point_at
 from jaxaffine.families.base import BaseFamily, Context, Layout, Setup, Step
@@ -39,7 +39,6 @@ class Problem:
     panel: Panel
     layout: Layout  # the panel's own; the specification's may lack the maturities
     padding: Padding
-    context: Context  # the setup's, as the programs take it
     weights: np.ndarray | None = None
 
     @classmethod
@@ -47,15 +46,19 @@ class Problem:
         """Shorter samples that are padded for the same number of `rows` share a program."""
         if new_notes := [note for note in setup.notes if note not in panel.notes]:
             panel = replace(panel, notes=(*panel.notes, *new_notes))
-        layout, context = Layout.of(panel), dict(setup.context)
-        padding = Padding.of(rows or len(panel), len(panel.maturities), setup.by_maturity is not None)
-        if setup.by_maturity is not None:
-            layout = layout.without_maturities()
-            context |= {name: padding.by_maturity(context[name]) for name in setup.by_maturity}
-            context[TENORS] = Tenors.of(panel.spans, padding.n_yields + padding.empty_columns)
-        family = family.pinned(setup.parameters, layout._replace(tenors=context.get(TENORS)))
-        specification = Specification(family, layout, ParameterSpace.of(setup.parameters))
-        problem = cls(specification, setup, panel, Layout.of(panel), padding, context)
+        layout, is_shared = Layout.of(panel), setup.by_maturity is not None
+        padding = Padding.of(rows or len(panel), len(layout.labels), is_shared)
+        compiled = layout.without_maturities() if is_shared else layout
+        family = family.pinned(
+            setup.parameters, compiled._replace(tenors=_tenors(layout)) if is_shared else layout
+        )
+        problem = cls(
+            Specification(family, compiled, ParameterSpace.of(setup.parameters)),
+            setup,
+            panel,
+            layout,
+            padding,
+        )
         for guess in [None, *setup.starts]:
             problem.start(guess)  # a guess out of bounds is refused before anything compiles
         return problem
@@ -89,6 +92,15 @@ class Problem:
     @cached_property
     def observations(self) -> np.ndarray:
         return self.panel.to_frame()[self.columns].to_numpy(float)
+
+    @cached_property
+    def context(self) -> Context:
+        """The setup's, as the programs take it."""
+        context = dict(self.setup.context)
+        if self.setup.by_maturity is None:
+            return context
+        padded = {name: self.padding.by_maturity(context[name]) for name in self.setup.by_maturity}
+        return context | padded | {TENORS: _tenors(self.layout)}
 
     @cached_property
     def data(self) -> Data:
@@ -168,6 +180,11 @@ class Problem:
     def __getstate__(self) -> dict[str, object]:
         # A JAX array would turn 32-bit on a worker that has not set the mode yet.
         return {name: value for name, value in vars(self).items() if name != "data"}
+
+
+def _tenors(layout: Layout) -> Tenors:
+    spans = list(zip(layout.starts or [0.0] * len(layout.labels), layout.maturities, strict=True))
+    return Tenors.of(spans, width_for(len(spans)))
 
 
 def _require_shared_law(system: System) -> None:

@@ -125,13 +125,18 @@ def _drift_errors(
     if not is_affine:
         return lambda rows: np.array(_TABLES(part, given.on(rows), model, drifts, means[rows]), np.float32)
     intercepts, loadings = _TANGENTS(part, model, drifts)
-    coefficients = np.concatenate([np.asarray(intercepts)[None], np.asarray(loadings).swapaxes(0, 1)])
-    return lambda rows: _product(np.column_stack([np.ones(len(rows)), means[rows]]), coefficients)
+    coefficients = np.concatenate([np.asarray(intercepts)[:, None], loadings], axis=1)
+    return lambda rows: _product(np.column_stack([np.ones(len(rows)), means[rows]])[:, None], coefficients)
 
 
 def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """With half the bits, which are far finer than the draws, and twice as fast to multiply and sort."""
-    return np.tensordot(left.astype(np.float32), right.astype(np.float32), 1)
+    """Rows by quantities by terms, times quantities by terms by draws.
+
+    Half the bits are far finer than the draws, and twice as fast to multiply and sort. Each quantity has a product of
+    its own, so that its rounding does not depend on which others are asked for.
+    """
+    by_quantity = np.ascontiguousarray(np.moveaxis(left, -2, 0), np.float32)
+    return np.moveaxis(by_quantity @ right.astype(np.float32), 0, -2)
 
 
 def _changes(function: Callable[[Model], _Tree], model: Model, drifts: Drift) -> _Tree:

@@ -11,7 +11,7 @@ from jaxaffine.uncertainty.margins import Fan, Margins, multiplier
 # A table keeps its percentiles at these normal scores, and not its draws. Few draws lie further out.
 _SCORES = np.linspace(-2.6, 2.6, 27)
 _SHARES = np.array([NormalDist().cdf(score) for score in _SCORES])
-_MOST_CELLS = 8_000_000  # in memory at once
+_MOST_ROWS, _MOST_CELLS = 128, 8_000_000  # in memory at once
 
 
 def percentile_limits(draws: np.ndarray, confidence: float) -> np.ndarray:
@@ -27,7 +27,7 @@ def fan_by_rows(errors_on: Callable[[np.ndarray], np.ndarray], n_rows: int, leng
         n_rows, length: With and without the padding.
         cells: The draws times the quantities.
     """
-    size = min(n_rows, max(_MOST_CELLS // cells, 1))
+    size = min(n_rows, _MOST_ROWS, max(_MOST_CELLS // cells, 1))
     pieces = (np.minimum(first + np.arange(size), n_rows - 1) for first in range(0, length, size))
     percentiles = np.concatenate([_percentiles(errors_on(rows)) for rows in pieces], axis=1)
     return partial(_margins, percentiles[:, :length])
