@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+GPU_VENV ?= .venv-gpu
+CUDA ?= cuda
 BIN := $(VENV)/bin
 KERNELS := tests/core --ignore tests/core/test_cuda_lowering.py tests/models/test_pricing.py
 
-.PHONY: example test test-slow test-optimised test-all lint
+.PHONY: example test test-slow test-optimised test-all lint gpu-check
 
 example: $(VENV)/.runtime
 	$(BIN)/jaxaffine fit example --out out/example
@@ -25,6 +27,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+gpu-check: $(GPU_VENV)/.installed
+	$(GPU_VENV)/bin/python experiments/gpu_check/run.py
+
+# An environment of its own, since JAX's CUDA plugin complains wherever it finds no GPU.
+$(GPU_VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(GPU_VENV)
+	$(GPU_VENV)/bin/pip install --quiet --editable ".[$(CUDA),posterior]"
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -173,17 +173,18 @@ def _one_kernel(loop: Callable[..., Result], *arguments: object) -> Result:
 def serialised(compiled: Compiled) -> bytes:
     from jax.experimental.serialize_executable import serialize
 
-    return pickle.dumps(serialize(compiled))
+    code, _, results = serialize(compiled)
+    return pickle.dumps((code, results))
 
 
-def loaded(entry: bytes, device: Any) -> Compiled:
-    """Invert `serialised`, for the device that it was compiled for."""
+def loaded(entry: bytes, arguments: tuple[Any, ...], device: Any) -> Compiled:
+    """Invert `serialised`, for the kind of arguments and the device that it was compiled for."""
     from jax.experimental.serialize_executable import deserialize_and_load
 
-    code, arguments, results = pickle.loads(entry)
+    code, results = pickle.loads(entry)
     if b"lapack" in code:
         _link_lapack(device)
-    return deserialize_and_load(code, arguments, results, device.client, [device])
+    return deserialize_and_load(code, jax.tree.structure((arguments, {})), results, device.client, [device])
 
 
 @functools.cache

@@ -3,6 +3,9 @@
 The Hessian is the expected Hessian of the joint log density, plus the information that the states' law given the data
 has about the parameters. The first part needs only sums over the dates. The second is a sum over each state's law
 given the next, whose derivatives follow from one forward loop.
+
+Its rounding, like that of the gradient's derivative, grows with the fourth power of how far the smallest error is below
+the shocks. At the floor of the built-in models' errors it leaves six digits.
 """
 
 from collections.abc import Callable

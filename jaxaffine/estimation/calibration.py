@@ -14,7 +14,7 @@ from jaxaffine.core.model import AnyArray
 from jaxaffine.data.curve import Curve
 from jaxaffine.data.volatilities import Quote
 from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.execution.devices import cores
 from jaxaffine.execution.pinned import Pinned
 from jaxaffine.families.custom import Family
@@ -216,4 +216,4 @@ def _with_slopes(form: Form, x: Array, market: Market) -> tuple[Array, Array]:
     return jax.jacfwd(lambda x: (_volatilities(form, x, market),) * 2, has_aux=True)(x)
 
 
-_WITH_SLOPES = Program(_with_slopes, static=1, about="the swaptions' prices")
+_WITH_SLOPES = Program(_with_slopes, static=1, about="the swaptions' prices", keeps=FEW)

@@ -13,7 +13,7 @@ from jaxaffine.estimation.optimiser import Landscape
 from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.rounds import Reached, Round, climb_on_device
 from jaxaffine.estimation.specification import Specification
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.execution.devices import gpu
 
 
@@ -68,13 +68,13 @@ def _lane_hessians(how: Criterion, specification: Specification, x: Array, data:
     return jax.vmap(partial(how.hessian, specification))(x, data)
 
 
-VALUE = Program(value, static=2, about="the likelihood")
-VALUE_AND_GRAD = Program(value_and_grad, static=2, about="the likelihood")
-HESSIAN = Program(hessian, static=2, about="the Hessian")
-SCORES = Program(scores, static=2, about="the scores")
-ROUND = Program(_round, static=2, about="the likelihood")
-LANE_ROUND = Program(_lane_round, static=2, about="the likelihood for a batch", is_batch=True)
-LANE_HESSIANS = Program(_lane_hessians, static=2, about="the Hessian for a batch", is_batch=True)
+VALUE = Program(value, static=2, about="the likelihood", keeps=FEW)
+VALUE_AND_GRAD = Program(value_and_grad, static=2, about="the likelihood", keeps=FEW)
+HESSIAN = Program(hessian, static=2, about="the Hessian", keeps=FEW)
+SCORES = Program(scores, static=2, about="the scores", keeps=FEW)
+ROUND = Program(_round, static=2, about="the likelihood", keeps=FEW)
+LANE_ROUND = Program(_lane_round, static=2, about="the likelihood for a batch", is_batch=True, keeps=FEW)
+LANE_HESSIANS = Program(_lane_hessians, static=2, about="the Hessian for a batch", is_batch=True, keeps=FEW)
 
 
 def landscape(how: Criterion, problems: Sequence[Problem], columns: np.ndarray) -> Landscape:

@@ -25,7 +25,6 @@ Result = TypeVar("Result")
 MOST_LANES = 1024
 # A GPU took over twenty times as long as one core for a gradient, and its machine has several cores.
 _FEWEST_LANES = 64
-_ALLOWANCE = 2  # for how much more memory a lane takes on a GPU than on a CPU, until its program tells
 
 
 def is_batch(count: int) -> bool:
@@ -54,11 +53,11 @@ def lanes_for(how: Criterion, problem: Problem, count: int) -> int:
     if not is_batch(count):
         return 1
     room, one = budget(gpu()), (problem.start(), problem.data)
-    per_lane = _ALLOWANCE * bytes_needed(HESSIAN.compile(how, problem.specification, *one))
+    per_lane = bytes_needed(HESSIAN.compile(how, problem.specification, *one))
     lanes = min(2 ** (count - 1).bit_length(), MOST_LANES)
     while lanes > 1 and lanes * per_lane > room:
         lanes //= 2
-    # The Hessian needs more than any other program.
+    # The CPU's program gave only a first guess. The Hessian needs more memory than any other.
     while (
         lanes > 1
         and bytes_needed(LANE_HESSIANS.compile(how, problem.specification, *_repeated(one, lanes))) > room

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.system import System
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.families.base import BaseFamily, Context, Layout
 from jaxaffine.families.parameters import ParameterSpace
 
@@ -70,7 +70,7 @@ def _with_derivatives(specification: Specification, x: Array, context: Context) 
     return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(x)))
 
 
-IMPLIED = Program(_with_derivatives, static=1)
+IMPLIED = Program(_with_derivatives, static=1, keeps=FEW)
 
 
 def point_at(specification: Specification, x: np.ndarray, context: Context) -> Point:

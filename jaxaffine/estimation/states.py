@@ -22,7 +22,7 @@ from jaxaffine.core.system import Given, Inversion, System, space_and_observed
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.padding import Padding, can_share, widened
 from jaxaffine.estimation.rows import Days, Rows
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import FEW, Program
 
 STATES = ("smoothed", "filtered")  # those that users choose from
 ALONE = "alone"
@@ -203,4 +203,4 @@ def _with_days(by_period: Normal, alone: Normal, days: Days) -> Normal:
     )
 
 
-PATHS = Program(_paths, about="the filter")
+PATHS = Program(_paths, about="the filter", keeps=FEW)

@@ -3,9 +3,11 @@
 import contextlib
 import functools
 import gc
+import itertools
 import os
 import threading
 import weakref
+from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
@@ -16,12 +18,15 @@ from jax.stages import Compiled, Lowered
 
 from jaxaffine import unofficial
 from jaxaffine.execution import cache
-from jaxaffine.execution.devices import IN_USE, Device, chosen_device, gpu, placing_on
+from jaxaffine.execution.devices import IN_USE, Device, chosen_device, gpu, gpus, placing_on
 from jaxaffine.execution.store import Store
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.unofficial import ON_GPU, SMALL_ARRAYS, UNOPTIMISED, Options
 
-_MOST_SHAPES = 200  # kept per program, so that a long-lived process does not grow without end
+# The variants of each program that stay in memory. One of a likelihood takes tens of megabytes.
+FEW, _MANY = 4, 32
+_DROPS_PER_CLEARING = 200  # of JAX's own caches, where each variant leaves a trace behind
+_drops = itertools.count(1)
 
 # XLA releases the GIL, so one program compiles here while the next is traced.
 _COMPILERS = ThreadPoolExecutor(4, "jaxaffine-compiler")
@@ -85,11 +90,12 @@ class Program:
         options: Options = SMALL_ARRAYS,
         about: str = "the model",
         is_batch: bool = False,
+        keeps: int = _MANY,
     ) -> None:
         self.function, self.about, self.is_batch = function, about, is_batch
-        self._static, self._options = static, options
+        self._static, self._options, self._keeps = static, options, keeps
         self._nested = jax.jit(function, static_argnums=tuple(range(static)))
-        self._compiled: dict[Variant, Future[Compiled]] = {}
+        self._compiled: OrderedDict[Variant, Future[Compiled]] = OrderedDict()  # the latest used last
         self._tracing = threading.Lock()
         _PROGRAMS.add(self)
 
@@ -106,7 +112,7 @@ class Program:
         return compiled(*(jax.device_put(arrays, variant.device) if _has_several_devices() else arrays))
 
     def forget(self) -> None:
-        self._compiled = {}
+        self._compiled = OrderedDict()
 
     def compile(self, *arguments: Any) -> Compiled:
         """Return the compiled function of the arguments that are not static."""
@@ -130,29 +136,34 @@ class Program:
         )
 
     def _ready(self, variant: Variant, arrays: tuple[Any, ...]) -> Compiled:
-        if (future := self._compiled.get(variant)) and future.done():
+        future = self._begun(variant, arrays)
+        with contextlib.nullcontext() if future.done() else self._waiting():
             return future.result()
-        with self._waiting():
-            return self._begun(variant, arrays).result()
 
     def _waiting(self) -> contextlib.AbstractContextManager[None]:
         return waiting(f"Compiling {self.about}")
 
     def _begun(self, variant: Variant, arrays: tuple[Any, ...]) -> Future[Compiled]:
         with self._tracing:
-            if (future := self._compiled.get(variant)) is None:
+            if (future := self._compiled.pop(variant, None)) is None:
                 make_room()
-                if len(self._compiled) >= _MOST_SHAPES:
-                    self._compiled.clear()
-                future = self._compiled[variant] = self._load_or_compile(variant, arrays)
+                self._drop_oldest()
+                future = self._load_or_compile(variant, arrays)
+            self._compiled[variant] = future
             return future
+
+    def _drop_oldest(self) -> None:
+        if len(self._compiled) >= self._keeps * max(len(gpus()), 1):
+            self._compiled.popitem(last=False)
+            if next(_drops) % _DROPS_PER_CLEARING == 0:
+                jax.clear_caches()
 
     def _load_or_compile(self, variant: Variant, arrays: tuple[Any, ...]) -> Future[Compiled]:
         store, key = cache.store(), cache.key_of(self.function, variant[:-1], variant.device)
         if store and key and (entry := store.get(key)):
             with contextlib.suppress(Exception):  # whatever is wrong with it, a new one replaces it
                 loaded: Future[Compiled] = Future()
-                loaded.set_result(unofficial.loaded(entry, variant.device))
+                loaded.set_result(unofficial.loaded(entry, arrays, variant.device))
                 return loaded
         with self._waiting(), placing_on(variant.device), unofficial.tracing_for(variant.options):
             function = functools.partial(self._nested, *variant.static)

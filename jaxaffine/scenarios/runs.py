@@ -55,8 +55,10 @@ def _paths(form: _Form, schedule: Schedule, state: AnyArray, key: AnyArray, firs
     return simulate_paths(schedule, start, jnp.asarray(key), first + jnp.arange(size), form.antithetic)
 
 
-def _prices(form: _Form, schedule: Schedule, state: AnyArray, key: Array, first: int, last: int) -> Average:
-    """By block, of the paths before `last`."""
+def _prices(
+    form: _Form, schedule: Schedule, state: AnyArray, key: Array, first: int, last: int
+) -> tuple[Array, ...]:
+    """The fields of an `Average` by block, of the paths before `last`."""
     ends = _paths(form, schedule, state, key, first)
     draws = Average.draws_of(
         ends.extra[-1].T if form.n_extra else jnp.exp(ends.log_deflator), form.antithetic
@@ -64,7 +66,7 @@ def _prices(form: _Form, schedule: Schedule, state: AnyArray, key: Array, first:
     counts = (first + (1 + form.antithetic) * jnp.arange(draws.shape[1]) < last).reshape(form.n_blocks, 1, -1)
     by_block = draws.reshape(len(draws), form.n_blocks, -1).swapaxes(0, 1)
     means = by_block.mean(-1, where=counts)
-    return Average(counts.sum((1, 2)), means, ((by_block - means[..., None]) ** 2).sum(-1, where=counts))
+    return counts.sum((1, 2)), means, ((by_block - means[..., None]) ** 2).sum(-1, where=counts)
 
 
 PATHS = Program(_paths, static=1, options=WIDE_VECTORS, about="the simulator", is_batch=True)

@@ -11,7 +11,7 @@ from jaxaffine.core.system import Given, System
 from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.states import History, state_laws
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, normal_fan
 
 _DRAWS_AT_ONCE = 32
@@ -61,5 +61,5 @@ def _drawn_parts(part: Part, given: Given, models: Model, means: Array) -> Array
     return jax.vmap(lambda model, means: part(given.applied_to(model)).at(means))(models, means)
 
 
-_DRAWN_STATES = Program(_drawn_states, static=1, about="the bands")
+_DRAWN_STATES = Program(_drawn_states, static=1, about="the bands", keeps=FEW)
 _DRAWN_PARTS = Program(_drawn_parts, about="the bands")

@@ -14,7 +14,7 @@ from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.specification import Point
 from jaxaffine.estimation.states import PATHS, History, state_laws
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, normal_fan
 
@@ -90,5 +90,5 @@ def _part_slopes(part: Part, given: Given, at: tuple[Model, Array], moves: tuple
     return slopes_of(table, at, moves)
 
 
-_STATE_SLOPES = Program(_state_slopes, about="the bands")
+_STATE_SLOPES = Program(_state_slopes, about="the bands", keeps=FEW)
 _PART_SLOPES = Program(_part_slopes, about="the bands")

@@ -16,7 +16,7 @@ from jaxaffine.core.system import Given, System
 from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.states import History, state_laws
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.uncertainty.margins import Changes, Fan, Outcome, Part
 from jaxaffine.uncertainty.percentiles import fan_by_rows, fan_of_draws
 
@@ -110,6 +110,6 @@ def _outcomes(outcome: Outcome, arrays: Any, systems: System, rows: Rows, last: 
     return jax.lax.map(of, systems)
 
 
-_DRAWN_STATES = Program(_drawn_states, static=1, about="the bands")
+_DRAWN_STATES = Program(_drawn_states, static=1, about="the bands", keeps=FEW)
 _TABLES = Program(_tables, about="the bands")
 _OUTCOMES = Program(_outcomes, static=1)

@@ -22,6 +22,7 @@ from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress,
 from jaxaffine.estimation.lanes import after_lanes, is_batch, shard_size
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.search import best_of
+from jaxaffine.estimation.specification import Specification
 from jaxaffine.estimation.states import History
 from jaxaffine.execution.tracing import untraceable
 from jaxaffine.execution.waiting import tell
@@ -177,7 +178,7 @@ def _windows(
 
 def _in_lanes(posed: list[_Posed], leads: Sequence[np.ndarray]) -> dict[Problem, Estimate]:
     """Climb from every start of every window at once. One that ends at a bound, or in doubt, needs its own search."""
-    climbs = defaultdict(list)
+    climbs: dict[tuple[Estimator, Specification], list[tuple[Problem, np.ndarray]]] = defaultdict(list)
     for settled, problem in posed:
         climbs[settled, problem.specification] += [
             (problem, start) for start in (*leads, *problem.own_starts())

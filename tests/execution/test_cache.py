@@ -1,15 +1,23 @@
+import dataclasses
 import os
+import pickle
 import subprocess
 import sys
+from unittest import mock
 
+import cloudpickle
 import jax
 import numpy as np
 import pytest
 
-from jaxaffine.execution import cache
+import jaxaffine as ja
+from jaxaffine import unofficial
+from jaxaffine.estimation.criteria import VALUE
+from jaxaffine.execution import cache, compilation
 from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.pinned import Pinned
 from jaxaffine.execution.store import Store
-from tests.support import MODELS
+from tests.support import MODELS, posed
 
 DAMAGE = {
     "one bit flipped": lambda content: content[:-40] + bytes([content[-40] ^ 1]) + content[-39:],
@@ -57,7 +65,7 @@ def test_the_command_mends_a_damaged_cache_and_gives_the_same_prices(tmp_path):
     first = prices()
     assert "10Y,0.72368762" in first.stdout
     files = [file for file in tmp_path.rglob("*") if file.is_file()]
-    assert len(files) >= 2  # a traced program, and its machine code
+    assert files
     kinds, damaged = list(DAMAGE.values()), {}
     for number, file in enumerate(files):
         damaged[file] = kinds[number % len(kinds)](file.read_bytes())
@@ -68,13 +76,116 @@ def test_the_command_mends_a_damaged_cache_and_gives_the_same_prices(tmp_path):
     assert [file for file in files if file.read_bytes() == damaged[file]] == []
 
 
-def doubled_on_the_host(x):
-    return jax.pure_callback(lambda x: 2 * x, jax.ShapeDtypeStruct(x.shape, x.dtype), x)
+@pytest.fixture
+def compilations(tmp_path, monkeypatch):
+    """With an empty cache. Calling it gives the number since the last call, and starts as a new process would."""
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
+    spy = mock.Mock(wraps=compilation._compile)
+    monkeypatch.setattr(compilation, "_compile", spy)
+
+    def count():
+        found = spy.call_count
+        spy.reset_mock()
+        VALUE.forget()
+        return found
+
+    count()
+    return count
 
 
-def test_a_program_that_cannot_be_exported_still_runs(tmp_path, monkeypatch):
-    """A callback is such a program on any device, as eigenvalues are on a GPU."""
-    with pytest.raises(NotImplementedError):
-        jax.export.export(jax.jit(doubled_on_the_host))(np.ones(2))
-    monkeypatch.setattr(cache, "_store", Store(tmp_path, most_bytes=10**6))
-    assert Program(doubled_on_the_host)(np.ones(2)).tolist() == [2, 2]
+def one_factor(sigma):
+    return ja.Family(
+        lambda p: ja.AffineModel(["x"], period="1M", mean=5, transition=p.root, sigma=sigma(p)), {"root": 0.9}
+    )
+
+
+def value_of(family, example):
+    objective = ja.likelihood(family, example.yields[["1M", "1Y"]][:40])
+    return float(objective(objective.initial))
+
+
+def test_a_user_s_model_is_kept_until_an_edit_changes_what_it_computes(compilations, example):
+    """The edit is to the last digit of an array inside a jitted function, which no printed trace shows."""
+
+    def family(last):
+        weights = np.append(np.full(2000, 1e-4), last)
+        return one_factor(lambda p: jax.jit(lambda root: (weights * root).sum())(p.root))
+
+    first = value_of(family(0.1), example)
+    assert compilations()
+    assert value_of(family(0.1), example) == first
+    assert not compilations()
+    assert value_of(family(0.1 + 1e-9), example) != first
+
+
+def test_an_edit_to_a_rule_for_derivatives_counts():
+    def with_slope(slope):
+        function = jax.custom_jvp(lambda x: 2 * x)
+        function.defjvps(lambda tangent, _, x: slope * tangent)
+        return Pinned(function, np.ones(()))
+
+    assert with_slope(2.0) == with_slope(2.0)
+    assert with_slope(2.0) != with_slope(3.0)
+
+
+def test_a_pinned_function_ignores_later_changes_and_a_worker_finds_it_equal():
+    outside = {"scale": 2.0}
+    pinned = Pinned(lambda x: outside["scale"] * x, np.ones(()))
+    assert pickle.loads(cloudpickle.dumps(pinned)) == pinned
+    outside["scale"] = 3.0
+    assert pinned(np.ones(())) == 2
+
+
+def test_what_calls_back_into_python_or_is_a_user_s_subclass_is_never_kept(example):
+    @dataclasses.dataclass(frozen=True)
+    class Mine(ja.Gaussian):
+        pass
+
+    def on_the_host(x):
+        return jax.pure_callback(np.sqrt, jax.ShapeDtypeStruct(x.shape, x.dtype), x)
+
+    def key(static):
+        return cache.key_of(VALUE.function, (static,), jax.devices()[0])
+
+    assert key(posed(ja.Gaussian(1), example)[1].specification)
+    assert key(dataclasses.replace(posed(ja.Gaussian(1), example)[1].specification, family=Mine(1))) is None
+    assert key(Pinned(on_the_host, np.ones(2))) is None
+    assert Program(on_the_host)(np.array([4.0])).tolist() == [2]
+
+
+def test_an_entry_that_does_not_load_is_compiled_again(compilations, example, monkeypatch):
+    first = value_of(one_factor(lambda p: 0.3), example)
+    compilations()
+    monkeypatch.setattr(unofficial, "loaded", mock.Mock(side_effect=RuntimeError))
+    assert value_of(one_factor(lambda p: 0.3), example) == first
+    assert compilations() == 1
+
+
+def test_one_variable_turns_it_off(compilations, example, monkeypatch, tmp_path):
+    monkeypatch.setenv("JAXAFFINE_CACHE", "0")
+    value_of(one_factor(lambda p: 0.3), example)
+    assert compilations()
+    assert list(tmp_path.iterdir()) == []
+
+
+SCRIPT = """
+import sys, warnings, jax, jaxaffine as ja
+settings, compiled = dict(jax.config.values), []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: compiled.append("backend_compile" in name))
+with warnings.catch_warnings(action="ignore"):
+    fit = ja.fit("gaussian", ja.read_yields("example", start=sys.argv[1], maturities=sys.argv[2]))
+    fit.summary(), fit.band()
+assert fit.converged and jax.config.values == settings
+print(sum(compiled))
+"""
+
+
+@pytest.mark.slow
+def test_a_second_script_on_another_panel_compiles_nothing_and_changes_no_setting(tmp_path):
+    def compilations(*arguments):
+        environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+        del environment["JAX_COMPILATION_CACHE_DIR"]
+        return int(subprocess.check_output([sys.executable, "-c", SCRIPT, *arguments], env=environment))
+
+    assert compilations("1947", "1M,3M,6M,1Y,3Y,5Y,10Y") > 0
+    assert compilations("1965", "2M,5M,11M,3Y,5Y") == 0

@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 
+import jaxaffine as ja
 from jaxaffine.execution import compilation
 from jaxaffine.execution.compilation import Program, make_room
 
@@ -16,3 +17,35 @@ def test_programs_are_dropped_only_near_the_limit_of_memory_maps(monkeypatch):
     assert program.compile(np.ones(2)) is first
     make_room(share=0)
     assert program.compile(np.ones(2)) is not first
+
+
+def test_a_program_keeps_the_variants_that_were_used_last():
+    program = Program(lambda x: 2 * x, keeps=2)
+    one, two = (program.compile(np.ones(size)) for size in (1, 2))
+    for size in (1, 3):
+        program.compile(np.ones(size))
+    assert program.compile(np.ones(1)) is one
+    assert program.compile(np.ones(2)) is not two
+
+
+@pytest.mark.parametrize(
+    ("options", "is_quick"),
+    [
+        ({}, True),
+        ({"starts": 4}, True),
+        ({"starts": 5}, False),
+        ({"bootstrap": 20}, False),
+        ({"posterior": 100}, False),
+        ({"lower_bound": 0}, False),
+    ],
+)
+def test_only_a_brief_search_is_compiled_quickly(options, is_quick, example, monkeypatch):
+    def stop(program, *arguments):
+        raise StopIteration(program.variant(*arguments).is_quick)
+
+    monkeypatch.setattr(compilation, "_QUICK", None)
+    monkeypatch.setattr(Program, "prepare", stop)
+    monkeypatch.setattr(Program, "__call__", stop)
+    with pytest.raises(StopIteration) as stopped:
+        ja.fit("gaussian", example, **options)
+    assert stopped.value.value == is_quick

@@ -23,10 +23,9 @@ on_a_cpu = pytest.mark.skipif(
 WORK = """
 import json, jax, numpy as np, jaxaffine as ja
 from jaxaffine.core import log_likelihood
-from jaxaffine.execution.cache import use_disk_cache
+from jaxaffine.execution.cache import store
 from tests.support import random_space
 
-use_disk_cache()
 model, (space, observations) = ja.cox_ingersoll_ross(0.3, 0.05, 0.1), random_space(0, n_factors=2)
 likelihood = jax.jit(jax.value_and_grad(log_likelihood)).lower(space, observations)
 numbers = [
@@ -37,7 +36,7 @@ print(json.dumps({
     "numbers": np.concatenate([np.ravel(array) for array in numbers]).tolist(),
     "paths": ja.simulate(ja.vasicek(0.3, 0.05, 0.01), 0.04, horizon="2Y", paths=4).deflator.tolist(),
     "marked": "xla_cpu_small_call" in likelihood.as_text(),
-    "keeps machine code": jax.config.jax_enable_compilation_cache,
+    "keeps machine code": store() is not None,
 }))
 """
 

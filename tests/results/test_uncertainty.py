@@ -13,7 +13,6 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import jaxaffine as ja
 from jaxaffine.data.surveys import with_surveys
-from jaxaffine.estimation import maximiser
 from jaxaffine.estimation.estimator import Estimator
 from jaxaffine.families.remedies import remedied
 from jaxaffine.workflows.truth import truth_of
@@ -128,7 +127,7 @@ def test_a_vmapped_batch_gives_each_lane_its_own_fit(fit, panel, monkeypatch):
     ]
     problems[2] = problem.on(np.full((192, 3), np.inf))
     alone = estimator.refit(problems, fit.core.parameters.x)
-    monkeypatch.setattr(maximiser, "lanes", lambda: 4)
+    monkeypatch.setenv("JAXAFFINE_BATCHES", "gpu")
     together = estimator.refit(problems, fit.core.parameters.x)
     assert [found.is_sound for found in together] == [True, True, False, True, True]
     assert_allclose([found.llf for found in together], [found.llf for found in alone], atol=1e-7)
@@ -182,7 +181,10 @@ def test_a_study_knows_the_truth_and_resumes(fit, tmp_path):
     assert not (tmp_path / "study.json").exists()
     news = []
     resumed = ja.study(TRUTH, FAMILY, out=tmp_path, progress=news.append, chunk_size=30, **settings)
-    assert news[-3:] == ["Compiling", "90 of 120 replications", "120 of 120 replications"]
+    assert [line for line in news if "replications" in line] == [
+        "90 of 120 replications",
+        "120 of 120 replications",
+    ]
     assert_frame_equal(resumed.replications, whole.replications)
     assert sorted(path.name for path in tmp_path.iterdir()) == [
         "replications.csv",

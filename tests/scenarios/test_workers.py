@@ -1,10 +1,10 @@
+import json
 import os
 import subprocess
 import sys
 
 import pytest
 from distributed import Client, LocalCluster
-from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import jaxaffine as ja
@@ -50,19 +50,30 @@ def test_a_worker_killed_midway_changes_nothing(client):
 
 
 @pytest.mark.slow
-def test_three_devices_give_the_same_paths():
+def test_two_gpus_take_turns_and_give_the_same_paths_while_a_fit_stays_on_the_cpu(monkeypatch):
+    """Of three CPU devices, the last two stand in for them."""
     code = f"""
 import sys, jax, jaxaffine as ja
-from jaxaffine.scenarios.runs import _BLOCK
-paths = ja.simulate(ja.read_model({str(FILE)!r}), horizon="2Y", paths=20_000)
-assert len({{compiled.result().output_shardings.log_deflator.device_set.pop() for compiled in _BLOCK._compiled.values()}}) == 3
+from jaxaffine.execution.compilation import _PROGRAMS
+model = ja.read_model({str(FILE)!r})
+paths = ja.simulate(model, horizon="2Y", paths=20_000, chunk_size=8192)
+ja.fit(ja.Gaussian(1), ja.read_yields("example", start="1982", maturities="3M,1Y,5Y,10Y"), starts=3)
+ja.vasicek(0.3, 0.05, jax.device_put(0.01, jax.devices()[2])).yields("1Y", 0.04)
+for is_batch, numbers in ((True, {{1, 2}}), (False, {{0}})):
+    compiled = [each.result() for program in _PROGRAMS if program.is_batch == is_batch for each in program._compiled.values()]
+    assert {{each.runtime_executable().local_devices()[0].id for each in compiled}} == numbers
 print(paths.deflator[::500, -1].tolist())
 """
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
+    environment = os.environ | {
+        "JAX_NUM_CPU_DEVICES": "3",
+        "JAX_PLATFORMS": "cpu",
+        "JAXAFFINE_BATCHES": "gpu",
+    }
     printed = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
     assert printed.returncode == 0, printed.stderr
+    monkeypatch.setenv("JAXAFFINE_BATCHES", "gpu")
     expected = ja.simulate(ja.read_model(FILE), horizon="2Y", paths=20_000).deflator[::500, -1]
-    assert_array_equal([float(number) for number in printed.stdout.strip("[]\n").split(",")], expected)
+    assert json.loads(printed.stdout) == expected.tolist()
 
 
 @pytest.mark.slow
@@ -73,3 +84,18 @@ def test_refits_on_a_cluster_are_the_same(client):
         ja.fit(ja.Gaussian(1), panel, bootstrap=20, client=where).band() for where in (None, client)
     )
     assert_frame_equal(here.lower, there.lower, check_exact=True)
+
+
+@pytest.mark.slow
+def test_a_worker_compiles_a_user_s_model_once_for_all_shards(client, example):
+    def variants():
+        from jaxaffine.estimation.criteria import ROUND
+
+        return len(ROUND._compiled)
+
+    family = ja.Family(
+        lambda p: ja.AffineModel(["x"], period="1M", mean=6, transition=p.root, sigma=0.5), {"root": 0.95}
+    )
+    before = client.run(variants)
+    ja.study(family, rows=100, replications=12, maturities="1Y,5Y", chunk_size=2, client=client)
+    assert max(count - before[worker] for worker, count in client.run(variants).items()) == 1

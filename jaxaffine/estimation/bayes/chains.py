@@ -16,7 +16,7 @@ from jax import Array
 from jaxaffine.estimation.bayes.density import Density, Form
 from jaxaffine.estimation.estimator import Progress
 from jaxaffine.estimation.lanes import is_batch
-from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.compilation import FEW, Program
 
 Tree = TypeVar("Tree")
 
@@ -176,7 +176,7 @@ def _diagnostics(values: Array) -> tuple[Array, Array]:
     return jnp.atleast_1d(found[0]), jnp.atleast_1d(found[1])
 
 
-_STATE = Program(_state, static=1)
-_STEP = Program(_step, static=1, about="the sampler")
-_LANE_STEP = Program(_lane_step, static=1, about="the sampler", is_batch=True)
+_STATE = Program(_state, static=1, keeps=FEW)
+_STEP = Program(_step, static=1, about="the sampler", keeps=FEW)
+_LANE_STEP = Program(_lane_step, static=1, about="the sampler", is_batch=True, keeps=FEW)
 _DIAGNOSTICS = Program(_diagnostics)
