@@ -116,10 +116,10 @@ def computed_once(function: Callable[..., Array], *arguments: Array) -> Array:
 
 
 def can_mark_calls() -> bool:
-    return not PLAIN and _is_tracing_for_cpu() and _marked_loop_is_right()
+    return not PLAIN and is_tracing_for_cpu() and _marked_loop_is_right()
 
 
-def _is_tracing_for_cpu() -> bool:
+def is_tracing_for_cpu() -> bool:
     """Under a caller's own `jit`, JAX's default device tells."""
     if _OPTIONS_AHEAD.value:
         return bool(_OPTIONS_AHEAD.value != ON_GPU)
@@ -182,14 +182,17 @@ def loaded(entry: bytes, arguments: tuple[Any, ...], device: Any) -> Compiled:
     from jax.experimental.serialize_executable import deserialize_and_load
 
     code, results = pickle.loads(entry)
-    if b"lapack" in code:
-        _link_lapack(device)
     return deserialize_and_load(code, jax.tree.structure((arguments, {})), results, device.client, [device])
+
+
+def link_libraries(entry: bytes, device: Any) -> None:
+    """JAX links LAPACK only as it lowers a call to it. Without that, a `loaded` program would crash."""
+    if b"lapack" in entry:
+        _link_lapack(device)
 
 
 @functools.cache
 def _link_lapack(device: Any) -> None:
-    """JAX does that only as it lowers a call to LAPACK. Without it, a loaded program would crash."""
     with jax.default_device(device):
         jax.jit(lax.linalg.lu).lower(np.eye(2, dtype=np.float32))
 

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -60,12 +61,63 @@ def whole_command(options):
         ja.example_yields().yields.to_csv(table := Path(scratch, "example.csv"))
         runs, command = iter(range(100)), partial(_fit_example, scratch)
         for script in filter(None, [Path(statsmodels_peer.__file__), options.script]):
-            peer = partial(
-                subprocess.run, [sys.executable, script, table, "3"], check=True, capture_output=True
-            )
+            peer = partial(_python, script, table, "3")
             rounds = 1 if options.quick else 3
             yield "`fit example`, first run", script.name, *race(lambda: command(next(runs)), peer, rounds)
             yield "`fit example`, second run", script.name, *race(lambda: command(0), peer, rounds)
+
+
+_SCRIPT = """
+import sys, jaxaffine as ja
+fit = ja.fit(ja.Gaussian(factors=3), sys.argv[1])
+assert fit.converged and fit.bse.notna().all()
+fit.summary(), fit.term_premium()
+"""
+_LOOP = """
+import resource, sys, jaxaffine as ja
+for file in sys.argv[2:]:
+    ja.fit(ja.Gaussian(factors=3, noise=sys.argv[1]), file).band()
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
+"""
+
+
+def fitting_script(options):
+    """A script that fits once: the first ever, and then one on another panel that finds the first one's programs."""
+    with tempfile.TemporaryDirectory() as scratch:
+        example, other = Path(scratch, "example.csv"), Path(scratch, "other.csv")
+        ja.example_yields().yields.to_csv(example)
+        ja.read_yields("example", start="1952", maturities="1M,3M,6M,1Y,3Y,5Y,10Y").yields.to_csv(other)
+        runs, rounds = iter(range(100)), 1 if options.quick else 3
+
+        def ours(table, cache):
+            _python("-c", _SCRIPT, table, JAX_COMPILATION_CACHE_DIR=f"{scratch}/cache-{cache}")
+
+        for script in filter(None, [Path(statsmodels_peer.__file__), options.script]):
+            first = race(lambda: ours(example, next(runs)), partial(_python, script, example, "3"), rounds)
+            yield "A script that fits once, first ever", script.name, *first
+            later = race(partial(ours, other, 0), partial(_python, script, other, "3"), rounds)
+            yield "The same on another panel, with a warm cache", script.name, *later
+
+
+def many_panels(options):
+    """The peak memory of a process that fits panels of different shapes, with no cache on disk."""
+    random, example = np.random.default_rng(0), ja.example_yields().yields
+    with tempfile.TemporaryDirectory() as scratch:
+        files = [Path(scratch, f"{number}.csv") for number in range(3 if options.quick else 50)]
+        for file in files:
+            columns = np.sort(random.choice(10, random.integers(5, 11), replace=False))
+            example.iloc[-random.integers(100, 532) :, columns].to_csv(file)
+        for noise in ("common", "each"):  # the second has programs for each panel
+            began, peak = time.perf_counter(), _python("-c", _LOOP, noise, *files, JAXAFFINE_CACHE="0")
+            work = (
+                f"{len(files)} panels with noise={noise}, in one process that peaks at {float(peak):.2f} GB"
+            )
+            yield work, "", time.perf_counter() - began, None
+
+
+def _python(*arguments, **environment):
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True).stdout
 
 
 def drawn_band(options):
@@ -84,9 +136,8 @@ def drawn_band(options):
 
 
 def _fit_example(scratch, cache, *flags):
-    arguments = [sys.executable, "-m", "jaxaffine", "fit", "example", "--out", f"{scratch}/out", *flags]
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": f"{scratch}/cache-{cache}"}
-    subprocess.run(arguments, env=environment, check=True, capture_output=True)
+    arguments = ["-m", "jaxaffine", "fit", "example", "--out", f"{scratch}/out", *flags]
+    _python(*arguments, JAX_COMPILATION_CACHE_DIR=f"{scratch}/cache-{cache}")
 
 
 def batched(options):

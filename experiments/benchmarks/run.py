@@ -3,7 +3,9 @@
 import argparse
 import os
 import platform
+import tempfile
 from pathlib import Path
+from unittest import mock
 
 import estimation
 import extended_filter
@@ -28,6 +30,8 @@ BENCHMARKS = {
     "batched": estimation.batched,
     "backtest": estimation.backtest,
     "larger": estimation.larger,
+    "script": estimation.fitting_script,
+    "panels": estimation.many_panels,
     "command": estimation.whole_command,
     "band": estimation.drawn_band,
     "morning": morning.update,
@@ -40,6 +44,15 @@ BENCHMARKS = {
 
 def duration(seconds):
     return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
+
+
+def with_empty_cache(benchmark, arguments):
+    """So that no first call finds its programs on disk."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.dict(os.environ, JAX_COMPILATION_CACHE_DIR=folder),
+    ):
+        yield from benchmark(arguments)
 
 
 def main():
@@ -61,7 +74,7 @@ def main():
     ]
     print(*lines, sep="\n")
     for name in arguments.only:
-        for work, peer, ours, theirs in BENCHMARKS[name](arguments):
+        for work, peer, ours, theirs in with_empty_cache(BENCHMARKS[name], arguments):
             beside = f"{duration(theirs)} | {theirs / ours:.3g}" if peer else " |"
             lines.append(f"| {work} | {peer} | {duration(ours)} | {beside} |")
             print(lines[-1], flush=True)

@@ -151,8 +151,8 @@ def check(only, write):
                     if name in BATCHES
                     else other_programs(SINGLE[name], reached)
                 )
-        except jax.errors.JaxRuntimeError as error:
-            faults.append(f"{name} does not compile: {error}")
+        except Exception as error:  # one failure should not hide the others
+            faults.append(f"{name} fails: {error!r}")
             continue
         for program, variant, code in found:
             reached.add(program)

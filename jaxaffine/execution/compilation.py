@@ -160,16 +160,30 @@ class Program:
 
     def _load_or_compile(self, variant: Variant, arrays: tuple[Any, ...]) -> Future[Compiled]:
         store, key = cache.store(), cache.key_of(self.function, variant[:-1], variant.device)
-        if store and key and (entry := store.get(key)):
-            with contextlib.suppress(Exception):  # whatever is wrong with it, a new one replaces it
-                loaded: Future[Compiled] = Future()
-                loaded.set_result(unofficial.loaded(entry, arrays, variant.device))
-                return loaded
-        with self._waiting(), placing_on(variant.device), unofficial.tracing_for(variant.options):
+        if not (store and key and (entry := store.get(key))):
+            with self._waiting():
+                return _COMPILERS.submit(_compile, *self._lowered(variant, arrays), store, key)
+
+        def load() -> Compiled:
+            try:
+                return unofficial.loaded(entry, arrays, variant.device)
+            except Exception:  # whatever is wrong with it, a new one replaces it
+                return _compile(*self._lowered(variant, arrays), store, key)
+
+        loading = _COMPILERS.submit(load)
+        unofficial.link_libraries(entry, variant.device)
+        return loading
+
+    def _lowered(self, variant: Variant, arrays: tuple[Any, ...]) -> tuple[Lowered, dict[str, Any]]:
+        """With the options for its compiler."""
+        with (
+            jax.enable_x64(variant.is_x64),
+            placing_on(variant.device),
+            unofficial.tracing_for(variant.options),
+        ):
             function = functools.partial(self._nested, *variant.static)
             lowered = jax.jit(function).lower(*jax.tree.map(_without_device, arrays))
-            options = unofficial.accepted(variant.options + (UNOPTIMISED if variant.is_quick else ()))
-        return _COMPILERS.submit(_compile, lowered, options, store, key)
+            return lowered, unofficial.accepted(variant.options + (UNOPTIMISED if variant.is_quick else ()))
 
 
 def _compile(lowered: Lowered, options: dict[str, Any], store: Store | None, key: str | None) -> Compiled:

@@ -28,6 +28,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or each title is placed by laying out all the ticks
     "axes.xmargin": 0.01,
     "axes.formatter.useoffset": False,
     "font.size": 10,

@@ -56,6 +56,9 @@ def parse_number(cell: Cell) -> Number | None:
     """Return `MISSING` for a marker of no value, and None for any other text."""
     if not isinstance(cell, str):
         return MISSING if math.isnan(cell) else Number(cell, cell) if math.isfinite(cell) else None
+    if len(cell) < 60 and _PLAIN.fullmatch(cell):  # as nearly all are
+        has_comma_reading = _WRITTEN_WITH["comma"].fullmatch(cell.removeprefix("-"))
+        return Number(float(cell), float(cell.replace(".", "")) if has_comma_reading else None)
     text = tidy(cell)
     if _MISSING.fullmatch(text):
         return MISSING
