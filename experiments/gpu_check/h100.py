@@ -16,6 +16,7 @@ from jax._src import xla_bridge
 from largest import BATCHES, SINGLE
 
 import jaxaffine
+from jaxaffine.core.draws import DRAWING_UNTIL
 from jaxaffine.execution import compilation, devices
 from jaxaffine.execution.compilation import Program, bytes_needed
 from jaxaffine.unofficial import ON_GPU, tracing_for
@@ -41,8 +42,6 @@ _CARD = {
     "clock_rate_ghz": 1.98,
     "device_memory_size": MEMORY,
 }
-# Their draws are tried until they are accepted.
-REJECTION_SAMPLERS = ("square-root", "jumps")
 
 
 class _CompiledError(Exception):
@@ -157,12 +156,17 @@ def check(only, write):
         for program, variant, code in found:
             reached.add(program)
             loops = [line for line in code.as_text().splitlines() if " while(" in line]
-            unknown, memory = sum("known_trip_count" not in line for line in loops), bytes_needed(code)
-            cells = side_by_side(program, variant), f"{memory / 1e6:,.1f} MB", str(len(loops)), str(unknown)
+            unknown, memory = [line for line in loops if "known_trip_count" not in line], bytes_needed(code)
+            cells = (
+                side_by_side(program, variant),
+                f"{memory / 1e6:,.1f} MB",
+                str(len(loops)),
+                str(len(unknown)),
+            )
             write(name, f"`{name_of(program)}`", *cells)
             if memory > MEMORY / 2:
                 faults.append(f"{name} needs more than half of the memory.")
-            if unknown and program.about == "the simulator" and name not in REJECTION_SAMPLERS:
+            if program.about == "the simulator" and not all(DRAWING_UNTIL in line for line in unknown):
                 faults.append(f"{name} simulates in a loop of unknown length.")
     if not only and (missed := every_program() - reached):
         faults.append(f"No work reaches {', '.join(sorted(map(name_of, missed)))}. Add some to largest.py.")

@@ -131,7 +131,7 @@ def estimators():
 
 def options():
     cir = file("cir")()
-    cir.bond_option("1Y", "5Y", 0.8), cir.characteristic_function(1.0, "1Y"), cir.moment(2, "1Y")
+    cir.bond_option("1Y", "5Y", 0.8), cir.characteristic_function("1Y", [1.0]), cir.moment("1Y", [2])
     quotes = pd.DataFrame(80.0, pd.Index(["1Y", "5Y"], name="expiry"), ["2Y", "10Y"])
     found = ja.calibrate("hull-white", curve=CURVE, swaptions=quotes, ufr=3.3)
     found.model.swaption("1Y", "5Y", quote="volatility")

@@ -61,7 +61,9 @@ def liftoff(fitted: Fitted, states: str | None, confidence: float, rows: slice =
     times = step * np.arange(1, round(LONGEST_WAIT / step) + 1)
     # The model is linear, so one set of paths from a state of zero serves every date.
     rate = shadow_short_rate(model).linearised(means[-1])
-    factors = np.asarray(_FROM_ZERO(model.n_factors, schedule_for(model, "P", times, model.period or step)))
+    factors = np.asarray(
+        _FROM_ZERO(model.n_factors, schedule_for(model, "P", times, model.period or step).evenly())
+    )
     paths = np.asarray(rate.at(factors))[..., 0]
     carried = np.asarray(
         average_expected_short_rate(model, short_spans(model, times)).linearised(means[-1]).loadings
@@ -86,7 +88,7 @@ def _from_zero(n_factors: int, schedule: Schedule) -> Array:
     ).T
 
 
-_FROM_ZERO = Program(_from_zero, static=1)
+_FROM_ZERO = Program(_from_zero, static=1, about="the simulator")
 
 
 def _required_bounds(fitted: Fitted, what: str) -> np.ndarray:

@@ -129,7 +129,7 @@ class _Simulated(NamedTuple):
     @classmethod
     def of(cls, model: Model, measure: Measure, state: Array, years: np.ndarray) -> "_Simulated":
         nodes, (intercept, loadings) = whole_periods(model.period, years), short_rate_coefficients(model)
-        schedule = schedule_for(model, measure, nodes[1:], longest_step(model, measure, None))
+        schedule = schedule_for(model, measure, nodes[1:], longest_step(model, measure, None)).evenly()
         later = np.tensordot(np.asarray(loadings), np.asarray(_FACTORS(schedule, state)), 1)
         rates = float(intercept) + np.vstack([np.full(_PATHS, loadings @ state), later])
 
@@ -155,4 +155,4 @@ def _factors(schedule: Schedule, state: Array) -> Array:
     )
 
 
-_FACTORS = Program(_factors)
+_FACTORS = Program(_factors, about="the simulator")

@@ -23,6 +23,7 @@ SLOTS = 2**12  # per step; each gives two draws
 MOST_STEPS = 2**32 // SLOTS - 1
 MOST_PATHS = 2**31
 _ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
+DRAWING_UNTIL = "drawing_until"  # marks the loops that draw until a draw will do, and so have no known length
 _GAMMA_ATTEMPTS = 20  # each succeeds with a chance above 0.95
 
 
@@ -75,7 +76,8 @@ class Draws(NamedTuple):
             return ~is_accepted & (number < _GAMMA_ATTEMPTS)
 
         first = jnp.zeros((), np.uint32), centre, jnp.zeros((), bool)
-        _, boosted, _ = lax.while_loop(goes_on, attempt, first)
+        with jax.named_scope(DRAWING_UNTIL):
+            _, boosted, _ = lax.while_loop(goes_on, attempt, first)
         # That had shape + 1, where the method is valid; a uniform's power takes the one away again.
         return jnp.where(shape > 0, boosted * jnp.exp(-self.exponentials(slot)[0] / shape), 0)
 

@@ -30,6 +30,11 @@ class Scheme(Protocol):
     def step(self, path: Path, draws: Draws, time: Array) -> Path: ...
 
 
+@jax.tree_util.register_static
+class _Static(int):
+    """It stays a plain number as the argument of a compiled program."""
+
+
 class Schedule(NamedTuple):
     """The stretches between the dates that are recorded. Each has a scheme for its step's length."""
 
@@ -44,8 +49,8 @@ class Schedule(NamedTuple):
 
     def evenly(self) -> "Schedule":
         """The same steps, in stretches of one static number of them. A GPU stops at each turn of any other loop."""
-        common = int(np.gcd.reduce(self.n_steps))
-        if ((pieces := self.n_steps // common) == 1).all():
+        common = _Static(np.gcd.reduce(self.n_steps))
+        if ((pieces := self.n_steps // int(common)) == 1).all():
             return self._replace(n_steps=common)
         whole, ends = np.repeat(np.arange(len(pieces)), pieces), pieces.cumsum() - 1
         schemes, step_years = jax.tree.map(lambda array: array[whole], (self.schemes, self.step_years))
@@ -67,7 +72,7 @@ def simulate_paths(
         carry: tuple[Path, Array, Array], inputs: tuple[Any, Array, Array | None]
     ) -> tuple[tuple[Path, Array, Array], Path]:
         (block, steps_before, time), (scheme, years, n_steps) = carry, inputs
-        n_steps = schedule.n_steps if n_steps is None else n_steps
+        n_steps = int(schedule.n_steps) if n_steps is None else n_steps
 
         @jax.checkpoint
         def advance(k: Array, block: Path) -> Path:

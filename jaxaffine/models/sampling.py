@@ -61,9 +61,8 @@ class Sampler:
                 first_state=space.first_state._replace(covariance=0 * space.first_state.covariance)
             )
         times = system.step * (run_in + np.arange(1, rows + 1))
-        return cls(
-            space, observed, schedule_for(model, "P", times, longest_step(model, "P")), rows, seed, system
-        )
+        schedule = schedule_for(model, "P", times, longest_step(model, "P")).evenly()
+        return cls(space, observed, schedule, rows, seed, system)
 
     def draw(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The states and the observations of `count` samples: samples by dates by columns."""
@@ -126,4 +125,4 @@ def _samples(
     return states, observed.at(states) + noise
 
 
-_SAMPLES = Program(_samples)
+_SAMPLES = Program(_samples, about="the simulator")

@@ -45,13 +45,11 @@ class _Form(NamedTuple):
     n_blocks: int  # side by side
     antithetic: bool
     n_extra: int
-    n_steps: int | None  # in place of the schedule's, if they are static
 
 
 def _paths(form: _Form, schedule: Schedule, state: AnyArray, key: AnyArray, first: int) -> Path:
     size = form.block_size * form.n_blocks
     start = start_at(state, size, jnp.zeros((size, form.n_extra)) if form.n_extra else None)
-    schedule = schedule._replace(n_steps=form.n_steps or schedule.n_steps)
     return simulate_paths(schedule, start, jnp.asarray(key), first + jnp.arange(size), form.antithetic)
 
 
@@ -140,19 +138,16 @@ class Run:
 
     def traced(self) -> Path:
         """All paths as one JAX computation, for a model or state under a transformation."""
-        schedule = self.schedule.evenly()
-        form = _Form(self.paths, 1, self.antithetic, self.n_extra, schedule.n_steps)
-        return _paths(form, schedule, self.state, self.key, 0)
+        form = _Form(self.paths, 1, self.antithetic, self.n_extra)
+        return _paths(form, self.schedule.evenly(), self.state, self.key, 0)
 
     def _computed(self, program: Program, shard: range, *more: int) -> Iterator[tuple[int, Any]]:
         """The first path and the program's result, for as many blocks at once as suit this worker."""
-        form, schedule = _Form(self.block_size, 1, self.antithetic, self.n_extra, None), self.schedule
+        form, schedule = _Form(self.block_size, 1, self.antithetic, self.n_extra), self.schedule
         if device := gpu():
             schedule = schedule.evenly()
             fitting = self._blocks_within(budget(device), len(schedule.step_years))
-            form = form._replace(
-                n_blocks=min(fitting, 2 ** (len(shard) - 1).bit_length()), n_steps=schedule.n_steps
-            )
+            form = form._replace(n_blocks=min(fitting, 2 ** (len(shard) - 1).bit_length()))
         schedule = jax.device_put(schedule, device)
         for first in shard[:: form.n_blocks]:
             yield first, jax.tree.map(np.asarray, program(form, schedule, self.state, self.key, first, *more))

@@ -35,7 +35,7 @@ def test_pricers_and_simulators(name):
     for measure in "PQ":
         schedule = schedule_for(model.core, measure, np.array([1.0, 2.0]), model.period or 1 / 12)
         assert lowers(
-            lambda schedule: runs._paths(runs._Form(64, 1, True, 0, None), schedule, state, key, 0), schedule
+            lambda schedule: runs._paths(runs._Form(64, 1, True, 0), schedule, state, key, 0), schedule
         )
     assert lowers(
         jax.grad(lambda model: ja.simulate(model, state, horizon="1Y", paths=8).deflator.mean()), model
@@ -47,7 +47,7 @@ def test_the_gap_estimator_and_the_sampler():
     model, key = ZOO["discrete"]().core, np.zeros(2, np.uint32)
     gap = monte_carlo._gap_schedule(model, np.array([1.0, 5.0]))
     assert lowers(
-        lambda schedule: runs._paths(runs._Form(64, 1, False, 2, None), schedule, np.ones(2), key, 0), gap
+        lambda schedule: runs._paths(runs._Form(64, 1, False, 2), schedule, np.ones(2), key, 0), gap
     )
     space, schedule = random_space(0, n_factors=2)[0], schedule_for(model, "P", np.array([0.25, 0.5]), 0.25)
     observed = Affine(space.measurement.intercepts, space.measurement.loadings)
@@ -84,7 +84,7 @@ def test_jumps_and_options():
     model, key = ja.read_model(FIXTURES / "model-format-1.toml"), np.zeros(2, np.uint32)
     schedule = schedule_for(model.core, "P", np.array([1.0]), 1 / 12, floor=0.0)
     assert lowers(
-        lambda schedule: runs._paths(runs._Form(64, 1, False, 0, None), schedule, np.ones(2), key, 0),
+        lambda schedule: runs._paths(runs._Form(64, 1, False, 0), schedule, np.ones(2), key, 0),
         schedule,
     )
     assert lowers(lambda model: model.swaption("1Y", "1Y", 4.0, np.ones(2)), model)

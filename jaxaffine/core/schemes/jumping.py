@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaffine.core.draws import SLOTS, Draws
+from jaxaffine.core.draws import DRAWING_UNTIL, SLOTS, Draws
 from jaxaffine.core.jumps import SAME_TIME, Jump
 from jaxaffine.core.model import Measure
 from jaxaffine.core.simulation import Path, Scheme, dot
@@ -63,7 +63,8 @@ class Jumping:
             _, left, slot = so_far
             return (left > 0) & (slot + per_round <= SLOTS)
 
-        path, left, _ = lax.while_loop(goes_on, first_to_ring, (path, self.years, 0))
+        with jax.named_scope(DRAWING_UNTIL):
+            path, left, _ = lax.while_loop(goes_on, first_to_ring, (path, self.years, 0))
         # With more jumps in one step than there are draws for, the path has no value.
         return jax.tree.map(lambda array: jnp.where(left > 0, jnp.nan, array), path)
 
