@@ -82,7 +82,7 @@ def update(
     for source in series:
         with without_arguments("From Python, pass a DataFrame with dates as its index."):
             table = read_series(source, Options(observed=needed)).series
-        panel = _with_series(panel, on_dates(table, closing_rows(panel).dates, panel.frequency))
+        panel = _with_new_values(panel, on_dates(table, closing_rows(panel).dates, panel.frequency))
     if surveys and "surveys" in fitted.provenance.family:
         added = with_surveys(closing_rows(panel), surveys, fitted.provenance.has_indexed_bonds).series
         if unknown := [name for name in added if name not in panel.series]:
@@ -90,7 +90,7 @@ def update(
                 f"The fit has no forecasts of the kind {listing(unknown)}, so they are left out. Fit "
                 f"afresh to use them."
             )
-        panel = _with_series(panel, added)
+        panel = _with_new_values(panel, added)
     elif surveys:
         options["surveys"] = surveys
     panel = with_bound(panel, bound_column)
@@ -129,7 +129,8 @@ def _options_of(fitted: Fitted) -> dict[str, Any]:
     }
 
 
-def _with_series(panel: Panel, values: pd.DataFrame) -> Panel:
+def _with_new_values(panel: Panel, values: pd.DataFrame) -> Panel:
+    """In the series that it has already, and with no note."""
     return replace(panel, series=values.combine_first(panel.series)[panel.series.columns])
 
 
@@ -141,10 +142,10 @@ def _with_indexed_bonds(
         periods = closing_rows(panel)
         added, _ = with_inflation(periods, prices, fitted.provenance.family["indexed"]["heading"])
         warn_of_another_index(periods.series[INFLATION_COLUMN], added.series[INFLATION_COLUMN])
-        panel = _with_series(panel, added.series)
+        panel = _with_new_values(panel, added.series)
     if real is not None:
         added, _ = with_real_yields(panel, real, tuple(fitted.real_columns))
-        panel = _with_series(panel, added.series)
+        panel = _with_new_values(panel, added.series)
     return panel
 
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
-from tests.support import posed, refusal, run
+from tests.support import FIXTURES, posed, refusal, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")
 
@@ -162,6 +162,15 @@ def test_it_takes_the_banded_route(fit):
 
     estimator, _ = posed(saved_family(fit.core.provenance.family), fit.panel)
     assert estimator.regular
+
+
+@pytest.mark.slow
+def test_a_fit_that_was_saved_in_format_2_opens_whole():
+    fit = ja.load(folder := FIXTURES / "fit-format-2-indexed")
+    for name in ("breakeven", "inflation_premium"):
+        assert_allclose(
+            getattr(fit, name)("10Y"), pd.read_csv(folder / f"{name}.csv", index_col="date"), atol=1e-8
+        )
 
 
 def test_a_saved_fit_keeps_its_tables_and_its_price_index(fit, tmp_path):
