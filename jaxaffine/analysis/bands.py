@@ -9,6 +9,7 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.tables import DatedTable, dated, spans_of
 from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import inflation
 
 _BANDED = ("fitted", "expected_short_rate", "term_premium", "average_expected_short_rate", *inflation.TABLES)
@@ -19,6 +20,7 @@ class Band(NamedTuple):
     upper: pd.DataFrame
 
 
+@waiting("Finding the band")
 def band(
     fitted: Fitted,
     name: str,

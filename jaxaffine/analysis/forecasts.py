@@ -23,6 +23,7 @@ from jaxaffine.data.calendar import FREQUENCIES, period_ends, period_numbers
 from jaxaffine.data.paths import path_name
 from jaxaffine.estimation.states import History
 from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.models.abilities import require_no_calendar
 from jaxaffine.models.prices import rates, short_rate
 from jaxaffine.uncertainty.margins import Draws, multiplier
@@ -55,6 +56,7 @@ def future_states(
     return jax.tree.map(np.asarray, _FUTURE(history.system, history.now, assumed, path))
 
 
+@waiting("Forecasting")
 def forecast(
     fitted: Fitted,
     horizon: Maturity,

@@ -22,12 +22,14 @@ from jaxaffine.conventions.maturities import Maturities, Span
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.states import ALONE
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import inflation
 from jaxaffine.uncertainty.margins import Changes
 
 TOTALS = ("events", "other", "all")
 
 
+@waiting("Splitting the moves")
 def moves(
     fitted: Fitted,
     since: Since | None,

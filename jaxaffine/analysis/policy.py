@@ -14,6 +14,7 @@ from jaxaffine.conventions.errors import InputError, listing, shown, warn
 from jaxaffine.conventions.maturities import YEARS_IN, Maturity, Span, to_years
 from jaxaffine.data.calendar import Date, as_dates, shifted
 from jaxaffine.data.reader.dates import parse_date, parse_limit
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import premia
 from jaxaffine.models.prices import rates
 
@@ -21,6 +22,7 @@ _USUAL_HORIZON = "2Y"
 _LONGEST_YEARS = 50
 
 
+@waiting("Finding the policy path")
 def policy(
     fitted: Fitted,
     meetings: pd.DatetimeIndex | None,

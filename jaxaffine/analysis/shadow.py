@@ -16,6 +16,7 @@ from jaxaffine.core.model import Model, shadow
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
 from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.models.premia import average_expected_short_rate, short_spans
 from jaxaffine.models.prices import short_rate
 from jaxaffine.models.schemes import schedule_for
@@ -53,6 +54,7 @@ def shadow_rate(fitted: Fitted, states: str | None, confidence: float) -> pd.Dat
     return pd.DataFrame(columns, fitted.panel.dates)
 
 
+@waiting("Simulating the lift-off")
 def liftoff(fitted: Fitted, states: str | None, confidence: float, rows: slice = slice(None)) -> pd.DataFrame:
     """The first time that the shadow rate is above the bound, on paths under P from each date's state."""
     bounds, means = _required_bounds(fitted, "time to lift-off")[rows], fitted.state_means(states)[rows]

@@ -15,6 +15,7 @@ from jaxaffine.conventions.maturities import Maturities, Maturity, Span, to_year
 from jaxaffine.core.quantity import tangent
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import Given, System
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import responses
 from jaxaffine.models.abilities import require_no_calendar
 from jaxaffine.models.prices import rates
@@ -35,6 +36,7 @@ def variance_decomposition(fitted: Fitted, maturities: Maturities | None, horizo
     return responses.variance_decomposition(fitted.model, horizon, loadings, _mean_state(fitted))
 
 
+@waiting("Finding the band")
 def response_band(
     fitted: Fitted, maturities: Maturities | None, horizon: Maturity, confidence: float, kind: str | None
 ) -> Band:

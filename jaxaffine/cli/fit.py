@@ -8,7 +8,7 @@ import click
 
 from jaxaffine.cli import options
 from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, read_and_tell
-from jaxaffine.execution.waiting import tell, waiting
+from jaxaffine.execution.waiting import tell
 
 if TYPE_CHECKING:
     from jaxaffine.conventions.maturities import Maturities
@@ -113,12 +113,9 @@ def finish(
     for message in result.warnings:
         warn(message)
     if out:
-        with waiting("Writing the report"):
-            from jaxaffine.report.page import fit_page
+        from jaxaffine.report.page import fit_page
 
-            save(
-                result.core, result.warnings, out, maturities, {REPORT: fit_page(result, maturities), **extra}
-            )
+        save(result.core, result.warnings, out, maturities, {REPORT: fit_page(result, maturities), **extra})
     click.echo(result.summary(maturities))
     click.echo(
         f"Wrote the tables and report.html to {out}" if out else "Add --out DIR to keep the results.",

@@ -46,7 +46,9 @@ def warn(message: str) -> None:
         held.append(message)
         return
     frame, level = _getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back and frame.f_code.co_filename.startswith(
+        (_PACKAGE, contextlib.__file__)
+    ):  # for decorators
         frame, level = frame.f_back, level + 1
     warnings.warn(message, JaxaffineWarning, stacklevel=level)
 

@@ -21,6 +21,7 @@ from jaxaffine.data.reader.quotes import Quotes, read_quotes
 from jaxaffine.data.reader.series import DatedSeries, read_series
 from jaxaffine.data.reader.sources import Input, as_list
 from jaxaffine.data.zeros import coupons_per_year, zero_yields
+from jaxaffine.execution.waiting import waiting
 
 Inputs: TypeAlias = Input | Panel | Sequence[Input | Panel]
 Dates: TypeAlias = pd.Index | pd.Series | np.ndarray | Sequence[Date]
@@ -99,6 +100,7 @@ def _require_zero_yields(panel: Panel) -> None:
         )
 
 
+@waiting("Reading")
 def read_panel(sources: Inputs, series_sources: Inputs | None, options: Options) -> Panel:
     files = [_quotes_of(source, options) for source in as_list(sources)]
     others = [read_series(_as_table(source), options) for source in as_list(series_sources)]

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 from jax.stages import Compiled, Lowered
 
 from jaxaffine import unofficial
@@ -105,11 +106,12 @@ class Program:
             return self._nested(*arguments)
         variant = self.variant(*arguments)
         compiled = self._ready(variant, arrays)
-        if variant.options == ON_GPU:
-            with IN_USE[variant.device]:
-                return jax.block_until_ready(compiled(*jax.device_put(arrays, variant.device)))
-        # With a second device, the caller's arrays may be bound to it.
-        return compiled(*(jax.device_put(arrays, variant.device) if _has_several_devices() else arrays))
+        if _has_several_devices():
+            arrays = jax.tree.map(functools.partial(_free_to_go_to, variant.device), arrays)
+        if variant.options != ON_GPU:
+            return compiled(*arrays)
+        with IN_USE[variant.device]:
+            return jax.block_until_ready(compiled(*arrays))
 
     def forget(self) -> None:
         self._compiled = OrderedDict()
@@ -199,6 +201,12 @@ def _without_device(array: Any) -> Any:
     if not isinstance(array, jax.Array):
         return array
     return jax.ShapeDtypeStruct(array.shape, array.dtype, weak_type=array.weak_type)
+
+
+def _free_to_go_to(device: Device, array: Any) -> Any:
+    """JAX moves an argument unless the caller has bound it to another device."""
+    is_bound = isinstance(array, jax.Array) and array.committed and array.devices() != {device}
+    return np.asarray(array) if is_bound else array
 
 
 @functools.cache

@@ -11,6 +11,7 @@ from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.errors import finding_of
 from jaxaffine.conventions.maturities import Maturities, distinct_spans, to_spans
 from jaxaffine.execution.folders import PathLike, write_files
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.families.built_in.components import WEIGHTS
 from jaxaffine.report import expectations, inflation, morning
 from jaxaffine.report.figures import headline_maturities, headline_of, observed_label, plot
@@ -28,6 +29,7 @@ def write_report(fit: Fit, out: PathLike, maturities: Maturities | None = None) 
     write_files(Path(out).parent, {Path(out).name: fit_page(fit, maturities)})
 
 
+@waiting("Writing the report")
 def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     asked, drawn = _labels(maturities), drawn_maturities(fit, maturities)
     headline, day = headline_of(fit, drawn), in_words(fit.panel.dates[-1])

@@ -15,6 +15,7 @@ from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.execution.folders import PathLike, write_files
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import inflation
 from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results.about_search import maxima_table
@@ -26,6 +27,7 @@ from jaxaffine.results.schema import format_of
 FORMAT = NEWEST_FORMATS[FIT_DOCUMENT]
 
 
+@waiting("Saving")
 def save(
     fitted: Fitted,
     warnings: list[str],

@@ -13,6 +13,7 @@ from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.curve import CurveInput
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.tracing import Seed, untraceable
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.execution.workers import map_shards, require_memory
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import State
@@ -172,6 +173,7 @@ def simulate(
     return in_memory(plan, chunk_size, client)
 
 
+@waiting("Simulating")
 def in_memory(plan: Plan, chunk_size: int | None, client: "Client | None") -> Scenarios:
     shape = plan.run.paths, len(plan.times)
     require_memory(

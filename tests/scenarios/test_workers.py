@@ -59,6 +59,9 @@ model = ja.read_model({str(FILE)!r})
 paths = ja.simulate(model, horizon="2Y", paths=20_000, chunk_size=8192)
 ja.fit(ja.Gaussian(1), ja.read_yields("example", start="1982", maturities="3M,1Y,5Y,10Y"), starts=3)
 ja.vasicek(0.3, 0.05, jax.device_put(0.01, jax.devices()[2])).yields("1Y", 0.04)
+with jax.default_device(jax.devices()[1]):
+    elsewhere = jax.numpy.array(0.01) + 0
+jax.jit(lambda state: ja.vasicek(0.3, 0.05, 0.01).yields("1Y", state))(0.04), ja.vasicek(0.3, 0.05, elsewhere).yields("1Y", 0.04)
 for is_batch, numbers in ((True, {{1, 2}}), (False, {{0}})):
     compiled = [each.result() for program in _PROGRAMS if program.is_batch == is_batch for each in program._compiled.values()]
     assert {{each.runtime_executable().local_devices()[0].id for each in compiled}} == numbers

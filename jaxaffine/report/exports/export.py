@@ -8,6 +8,7 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.documents import CALIBRATION_DOCUMENT, DOCUMENTS, FIT_DOCUMENT
 from jaxaffine.conventions.errors import InputError, require_choice, warn
 from jaxaffine.execution.folders import PathLike, publish, require_writable, staging
+from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import inflation
 from jaxaffine.results.stored import Stored, read_stored
 
@@ -16,6 +17,7 @@ _NAMES_AN_OPTION = re.compile(r"--[a-z]|\w=|`")
 _TITLES = {"describe": "Stylised facts", "compare": "Fits compared", "backtest": "Forecasts out of sample"}
 
 
+@waiting("Exporting")
 def export(source: PathLike, *, format: str, out: PathLike) -> list[Path]:
     """Write the tables or the figures of a saved result, and return the files' paths.
 
