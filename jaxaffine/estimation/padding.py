@@ -58,7 +58,8 @@ class Padding(NamedTuple):
 
 
 def can_share(system: System) -> bool:
-    return system.inversion is None and all(map(suits_tenors, system.models))
+    has_yields = isinstance(system.blocks[0], Yields)
+    return has_yields and system.inversion is None and all(map(suits_tenors, system.models))
 
 
 def widened(system: System) -> System:
