@@ -4,12 +4,14 @@ Those that only save time are tried on first use, whatever the release, and give
 they fail. ``JAXAFFINE_PLAIN_JAX=1`` turns them all off, for a failure that no trial shows.
 """
 
+import copy
 import functools
+import itertools
 import math
 import os
 import pickle
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -231,11 +233,49 @@ def evaluated(traced: "ClosedJaxpr", arguments: list[Any]) -> list[Array]:
     return jax.core.eval_jaxpr(traced.jaxpr, traced.consts, *arguments)
 
 
+def with_own_constants(traced: Any) -> Any:
+    """A trace shares memory with the arrays that its function read, and so do the traces inside it."""
+    if type(traced) is tuple:
+        return tuple(map(with_own_constants, traced))
+    if not hasattr(traced, "eqns"):
+        return traced
+    if (inner := getattr(traced, "jaxpr", traced)) is not traced:
+        traced = traced.replace(jaxpr=with_own_constants(inner))
+    else:
+        params = (
+            {name: with_own_constants(value) for name, value in each.params.items()} for each in traced.eqns
+        )
+        traced = traced.replace(
+            eqns=[each.replace(params=own) for each, own in zip(traced.eqns, params, strict=True)]
+        )
+    return (
+        traced.replace(consts=copy.deepcopy(list(traced.consts))) if getattr(traced, "consts", ()) else traced
+    )
+
+
+def constants_in(traced: Any) -> Iterator[np.ndarray]:
+    """Those of a trace, and of all the traces inside it."""
+    if type(traced) is tuple:
+        yield from itertools.chain.from_iterable(map(constants_in, traced))
+        return
+    own = getattr(traced, "consts", ()) if hasattr(traced, "eqns") else ()
+    yield from (np.asarray(jax.random.key_data(each) if _is_key(each) else each) for each in own)
+    if (inner := getattr(traced, "jaxpr", traced)) is not traced:
+        yield from constants_in(inner)
+    elif hasattr(traced, "eqns"):
+        yield from (np.asarray(operand.val) for operand in _operands(traced) if hasattr(operand, "val"))
+        yield from constants_in(tuple(value for each in traced.eqns for value in each.params.values()))
+
+
+def _is_key(value: object) -> bool:
+    return isinstance(value, Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
 def arguments_read(traced: "ClosedJaxpr") -> list[bool]:
     """Whether the function uses each of its arguments."""
-    read = set(map(id, _operands(traced)))
+    read = set(map(id, _operands(traced.jaxpr)))
     return [id(argument) in read for argument in traced.jaxpr.invars]
 
 
-def _operands(traced: "ClosedJaxpr") -> list[object]:
-    return [*(operand for equation in traced.eqns for operand in equation.invars), *traced.jaxpr.outvars]
+def _operands(traced: Any) -> list[Any]:
+    return [*(operand for equation in traced.eqns for operand in equation.invars), *traced.outvars]

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import jaxaffine as ja
 from jaxaffine.estimation import lanes
+from jaxaffine.estimation.estimator import estimator_for
 from jaxaffine.execution.compilation import Program, bytes_needed
 from jaxaffine.scenarios import runs
 from jaxaffine.unofficial import ON_GPU
@@ -76,9 +77,18 @@ def test_small_batches_stay_on_the_cpu_unless_the_user_says_otherwise(monkeypatc
     monkeypatch.setattr(lanes, "gpu", mock.Mock())
     monkeypatch.setattr(lanes, "count_gpus", mock.Mock(return_value=2))
     assert [lanes.is_batch(count) for count in (20, 200)] == [False, True]
-    assert [lanes.shard_size(count, 8, None) for count in (20, 200, 10_000)] == [8, 100, 1024]
+    by_filter, by_moments = (estimator_for(ja.Gaussian(), method) for method in ("kalman", "gmm"))
+    sizes = [lanes.shard_size(by_filter, count, 8, None) for count in (20, 100, 300, 2100)]
+    assert sizes == [8, 100, 150, 700]
+    assert lanes.shard_size(by_moments, 300, 8, None) == 8
     monkeypatch.setenv("JAXAFFINE_BATCHES", "gpu")
     assert lanes.is_batch(4)
     monkeypatch.setenv("JAXAFFINE_BATCHES", "cuda")
     with pytest.raises(ja.InputError, match="JAXAFFINE_BATCHES"):
         lanes.is_batch(4)
+
+
+@pytest.mark.slow
+def test_an_estimator_without_lanes_backtests_on_the_cpu(on_gpu, example):
+    assert ja.backtest("acm", example, horizons="1M", first=example.dates[-4]).failed == 0
+    assert not on_gpu

@@ -70,14 +70,14 @@ def batch_programs(work):
     found, usual_compile, usual_call = {}, Program.compile, Program.__call__
 
     def compile_(program, *arguments):
-        if not program.is_batch:
+        if not program.for_gpu:
             return usual_compile(program, *arguments)
         # The last counts, where the library tries sizes until one fits.
         found[program] = (variant := program.variant(*arguments)), compiled(program, variant)
         return found[program][1]
 
     def call(program, *arguments):
-        if not program.is_batch:
+        if not program.for_gpu:
             return usual_call(program, *arguments)
         compile_(program, *arguments)
         raise _CompiledError
@@ -129,7 +129,7 @@ def name_of(program):
 
 def side_by_side(program, variant):
     """The lanes or the paths of a batch."""
-    if not program.is_batch:
+    if not program.for_gpu:
         return ""
     if hasattr(form := variant.static[0], "n_blocks"):
         return f"{form.block_size * form.n_blocks:,} paths"

@@ -60,7 +60,11 @@ class Yields:
 
     @property
     def spans(self) -> tuple[tuple[float, float], ...]:
-        return tuple(zip(self.starts or [0.0] * len(self.maturities), self.maturities, strict=True))
+        return spans_from(self.starts, self.maturities)
+
+
+def spans_from(starts: tuple[float, ...] | None, ends: tuple[float, ...]) -> tuple[tuple[float, float], ...]:
+    return tuple(zip(starts or [0.0] * len(ends), ends, strict=True))
 
 
 @jax.tree_util.register_dataclass

@@ -15,6 +15,7 @@ from jaxaffine.estimation.rounds import Reached, Round, climb_on_device
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.execution.devices import gpu
+from jaxaffine.execution.trees import stacked
 
 
 class Criterion(Protocol):
@@ -60,8 +61,8 @@ def _round(how: Criterion, specification: Specification, frame: Round, data: Dat
 
 
 def _lane_round(how: Criterion, specification: Specification, frame: Round, data: Data) -> Reached:
-    in_lanes = jax.vmap(partial(VALUE_AND_GRAD, how, specification))
-    return climb_on_device(lambda x: in_lanes(x, data), frame)
+    each_lane = jax.vmap(partial(VALUE_AND_GRAD, how, specification))
+    return climb_on_device(lambda x: each_lane(x, data), frame)
 
 
 def _lane_hessians(how: Criterion, specification: Specification, x: Array, data: Data) -> Array:
@@ -73,32 +74,28 @@ VALUE_AND_GRAD = Program(value_and_grad, static=2, about="the likelihood", keeps
 HESSIAN = Program(hessian, static=2, about="the Hessian", keeps=FEW)
 SCORES = Program(scores, static=2, about="the scores", keeps=FEW)
 ROUND = Program(_round, static=2, about="the likelihood", keeps=FEW)
-LANE_ROUND = Program(_lane_round, static=2, about="the likelihood for a batch", is_batch=True, keeps=FEW)
-LANE_HESSIANS = Program(_lane_hessians, static=2, about="the Hessian for a batch", is_batch=True, keeps=FEW)
+LANE_ROUND = Program(_lane_round, static=2, about="the likelihood for a batch", for_gpu=True, keeps=FEW)
+LANE_HESSIANS = Program(_lane_hessians, static=2, about="the Hessian for a batch", for_gpu=True, keeps=FEW)
 
 
 def landscape(how: Criterion, problems: Sequence[Problem], columns: np.ndarray) -> Landscape:
     """The criterion on these columns, with one lane for each problem. Several are a batch."""
     specification = problems[0].specification
-    if is_batch := len(problems) > 1:
+    if in_lanes := len(problems) > 1:
         data = jax.device_put(stacked([each.data_of(columns) for each in problems]), gpu())
     else:
         data = problems[0].data_of(columns)
 
     def climb(frame: Round) -> Reached:
-        return jax.tree.map(np.asarray, (LANE_ROUND if is_batch else ROUND)(how, specification, frame, data))
+        return jax.tree.map(np.asarray, (LANE_ROUND if in_lanes else ROUND)(how, specification, frame, data))
 
     def value_and_grad(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         reached = climb(Round.staying_at(x))  # which spares a program
         return reached.value, reached.gradient
 
     def hessian(x: np.ndarray) -> np.ndarray:
-        if is_batch:
+        if in_lanes:
             return np.asarray(LANE_HESSIANS(how, specification, x, data))
         return np.asarray(HESSIAN(how, specification, x[0], data))[None]
 
     return Landscape(value_and_grad, hessian, problems[0].edges, climb=climb)
-
-
-def stacked(data: Sequence[Data]) -> Data:
-    return jax.tree.map(lambda *arrays: np.stack(arrays), *data)

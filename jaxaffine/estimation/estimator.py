@@ -109,6 +109,7 @@ class Estimator(ABC):
     is_numerical: ClassVar[bool] = False  # its density takes a `resolution`, and much time
     maximises_likelihood: ClassVar[bool] = True  # otherwise only a sandwich gives standard errors
     takes_empty_columns: ClassVar[bool] = False  # among the yields; see `Padding`
+    refits_in_lanes: ClassVar[bool] = False  # and so can use a GPU
     refit_iterations: ClassVar[int] = 600
 
     @abstractmethod

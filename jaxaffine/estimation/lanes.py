@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxaffine.estimation.criteria import HESSIAN, LANE_HESSIANS, Criterion
+from jaxaffine.estimation.estimator import Estimator
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.execution.compilation import bytes_needed
 from jaxaffine.execution.devices import batches_go_to, budget, gpu
@@ -32,11 +33,13 @@ def is_batch(count: int) -> bool:
     return gpu() is not None and _are_enough(count)
 
 
-def shard_size(count: int, on_cpu: int, client: "Client | None") -> int:
+def shard_size(estimator: Estimator, count: int, on_cpu: int, client: "Client | None") -> int:
     """How many of so many problems to hand a worker at once. It then finds its own number of lanes."""
-    if not (_are_enough(count) and (n_gpus := count_gpus(client))):
+    if not (estimator.refits_in_lanes and _are_enough(count) and (n_gpus := count_gpus(client))):
         return on_cpu
-    return int(np.clip(math.ceil(count / n_gpus), _FEWEST_LANES, MOST_LANES))
+    # Of about one size, so that the last is a batch too.
+    n_shards = max(math.ceil(count / MOST_LANES), min(n_gpus, count // (2 * _FEWEST_LANES)))
+    return math.ceil(count / n_shards)
 
 
 def after_lanes(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

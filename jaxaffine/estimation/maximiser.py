@@ -30,6 +30,8 @@ Item = TypeVar("Item")
 class Maximiser(Estimator):
     """A subclass gives `terms`. Unless it says otherwise, their sum is the criterion and the log-likelihood."""
 
+    refits_in_lanes = True
+
     @abstractmethod
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
         """Each date's log-likelihood given the dates before it, or whatever else has its score as gradient."""

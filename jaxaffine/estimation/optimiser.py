@@ -31,9 +31,8 @@ class Landscape(NamedTuple):
     hessian: Callable[[np.ndarray], np.ndarray]
     edges: tuple[np.ndarray, np.ndarray]  # beyond these a parameter is close to a bound
     steps_per_round: int = 30  # fewer where the Hessian costs no more than a gradient
-    climb: Callable[[Round], Reached] | None = (
-        None  # `climb_on_device`, compiled; or else the host drives each step
-    )
+    # `climb_on_device`, compiled; or else the host drives each step.
+    climb: Callable[[Round], Reached] | None = None
 
 
 class Optimum(NamedTuple):

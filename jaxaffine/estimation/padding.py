@@ -10,14 +10,14 @@ from jaxaffine.core.observations import PaddedYields, Yields
 from jaxaffine.core.system import System
 from jaxaffine.core.tenors import Tenors, suits_tenors
 
-COLUMN_BLOCK = 16
-ROW_BLOCK = 32
+_COLUMN_BLOCK = 16
+_ROW_BLOCK = 32
 _SHARED_ROWS = (128, 288, 640)  # and beyond, four sizes to each doubling
 
 
 def fitted_rows(count: int) -> int:
     """For a model that is slow to run: only so many more that next month's data reuse the program."""
-    return count + -count % ROW_BLOCK
+    return count + -count % _ROW_BLOCK
 
 
 def shared_rows(count: int) -> int:
@@ -26,7 +26,7 @@ def shared_rows(count: int) -> int:
 
 
 def width_for(count: int) -> int:
-    return count + -count % COLUMN_BLOCK
+    return count + -count % _COLUMN_BLOCK
 
 
 class Padding(NamedTuple):

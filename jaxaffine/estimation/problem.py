@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model, under
+from jaxaffine.core.observations import spans_from
 from jaxaffine.core.system import Given, System
 from jaxaffine.core.tenors import Tenors
 from jaxaffine.data.panel import Panel
@@ -183,8 +184,7 @@ class Problem:
 
 
 def _tenors(layout: Layout) -> Tenors:
-    spans = list(zip(layout.starts or [0.0] * len(layout.labels), layout.maturities, strict=True))
-    return Tenors.of(spans, width_for(len(spans)))
+    return Tenors.of(spans_from(layout.starts, layout.maturities), width_for(len(layout.labels)))
 
 
 def _require_shared_law(system: System) -> None:

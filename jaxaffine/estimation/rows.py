@@ -9,7 +9,7 @@ from jax import Array
 from jaxaffine.core.system import Given, System
 from jaxaffine.data.calendar import FREQUENCIES, period_numbers
 from jaxaffine.data.panel import Panel, day_rows
-from jaxaffine.estimation.padding import ROW_BLOCK, Padding, can_share
+from jaxaffine.estimation.padding import Padding, can_share, fitted_rows
 from jaxaffine.models.jumps import clock
 
 
@@ -75,7 +75,7 @@ def _days(panel: Panel, n_rows: int, estimated: int) -> Days:
     numbers, padding = period_numbers(panel.dates, panel.frequency), (0, n_rows - len(panel))
     is_day, period = day_rows(panel), numbers - numbers[0]
     closing = np.flatnonzero(np.diff(numbers, append=numbers[-1] + 1))
-    closing = np.pad(closing, (0, -len(closing) % ROW_BLOCK), constant_values=n_rows - 1)
+    closing = np.pad(closing, (0, fitted_rows(len(closing)) - len(closing)), constant_values=n_rows - 1)
     last_settled = period[~is_day].max(initial=estimated - 1)
     return Days(
         np.pad(is_day, padding), np.pad(period, padding), closing, np.arange(len(closing)) > last_settled

@@ -11,9 +11,8 @@ from jaxaffine.estimation.lanes import is_batch
 # From some starts, and the value below which a slow climb may be given up. None stands for one without a value.
 Climb = Callable[[Sequence[np.ndarray], float], list[Estimate | None]]
 
-_BATCH = (
-    8  # between looks at the rule to stop; the same on every machine, so that a result does not depend on it
-)
+# Starts between looks at the rule to stop: the same on every machine, so that a result does not depend on it.
+_BATCH = 8
 _MOST_STARTS, _MOST_COSTLY_STARTS = 1 + 6 * _BATCH, 1 + _BATCH
 # Beyond either of these a climb can take half a minute. The limit is not in time, so that a result repeats.
 _MANY_FACTORS, _MANY_ROWS = 4, 3000

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import hashlib
 import os
 import platform
@@ -53,7 +52,7 @@ def key_of(function: object, signature: object, device: Device) -> str | None:
     if _has_foreign_class(signature):
         return None
     where = device.id, device.device_kind, device.client.platform_version, jax.local_device_count()
-    return f"{_versions()} {where} {unofficial.compiler_settings()} {description}"
+    return f"{_VERSIONS} {where} {unofficial.compiler_settings()} {description}"
 
 
 def _has_foreign_class(value: object) -> bool:
@@ -65,7 +64,6 @@ def _has_foreign_class(value: object) -> bool:
     return isinstance(value, tuple) and any(map(_has_foreign_class, value))
 
 
-@functools.cache
 def _versions() -> str:
     source = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py*")):
@@ -85,3 +83,7 @@ def _processor() -> str:
         if lines := re.findall(r"^(?:flags|Features|model name|CPU part)\b.*", about, re.MULTILINE):
             return str(sorted(set(lines)))
     return f"{platform.machine()} {platform.node()}"
+
+
+# Now, since an upgrade while the process runs must not get the name of the code that it has loaded.
+_VERSIONS = _versions()

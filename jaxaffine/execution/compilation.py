@@ -80,7 +80,7 @@ class Program:
     Unlike a jitted function it runs at once on concrete arguments, even inside a caller's `jit`.
     On traced ones it is an ordinary jitted function.
 
-    It runs on the CPU, unless it `is_batch` and there is a GPU. If a static argument has `is_brief` set, the compiler
+    It runs on the CPU, unless it is `for_gpu` and there is a GPU. If a static argument has `is_brief` set, the compiler
     skips its optimiser: a third of the compiling, and three to five times the running.
     """
 
@@ -90,10 +90,10 @@ class Program:
         static: int = 0,
         options: Options = SMALL_ARRAYS,
         about: str = "the model",
-        is_batch: bool = False,
+        for_gpu: bool = False,
         keeps: int = _MANY,
     ) -> None:
-        self.function, self.about, self.is_batch = function, about, is_batch
+        self.function, self.about, self.for_gpu = function, about, for_gpu
         self._static, self._options, self._keeps = static, options, keeps
         self._nested = jax.jit(function, static_argnums=tuple(range(static)))
         self._compiled: OrderedDict[Variant, Future[Compiled]] = OrderedDict()  # the latest used last
@@ -128,7 +128,7 @@ class Program:
         static = arguments[: self._static]
         leaves, structure = jax.tree.flatten(arguments[self._static :])
         shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
-        for_batch = gpu() if self.is_batch else None
+        for_batch = gpu() if self.for_gpu else None
         device = for_batch or chosen_device()
         options = ON_GPU if for_batch or device.platform != "cpu" else self._options
         is_brief = any(getattr(each, "is_brief", False) for each in static) if _QUICK is None else _QUICK

@@ -17,11 +17,11 @@ class Pinned:
 
     def __init__(self, function: Callable[..., Any], *examples: Any) -> None:
         self._source = function, *examples
-        self._traced, results = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*examples)
-        self._structure = jax.tree.structure(results)
-        # Lowered text has every constant to its last digit. Only derivatives show a custom rule for them.
-        text = _lowered(self, examples, derivatives=2 if "custom_" in str(self._traced) else 0)
-        digest = hashlib.sha256(f"{text}{self._structure}".encode()).hexdigest()
+        traced, results = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*examples)
+        self._traced, self._structure = unofficial.with_own_constants(traced), jax.tree.structure(results)
+        # Only derivatives show a custom rule for them.
+        text, constants = _written_out(self, examples, derivatives=2 if "custom_" in str(self._traced) else 0)
+        digest = hashlib.sha256(b"".join([f"{text}{self._structure}".encode(), *constants])).hexdigest()
         self._name = object.__repr__(self) if "callback" in text else f"Pinned({digest})"
 
     def __call__(self, *arguments: Any) -> Any:
@@ -48,7 +48,14 @@ def _pinned_in_64_bits(*source: Any) -> Pinned:
         return Pinned(*source)
 
 
-def _lowered(function: Callable[..., Any], examples: tuple[Any, ...], derivatives: int) -> str:
+def _written_out(
+    function: Callable[..., Any], examples: tuple[Any, ...], derivatives: int
+) -> tuple[str, list[bytes]]:
+    """Its lowered text, and its constants, of which that text may leave out the large ones."""
     if derivatives:
-        return _lowered(lambda at, along: jax.jvp(function, at, along), (examples, examples), derivatives - 1)
-    return jax.jit(lambda *given: jax.tree.leaves(function(*given))).lower(*examples).as_text()
+        return _written_out(
+            lambda at, along: jax.jvp(function, at, along), (examples, examples), derivatives - 1
+        )
+    # Without the unused arguments, the text would not tell which of two the function reads.
+    traced = jax.jit(lambda *given: jax.tree.leaves(function(*given)), keep_unused=True).trace(*examples)
+    return traced.lower().as_text(), [array.tobytes() for array in unofficial.constants_in(traced)]

@@ -41,9 +41,8 @@ class Layout(NamedTuple):
     step: float
     period: float | None  # the step, if discrete time can price every maturity
     starts: tuple[float, ...] | None = None  # of each rate, if some are forward rates
-    tenors: Tenors | None = (
-        None  # in place of the labels, maturities and starts, in a program that serves any
-    )
+    # In place of the labels, maturities and starts, in a program that serves any.
+    tenors: Tenors | None = None
 
     @classmethod
     def of(cls, panel: Panel) -> "Layout":

@@ -1,5 +1,6 @@
 """Families by name, from model files, and from saved fits."""
 
+import copy
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -141,6 +142,8 @@ def _require_number(name: str, value: object) -> None:
 
 
 def _from_definition(definition: Mapping[str, Any], source: str) -> Family:
+    definition = copy.deepcopy(definition)  # the caller may change it, and the options must stay true
+
     def build(values: Values) -> AffineModel:
         with blaming(source):
             return model_from(definition, lambda _, name: values[name])

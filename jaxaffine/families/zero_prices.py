@@ -59,8 +59,14 @@ class ZeroPrices(Extension):
             matrix: replace(parameters[matrix], fixed=is_zero[:, 1:]),
             "drift_at_mean": Parameter(np.zeros(len(factors)), fixed=is_zero[:, 0], labels=factors),
         }
+        # Fixed numbers are part of a program. These are overwritten, so zeros let all samples share one.
+        free_slopes = np.where(is_zero[:, 1:], 0, parameters[matrix].initial)
+        unread = {
+            "mean": replace(parameters["mean"], initial=np.zeros(len(means))),
+            matrix: replace(parameters[matrix], initial=free_slopes),
+        }
         return setup._replace(
-            parameters=parameters,
+            parameters=parameters | unread,
             context={**setup.context, "is_zero": 1.0 * is_zero, "state_mean": means},
             starts=[*setup.starts, *_reverting(parameters)],
             dynamics=None,

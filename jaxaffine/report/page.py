@@ -36,9 +36,8 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     listed = [span.label for span in sorted(set(to_spans([*shown_maturities(fit.panel), *drawn, *asked])))]
     latest = _latest(fit, listed)
     if fit.core.is_update:
-        latest_moves(
-            fit.core, listed
-        )  # at once, with the band's programs; the page and the files pick theirs
+        # At once, with the band's programs; the page and the files pick theirs.
+        latest_moves(fit.core, listed)
     figures = {name: plot(fit, name, drawn) for name in figure_names(fit)}
     *of_errors, of_band = map(finding_of, about_uncertainty(fit.core) or [""])
 

@@ -55,9 +55,8 @@ def write_set(
     require_disk(
         require_writable(out, SCENARIOS_DOCUMENT), run.paths * per_path * BYTES_PER_NUMBER[format], smaller
     )
-    shards = run.shards(
-        chunk_size, client, on_cpu=1, on_gpu=1
-    )  # encoding is most of the work, and takes all cores
+    # Encoding is most of the work, and takes all cores.
+    shards = run.shards(chunk_size, client, on_cpu=1, on_gpu=1)
     require_memory(200.0 * shards[0].stop * per_path, f"Use a smaller {argument('chunk_size')}.")
     tables = {} if plan.is_bounded else _reference_tables(model.core, plan)  # no loadings give bounded yields
     validator = Validator.of(model, plan)

@@ -30,10 +30,8 @@ from jaxaffine.unofficial import WIDE_VECTORS
 if TYPE_CHECKING:
     from distributed import Client
 
-_MOST_PATHS, _MOST_ROWS = (
-    2**12,
-    2**18,
-)  # in a block, which then stays in a CPU's cache. A row is a path on a date
+# In a block, which then stays in a CPU's cache. A row is a path on a date.
+_MOST_PATHS, _MOST_ROWS = 2**12, 2**18
 _SATURATING = 2**20  # paths, beyond which a GPU gains nothing
 _SCRATCH = 64  # copies of a path that a step may hold
 
@@ -67,8 +65,8 @@ def _prices(
     return counts.sum((1, 2)), means, ((by_block - means[..., None]) ** 2).sum(-1, where=counts)
 
 
-PATHS = Program(_paths, static=1, options=WIDE_VECTORS, about="the simulator", is_batch=True)
-PRICES = Program(_prices, static=1, options=WIDE_VECTORS, about="the simulator", is_batch=True)
+PATHS = Program(_paths, static=1, options=WIDE_VECTORS, about="the simulator", for_gpu=True)
+PRICES = Program(_prices, static=1, options=WIDE_VECTORS, about="the simulator", for_gpu=True)
 
 
 @dataclass(frozen=True, eq=False)

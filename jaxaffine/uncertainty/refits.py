@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -17,6 +16,7 @@ from jaxaffine.estimation.estimator import Estimate, Estimator, Progress, quiet
 from jaxaffine.estimation.lanes import shard_size
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.specification import Point
+from jaxaffine.execution.trees import stacked
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.models.premia import slowest_speed
 from jaxaffine.models.sampling import Sampler
@@ -70,7 +70,7 @@ def resample(
         system = replace(system, first_state=Normal(cast(Array, first_state), 0 * system.models[0].sigma))
         purpose, offset = "Bootstrap", 2**30
     sampler = Sampler.of(system, len(problem.panel), how.seed, problem.bounds)
-    size = how.chunk_size or shard_size(count, _SHARD, how.client)
+    size = how.chunk_size or shard_size(estimate.estimator, count, _SHARD, how.client)
     shards = [range(offset + first, offset + min(first + size, count)) for first in range(0, count, size)]
     work = partial(
         _refits, estimate.estimator, problem, sampler, surveyed, truth.x, estimate.equations[-1].jacobian
@@ -86,7 +86,7 @@ def resample(
             f"Only {len(sound)} of {count} refits on simulated samples converged, too few to tell anything. "
             f"Use a smaller model, or leave out {argument('bootstrap')} and {argument('bias_correct')}."
         )
-    systems, points = jax.tree.map(lambda *arrays: np.stack(arrays), *sound)
+    systems, points = stacked(sound)
     return Bootstrap(truth.system, systems, points, count - len(sound))
 
 

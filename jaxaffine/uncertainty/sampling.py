@@ -52,7 +52,7 @@ def sample_posterior(
 
     assert isinstance(estimate.estimator, Maximiser)
     form, density = posterior_density(estimate.estimator, problem, estimate.point.x)
-    length, together = -(-count // CHAINS), shard_size(CHAINS, 1, how.client)
+    length, together = -(-count // CHAINS), shard_size(estimate.estimator, CHAINS, 1, how.client)
     steps, gradients = run_chains(form, density, length, how.seed, how.mapper, together, how.progress)
 
     systems, by_name = _at_each(problem, steps.x.reshape(-1, len(problem.names)))

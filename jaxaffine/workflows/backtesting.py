@@ -93,7 +93,7 @@ def backtest(
 
     leads = _leads(family, estimator, panel, ends[0], progress or tell) if family.needs_wide_search else ()
     work = partial(_windows, family, estimator, panel, np.array(list(steps.values())), leads)
-    predictions, size = [], chunk_size or shard_size(len(ends), _SHARD, client)
+    predictions, size = [], chunk_size or shard_size(estimator, len(ends), _SHARD, client)
     for results in map_shards(work, [ends[k : k + size] for k in range(0, len(ends), size)], client):
         predictions += results
         (progress or tell)(f"{len(predictions):,} of {len(ends):,} windows")
@@ -161,7 +161,9 @@ def _windows(
     ends: list[int],
 ) -> list[np.ndarray]:
     posed = list(after_lanes(partial(_posed, family, estimator, panel), ends))
-    in_lanes = _in_lanes(posed, leads) if is_batch(len(ends)) else {}
+    # A model with a bound is first searched without it, which lanes would skip.
+    suits_lanes = estimator.refits_in_lanes and not family.has_bound()
+    in_lanes = _in_lanes(posed, leads) if suits_lanes and is_batch(len(ends)) else {}
 
     def prediction(window: _Posed) -> np.ndarray:
         settled, problem = window

@@ -20,7 +20,7 @@ from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.data.bounds import with_bound
 from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search
-from jaxaffine.estimation.lanes import after_lanes, shard_size
+from jaxaffine.estimation.lanes import MOST_LANES, after_lanes, shard_size
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.execution.folders import PathLike, require_writable, write_files, writing_to
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
@@ -43,7 +43,6 @@ if TYPE_CHECKING:
 FORMAT = NEWEST_FORMATS[STUDY_DOCUMENT]
 _MOST_REPLICATIONS = 100_000
 _SHARD = 4
-_LARGEST_CHUNK = 1024  # A chunk's samples are all in memory at once.
 
 
 class Study(NamedTuple):
@@ -115,7 +114,6 @@ def study(
     require_count("replications", replications, 2, _MOST_REPLICATIONS)
     if chunk_size is not None:
         require_count("chunk_size", chunk_size)
-    size = min(chunk_size or shard_size(replications, _SHARD, client), _LARGEST_CHUNK)
     folder = require_writable(out, STUDY_DOCUMENT) if out else None
     show = progress or tell
     require_keys("The call", inference, [field.name for field in fields(Inference) if field.name != "band"])
@@ -160,6 +158,8 @@ def study(
     journal = Path(folder, f".jaxaffine-study-{key}.jsonl") if folder else None
     done = {row["replication"]: row for row in _journalled(journal) if row["replication"] < replications}
     left = [number for number in range(replications) if number not in done]
+    # A chunk's samples are all in memory at once.
+    size = min(chunk_size or shard_size(estimator, len(left), _SHARD, client), MOST_LANES)
     estimator.compile(problem)
     for results in map_shards(
         partial(_replicate, job), [left[k : k + size] for k in range(0, len(left), size)], client

@@ -40,6 +40,12 @@ def test_monthly_panels_of_usual_sizes_have_one_variant(example):
     assert len({variant(rows, count) for rows, count in [(300, 16), (640, 4), (451, 9)]}) == 1
 
 
+def test_prices_of_risk_that_are_held_at_zero_tie_no_program_to_a_sample(example):
+    family = ja.read_family("gaussian", zero_prices="slope")
+    first, second = (posed(family, example.yields[:rows])[1].specification for rows in (400, 401))
+    assert first == second
+
+
 def test_padding_never_adds_much_to_a_long_panel():
     counts = np.arange(641, 30_000, 7)
     sizes = np.array([shared_rows(int(count)) for count in counts])

@@ -3,6 +3,7 @@ import os
 import pickle
 import subprocess
 import sys
+import tomllib
 from unittest import mock
 
 import cloudpickle
@@ -134,6 +135,25 @@ def test_a_pinned_function_ignores_later_changes_and_a_worker_finds_it_equal():
     assert pickle.loads(cloudpickle.dumps(pinned)) == pinned
     outside["scale"] = 3.0
     assert pinned(np.ones(())) == 2
+
+
+def test_it_counts_which_of_two_like_arguments_a_function_reads():
+    assert Pinned(lambda x, y: 2 * x, 1.0, 1.0) != Pinned(lambda x, y: 2 * y, 1.0, 1.0)
+
+
+@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit, lambda f: jax.checkpoint(jax.jit(f))])
+def test_a_pinned_function_ignores_changes_to_an_array_in_place(wrap):
+    weights = np.ones(500)
+    pinned = Pinned(wrap(lambda x: (x * weights).sum()), np.ones(()))
+    weights[0] = 10
+    assert jax.jit(pinned)(np.ones(())) == 500
+
+
+def test_a_model_from_a_dictionary_ignores_later_changes_to_it():
+    definition = tomllib.loads((MODELS / "cir-free.toml").read_text())
+    family = ja.read_family(definition)
+    definition["short_rate"]["intercept"] = 0.5
+    assert family.model().to_dict() == ja.read_family(MODELS / "cir-free.toml").model().to_dict()
 
 
 def test_what_calls_back_into_python_or_is_a_user_s_subclass_is_never_kept(example):

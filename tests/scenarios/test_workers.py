@@ -62,8 +62,8 @@ ja.vasicek(0.3, 0.05, jax.device_put(0.01, jax.devices()[2])).yields("1Y", 0.04)
 with jax.default_device(jax.devices()[1]):
     elsewhere = jax.numpy.array(0.01) + 0
 jax.jit(lambda state: ja.vasicek(0.3, 0.05, 0.01).yields("1Y", state))(0.04), ja.vasicek(0.3, 0.05, elsewhere).yields("1Y", 0.04)
-for is_batch, numbers in ((True, {{1, 2}}), (False, {{0}})):
-    compiled = [each.result() for program in _PROGRAMS if program.is_batch == is_batch for each in program._compiled.values()]
+for for_gpu, numbers in ((True, {{1, 2}}), (False, {{0}})):
+    compiled = [each.result() for program in _PROGRAMS if program.for_gpu == for_gpu for each in program._compiled.values()]
     assert {{each.runtime_executable().local_devices()[0].id for each in compiled}} == numbers
 print(paths.deflator[::500, -1].tolist())
 """

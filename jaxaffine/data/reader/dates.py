@@ -191,7 +191,9 @@ def resolve_dates(
 def _warn_of_time_zones(cells: Sequence[Cell], dates: np.ndarray, source: str) -> None:
     """East of Greenwich, midnight is the evening before in UTC."""
     hours = [int(match["hour"]) if (match := _UTC_EVENING.search(str(cell))) else 0 for cell in cells]
-    end_their_months = ((dates + 1).astype("datetime64[M]") != dates.astype("datetime64[M]")).all()
+    end_their_months = (
+        (dates + np.timedelta64(1, "D")).astype("datetime64[M]") != dates.astype("datetime64[M]")
+    ).all()
     if hours and min(hours) >= (12 if end_their_months else 22):
         warn(
             f"In {source}, {cells[0]} is read as {dates[0]}. If such times stand for midnight in another time "

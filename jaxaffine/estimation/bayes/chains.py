@@ -4,7 +4,7 @@ import itertools
 import operator
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import blackjax
 import jax
@@ -17,8 +17,7 @@ from jaxaffine.estimation.bayes.density import Density, Form
 from jaxaffine.estimation.estimator import Progress
 from jaxaffine.estimation.lanes import is_batch
 from jaxaffine.execution.compilation import FEW, Program
-
-Tree = TypeVar("Tree")
+from jaxaffine.execution.trees import stacked
 
 CHAINS = 4
 _ACCEPTANCE = 0.85
@@ -75,7 +74,7 @@ def run_chains(
             shards = [chains[k : k + shard_size] for k in range(0, CHAINS, shard_size)]
             advanced = mapper(partial(_advance_all, form, density, settings, now), shards)
             chains, steps = zip(*itertools.chain.from_iterable(advanced), strict=True)
-            pieces.append(_stacked(steps))
+            pieces.append(stacked(steps))
             gradients, done = gradients + int(pieces[-1].gradients.sum()), done + now
             progress(f"Posterior: step {done:,} of {sum(_WARM_UP) + length:,} in each of {CHAINS} chains")
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *pieces)
@@ -132,7 +131,7 @@ def _advance_all(
     """In lanes on a GPU, and otherwise in turn."""
     if not is_batch(len(chains)):
         return [_advance(partial(_STEP, form), density, settings, count, chain) for chain in chains]
-    lanes, steps = _advance(partial(_LANE_STEP, form), density, settings, count, _stacked(chains))
+    lanes, steps = _advance(partial(_LANE_STEP, form), density, settings, count, stacked(chains))
     by_lane = lanes, jax.tree.map(lambda array: array.swapaxes(0, 1), steps)
     return [jax.tree.map(operator.itemgetter(lane), by_lane) for lane in range(len(chains))]
 
@@ -144,11 +143,7 @@ def _advance(
     for _ in range(count):
         chain, record = jax.tree.map(np.asarray, step(density, settings, chain))
         records.append(record)
-    return chain, _stacked(records)
-
-
-def _stacked(records: Iterable[Tree]) -> Tree:
-    return jax.tree.map(lambda *parts: np.stack(parts), *records)
+    return chain, stacked(records)
 
 
 def _state(form: Form, density: Density, position: Array) -> Any:
@@ -178,5 +173,5 @@ def _diagnostics(values: Array) -> tuple[Array, Array]:
 
 _STATE = Program(_state, static=1, keeps=FEW)
 _STEP = Program(_step, static=1, about="the sampler", keeps=FEW)
-_LANE_STEP = Program(_lane_step, static=1, about="the sampler", is_batch=True, keeps=FEW)
+_LANE_STEP = Program(_lane_step, static=1, about="the sampler", for_gpu=True, keeps=FEW)
 _DIAGNOSTICS = Program(_diagnostics)

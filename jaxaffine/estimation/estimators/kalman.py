@@ -69,7 +69,8 @@ class Kalman(Maximiser):
 
     def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
         system_at = partial(self.system, specification, data=data)
-        if self.regular and is_banded(jax.eval_shape(system_at, x)):
+        is_plain_likelihood = type(self).criterion is Kalman.criterion
+        if is_plain_likelihood and self.regular and is_banded(jax.eval_shape(system_at, x)):
             return banded_hessian(lambda x: state_space(system_at(x), data.given), x, data.observations)
         return super().hessian(specification, x, data)
 

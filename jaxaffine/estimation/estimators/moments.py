@@ -35,7 +35,8 @@ class _ByMoments(Inverting):
     """The criterion is minus half the J statistic. The data's weights are a root of the efficient ones."""
 
     maximises_likelihood = False
-    refit = Estimator.refit  # in turn, since each sample has its own weights
+    refits_in_lanes = False  # since each sample has its own weights
+    refit = Estimator.refit
 
     @abstractmethod
     def surprises(self, system: System, states: Array, whitening: Array) -> Array:

@@ -49,9 +49,6 @@ class Penalised(Kalman):
             system, data.given, data.observations, self.regular, on_sharpe
         )
 
-    def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
-        return Maximiser.hessian(self, specification, x, data)  # the filter's own knows nothing of the prior
-
     def as_likelihood(self) -> Maximiser:
         return Kalman(regular=self.regular, ignores_bound=self.ignores_bound, confined=self.confined)
 
