@@ -29,7 +29,7 @@ def by_polynomial(matrix: Array) -> Array:
         step = values / (slope(roots) - values * ((1 - np.eye(size)) / gaps).sum(1))
         return roots - jnp.where(jnp.isfinite(step), step, 0), None
 
-    on_circle = np.exp(2j * np.pi * (np.arange(size) + 0.3) / size)
+    on_circle = jnp.exp(2j * np.pi * (np.arange(size) + 0.3) / size)
     roots, _ = lax.scan(closer, on_circle, length=_ITERATIONS)
     roots = jnp.where(jnp.abs(roots.imag) < _REAL, roots.real, roots)
     # This adds nothing but the derivatives, by the implicit function theorem.

@@ -71,8 +71,8 @@ def simulate_paths(
     def stretch(
         carry: tuple[Path, Array, Array], inputs: tuple[Any, Array, Array | None]
     ) -> tuple[tuple[Path, Array, Array], Path]:
-        (block, steps_before, time), (scheme, years, n_steps) = carry, inputs
-        n_steps = int(schedule.n_steps) if n_steps is None else n_steps
+        (block, steps_before, time), (scheme, years, own_count) = carry, inputs
+        n_steps = int(schedule.n_steps) if own_count is None else own_count
 
         @jax.checkpoint
         def advance(k: Array, block: Path) -> Path:

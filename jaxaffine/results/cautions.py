@@ -11,6 +11,7 @@ from jaxaffine.analysis.intervals import about_gaps, latest_intervals
 from jaxaffine.analysis.newest import about_newest
 from jaxaffine.analysis.parameters import Note
 from jaxaffine.analysis.periods import by_period
+from jaxaffine.analysis.straying import stray_gap
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution, listing
 from jaxaffine.conventions.methods import FILTER
@@ -39,6 +40,7 @@ def about_fit(fitted: Fitted) -> list[str]:
         about_gaps(fitted.all_yields, latest_intervals(fitted.panel)) if fitted.is_update else "",
         # It is stored as plain text, whose last sentence is the advice.
         Caution(*re.split(r"(?<=\.) (?=[^.]*\.$)", provenance.objection)),
+        _stray_short_rate(fitted),
         *about_search(fitted),
         *posterior_cautions(fitted),
         outside_domain(fitted, "smoothed"),
@@ -140,6 +142,17 @@ def _rough_density(fitted: Fitted) -> str:
         "The numerical density is rough: at twice the resolution the log-likelihood moves by "
         f"{fitted.provenance.density_error:.3g}.",
         f"Raise {argument('resolution')} until the estimates settle, or use another {argument('method')}.",
+    )
+
+
+def _stray_short_rate(fitted: Fitted) -> str:
+    if not fitted.provenance.converged or (gap := stray_gap(fitted.history, fitted.panel)) is None:
+        return ""
+    return Caution(
+        f"The model's short rate is typically {gap:.1f} points from its {fitted.panel.yields.columns[0]} yield, so the "
+        "expected rates and the premia are not credible.",
+        f"Look for errors in the shortest yields, and change the {argument('maturities', of='read_yields')} or "
+        "the number of factors.",
     )
 
 

@@ -192,6 +192,10 @@ def _last_expectations(fitted: Fitted) -> list[str]:
     if fitted.bounds is not None:
         rate = shadow_path(fitted)[-1]
         sentences.append(f"The lower bound is {fitted.bounds[-1]:z.2f}%, and the shadow rate {rate:z.2f}%.")
+        if rate < fitted.bounds[-1] and fitted.panel.maturities[0] >= 1:
+            sentences.append(
+                "With no yield shorter than a year, that rate is poorly known, and may jump from day to day."
+            )
         sentences.append(about_liftoff(fitted))
     if fitted.provenance.has_trend:
         sentences.append(

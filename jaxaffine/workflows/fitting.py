@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxaffine.analysis.maxima import SUMMARY
+from jaxaffine.analysis.straying import stray_gap
 from jaxaffine.conventions.arguments import argument, spelled
 from jaxaffine.conventions.bands import DELTA, DRAWN, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
@@ -17,9 +18,9 @@ from jaxaffine.data.reader.sources import as_list
 from jaxaffine.data.real_yields import RealYields, with_real_yields
 from jaxaffine.data.surveys import Survey, with_surveys
 from jaxaffine.data.yields import Inputs, as_panel
-from jaxaffine.estimation.estimator import Estimator, Exact, Progress, Search, estimator_for
+from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search, estimator_for
 from jaxaffine.estimation.problem import Problem
-from jaxaffine.estimation.states import STATES
+from jaxaffine.estimation.states import STATES, History
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workflow import workflow
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
 
 Guess: TypeAlias = Mapping[str, ArrayLike] | pd.Series | Fit | ArrayLike
 
-_MOST_STARTS = 10_000
+_MOST_STARTS, _FURTHER_STARTS = 10_000, 16
 
 
 @untraceable("What likelihood returns can be traced, in the parameters and the data.")
@@ -179,11 +180,21 @@ def solve(
     """The work of `fit`, once its problem is posed."""
     if inference.band == DRAWN and not can_draw(problem.first_system):
         require_band(DRAWN, [DELTA])
-    estimate = estimator.checked(problem, estimator.estimate(problem, search), search.progress)
+    estimate = estimator.checked(problem, _searched(estimator, problem, search), search.progress)
     result = Fit(finished(problem, estimate, states, inference, how))
     for message in result.warnings:
         warn(message)
     return result
+
+
+def _searched(estimator: Estimator, problem: Problem, search: Search) -> Estimate:
+    """A family's own few starts nearly always do. If they end at a wild short rate, random ones follow."""
+    found = estimator.estimate(problem, search)
+    if search.starts or search.guesses or problem.family.needs_wide_search or not found.maxima:
+        return found
+    if stray_gap(History.of(found.point.system, problem.panel, problem.columns), problem.panel) is None:
+        return found
+    return estimator.estimate(problem, search._replace(starts=found.starts + _FURTHER_STARTS))
 
 
 def _guesses(problem: Problem, initial: Guess | Sequence[Guess] | None) -> list[np.ndarray]:

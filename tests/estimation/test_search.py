@@ -195,3 +195,15 @@ def test_guesses_in_both_of_dai_and_singleton_s_forms_are_refused():
     with pytest.raises(ja.InputError, match="one form only"):
         family.translated({"own_pull_1": 0.3, "rate_intercept": 2.0})
     assert "own_pull_typo" in family.translated({"own_pull_typo": 0.3, "rate_intercept": 2.0})
+
+
+@pytest.mark.slow
+def test_a_wild_short_rate_widens_the_search_and_is_a_warning(data):
+    """Germany's early three-month yields are erratic. The family's own starts end at a short rate of 28%."""
+    with pytest.warns(ja.JaxaffineWarning, match="slip"):
+        panel = ja.read_yields(data / "europe/wright_germany.csv", maturities="3M,1Y,2Y,5Y,10Y")
+    with pytest.warns(ja.JaxaffineWarning) as caught:
+        own, wider = (ja.fit("gaussian", panel, starts=starts) for starts in (2, None))
+    assert wider.llf > own.llf + 30
+    assert abs(wider.term_premium("10Y").mean().item()) < 2
+    assert "short rate is typically 24.6 points from its 3M yield" in str(caught[0].message)
