@@ -105,7 +105,7 @@ def tables():
     for kind in ("drawn", "bootstrap", "posterior"):
         fit.band("term_premium", "10Y", kind=kind)
         fit.forecast("1Y", band=kind)
-    fit.model.to_dict(), fit.long_run_rate(), fit.impulse_responses(), fit.policy(), fit.model.stationary_moments()
+    fit.long_run_rate(), fit.impulse_responses(), fit.policy(), fit.model.stationary_moments()
     objective = ja.likelihood(ja.Gaussian(1), short_panel())
     (
         objective(objective.initial),
@@ -134,7 +134,10 @@ def options():
     cir.bond_option("1Y", "5Y", 0.8), cir.characteristic_function("1Y", [1.0]), cir.moment("1Y", [2])
     quotes = pd.DataFrame(80.0, pd.Index(["1Y", "5Y"], name="expiry"), ["2Y", "10Y"])
     found = ja.calibrate("hull-white", curve=CURVE, swaptions=quotes, ufr=3.3)
-    found.model.swaption("1Y", "5Y", quote="normal_vol")
+    found.model.swaption("1Y", "5Y", 3.0, quote="normal_vol")
+    discrete = file("spreij-dependent")()
+    ja.simulated_yields(discrete, "1Y", paths=8, variance_reduction="gap")
+    ja.AffineModel.from_core(discrete.core, discrete.factors).to_dict()
 
 
 # These run to their end, on the CPU, where they stay unless the caller gives JAX another default device.

@@ -118,13 +118,15 @@ class Problem:
 
     def on(self, observations: np.ndarray) -> "Problem":
         """The same problem, context included, on other values of the same columns and dates."""
-        table = pd.DataFrame(observations, self.panel.dates, self.columns)
-        n_yields = len(self.panel.maturities)
+        n_yields, dates = len(self.layout.labels), self.panel.dates
+        yields = pd.DataFrame(observations[:, :n_yields], dates, self.panel.yields.columns)
+        series = pd.DataFrame(observations[:, n_yields:], dates, self.columns[n_yields:])
         if column := self.family.bound_column:
-            table[column] = self.panel.series[column]
-        panel = replace(self.panel, yields=table.iloc[:, :n_yields], series=table.iloc[:, n_yields:])
-        problem = replace(self, panel=panel)
-        vars(problem)["observations"] = observations  # fills the cache, to spare each refit a slow join
+            series[column] = self.panel.series[column]
+        problem = replace(self, panel=replace(self.panel, yields=yields, series=series))
+        # Filling the caches spares each refit a tenth of its time.
+        data = self.data._replace(observations=jax.device_put(self.padding.applied_to(observations)))
+        vars(problem).update(observations=observations, data=data, context=self.context, edges=self.edges)
         return problem
 
     def start(self, guess: Mapping[str, Numbers] | None = None) -> np.ndarray:
@@ -133,7 +135,7 @@ class Problem:
         own = space.flat({name: parameter.initial for name, parameter in self.setup.parameters.items()})
         return space.unconstrain(space.overwritten(own, self.family.translated(guess or {})))
 
-    @property
+    @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
         return self.specification.space.edges(self.start())
 
