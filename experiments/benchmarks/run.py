@@ -1,6 +1,7 @@
 """Run the benchmarks on the device at hand, and print each beside its peer."""
 
 import argparse
+import compileall
 import os
 import platform
 import tempfile
@@ -17,6 +18,8 @@ import posterior
 import simulation
 import stochastic_volatility
 import swaptions
+
+import jaxaffine
 
 BENCHMARKS = {
     "estimation": estimation.in_process,
@@ -65,6 +68,8 @@ def main():
     )
     arguments = parser.parse_args()
 
+    # As an install does, and has done for the peers' libraries.
+    compileall.compile_dir(Path(jaxaffine.__file__).parent, quiet=2)
     versions = f"Python {platform.python_version()}, JAX {jax.__version__}"
     lines = [
         f"{jax.devices()[0].device_kind}, {os.cpu_count()} cores, {versions}",
