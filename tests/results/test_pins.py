@@ -43,6 +43,16 @@ def document_of(fit, folder):
     return json.loads((folder / "fit.json").read_text())
 
 
+def released_data(name, pin):
+    """A seed gives the same sample only to the rounding of its 32-bit draws, which varies with JAX's version."""
+    data = pin.data()
+    if not data.source.startswith("Simulated"):
+        return data
+    released = ja.load(FOLDER / name).panel
+    pd.testing.assert_frame_equal(data.yields, released.yields, rtol=1e-6, check_freq=False)
+    return released
+
+
 def start_where_the_release_stopped(name, monkeypatch):
     """In each step: a first one by quasi-likelihood, which sets GMM's weights, is the pin "quasi"."""
     estimate = Maximiser.estimate
@@ -80,7 +90,8 @@ CRUDE = pytest.mark.filterwarnings("ignore:In this textbook model", "ignore:.* i
 )
 def test_the_same_call_gives_the_released_fit(name, tmp_path, monkeypatch):
     pin = pins()["gaussian" if name == "days" else name]
-    fit = ja.fit(pin.family, pin.data(), **pin.options)
+    data = released_data(name, pin)
+    fit = ja.fit(pin.family, data, **pin.options)
     fit = with_days(fit) if name == "days" else fit
     # The optimiser stops within 1e-8 of the maximum, which leaves the estimates free by about the root of that.
     if pin.options == {"method": name}:
@@ -91,7 +102,7 @@ def test_the_same_call_gives_the_released_fit(name, tmp_path, monkeypatch):
         # On this sample that freedom moves standard errors by up to 0.2%, and each processor's rounding uses
         # it differently. So the rest is compared at the release's own point, which must still be a maximum.
         start_where_the_release_stopped(name, monkeypatch)
-        fit = ja.fit(pin.family, pin.data(), **pin.options)
+        fit = ja.fit(pin.family, data, **pin.options)
         assert fit.converged
     assert_as_released(fit, name, 1e-4)
 
