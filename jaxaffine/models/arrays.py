@@ -26,12 +26,21 @@ class ArgumentError(InputError):
         self.name = name
 
 
+def _real_part(name: str, array: np.ndarray) -> np.ndarray:
+    """A product of eigenvectors is complex by rounding alone. NumPy would drop any imaginary part."""
+    if (np.abs(array.imag) > 1e-9 * np.abs(array).max(initial=0)).any():
+        raise ArgumentError(f"{name} holds complex numbers. Every entry must be a real number.", name)
+    return array.real
+
+
 def as_array(name: str, value: object, shape: tuple[int, ...] | None = None) -> Any:
     """Check the numbers' shape, and unless they are traced, that they are finite.
 
     The result is JAX's array if they are traced, and else NumPy's, which passes wherever JAX's does.
     """
     traced = is_traced(value)
+    if isinstance(value, np.ndarray | np.generic) and np.iscomplexobj(value):
+        value = _real_part(name, np.asarray(value))
     try:
         array = jnp.asarray(value, float) if traced else np.asarray(value, float)
     except (TypeError, ValueError):

@@ -109,3 +109,13 @@ def test_duarte_s_paths_have_the_bent_drift_and_a_deflator():
     assert abs(martingale.mean()) < 3 * stats.sem(martingale)
     with pytest.warns(ja.JaxaffineWarning, match="approximate"):
         assert abs(model.conditional_moments("2Y", 5.0).mean[0] - x[:, -1].mean()) < 0.02
+
+
+def test_a_complex_matrix_is_taken_only_if_it_is_real_but_for_rounding():
+    def model(imaginary):
+        transition = np.diag([0.9, 0.8]) + 1j * imaginary
+        return ja.AffineModel(["a", "b"], period="1M", transition=transition, sigma=np.eye(2))
+
+    assert_allclose(model(1e-16).core.drift_p.slope, np.diag([0.9, 0.8]))
+    with pytest.raises(ja.InputError, match="transition holds complex numbers"):
+        model(0.1)

@@ -181,9 +181,8 @@ def resolve_dates(
     _warn_of_time_zones(cells, dates, source)
     is_day_number = [_DAY_NUMBER.fullmatch(str(cell).strip()) is not None for cell in cells]
     if any(is_day_number):
-        return np.where(
-            is_day_number, dates + (day_zero - EXCEL_EPOCH).days, dates
-        ), f"days counted from {day_zero}"
+        shift = np.timedelta64((day_zero - EXCEL_EPOCH).days, "D")
+        return np.where(is_day_number, dates + shift, dates), f"days counted from {day_zero}"
     order_matters = any(len(set(reading.values())) > 1 or len(reading) < 3 for reading in readings)
     return dates, f"dates in the order {name}" if order_matters else ""
 
