@@ -5,7 +5,7 @@ CUDA ?= cuda
 BIN := $(VENV)/bin
 KERNELS := tests/core --ignore tests/core/test_cuda_lowering.py tests/models/test_pricing.py
 
-.PHONY: example test test-slow test-optimised test-all lint gpu-check
+.PHONY: example test test-slow test-long test-optimised test-all lint gpu-check
 
 example: $(VENV)/.runtime
 	$(BIN)/jaxaffine fit example --out out/example
@@ -14,13 +14,16 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test-slow: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m "slow and not long"
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m long
 
 # The other tests compile all but the simulator without optimisation, which users' programs have.
 test-optimised: $(VENV)/.dev
 	JAXAFFINE_QUICK_COMPILE=0 $(BIN)/pytest -n 2 --dist worksteal $(KERNELS)
 
-test-all: test test-slow test-optimised
+test-all: test test-slow test-long test-optimised
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

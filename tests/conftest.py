@@ -31,6 +31,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if (quick := item.get_closest_marker("slow_except")) and item.callspec.id not in quick.args:
             item.add_marker("slow")
+        if (long := item.get_closest_marker("long_for")) and item.callspec.id in long.args:
+            item.add_marker("long")
+        if item.get_closest_marker("long"):
+            item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -12,6 +12,10 @@ SCRIPTS = [
     for script in sorted((ROOT / "experiments").glob("*.py"))
     if script.stem not in ("common", "fuzzing")
 ]
+LONG = """
+    ang_piazzesi breakeven estimators fendel filter_bias jakas posterior_ranks recovery searches spreij
+    survey_coverage surveys
+"""
 
 
 @pytest.mark.parametrize(
@@ -20,6 +24,7 @@ SCRIPTS = [
     ids=lambda c: c[0],
 )
 @pytest.mark.slow
+@pytest.mark.long_for(*(f"{name}.py" for name in LONG.split()))
 def test_it_runs_and_writes_its_results(command, tmp_path, monkeypatch, capsys):
     script = ROOT / "experiments" / command[0]
     monkeypatch.syspath_prepend(script.parent)

@@ -73,7 +73,7 @@ def test_the_j_test_accepts_the_true_model_and_rejects_a_false_one(panel):
     assert ja.fit("cir", 14 - panel.yields, method="gmm").j_test().pvalue < 0.05
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_par_yields_are_inverted_as_quoted(tmp_path):
     states = ja.simulate(MODEL, horizon=250 / 12, every="1M", paths=1, seed=2).factors[0, 1:]
     quotes = MODEL.par_yields(["2Y", "10Y"], states) + np.random.default_rng(0).normal(size=(250, 2)) * [

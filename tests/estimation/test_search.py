@@ -107,14 +107,14 @@ def test_a_first_step_is_the_same_from_every_start():
     assert ja.fit(family, sample, starts=5).maxima["starts"].tolist() == [5]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_maximum_that_gives_up_its_dynamics_is_a_warning(example):
     near = {"mean": [0.06, 0.2], "reversion": [25, 0.3], "sigma": [16, 1.4], "lambda0": [-1.5, -0.3]}
     with pytest.warns(ja.JaxaffineWarning, match="Expectations are not credible"):
         ja.fit(ja.read_family("cir", factors=2), example, initial=near)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_square_root_factor_that_is_expected_to_vanish_is_a_warning(example):
     guess = {
         "mean": [0.031, 0.071, 1.677],

@@ -216,7 +216,7 @@ def test_an_update_keeps_to_the_fit_s_own_index(sample, fit):
         ja.update(fit, sample.nominal[-2:], prices=other)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_it_composes_with_a_prior_a_refit_and_a_bootstrap(sample, fit):
     shrunk = ja.update(fit, sample.nominal[-2:], refit=True, sharpe=0.1)
     assert shrunk.converged

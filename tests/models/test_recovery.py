@@ -48,6 +48,9 @@ def test_no_family_is_left_out():
 
 
 @pytest.mark.parametrize("name", TRUTHS)
+@pytest.mark.long_for(
+    "negative-cir", "duarte", "dai-singleton", "longstaff-schwartz", "bdfs", "chen", "fendel", "spreij", "ang-piazzesi"
+)  # fmt: skip
 def test_a_family_recovers_its_parameters(name, example):
     options, values = TRUTHS[name]
     family, method = ja.read_family(name, **options), "hermite" if name == "duarte" else "kalman"

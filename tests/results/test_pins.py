@@ -85,6 +85,9 @@ CRUDE = pytest.mark.filterwarnings("ignore:In this textbook model", "ignore:.* i
     "name", [pytest.param(name, marks=CRUDE) if name in ("curves", "steps") else name for name in NAMES]
 )
 @pytest.mark.slow_except("acm")
+@pytest.mark.long_for(
+    "par", "curves", "gmm-characteristic", "forward-equation", "fourier", "hermite", "simulated"
+)
 @pytest.mark.filterwarnings(
     "ignore:Short sample", "ignore:With daily or weekly rows", "ignore:The regressions miss the 10Y"
 )

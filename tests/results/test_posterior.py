@@ -140,7 +140,7 @@ def test_its_diagnostics_equal_arviz_s(fit):
         assert_allclose(table[column], [float(found[name]) for name in table.index], rtol=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_example_s_chains_mix(example):
     posterior = ja.fit(ja.Gaussian(3), example, posterior=2000).core.posterior
     assert posterior.values.shape[:2] == (4, 500)

@@ -20,6 +20,7 @@ def gap(ours, file, column):
     return (errors**2).mean() ** 0.5
 
 
+@pytest.mark.long
 def test_wu_and_xia_s_gain_and_shadow_rate(data):
     names = {f"{start}1M": start for start in ("3M", "6M", "1Y", "2Y", "5Y", "7Y", "10Y")}
     panel = ja.read_yields(data / "published/wu_xia_forwards.csv", end="2013", column=names)
@@ -47,6 +48,7 @@ def test_the_recommended_fit_is_near_kim_wright_the_survey_and_its_own_paths(dat
         assert abs(simulated["yield"].to_numpy() - fit.model.yields("1Y,5Y,10Y", state)).max() < 0.01
 
 
+@pytest.mark.long
 def test_the_euro_area_s_rate_is_expected_to_stay_negative_in_2020(data):
     panel = ja.read_yields(data / "europe/ecb_aaa.csv", maturities=MATURITIES)
     fit = ja.fit("gaussian", panel, lower_bound="auto", sharpe=0.5)

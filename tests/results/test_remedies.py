@@ -174,7 +174,7 @@ def test_the_truth_is_recovered_and_the_penalty_is_the_stated_one(estimated, pan
     assert gradient[place] == pytest.approx(finite_differences(penalty, x[[place]])[0], rel=0.01, abs=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_refits_studies_and_backtests_keep_the_remedies(estimated, panel):
     assert ja.update(estimated, panel, refit=True).llf == pytest.approx(estimated.llf)
     drawn = ja.fit(FAMILY, panel, lower_bound="estimate", sharpe=0.5, bootstrap=20, initial=estimated)
@@ -329,7 +329,7 @@ def test_expected_rates_settle_at_the_trend(trend, frequency, example):
         assert abs(np.corrcoef(long_run, state[:, 0])[0, 1]) == pytest.approx(1)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_all_three_compose_with_surveys_from_the_command(panel, tmp_path):
     panel.yields.to_csv(tmp_path / "yields.csv")
     made = panel.dates[::6]
