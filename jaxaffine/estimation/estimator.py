@@ -109,7 +109,6 @@ class Estimator(ABC):
     is_numerical: ClassVar[bool] = False  # its density takes a `resolution`, and much time
     maximises_likelihood: ClassVar[bool] = True  # otherwise only a sandwich gives standard errors
     takes_empty_columns: ClassVar[bool] = False  # among the yields; see `Padding`
-    refits_in_lanes: ClassVar[bool] = False  # and so can use a GPU
     refit_iterations: ClassVar[int] = 600
 
     @abstractmethod
@@ -147,6 +146,11 @@ class Estimator(ABC):
 
     def compile(self, problem: Problem) -> None:  # noqa: B027
         """Start compiling what a search needs, if anything."""
+
+    @property
+    def refits_in_lanes(self) -> bool:
+        """Whether `refit` climbs its problems side by side, and so can use a GPU."""
+        return False
 
     def refit(
         self, problems: Sequence[Problem], start: np.ndarray, hessian: np.ndarray | None = None

@@ -30,8 +30,6 @@ Item = TypeVar("Item")
 class Maximiser(Estimator):
     """A subclass gives `terms`. Unless it says otherwise, their sum is the criterion and the log-likelihood."""
 
-    refits_in_lanes = True
-
     @abstractmethod
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
         """Each date's log-likelihood given the dates before it, or whatever else has its score as gradient."""
@@ -115,6 +113,10 @@ class Maximiser(Estimator):
             self.estimate_from(problem, optima) if all(np.isfinite(each.value) for each in optima) else None
             for optima in climbs
         ]
+
+    @property
+    def refits_in_lanes(self) -> bool:
+        return type(self).refit is Maximiser.refit
 
     def refit(
         self, problems: Sequence[Problem], start: np.ndarray, hessian: np.ndarray | None = None

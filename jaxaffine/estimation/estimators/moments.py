@@ -35,8 +35,7 @@ class _ByMoments(Inverting):
     """The criterion is minus half the J statistic. The data's weights are a root of the efficient ones."""
 
     maximises_likelihood = False
-    refits_in_lanes = False  # since each sample has its own weights
-    refit = Estimator.refit
+    refit = Estimator.refit  # one by one, since each sample has its own weights
 
     @abstractmethod
     def surprises(self, system: System, states: Array, whitening: Array) -> Array:

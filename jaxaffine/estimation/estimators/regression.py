@@ -49,7 +49,6 @@ class Regressions(Kalman):
     maximises_likelihood = False
     compile = Estimator.compile
     refit = Estimator.refit
-    refits_in_lanes = False
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         n_dates = len(problem.panel)
