@@ -2,8 +2,6 @@
 
 import contextlib
 import functools
-import gc
-import itertools
 import os
 import threading
 import weakref
@@ -18,7 +16,7 @@ import numpy as np
 from jax.stages import Compiled, Lowered
 
 from jaxaffine import unofficial
-from jaxaffine.execution import cache
+from jaxaffine.execution import cache, memory
 from jaxaffine.execution.devices import IN_USE, Device, chosen_device, gpu, gpus, placing_on
 from jaxaffine.execution.store import Store
 from jaxaffine.execution.waiting import waiting
@@ -26,8 +24,6 @@ from jaxaffine.unofficial import ON_GPU, SMALL_ARRAYS, UNOPTIMISED, Options
 
 # The variants of each program that stay in memory. One of a likelihood takes tens of megabytes.
 FEW, _MANY = 4, 32
-_DROPS_PER_CLEARING = 200  # of JAX's own caches, where each variant leaves a trace behind
-_drops = itertools.count(1)
 
 # XLA releases the GIL, so one program compiles here while the next is traced.
 _COMPILERS = ThreadPoolExecutor(4, "jaxaffine-compiler")
@@ -58,8 +54,7 @@ def make_room(share: float = 0.5) -> None:
         if Path("/proc/self/maps").read_bytes().count(b"\n") > share * limit:
             for program in list(_PROGRAMS):
                 program.forget()
-            jax.clear_caches()
-            gc.collect()
+            memory.clear_traces()
 
 
 class Variant(NamedTuple):
@@ -157,8 +152,7 @@ class Program:
     def _drop_oldest(self) -> None:
         if len(self._compiled) >= self._keeps * max(len(gpus()), 1):
             self._compiled.popitem(last=False)
-            if next(_drops) % _DROPS_PER_CLEARING == 0:
-                jax.clear_caches()
+            memory.tidy()
 
     def _load_or_compile(self, variant: Variant, arrays: tuple[Any, ...]) -> Future[Compiled]:
         store, key = cache.store(), cache.key_of(self.function, variant[:-1], variant.device)

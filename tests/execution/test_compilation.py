@@ -1,10 +1,11 @@
 import sys
 
+import jax
 import numpy as np
 import pytest
 
 import jaxaffine as ja
-from jaxaffine.execution import compilation
+from jaxaffine.execution import compilation, memory
 from jaxaffine.execution.compilation import Program, make_room
 
 
@@ -26,6 +27,22 @@ def test_a_program_keeps_the_variants_that_were_used_last():
         program.compile(np.ones(size))
     assert program.compile(np.ones(1)) is one
     assert program.compile(np.ones(2)) is not two
+
+
+@pytest.mark.parametrize(("new_objects", "traces"), [(0, 1), (300_000, 2)])
+def test_a_dropped_program_clears_the_traces_only_once_they_have_piled_up(new_objects, traces, monkeypatch):
+    monkeypatch.setattr(memory, "MOST_NEW_OBJECTS", 200_000)
+    memory.clear_traces()
+    traced = []
+    of_the_host = jax.jit(lambda x: traced.append(x.shape))
+    of_the_host(1.0)
+    pile = [object() for _ in range(new_objects)]
+    program = Program(lambda x: 2 * x, keeps=1)
+    for size in (1, 2):
+        program.compile(np.ones(size))
+    del pile
+    of_the_host(1.0)
+    assert len(traced) == traces
 
 
 @pytest.mark.parametrize(
