@@ -64,7 +64,7 @@ def whole_command(options):
             peer = partial(_python, script, table, "3")
             rounds = 1 if options.quick else 3
             yield "`fit example`, first run", script.name, *race(lambda: command(next(runs)), peer, rounds)
-            yield "`fit example`, second run", script.name, *race(lambda: command(0), peer, rounds)
+            yield "`fit example`, second run", script.name, *race(lambda: command(0), peer, 2 * rounds - 1)
 
 
 _SCRIPT = """
@@ -141,14 +141,14 @@ def _fit_example(scratch, cache, *flags):
 
 
 def batched(options):
-    """Refits on samples from the fitted example; the peer's time is its own on the first three of them."""
+    """Refits on samples from the fitted example; the peer's time is its own on ten such samples."""
     fit, count = ja.fit(FAMILY, ja.example_yields()), 20 if options.quick else 800
     ja.fit(FAMILY, fit.panel, bootstrap=20)
     total = count + min(count, 200)  # a bootstrap first estimates the bias
     ours = seconds(lambda: ja.fit(FAMILY, fit.panel, bootstrap=count)) / total
     samples = [
         ja.simulate_panel(fit.model, fit.panel.maturities, rows=531, noise=0.1, seed=seed)
-        for seed in range(1 if options.quick else 3)
+        for seed in range(1 if options.quick else 10)
     ]
     theirs = [seconds(partial(statsmodels_peer.fit, sample.yields, 3, errors=False)) for sample in samples]
     yield f"{total:,} batched refits, per fit", "statsmodels, without errors", ours, sum(theirs) / len(theirs)

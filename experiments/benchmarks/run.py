@@ -5,6 +5,7 @@ import compileall
 import os
 import platform
 import tempfile
+import warnings
 from pathlib import Path
 from unittest import mock
 
@@ -68,6 +69,7 @@ def main():
     )
     arguments = parser.parse_args()
 
+    warnings.simplefilter("ignore", jaxaffine.JaxaffineWarning)  # advice on the example would bury the table
     # As an install does, and has done for the peers' libraries.
     compileall.compile_dir(Path(jaxaffine.__file__).parent, quiet=2)
     versions = f"Python {platform.python_version()}, JAX {jax.__version__}"
