@@ -4,14 +4,13 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
 import statsmodels_peer
-from timing import race, seconds
+from timing import race, seconds, time_and_peak
 
 import jaxaffine as ja
 
@@ -74,10 +73,9 @@ assert fit.converged and fit.bse.notna().all()
 fit.summary(), fit.term_premium()
 """
 _LOOP = """
-import resource, sys, jaxaffine as ja
+import sys, jaxaffine as ja
 for file in sys.argv[2:]:
     ja.fit(ja.Gaussian(factors=3, noise=sys.argv[1]), file).band()
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
 """
 
 
@@ -108,16 +106,18 @@ def many_panels(options):
             columns = np.sort(random.choice(10, random.integers(5, 11), replace=False))
             example.iloc[-random.integers(100, 532) :, columns].to_csv(file)
         for noise in ("common", "each"):  # the second has programs for each panel
-            began, peak = time.perf_counter(), _python("-c", _LOOP, noise, *files, JAXAFFINE_CACHE="0")
-            work = (
-                f"{len(files)} panels with noise={noise}, in one process that peaks at {float(peak):.2f} GB"
+            took, peak = time_and_peak("-c", _LOOP, noise, *files, JAXAFFINE_CACHE="0")
+            yield (
+                f"{len(files)} panels with noise={noise}, in one process, peak {peak:.2f} GB",
+                "",
+                took,
+                None,
             )
-            yield work, "", time.perf_counter() - began, None
 
 
 def _python(*arguments, **environment):
     command = [sys.executable, *arguments]
-    return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True).stdout
+    subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
 
 
 def drawn_band(options):

@@ -1,7 +1,6 @@
 """The default model with an estimated lower bound, on 400 simulated months."""
 
 import math
-import resource
 import subprocess
 import sys
 import tempfile
@@ -208,8 +207,7 @@ def fits(options):
     longer = sample(800 if options.quick else 4000)
     _fit(longer)
     took = seconds(lambda: _fit(longer))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    yield f"The same on {len(longer):,} months; this process has peaked at {peak:.2f} GB", "", took, None
+    yield f"The same on {len(longer):,} months", "", took, None
 
 
 def _fit(panel):

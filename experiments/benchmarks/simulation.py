@@ -1,14 +1,12 @@
 """The 50-year bond of Spreij, Veerman and Vlaar's dependent model by plain Monte Carlo: 200 steps a path."""
 
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numba
 import numpy as np
-from timing import race, seconds
+from timing import race, time_and_peak
 
 import jaxaffine as ja
 
@@ -75,8 +73,6 @@ def _beside_peers(count, rounds):
 
 def memory(options):
     """Whole commands, each in a process of its own, with its peak memory."""
-    code = "import atexit, resource, jaxaffine.cli as cli; "
-    code += "atexit.register(lambda: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)); cli.run()"
     million = 1000 if options.quick else 1_000_000
     with tempfile.TemporaryDirectory() as out:
         written = ["simulate", FILE, "--horizon", "50Y", "--out", out, "--format"]
@@ -88,11 +84,5 @@ def memory(options):
             ("`simulate` to CSV", [*written, "csv"], million),
             ("`simulate` monthly for 60 years, wide", [*monthly, "--layout", "wide"], million // 10),
         ]:
-            with tempfile.TemporaryFile("w+") as printed:
-                command = [sys.executable, "-c", code, *arguments, "--paths", str(count)]
-                took = seconds(
-                    partial(subprocess.run, command, stdout=printed, stderr=subprocess.DEVNULL, check=True)
-                )
-                printed.seek(0)
-                peak = int(printed.read().split()[-1]) / (1e9 if sys.platform == "darwin" else 1e6)
+            took, peak = time_and_peak("-m", "jaxaffine", *arguments, "--paths", str(count))
             yield f"{work}, {count:,} paths, peak {peak:.2f} GB", "", took, None
