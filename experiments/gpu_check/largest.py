@@ -116,7 +116,7 @@ def tables():
 
 def bounded_tables():
     fit = ja.fit(ja.Gaussian(1), short_panel(), lower_bound=0)
-    fit.band("term_premium", "10Y"), fit.liftoff()
+    fit.band("term_premium", "10Y"), fit.liftoff(), fit.loadings()
 
 
 def estimators():

@@ -6,13 +6,13 @@ from jax import Array
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.core.bound import at_least_bound
 from jaxaffine.core.model import Model, shadow
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.sharpe import squared_sharpe_ratios
 from jaxaffine.core.transition import doubled, transition
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_calendar
+from jaxaffine.models.bounded import at_least_bound
 from jaxaffine.models.prices import short_rate_coefficients
 
 _DOUBLINGS = 20  # a million periods, which rounding leaves a unit root unharmed by

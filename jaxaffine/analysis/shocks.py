@@ -12,12 +12,12 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.analysis.tables import factors
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, to_years
-from jaxaffine.core.quantity import tangent
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import Given, System
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import responses
 from jaxaffine.models.abilities import require_no_calendar
+from jaxaffine.models.bounded import tangent
 from jaxaffine.models.prices import rates
 from jaxaffine.uncertainty.margins import multiplier
 from jaxaffine.uncertainty.percentiles import percentile_limits

@@ -15,12 +15,13 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, Span, label, require_multiples, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
-from jaxaffine.core.quantity import Quantity, tangent
+from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.tenors import Tenors, suits_tenors
 from jaxaffine.data.panel import day_rows
 from jaxaffine.data.real_yields import real_label
 from jaxaffine.estimation.padding import width_for
 from jaxaffine.models import inflation, premia
+from jaxaffine.models.bounded import tangent
 from jaxaffine.models.prices import rates
 from jaxaffine.uncertainty.margins import Part, multiplier
 from jaxaffine.uncertainty.percentiles import percentile_limits

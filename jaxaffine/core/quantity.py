@@ -65,13 +65,8 @@ class Stacked(NamedTuple):
         return Stacked(tuple(part.averaged(covariance) for part in self.parts))
 
 
-def tangent(quantity: Quantity, states: ArrayLike) -> Affine:
+def tangent(quantity: Quantity, states: Array) -> Affine:
     """The exact one, of a quantity that is the same on every date."""
-    return quantity if isinstance(quantity, Affine) else _tangent(quantity, states)
-
-
-@jax.jit
-def _tangent(quantity: Quantity, states: Array) -> Affine:
     loadings = jnp.vectorize(jax.jacfwd(quantity.at), signature="(n)->(m,n)")(states)
     return Affine(quantity.at(states) - (loadings * states[..., None, :]).sum(-1), loadings)
 

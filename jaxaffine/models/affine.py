@@ -27,7 +27,7 @@ from jaxaffine.conventions.units import PERCENT, UNITS
 from jaxaffine.core.coupons import Coupons
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import Measure, Model, undiscounted
-from jaxaffine.core.quantity import Quantity, tangent
+from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.transition import shock_covariance, stationary_moments, transition
 from jaxaffine.data.curve import READING, CurveInput
@@ -36,6 +36,7 @@ from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.execution.tracing import untraceable
 from jaxaffine.models import options, premia, rate_options, responses, transforms
 from jaxaffine.models.arrays import Numbers, State, as_array, as_states, namespace
+from jaxaffine.models.bounded import tangent
 from jaxaffine.models.curves import todays_curve
 from jaxaffine.models.definition import core_model, definition_of, is_for_pricing_only
 from jaxaffine.models.display import model_tables

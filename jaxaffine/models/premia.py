@@ -9,13 +9,13 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
-from jaxaffine.core.bound import bounded_rates
 from jaxaffine.core.model import AnyArray, Measure, Model, shadow, under, without_risk
 from jaxaffine.core.quantity import Difference, Quantity
 from jaxaffine.core.riccati import jump_return
 from jaxaffine.core.simulation import safe_sqrt
 from jaxaffine.core.transition import local_moments, transition
 from jaxaffine.models.abilities import require_no_bound
+from jaxaffine.models.bounded import bounded_rates
 from jaxaffine.models.prices import Rates, log_prices, rate_coefficients, rates
 
 DEFINITIONS = {

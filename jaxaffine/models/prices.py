@@ -12,7 +12,6 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
-from jaxaffine.core.bound import at_least_bound, bounded_rates
 from jaxaffine.core.model import Model, Shift, shadow, unshifted
 from jaxaffine.core.pricing import Affine, log_price_coefficients
 from jaxaffine.core.quantity import Quantity
@@ -20,6 +19,7 @@ from jaxaffine.core.riccati import STEPS_PER_YEAR
 from jaxaffine.core.tenors import Tenors
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.models.abilities import require_no_bound
+from jaxaffine.models.bounded import at_least_bound, bounded_rates
 
 Rates = Sequence[Span] | Tenors  # the latter only where `suits_tenors`
 

@@ -188,10 +188,12 @@ def test_one_variable_turns_it_off(compilations, example, monkeypatch, tmp_path)
     assert list(tmp_path.iterdir()) == []
 
 
-SCRIPT = """
-import sys, warnings, jax, jaxaffine as ja
+COUNTING = """
+import sys, warnings, jax, numpy as np, jaxaffine as ja
 settings, compiled = dict(jax.config.values), []
 jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: compiled.append("backend_compile" in name))
+"""
+SCRIPT = f"""{COUNTING}
 with warnings.catch_warnings(action="ignore"):
     fit = ja.fit("gaussian", ja.read_yields("example", start=sys.argv[1], maturities=sys.argv[2]))
     fit.summary(), fit.band()
@@ -209,3 +211,22 @@ def test_a_second_script_on_another_panel_compiles_nothing_and_changes_no_settin
 
     assert compilations("1947", "1M,3M,6M,1Y,3Y,5Y,10Y") > 0
     assert compilations("1965", "2M,5M,11M,3Y,5Y") == 0
+
+
+BOUNDED = f"""{COUNTING}
+model = ja.AffineModel(["x"], period="1M", mean=1, transition=0.98, sigma=0.3, lambda0=0.1, lower_bound=0)
+jax.numpy.asarray(np.zeros(2))  # which JAX compiles in every process
+compiled.clear()
+model.yields("1Y,5Y", [0.0]), model.term_premium("1Y,5Y", [0.0])
+print(sum(compiled))
+"""
+
+
+@pytest.mark.slow
+def test_the_tables_of_a_model_with_a_lower_bound_are_kept(tmp_path):
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        int(subprocess.check_output([sys.executable, "-c", BOUNDED], env=environment)) for _ in range(2)
+    )
+    assert first > 0
+    assert second == 0
