@@ -14,7 +14,7 @@ import platformdirs
 
 from jaxaffine import unofficial
 from jaxaffine.execution.devices import Device
-from jaxaffine.execution.store import Store
+from jaxaffine.execution.store import Store, is_private
 
 MOST_BYTES = 500_000_000
 _TRACED_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "optax", "blackjax")
@@ -23,20 +23,19 @@ _AN_ADDRESS = " at 0x"
 
 
 def store() -> Store | None:
-    """None if it is turned off, or there is no folder of the user's own to write to."""
+    """None if it is turned off, or there is no private folder to write to."""
     if os.environ.get("JAXAFFINE_CACHE") == "0" or unofficial.PLAIN:
         return None
     try:
         folder = _folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        is_foreign = hasattr(os, "getuid") and folder.stat().st_uid != os.getuid()
+        is_safe = is_private(folder.stat())  # what it holds is code, and will run
     except (OSError, RuntimeError):  # the latter without a home folder
         return None
-    return None if is_foreign else Store(folder, MOST_BYTES)  # what it holds is code, and will run
+    return Store(folder, MOST_BYTES) if is_safe else None
 
 
 def _folder() -> Path:
-    """The store removes old files, so it gets a folder that no other program writes to."""
     shared = os.environ.get("JAX_COMPILATION_CACHE_DIR")
     if shared and "://" not in shared:
         return Path(shared, "jaxaffine-programs")

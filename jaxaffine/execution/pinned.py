@@ -19,8 +19,11 @@ class Pinned:
         self._source = function, *examples
         traced, results = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*examples)
         self._traced, self._structure = unofficial.with_own_constants(traced), jax.tree.structure(results)
-        # Only derivatives show a custom rule for them.
-        text, constants = _written_out(self, examples, derivatives=2 if "custom_" in str(self._traced) else 0)
+        # Lowering drops all that bears on derivatives alone. The trace shows such a thing as `stop_gradient`,
+        # but only the derivatives themselves show a custom rule.
+        has_rules = "custom_" in (trace := str(self._traced))
+        text, constants = _written_out(self, examples, derivatives=2 if has_rules else 0)
+        text += "" if has_rules else trace
         digest = hashlib.sha256(b"".join([f"{text}{self._structure}".encode(), *constants])).hexdigest()
         self._name = object.__repr__(self) if "callback" in text else f"Pinned({digest})"
 

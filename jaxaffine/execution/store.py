@@ -7,6 +7,12 @@ import tempfile
 from pathlib import Path
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_ENDING = ".jaxaffine-program"  # the folder may be a link to one that holds other files too
+
+
+def is_private(status: os.stat_result) -> bool:
+    """Whether only this user can change the file or folder. On Windows the user's profile sees to that."""
+    return os.name != "posix" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
 class Store:
@@ -17,10 +23,11 @@ class Store:
         self.most_bytes = most_bytes
 
     def get(self, key: str) -> bytes | None:
-        """Return the entry, or None if it is missing or damaged. The next `put` replaces a damaged one."""
+        """Return the entry, or None if it is missing, damaged or not private. The next `put` replaces it."""
         path = self._path_of(key)
         try:
-            content = path.read_bytes()
+            with path.open("rb") as file:
+                content = file.read() if is_private(os.fstat(file.fileno())) else b""
         except OSError:
             return None
         checksum, value = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
@@ -32,7 +39,7 @@ class Store:
 
     def put(self, key: str, value: bytes) -> None:
         with contextlib.suppress(OSError):
-            handle, draft = tempfile.mkstemp(dir=self.folder)
+            handle, draft = tempfile.mkstemp(_ENDING, dir=self.folder)
             try:
                 with os.fdopen(handle, "wb") as file:
                     file.write(_checksum(key, value) + value)
@@ -42,14 +49,14 @@ class Store:
                 self._trim()
 
     def _path_of(self, key: str) -> Path:
-        return self.folder / hashlib.sha256(key.encode()).hexdigest()
+        return self.folder / (hashlib.sha256(key.encode()).hexdigest() + _ENDING)
 
     def _trim(self) -> None:
-        """Remove the files that were used longest ago, until the rest fit."""
+        """Remove the entries that were used longest ago, until the rest fit."""
         files = []
         for entry in os.scandir(self.folder):
             with contextlib.suppress(OSError):  # another process may have just removed it
-                if entry.is_file():
+                if entry.name.endswith(_ENDING):
                     files.append((entry.stat().st_mtime, entry.stat().st_size, Path(entry.path)))
         kept_bytes = 0
         for _, size, path in sorted(files, reverse=True):

@@ -18,7 +18,7 @@ from jaxaffine.execution import cache, compilation
 from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.pinned import Pinned
 from jaxaffine.execution.store import Store
-from tests.support import MODELS, posed
+from tests.support import MODELS, finite_differences, posed
 
 DAMAGE = {
     "one bit flipped": lambda content: content[:-40] + bytes([content[-40] ^ 1]) + content[-39:],
@@ -48,6 +48,33 @@ def test_the_entries_used_longest_ago_make_room(tmp_path):
     assert store.get("c")
     store.put("d", bytes(1000))
     assert [key for key in "abcd" if store.get(key)] == ["a", "c", "d"]
+
+
+def test_trimming_removes_no_file_but_an_entry(tmp_path):
+    others = [tmp_path / "thesis.tex", tmp_path / ("0" * 64)]
+    for file in others:
+        file.write_bytes(bytes(5000))
+        os.utime(file, (0, 0))
+    store = Store(tmp_path, most_bytes=1500)
+    for key in "ab":
+        store.put(key, bytes(1000))
+    assert all(file.exists() for file in others)
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no such modes")
+def test_what_another_user_could_have_written_is_never_loaded(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path))
+    store = cache.store()
+    store.put("key", b"code")
+    (entry,) = store.folder.iterdir()
+    assert store.get("key") == b"code"
+    with mock.patch("os.getuid", return_value=os.getuid() + 1):
+        assert store.get("key") is None
+    entry.chmod(0o666)
+    assert store.get("key") is None
+    store.folder.chmod(0o777)
+    assert cache.store() is None
 
 
 def test_a_store_whose_folder_is_gone_is_only_empty(tmp_path):
@@ -127,6 +154,20 @@ def test_an_edit_to_a_rule_for_derivatives_counts():
 
     assert with_slope(2.0) == with_slope(2.0)
     assert with_slope(2.0) != with_slope(3.0)
+
+
+def test_two_models_that_differ_only_in_their_derivatives_do_not_share_a_program(example):
+    def slope(of_root):
+        objective = ja.likelihood(
+            one_factor(lambda p: of_root(p.root) / 3), example.yields[["1M", "1Y"]][:40]
+        )
+        return float(objective.value_and_grad(objective.initial)[1][0]), objective
+
+    whole, objective = slope(lambda root: root)
+    by_differences = finite_differences(objective, objective.initial)[0]
+    assert whole == pytest.approx(by_differences, rel=1e-6)
+    assert slope(jax.lax.stop_gradient)[0] == pytest.approx(slope(lambda root: 0.9)[0], rel=1e-9)
+    assert abs(slope(lambda root: 0.9)[0] - whole) > 100
 
 
 def test_a_pinned_function_ignores_later_changes_and_a_worker_finds_it_equal():
