@@ -56,20 +56,38 @@ def _system_lock(file: Path) -> Iterator[None]:
 
 
 def _acquire(file: Path) -> int:
-    from filelock import lock_descriptor
-
     polls = itertools.count()
     while True:
         with contextlib.ExitStack() as stack:
             descriptor = _open(file)
             stack.callback(os.close, descriptor)
             # The last holder may have deleted the file since we opened it.
-            if lock_descriptor(descriptor, blocking=False) and _is_at(descriptor, file):
+            if _is_taken(descriptor, file) and _is_at(descriptor, file):
                 stack.pop_all()
                 return descriptor
         if next(polls) == _POLLS_BEFORE_WARNING:
             warn(f"Another run is writing to {file.parent}. This one waits, and then writes its own result.")
         time.sleep(_POLL_SECONDS)
+
+
+def _is_taken(descriptor: int, file: Path) -> bool:
+    from filelock import lock_descriptor
+
+    try:
+        return lock_descriptor(descriptor, blocking=False)
+    except OSError as error:
+        if error.errno != errno.EBADF:
+            raise
+    # NFS gives only a shared lock on another user's file, which we cannot write. That proves its maker
+    # gone, and keeps others out while we remove it.
+    import fcntl
+
+    with contextlib.suppress(BlockingIOError):
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        with _soft_lock(file.with_name(SOFT_LOCK)):
+            if _is_at(descriptor, file):
+                file.unlink()
+    return False
 
 
 def _open(file: Path) -> int:
@@ -78,7 +96,7 @@ def _open(file: Path) -> int:
         try:
             return os.open(file, os.O_RDWR | os.O_CREAT | no_links, 0o666)
         except PermissionError:
-            # Another user's file can be locked all the same.
+            # Another user's file, which only NFS will not lock all the same.
             return os.open(file, os.O_RDONLY | os.O_CREAT | no_links, 0o666)
         except FileNotFoundError:
             # The name led to a stand-in that has just been removed.

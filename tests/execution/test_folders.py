@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import stat
 import subprocess
 import sys
@@ -208,6 +209,35 @@ def test_without_flock_a_lock_that_stays_is_named(folder, monkeypatch):
     with locking.locked(folder), pytest.raises(ja.InputError, match=r"delete .*soft-lock"):
         write_files(folder, NEW)
     assert contents(folder) == OLD | USERS
+
+
+@pytest.mark.skipif(os.name != "posix", reason="NFS's rule is that of flock")
+@pytest.mark.filterwarnings("error::jaxaffine.JaxaffineWarning")
+def test_on_nfs_a_colleague_s_lock_is_waited_for_and_one_that_was_left_is_replaced(folder, monkeypatch):
+    import fcntl
+
+    usual_open, usual_flock, lock = os.open, fcntl.flock, folder / locking.LOCK
+
+    def open_(path, flags, *rest, **more):
+        if path == lock and flags & os.O_RDWR and lock.exists() and lock.read_text() == "theirs":
+            raise PermissionError
+        return usual_open(path, flags, *rest, **more)
+
+    def flock(descriptor, kind):
+        if kind & fcntl.LOCK_EX and fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+            raise OSError(errno.EBADF, "Bad file descriptor")
+        usual_flock(descriptor, kind)
+
+    monkeypatch.setattr(os, "open", open_)
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(locking, "_POLLS_BEFORE_WARNING", 5)
+    lock.write_text("theirs")
+    with lock.open("r+") as held:
+        usual_flock(held, fcntl.LOCK_EX)
+        with pytest.raises(ja.JaxaffineWarning, match="Another run is writing"):
+            write_files(folder, NEW)
+    write_files(folder, NEW)
+    assert contents(folder) == NEW | USERS
 
 
 def test_the_folder_itself_and_its_subfolders_stay(tmp_path):
