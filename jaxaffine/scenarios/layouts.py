@@ -19,8 +19,10 @@ BYTES_PER_NUMBER = {"csv": 19, "parquet": 8, "xlsx": 50}  # the last while it is
 _WORKBOOK = "scenarios.xlsx"
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 2**20 - 1, 2**14 - 1, 25_000_000
 _LONGEST_NAME = 28  # a sheet's may have 31 characters
-# Those of the set's other tables, and those that Windows or Excel keep for themselves.
-_TAKEN = "loadings shift martingale negative_rates percentiles correlations swaptions notes history con prn aux nul"
+# Those of the set's other tables, and one that Excel keeps for itself.
+_TAKEN = "loadings shift martingale negative_rates percentiles correlations swaptions notes history"
+# Windows takes these for devices, whatever follows a dot.
+_DEVICE = re.compile(r"(?i)^(con|prn|aux|nul|(com|lpt)[\d¹²³])(?=\.|$)")
 
 Columns = Mapping[str, np.ndarray]  # each of paths by dates
 
@@ -131,7 +133,7 @@ def _safe_names(names: list[str]) -> dict[str, str]:
     """Names of factors and indices are users' text. These suit files and sheets, and differ in more than case."""
     safe, taken = {}, set(_TAKEN.split())
     for name in names:
-        stem = unused = re.sub(r"[^\w.]|^\.", "_", name)[:_LONGEST_NAME]
+        stem = unused = _DEVICE.sub(r"\1_2", re.sub(r"[^\w.]|^\.", "_", name))[:_LONGEST_NAME]
         number = 1
         while unused.casefold() in taken:
             unused = f"{stem}_{(number := number + 1)}"

@@ -27,6 +27,8 @@ TEXTS = [
     "[1pt]",
     "*",
     "λ and Σ",
+    "国債 Доходность",
+    "Łódź ½ ≥ 🙂",
     r"\input{x} 5% $a_b^c$ & #1 ~ <--",
 ]
 
@@ -72,6 +74,12 @@ def test_text_stays_text_in_latex(of_texts, tmp_path):
     assert lines[-3].startswith(
         r"\textbackslash{}input\{x\} 5\% \$a\_b\textasciicircum{}c\$ \& \#1 \textasciitilde{} \textless{}-{}- &"
     )
+
+
+def test_latex_keeps_a_name_in_another_script_and_prints_it_in_latin_letters(of_texts, tmp_path):
+    rows, _ = ja.export(of_texts, format="latex", out=tmp_path / "tables")
+    assert r"\nonlatin{Доходность}{Dokhodnost'}" in rows.read_text()
+    assert r"\providecommand{\nonlatin}" in rows.read_text()
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

@@ -67,3 +67,13 @@ def test_a_layout_that_cannot_be_written_is_refused(tmp_path, flags, words):
         "simulate", MODELS / "spreij-dependent.toml", "--horizon", "50Y", "--out", tmp_path / "set", *flags
     )
     assert not (tmp_path / "set").exists()
+
+
+def test_no_file_is_named_as_windows_names_a_device(tmp_path):
+    names = ["CON", "aux.idx", "COM1", "lpt9.x", "console"]
+    model = ja.vasicek(0.3, 0.03, 0.01).with_indices(
+        [{"name": name, "kind": "equity", "volatility": 0.2} for name in names]
+    )
+    ja.write_scenarios(model, out=tmp_path, horizon="1Y", paths=10, layout="wide", measure="Q")
+    stems = {file.stem for file in tmp_path.glob("*.csv")}
+    assert {"CON_2", "aux_2.idx", "COM1_2", "lpt9_2.x", "console"} <= stems

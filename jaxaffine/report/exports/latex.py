@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
+from anyascii import anyascii
 
 from jaxaffine.conventions.tables import printable
 from jaxaffine.report.exports.digits import decimals_for, has_one_unit
@@ -33,6 +34,9 @@ _ESCAPES = {
     "−": "$-$",
     **{letter: f"$\\{_greek_name(letter)}$" for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"},
 }
+# What lies outside the Latin letters and marks that LaTeX's standard fonts have.
+_NO_GLYPH = re.compile(r"([^ -ž–—‘’‚“”„†‡•…‰€]+|[ĦħĸĿŀŉŦŧ])")
+_NON_LATIN = r"\providecommand{\nonlatin}[2]{#2}% with a font for the original names, change #2 to #1"
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage[a4paper,margin=2cm]{geometry}
@@ -52,17 +56,31 @@ def document(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> str:
         if table.empty:
             continue
         parts += [f"\\subsection*{{{escaped(_heading(name))}}}", _tabulars(table)]
-    return _PREAMBLE + "\n\n".join([*parts, r"\end{document}"]) + "\n"
+    return _PREAMBLE + _with_commands("\n\n".join([*parts, r"\end{document}"])) + "\n"
 
 
 def fragment(name: str, table: pd.DataFrame) -> str:
     """For \\input."""
-    return f"% {printable(name)}.csv. It needs the packages booktabs and longtable.\n{_tabulars(table)}\n"
+    body = _with_commands(_tabulars(table))
+    return f"% {printable(name)}.csv. It needs the packages booktabs and longtable.\n{body}\n"
 
 
 def escaped(text: str) -> str:
-    plain = printable(text).translate(str.maketrans(_ESCAPES))
-    return re.sub("-(?=-)", "-{}", plain)  # two hyphens would make a dash
+    """Other scripts are also spelled in Latin letters, which every LaTeX can print."""
+    text = unicodedata.normalize("NFC", printable(text))
+    pieces = _NO_GLYPH.split(text)
+    for k, piece in enumerate(pieces):
+        is_set = k % 2 == 0 or all(letter in _ESCAPES for letter in piece)
+        pieces[k] = _plain(piece) if is_set else rf"\nonlatin{{{piece}}}{{{_plain(anyascii(piece))}}}"
+    return "".join(pieces)
+
+
+def _plain(text: str) -> str:
+    return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(_ESCAPES)))  # two hyphens would make a dash
+
+
+def _with_commands(body: str) -> str:
+    return f"{_NON_LATIN}\n{body}" if r"\nonlatin{" in body else body
 
 
 def _heading(name: str) -> str:
@@ -95,7 +113,7 @@ class _Column:
             )
             self.cells = texts if values.dtype.kind == "M" else [escaped(text) for text in texts]
         self.heading = escaped(heading)
-        self.width = _GAP + max(map(len, [heading, *texts]))
+        self.width = _GAP + max(len(anyascii(text)) for text in [heading, *texts])
         self.longest = max(self.cells, key=len, default="")
 
 
