@@ -19,6 +19,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.ad_checkpoint import checkpoint_name
 from jax.stages import Compiled
 
 if TYPE_CHECKING:
@@ -227,6 +228,11 @@ def compiler_settings() -> str:
 
 def is_tracer(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
+
+
+def is_under_jit() -> bool:
+    """There even an operation on a plain number is traced. This one is the identity, and compiles nothing."""
+    return is_tracer(checkpoint_name(0.0, "probe"))
 
 
 def evaluated(traced: "ClosedJaxpr", arguments: list[Any]) -> list[Array]:

@@ -12,10 +12,7 @@ os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", os.environ["JAXAFFINE_QU
 gc.set_threshold(500_000)
 
 import jaxaffine as ja
-from jaxaffine.execution import memory
 from jaxaffine.execution.compilation import make_room
-
-memory.MOST_NEW_OBJECTS *= 25  # tests of many models share their traces
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -23,6 +23,7 @@ from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.estimation.states import STATES, state_laws
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.families.registry import FamilyLike, read_family
 from jaxaffine.families.remedies import Names
@@ -30,6 +31,7 @@ from jaxaffine.models.affine import AffineModel, Origin
 from jaxaffine.models.sampling import sample_panel
 
 
+@on_cpu
 class Objective:
     """A log-likelihood. Calling it is a pure JAX function of a flat, unconstrained vector.
 
@@ -153,6 +155,7 @@ _SYSTEM_AND_STATES = Program(_system_and_states, static=2)
 
 
 @untraceable("The likelihood that it returns takes traced data as a second argument.")
+@on_cpu
 def likelihood(
     family: FamilyLike,
     panel: Inputs,

@@ -1,6 +1,7 @@
 """Compile on spare cores, for the right device, and only once."""
 
 import contextlib
+import ctypes
 import functools
 import os
 import threading
@@ -16,8 +17,8 @@ import numpy as np
 from jax.stages import Compiled, Lowered
 
 from jaxaffine import unofficial
-from jaxaffine.execution import cache, memory
-from jaxaffine.execution.devices import IN_USE, Device, chosen_device, gpu, gpus, placing_on
+from jaxaffine.execution import cache
+from jaxaffine.execution.devices import IN_USE, Device, gpu, gpus, host, placing_on
 from jaxaffine.execution.store import Store
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.unofficial import ON_GPU, SMALL_ARRAYS, UNOPTIMISED, Options
@@ -45,7 +46,7 @@ def bytes_needed(compiled: Compiled) -> int:
 
 
 def make_room(share: float = 0.5) -> None:
-    """Forget all compiled code once the process uses this share of the memory maps that Linux allows it.
+    """Forget all our compiled code once the process uses this share of the memory maps that Linux allows it.
 
     Each kernel takes some, and past the limit XLA aborts the process.
     """
@@ -54,7 +55,6 @@ def make_room(share: float = 0.5) -> None:
         if Path("/proc/self/maps").read_bytes().count(b"\n") > share * limit:
             for program in list(_PROGRAMS):
                 program.forget()
-            memory.clear_traces()
 
 
 class Variant(NamedTuple):
@@ -90,7 +90,7 @@ class Program:
     ) -> None:
         self.function, self.about, self.for_gpu = function, about, for_gpu
         self._static, self._options, self._keeps = static, options, keeps
-        self._nested = jax.jit(function, static_argnums=tuple(range(static)))
+        self._nested: Any = jax.jit(function, static_argnums=tuple(range(static)))
         self._compiled: OrderedDict[Variant, Future[Compiled]] = OrderedDict()  # the latest used last
         self._tracing = threading.Lock()
         _PROGRAMS.add(self)
@@ -110,6 +110,7 @@ class Program:
 
     def forget(self) -> None:
         self._compiled = OrderedDict()
+        self._nested.clear_cache()
 
     def compile(self, *arguments: Any) -> Compiled:
         """Return the compiled function of the arguments that are not static."""
@@ -124,7 +125,7 @@ class Program:
         leaves, structure = jax.tree.flatten(arguments[self._static :])
         shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
         for_batch = gpu() if self.for_gpu else None
-        device = for_batch or chosen_device()
+        device = for_batch or host()
         options = ON_GPU if for_batch or device.platform != "cpu" else self._options
         is_brief = any(getattr(each, "is_brief", False) for each in static) if _QUICK is None else _QUICK
         is_x64, _ = unofficial.settings_in_force()
@@ -152,7 +153,8 @@ class Program:
     def _drop_oldest(self) -> None:
         if len(self._compiled) >= self._keeps * max(len(gpus()), 1):
             self._compiled.popitem(last=False)
-            memory.tidy()
+            self._nested.clear_cache()  # its traces; `jax.clear_caches` would take the host program's too
+            _return_free_pages()
 
     def _load_or_compile(self, variant: Variant, arrays: tuple[Any, ...]) -> Future[Compiled]:
         store, key = cache.store(), cache.key_of(self.function, variant[:-1], variant.device)
@@ -189,6 +191,12 @@ def _compile(lowered: Lowered, options: dict[str, Any], store: Store | None, key
         with contextlib.suppress(Exception):  # a program that calls back into Python cannot be kept
             store.put(key, unofficial.serialised(compiled))
     return compiled
+
+
+def _return_free_pages() -> None:
+    """The compilers' threads each have a heap, whose free pages the GNU C library keeps until asked."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):  # as other libraries raise
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _without_device(array: Any) -> Any:

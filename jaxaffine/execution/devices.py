@@ -4,20 +4,23 @@ A single fit is a long chain of small steps, each of which a GPU takes far longe
 """
 
 import contextlib
+import functools
+import inspect
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import jax
 
 from jaxaffine.conventions.errors import require_choice
-from jaxaffine.unofficial import settings_in_force
+from jaxaffine.unofficial import is_under_jit
 
 Device: TypeAlias = Any  # JAX's own has no type
+Public = TypeVar("Public", bound=Callable[..., Any])
 
 _SETTING = "JAXAFFINE_BATCHES"
 _UNKNOWN_MEMORY = 8 * 10**9
@@ -40,10 +43,29 @@ def host() -> Device:
         return jax.local_devices()[0]
 
 
-def chosen_device() -> Device:
-    """For work that is no batch: the CPU, unless the caller has named a default device to JAX."""
-    _, named = settings_in_force()
-    return jax.local_devices(backend=named)[0] if isinstance(named, str) else named or host()
+def on_cpu(public: Public) -> Public:
+    """Marks a public function, or all that is public in a class: it keeps off JAX's default device.
+
+    Under a caller's `jit` nothing runs yet, and the caller decides where it will.
+    """
+    if isinstance(public, type):
+        for name, member in vars(public).items():
+            if name.startswith("_") and name not in ("__init__", "__call__"):
+                continue
+            if isinstance(member, functools.cached_property):
+                member.func = on_cpu(member.func)
+            elif isinstance(member, property) and member.fget:
+                setattr(public, name, member.getter(on_cpu(member.fget)))
+            elif inspect.isfunction(member):
+                setattr(public, name, on_cpu(member))
+        return public
+
+    @functools.wraps(public)
+    def placed(*arguments: Any, **keywords: Any) -> Any:
+        with contextlib.nullcontext() if is_under_jit() else placing_on(host()):
+            return public(*arguments, **keywords)
+
+    return cast(Public, placed)
 
 
 def gpus() -> list[Device]:

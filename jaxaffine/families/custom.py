@@ -19,6 +19,7 @@ from jaxaffine.core.system import System
 from jaxaffine.core.tenors import Tenors, suits_tenors
 from jaxaffine.data.panel import Panel, required_series
 from jaxaffine.execution.compilation import is_traced
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.pinned import Pinned
 from jaxaffine.families.base import (
     NOISE_FLOOR,
@@ -82,6 +83,7 @@ class _Pinned(NamedTuple):
         return {name: params[name] for name in self.free}
 
 
+@on_cpu
 class Family(BaseFamily):
     """A model to estimate.
 

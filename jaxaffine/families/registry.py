@@ -10,6 +10,7 @@ from typing import Any
 
 from jaxaffine.conventions.documents import plain
 from jaxaffine.conventions.errors import InputError, listing, readable, shown, suggestion
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.custom import Family, Values
@@ -63,6 +64,7 @@ EXTENSIONS: dict[str, Callable[..., Extension]] = {
 FamilyLike = PathLike | Mapping[str, Any] | BaseFamily  # a name, a model file or its keys, or the family
 
 
+@on_cpu
 def read_family(source: FamilyLike, **options: Any) -> BaseFamily:
     """Return a model to estimate: a built-in one by name, with its options, or a model file's.
 

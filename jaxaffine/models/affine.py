@@ -33,6 +33,7 @@ from jaxaffine.core.transition import shock_covariance, stationary_moments, tran
 from jaxaffine.data.curve import READING, CurveInput
 from jaxaffine.data.volatilities import Quote
 from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import untraceable
 from jaxaffine.models import options, premia, rate_options, responses, transforms
 from jaxaffine.models.arrays import Numbers, State, as_array, as_states, namespace
@@ -73,6 +74,7 @@ _STATIC = ("factors", "is_for_pricing_only", "calibrated", "curve_notes")
 
 
 @jax.tree_util.register_pytree_node_class
+@on_cpu
 class AffineModel:
     """An affine term structure model: an immutable pytree, differentiable in all its numbers.
 

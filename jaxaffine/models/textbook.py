@@ -6,10 +6,12 @@ import numpy as np
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.execution.compilation import is_traced
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import Numbers, as_array
 
 
+@on_cpu
 def vasicek(
     reversion: Numbers,
     mean: Numbers,
@@ -44,6 +46,7 @@ def vasicek(
     )
 
 
+@on_cpu
 def cox_ingersoll_ross(
     reversion: Numbers, mean: Numbers, sigma: Numbers, *, lambda0: Numbers = 0.0, unit: str = "decimal"
 ) -> AffineModel:

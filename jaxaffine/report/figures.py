@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities, is_multiple, to_spans
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.models.premia import TABLES
 from jaxaffine.report.expectations import long_run_figure, shadow_rate_figure
 from jaxaffine.report.inflation import inflation_figure
@@ -32,6 +33,7 @@ from jaxaffine.report.style import (
 from jaxaffine.results.fit import Fit
 
 
+@on_cpu
 def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None = None) -> Figure:
     """Draw one of the report's figures.
 

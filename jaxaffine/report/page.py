@@ -10,6 +10,7 @@ from jaxaffine.analysis.newest import about_newest
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.errors import finding_of
 from jaxaffine.conventions.maturities import Maturities, distinct_spans, to_spans
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.families.built_in.components import WEIGHTS
@@ -24,6 +25,7 @@ _MOST_LINES = 6
 _HEADINGS = {"posterior mean": "Posterior mean", "sd": "Its deviation", "effective": "Effective draws"}
 
 
+@on_cpu
 def write_report(fit: Fit, out: PathLike, maturities: Maturities | None = None) -> None:
     """Write the fit's self-contained HTML report, with term premia at these maturities."""
     write_files(Path(out).parent, {Path(out).name: fit_page(fit, maturities)})

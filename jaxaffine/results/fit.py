@@ -30,6 +30,7 @@ from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.calendar import Date
 from jaxaffine.data.events import Dates, read_dates
 from jaxaffine.data.panel import Panel
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models import premia
 from jaxaffine.models.affine import AffineModel
@@ -38,6 +39,7 @@ from jaxaffine.results.summary import Summary, summarise
 from jaxaffine.uncertainty.margins import multiplier
 
 
+@on_cpu
 class Fit:
     """An estimated model. Rates are in percent per year, continuously compounded.
 
@@ -436,6 +438,7 @@ class Fit:
         return confidence
 
 
+@on_cpu
 def load(source: PathLike) -> Fit:
     """Restore a saved fit from its folder. It needs neither the original data nor the model's code."""
     result = Fit(storage.read_fitted(source))

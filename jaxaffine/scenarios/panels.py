@@ -15,6 +15,7 @@ from jaxaffine.core.observations import Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.models.affine import AffineModel, require_real_world
 from jaxaffine.models.arrays import Numbers, as_array, require_moderate
@@ -22,6 +23,7 @@ from jaxaffine.models.sampling import sample_panel
 
 
 @untraceable("simulate gives yields that can be traced.")
+@on_cpu
 def simulate_panel(
     model: AffineModel,
     maturities: Maturities,

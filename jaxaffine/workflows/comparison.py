@@ -10,6 +10,7 @@ from jaxaffine.conventions.errors import InputError, finding_of
 from jaxaffine.conventions.maturities import Maturity, to_span
 from jaxaffine.data.calendar import dates_of
 from jaxaffine.data.panel import day_rows
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.results.fit import Fit
 
 
@@ -68,6 +69,7 @@ def suite_of(fits: Mapping[str, Fit], maturity: Maturity) -> pd.DataFrame | None
     return pd.DataFrame({"mean": premia.mean(axis=1), "min": premia.min(axis=1), "max": premia.max(axis=1)})
 
 
+@on_cpu
 def compare(
     fits: Mapping[str, Fit],
     maturity: Maturity = "10Y",

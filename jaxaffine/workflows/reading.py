@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxaffine.conventions.arguments import spelled
 from jaxaffine.conventions.errors import InputError, listing, warn
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.families.custom import Family
 from jaxaffine.families.registry import FAMILIES, read_family, unknown_model
@@ -20,6 +21,7 @@ from jaxaffine.results.fit import load
 from jaxaffine.results.storage import is_saved_fit
 
 
+@on_cpu
 def read_model(source: PathLike | Mapping[str, Any], **values: Any) -> AffineModel:
     """Read a model file, a dictionary with its keys, or the folder of a fit or a calibration; or name a built-in model.
 
@@ -28,6 +30,7 @@ def read_model(source: PathLike | Mapping[str, Any], **values: Any) -> AffineMod
     return model_on(None, source, values)
 
 
+@on_cpu
 def model_on(
     today: str | None, source: PathLike | Mapping[str, Any], values: Mapping[str, Any]
 ) -> AffineModel:

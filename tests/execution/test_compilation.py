@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxaffine as ja
-from jaxaffine.execution import compilation, memory
+from jaxaffine.execution import compilation
 from jaxaffine.execution.compilation import Program, make_room
 
 
@@ -29,20 +29,17 @@ def test_a_program_keeps_the_variants_that_were_used_last():
     assert program.compile(np.ones(2)) is not two
 
 
-@pytest.mark.parametrize(("new_objects", "traces"), [(0, 1), (300_000, 2)])
-def test_a_dropped_program_clears_the_traces_only_once_they_have_piled_up(new_objects, traces, monkeypatch):
-    monkeypatch.setattr(memory, "MOST_NEW_OBJECTS", 200_000)
-    memory.clear_traces()
+def test_dropping_programs_leaves_the_host_s_compiled_functions_alone(monkeypatch):
+    monkeypatch.setattr(compilation, "_PROGRAMS", set())
     traced = []
     of_the_host = jax.jit(lambda x: traced.append(x.shape))
     of_the_host(1.0)
-    pile = [object() for _ in range(new_objects)]
     program = Program(lambda x: 2 * x, keeps=1)
     for size in (1, 2):
         program.compile(np.ones(size))
-    del pile
+    make_room(share=0)
     of_the_host(1.0)
-    assert len(traced) == traces
+    assert len(traced) == 1
 
 
 @pytest.mark.parametrize(

@@ -80,6 +80,23 @@ print(paths.deflator[::500, -1].tolist())
 
 
 @pytest.mark.slow
+def test_work_that_is_no_batch_keeps_off_the_default_device():
+    """A second CPU device stands in for a GPU that is JAX's default."""
+    code = """
+import jax
+from gpu_check.batches import no_batches
+jax.config.update("jax_default_device", jax.devices()[1])
+made = no_batches()
+print(sorted({device.id for array in jax.live_arrays() for device in array.devices()}))
+"""
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], env=environment, cwd=MODELS.parent, text=True
+    )
+    assert json.loads(printed) == [0]
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Short sample")
 def test_refits_on_a_cluster_are_the_same(client):
     panel = ja.read_yields("example", start="1988", maturities="3M,1Y,10Y")

@@ -7,6 +7,7 @@ from pathlib import Path
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.documents import CALIBRATION_DOCUMENT, DOCUMENTS, FIT_DOCUMENT
 from jaxaffine.conventions.errors import InputError, require_choice, warn
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike, publish, require_writable, staging
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import inflation
@@ -18,6 +19,7 @@ _TITLES = {"describe": "Stylised facts", "compare": "Fits compared", "backtest":
 
 
 @waiting("Exporting")
+@on_cpu
 def export(source: PathLike, *, format: str, out: PathLike) -> list[Path]:
     """Write the tables or the figures of a saved result, and return the files' paths.
 
