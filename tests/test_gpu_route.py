@@ -76,11 +76,11 @@ def test_lanes_are_halved_until_their_program_fits_the_memory(on_gpu, monkeypatc
 def test_small_batches_stay_on_the_cpu_unless_the_user_says_otherwise(monkeypatch):
     monkeypatch.setattr(lanes, "gpu", mock.Mock())
     monkeypatch.setattr(lanes, "count_gpus", mock.Mock(return_value=2))
-    assert [lanes.is_batch(count) for count in (20, 200)] == [False, True]
+    assert [lanes.is_batch(count) for count in (200, 600)] == [False, True]
     by_filter, by_moments = (estimator_for(ja.Gaussian(), method) for method in ("kalman", "gmm"))
-    sizes = [lanes.shard_size(by_filter, count, 8, None) for count in (20, 100, 300, 2100)]
-    assert sizes == [8, 100, 150, 700]
-    assert lanes.shard_size(by_moments, 300, 8, None) == 8
+    sizes = [lanes.shard_size(by_filter, count, 8, None) for count in (200, 600, 1100, 2100)]
+    assert sizes == [8, 600, 550, 700]
+    assert lanes.shard_size(by_moments, 600, 8, None) == 8
     monkeypatch.setenv("JAXAFFINE_BATCHES", "gpu")
     assert lanes.is_batch(4)
     monkeypatch.setenv("JAXAFFINE_BATCHES", "cuda")

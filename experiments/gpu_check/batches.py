@@ -23,11 +23,11 @@ class Work(NamedTuple):
     repeats: bool = True  # to time it without compiling
 
 
-def _setting(small):
-    """All batches of fits have one model and one number of lanes, and so share their programs."""
+def _setting(small, count=1000):
+    """All batches of fits have one model, so those with as many lanes share their programs."""
     if small:
         return ja.Gaussian(1), ja.read_yields("example", start="1982", maturities="3M,1Y,5Y,10Y"), 20
-    return ja.Gaussian(3), ja.example_yields(), 200
+    return ja.Gaussian(3), ja.example_yields(), count
 
 
 def refits(small):
@@ -37,11 +37,11 @@ def refits(small):
         lower, upper = ja.fit(family, panel, bootstrap=count).band("term_premium", "10Y")
         return (upper - lower).to_numpy()
 
-    return Work(f"A bootstrap, of {2 * count} refits in all", widths, OF_A_MAXIMUM)
+    return Work(f"A bootstrap, of {count + min(count, 200):,} refits in all", widths, OF_A_MAXIMUM)
 
 
 def starts(small):
-    family, panel, count = _setting(small)
+    family, panel, count = _setting(small, count=520)
     return Work(
         f"A search from {count} starts",
         lambda: ja.fit(family, panel, starts=count).term_premium("10Y").to_numpy(),
@@ -51,7 +51,7 @@ def starts(small):
 
 
 def study(small):
-    family, panel, count = _setting(small)
+    family, panel, count = _setting(small, count=520)
     truth = ja.fit(family, panel)
     return Work(
         f"A study of {count} replications",
@@ -61,7 +61,7 @@ def study(small):
 
 
 def backtest(small):
-    family, panel, count = _setting(small)
+    family, panel, count = _setting(small, count=300)
     first = panel.dates[-1 - count]
     return Work(
         f"A backtest of {count} windows",
@@ -111,6 +111,27 @@ def files(small):
             return pd.read_csv(Path(folder, "part-00000.csv"))["short_rate"].to_numpy()
 
     return Work(f"{paths:,} scenarios written to CSV", written, OF_PATHS)
+
+
+def no_batches():
+    """Work that must leave JAX's default device alone. It returns all that it made."""
+    model = ja.vasicek(0.3, 0.05, 0.01).with_curve({1: 2.0, 10: 3.0})
+    family, panel, _ = _setting(small=True)
+    fit, objective = ja.fit(family, panel), ja.likelihood(family, panel)
+    return [
+        model,
+        model.yields("1Y,10Y"),
+        model.prices("5Y"),
+        model.swaption("1Y", "5Y"),
+        model.cap("5Y", quote="normal_vol"),
+        ja.read_model(MODELS / "cir.toml").par_yields("5Y"),
+        fit.model.term_premium("10Y"),
+        fit.band(),
+        fit.forecast(),
+        fit.summary(),
+        objective(objective.initial),
+        objective.constrain(objective.initial),
+    ]
 
 
 BATCHES = {

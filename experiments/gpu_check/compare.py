@@ -9,7 +9,7 @@ from unittest import mock
 
 import jax
 import numpy as np
-from batches import BATCHES
+from batches import BATCHES, no_batches
 
 MOST_SECONDS = 460
 
@@ -23,6 +23,13 @@ def measured(work, device, repeats=False):
             answer = work.answer()
             seconds.append(time.perf_counter() - began)
     return answer, seconds
+
+
+def allocations_by(work):
+    before = jax.devices()[0].memory_stats()["num_allocs"]
+    with warnings.catch_warnings(action="ignore"):
+        work()
+    return jax.devices()[0].memory_stats()["num_allocs"] - before
 
 
 def relative_gap(answer, expected):
@@ -42,6 +49,8 @@ def check(only, write):
     watchdog.start()
     versions = f"Python {platform.python_version()}, JAX {jax.__version__}"
     write(f"{jax.devices()[0].device_kind}, {os.cpu_count()} cores, {versions}\n")
+    if not only and (count := allocations_by(no_batches)):
+        faults.append(f"Work that is no batch made {count} allocations on the GPU.")
     write("Work", "GPU", "CPU", "GPU, times faster", "First call, GPU", "First call, CPU", "Relative gap")
     write("---", *["---:"] * 6)
     while left:

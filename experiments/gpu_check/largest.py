@@ -140,5 +140,5 @@ def options():
     ja.AffineModel.from_core(discrete.core, discrete.factors).to_dict()
 
 
-# These run to their end, on the CPU, where they stay unless the caller gives JAX another default device.
+# These run to their end, on the CPU. They reach a GPU only under a caller's own `jit`.
 SINGLE = {"tables": tables, "bounded-tables": bounded_tables, "estimators": estimators, "options": options}

@@ -4,6 +4,7 @@ import argparse
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 
@@ -18,6 +19,7 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("out/gpu-check"), help="a folder for the table")
     parser.add_argument("--only", nargs="+", metavar="WORK", help="some kinds of work, by name")
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "Sharpe ratio")
     arguments.out.mkdir(parents=True, exist_ok=True)
     if has_gpu():
         from compare import check

@@ -141,10 +141,12 @@ def posterior(space: StateSpace, observations: Array) -> Posterior:
         state = Normal(offset + matvec(gain, later.mean), spread + matmul(cross, gain.T))
         return state, (state, cross)
 
-    _, eliminated = fused_scan(eliminate, prior, Evidence(diagonal, right_side), size=size)
+    _, eliminated = fused_scan(eliminate, prior, Evidence(diagonal, right_side), size=size, is_short=True)
     conditionals, log_determinants = eliminated
     nothing_later = Normal(jnp.zeros(size), jnp.zeros((size, size)))
-    _, substituted = fused_scan(substitute, nothing_later, conditionals, size=size, reverse=True)
+    _, substituted = fused_scan(
+        substitute, nothing_later, conditionals, size=size, reverse=True, is_short=True
+    )
     states, crosses = substituted
     return Posterior(
         states.mean, states.covariance, crosses.sum(0), log_determinants.sum(), *conditionals[1:]

@@ -125,7 +125,7 @@ def _information(slopes: _Natural, states: Posterior, has_term: Array, values: A
     means = states.means[:, :, None]
     nothing = jnp.zeros((size, size, n_parameters)), jnp.zeros((size, 1, n_parameters))
     dates = precisions, pulls[:, :, None], means, following(means), states.gains
-    _, moves = fused_scan(next_date, nothing, dates, size=size)
+    _, moves = fused_scan(next_date, nothing, dates, size=size, is_short=True)
 
     # A normal law's information, from its covariance and from its mean, which is random through the next state.
     scaled = _Moves(*(jax.vmap(_after)(states.spreads, each) for each in moves))

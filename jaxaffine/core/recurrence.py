@@ -118,7 +118,7 @@ def linear_recurrence(matrices: Array, sources: Array) -> Array:
             return carried, carried
 
         rows = matrices if varies else None, sources
-        return fused_scan(add, jnp.zeros(size), rows, size=size, reverse=reverse)[1]
+        return fused_scan(add, jnp.zeros(size), rows, size=size, reverse=reverse, is_short=True)[1]
 
     incoming = jnp.pad(matrices[:-1], ((1, 0), (0, 0), (0, 0))) if varies else matrices
     return lax.custom_linear_solve(

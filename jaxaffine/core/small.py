@@ -15,9 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaffine.unofficial import as_one_kernel, sums_whole
+from jaxaffine.unofficial import as_one_kernel, is_tracing_for_cpu, sums_whole
 
 LARGEST = 8
+_TURNS_AT_ONCE = 8  # of a short loop on a GPU, where starting a kernel costs more than a turn
 
 Carry = TypeVar("Carry")
 Output = TypeVar("Output")
@@ -32,12 +33,15 @@ def fused_scan(
     size: int,
     length: int | None = None,
     reverse: bool = False,
+    is_short: bool = False,
 ) -> tuple[Carry, Output]:
     """`lax.scan` as one CPU kernel, for a body on matrices of `size` rows.
 
     The body must change every part of its carry and use no reduction, `@` or LAPACK routine.
+    One that `is_short` compiles quickly enough to be unrolled on a GPU.
     """
-    loop = functools.partial(lax.scan, body, length=length, reverse=reverse)
+    unroll = _TURNS_AT_ONCE if is_short and not is_tracing_for_cpu() else 1
+    loop = functools.partial(lax.scan, body, length=length, reverse=reverse, unroll=unroll)
     return as_one_kernel(loop, carry, inputs) if size <= LARGEST else loop(carry, inputs)
 
 

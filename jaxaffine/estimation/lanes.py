@@ -24,8 +24,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MOST_LANES = 1024
-# A GPU took over twenty times as long as one core for a gradient, and its machine has several cores.
-_FEWEST_LANES = 64
+# With fewer, an H100 gains under a second, and its programs take a quarter of a minute to compile.
+_FEWEST_LANES = 512
 
 
 def is_batch(count: int) -> bool:
@@ -38,7 +38,7 @@ def shard_size(estimator: Estimator, count: int, on_cpu: int, client: "Client | 
     if not (estimator.refits_in_lanes and _are_enough(count) and (n_gpus := count_gpus(client))):
         return on_cpu
     # Of about one size, so that the last is a batch too.
-    n_shards = max(math.ceil(count / MOST_LANES), min(n_gpus, count // (2 * _FEWEST_LANES)))
+    n_shards = max(math.ceil(count / MOST_LANES), min(n_gpus, count // _FEWEST_LANES))
     return math.ceil(count / n_shards)
 
 

@@ -12,6 +12,7 @@ from jaxaffine.conventions.errors import InputError, listing, suggestion
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.curve import CurveInput
 from jaxaffine.execution.compilation import is_traced
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import Seed, untraceable
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.execution.workers import map_shards, require_memory
@@ -37,6 +38,7 @@ class _Outline(NamedTuple):
 
 
 @jax.tree_util.register_pytree_node_class
+@on_cpu
 class Scenarios(Mapping[str, Any]):
     """Arrays of paths by dates, by name: each factor, "short_rate", "deflator", each maturity and each index.
 
@@ -126,6 +128,7 @@ def long_columns(
     return index | {name: np.ravel(values) for name, values in columns.items()}
 
 
+@on_cpu
 def simulate(
     model: AffineModel,
     state: State | None = None,
@@ -183,7 +186,7 @@ def in_memory(plan: Plan, chunk_size: int | None, client: "Client | None") -> Sc
         return Scenarios(plan, plan.columns(plan.run.traced()))
     columns, shards = (
         {name: np.empty(shape) for name in plan.names},
-        plan.run.shards(chunk_size, client, on_cpu=1, on_gpu=16),
+        plan.run.shards(chunk_size, client, on_cpu=1, on_gpu=64),
     )
     for shard, blocks in zip(shards, map_shards(partial(shard_columns, plan), shards, client), strict=True):
         for first, block in zip(shard, blocks, strict=True):

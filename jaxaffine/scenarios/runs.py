@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 # In a block, which then stays in a CPU's cache. A row is a path on a date.
 _MOST_PATHS, _MOST_ROWS = 2**12, 2**18
-_SATURATING = 2**20  # paths, beyond which a GPU gains nothing
+_SATURATING = 2**22  # paths, beyond which a GPU gains nothing
 _SCRATCH = 64  # copies of a path that a step may hold
 
 
