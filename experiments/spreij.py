@@ -4,6 +4,7 @@ from pathlib import Path
 
 import common
 import numpy as np
+import pandas as pd
 
 import jaxaffine as ja
 
@@ -29,6 +30,30 @@ def simulated():
     return yields, (factors["expected_inflation"].shift() + seasons).rename("inflation")
 
 
+def beside_the_paper(name, fit):
+    def numbers(model):
+        keys = model.to_dict()
+        parts = {
+            key: np.array(value)
+            for table in ("dynamics", "volatility", "risk")
+            for key, value in keys[table].items()
+        }
+        return {
+            "_".join([key, *(str(k + 1) for k in place)]): parts[key][place]
+            for key in ("transition", "alpha", "beta", "sigma", "lambda0")
+            for place in np.ndindex((2,) * parts[key].ndim)
+        }
+
+    paper = ja.read_model(Path(__file__).parent / f"models/spreij-{name}.toml")
+    means = {
+        "ours": fit.params.filter(regex="mean_(real|expected)"),
+        "paper": paper.stationary_moments().mean,
+    }
+    return pd.concat(
+        [pd.DataFrame(means), pd.DataFrame({"ours": numbers(fit.model), "paper": numbers(paper)})]
+    ).T
+
+
 options = common.start(__doc__)
 yields, inflation = german(options) if options.data else simulated()
 panel, fits = ja.read_yields(yields, series=inflation), {}
@@ -47,4 +72,8 @@ for volatility, feller in cases[: 1 if options.quick else None]:
         f"  First step's log-likelihood {fit.step_llf[0]:.2f}; Feller conditions hold: "
         f"{bool(fit.model.feller_conditions(1e-8))}"
     )
+    print(beside_the_paper(name, fit).round(3).to_string())
+    means = {f"step {step}": fit.factors(step=step).iloc[:, :2].mean() for step in (1, 2)}
+    data = {"real_rate": (yields["3M"] - inflation).mean(), "expected_inflation": inflation.mean()}
+    print(pd.DataFrame({"mean in the data": data, **means}).round(2).to_string())
 common.side_by_side(options, fits)

@@ -1,7 +1,7 @@
 """Everything that an estimation leaves behind: what a saved fit stores, and every table derives from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,14 +13,14 @@ from jaxaffine.analysis import newest
 from jaxaffine.analysis.maxima import Maxima
 from jaxaffine.analysis.parameters import Parameters
 from jaxaffine.conventions.bands import BOOTSTRAP, DELTA, DRAWN, POSTERIOR, require_band
-from jaxaffine.conventions.errors import require_choice, warn
+from jaxaffine.conventions.errors import require_choice, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Span, distinct_spans
 from jaxaffine.core.bound import bound_of
 from jaxaffine.core.indices import Index
 from jaxaffine.core.inflation import price_index
 from jaxaffine.core.observations import Column
 from jaxaffine.core.system import System
-from jaxaffine.data.panel import Panel, day_rows
+from jaxaffine.data.panel import Panel, closing_rows, day_rows
 from jaxaffine.data.real_yields import real_maturity
 from jaxaffine.estimation.states import STATES, History
 from jaxaffine.models.affine import AffineModel, Origin, far_out, replaced
@@ -66,6 +66,8 @@ class Provenance(NamedTuple):
     bias_refits: int = 0  # those behind a bias correction, if the estimates have one
     failed_refits: int = 0
     carried: bool = False  # over rows that the estimation did not see
+    step_columns: Sequence[list[str]] = ()  # what each step saw but the last, which sees all
+    factor_step: int | None = None  # from one: the earlier step that gives the reported factors, if any
 
     @property
     def has_prior(self) -> bool:
@@ -155,6 +157,24 @@ class Fitted:
         estimated = round(self.provenance.years / self.panel.step)
         return History.of(self.system, self.panel, self.labels.columns, estimated=estimated)
 
+    def history_in(self, step: int | None) -> History:
+        """What the estimates make of the columns that a step saw; by default the step that gives the factors."""
+        earlier = self.provenance.step_columns
+        if step is not None:
+            require_count("step", step, 1, len(earlier) + 1)
+        if (step := step or self.provenance.factor_step) is None or step > len(earlier):
+            return self.history
+        unseen = dict.fromkeys(set(self.labels.columns) - set(earlier[step - 1]), np.nan)
+        yields, series = (
+            table.assign(**{name: unseen[name] for name in table if name in unseen})
+            for table in (self.panel.yields, self.panel.series)
+        )
+        panel, estimated = (
+            replace(self.panel, yields=yields, series=series),
+            round(self.provenance.years / self.panel.step),
+        )
+        return History.of(self.system, panel, self.labels.columns, estimated=estimated)
+
     @cached_property
     def known_fans(self) -> dict[tuple[object, ...], tuple[Fan, int]]:
         """Each with a column of it. `bands.py` keeps them, since the report and the tables ask for the same ones."""
@@ -243,6 +263,13 @@ class Fitted:
             for names in curves
         )
         return [surprise for of_curve in found for surprise in of_curve]
+
+    @cached_property
+    def alerts(self) -> list[str]:
+        """The warnings on the newest rows, which go with every number for the last date."""
+        estimated = closing_rows(self.panel).yields.iloc[: round(self.provenance.years / self.panel.step)]
+        usual = estimated.dropna(how="all").iloc[-1:].notna().any().to_numpy() if self.is_update else None
+        return newest.about_newest(self.panel, self.surprises, usual)
 
     def chosen_states(self, states: str | None) -> str:
         require_choice("states", states or self.states, STATES)

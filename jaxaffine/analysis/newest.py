@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from jaxaffine.conventions.errors import Caution, listing
 from jaxaffine.data.calendar import dates_of
-from jaxaffine.data.panel import Panel, day_rows
+from jaxaffine.data.panel import Panel
 
 _NEWEST_ROWS = 5
 _NEWEST_DAYS = 31
@@ -56,38 +56,37 @@ class Surprise(NamedTuple):
         return Caution(" ".join(sentences), advice)
 
 
-def about_newest(panel: Panel, found: list[Surprise]) -> list[str]:
-    """The warnings on the last few rows, or the last month of days."""
+def about_newest(panel: Panel, found: list[Surprise], usual: np.ndarray | None) -> list[str]:
+    """The warnings on the last few rows, or the last month of days.
+
+    After an update, `usual` marks the maturities that the estimation's last row had.
+    """
     since = min(panel.dates[-_NEWEST_ROWS:][0], panel.dates[-1] - pd.Timedelta(days=_NEWEST_DAYS))
     messages = [surprise.message for surprise in reversed(found) if surprise.dates[-1] >= since]
-    return messages + _thin_last_day(panel)
+    return messages if usual is None else messages + _thin_last_row(panel, usual)
 
 
-def _thin_last_day(panel: Panel) -> list[str]:
-    """A day's state comes from its own yields, so they must reach both ends of the curve."""
-    rows = np.flatnonzero(panel.yields.notna().any(axis=1))
-    if len(rows) < 2 or not day_rows(panel)[rows[-1]]:
+def _thin_last_row(panel: Panel, usual: np.ndarray) -> list[str]:
+    """A day's state comes from its own yields, and a period's nearly so. They must reach both ends of the curve."""
+    is_seen = panel.yields.dropna(how="all").notna()
+    before, last = usual | is_seen.iloc[-2:].any().to_numpy(), is_seen.iloc[-1].to_numpy()
+    known, seen = (np.array(panel.maturities)[marked] for marked in (before, last))
+    if seen[0] <= known[0] + _SHORT_END and seen[-1] > known[-1] / 2 and len(seen) >= len(known) / 2:
         return []
-    before, last = panel.yields.iloc[rows[-2:]].notna().to_numpy()
-    usual, seen = (np.array(panel.maturities)[is_seen] for is_seen in (before, last))
-    if seen[0] <= usual[0] + _SHORT_END and seen[-1] > usual[-1] / 2 and len(seen) >= len(usual) / 2:
-        return []
-    missing = panel.yields.columns[before & ~last]
     finding = (
-        f"The row of {panel.dates[rows[-1]]:%Y-%m-%d} lacks {listing(missing)}. The model has to guess "
-        "that part of the curve, so the day's premia and its path of the policy rate can be far off."
+        f"The row of {is_seen.index[-1]:%Y-%m-%d} lacks {listing(panel.yields.columns[before & ~last])}. The model has "
+        "to guess that part of the curve, so the day's premia and its path of the policy rate can be far off."
     )
     return [Caution(finding, "Update again when the row is complete, or leave it out.")]
 
 
 def about_update(before: Panel, after: Panel, found: list[Surprise]) -> list[str]:
-    """The warnings on the newest rows, then on any older ones that an update brought or changed."""
+    """The warnings on any rows that an update brought or changed."""
     new = after.to_frame()
     changed = new.notna() & new.ne(before.to_frame().reindex_like(new))
-    messages = [
+    return [
         each.message for each in reversed(found) if changed.loc[each.dates, each.maturities].any(axis=None)
     ]
-    return list(dict.fromkeys([*about_newest(after, found), *messages]))
 
 
 def surprises(curve: pd.DataFrame, expected_changes: np.ndarray, step: float) -> list[Surprise]:

@@ -12,20 +12,25 @@ from jaxaffine.analysis.short_rate_law import short_rate_law, whole_periods
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, shown, warn
 from jaxaffine.conventions.maturities import YEARS_IN, Maturity, Span, to_years
+from jaxaffine.core.jumps import calendar_of
+from jaxaffine.core.model import Model
 from jaxaffine.data.calendar import Date, as_dates, shifted
+from jaxaffine.data.events import Events
 from jaxaffine.data.reader.dates import parse_date, parse_limit
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import premia
+from jaxaffine.models.jumps import date_at, has_dates
 from jaxaffine.models.prices import rates
 
 _USUAL_HORIZON = "2Y"
 _LONGEST_YEARS = 50
+_USUAL_DELAY = pd.Timedelta(days=7)  # at most: one day in the US, and six in the euro area
 
 
 @waiting("Finding the policy path")
 def policy(
     fitted: Fitted,
-    meetings: pd.DatetimeIndex | None,
+    meetings: Events | None,
     horizon: Maturity | Date | None,
     below: float | None,
     confidence: float,
@@ -39,9 +44,10 @@ def policy(
     if meetings is None:
         dates = _each_month(today, _last_date(today, _USUAL_HORIZON if horizon is None else horizon))
     else:
-        dates = _coming(meetings, today, None if horizon is None else _last_date(today, horizon))
-    years = _years_to(dates, today, by_the_clock=fitted.system.is_dated)
-    if message := fitted.far_out([Span(0, years[-1])]):
+        dates = _coming(meetings.dates, today, None if horizon is None else _last_date(today, horizon))
+    effective = dates if meetings is None else _effective(dates, meetings, fitted.system.models[0])
+    years = _years_to(effective, today, by_the_clock=fitted.system.is_dated)
+    if message := fitted.far_out([Span(0, years.max())]):
         warn(message)
 
     model = fitted.model.core
@@ -56,7 +62,19 @@ def policy(
     if below is not None:
         columns["probability_p"] = law.chance_below(below)
         columns["probability_q"] = short_rate_law(history, "Q", years).chance_below(below)
-    return pd.DataFrame(columns, dates)
+    table = pd.DataFrame(columns, dates)
+    return table if effective.equals(dates) else table.assign(effective=effective)
+
+
+def _effective(dates: pd.DatetimeIndex, meetings: Events, model: Model) -> pd.DatetimeIndex:
+    """When each decision changes the rate: as the file says, or else at the model's jump in the week after it."""
+    if meetings.effective is not None:
+        return meetings.effective[meetings.dates.get_indexer(dates)]
+    if not has_dates(model):
+        return dates
+    jumps = as_dates(date_at(calendar_of(model.jumps)))
+    following = jumps[np.minimum(jumps.searchsorted(dates), len(jumps) - 1)]
+    return as_dates(np.where((following >= dates) & (following <= dates + _USUAL_DELAY), following, dates))
 
 
 def _last_date(today: pd.Timestamp, horizon: Maturity | Date) -> pd.Timestamp:

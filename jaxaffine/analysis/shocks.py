@@ -10,7 +10,6 @@ from jax import Array
 from jaxaffine.analysis.bands import Band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.periods import by_period
-from jaxaffine.analysis.tables import factors
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, to_years
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import Given, System
@@ -76,7 +75,11 @@ def _by_shock(fitted: Fitted, like: pd.DataFrame, values: np.ndarray) -> pd.Data
 
 
 def _mean_state(fitted: Fitted) -> np.ndarray:
-    return by_period(factors(fitted), fitted.panel.frequency).mean().to_numpy()
+    return (
+        by_period(pd.DataFrame(fitted.state_means(), fitted.panel.dates), fitted.panel.frequency)
+        .mean()
+        .to_numpy()
+    )
 
 
 def _loadings(fitted: Fitted, maturities: Maturities | None) -> dict[str, Array]:

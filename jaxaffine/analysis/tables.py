@@ -103,8 +103,9 @@ def dated(
     return pd.DataFrame(values, fitted.panel.dates, table.headings())
 
 
-def factors(fitted: Fitted, states: str | None = None) -> pd.DataFrame:
-    return pd.DataFrame(fitted.state_means(states), fitted.panel.dates, list(fitted.labels.factors))
+def factors(fitted: Fitted, states: str | None = None, step: int | None = None) -> pd.DataFrame:
+    means = np.array(fitted.history_in(step).law(fitted.chosen_states(states)).mean)
+    return pd.DataFrame(means, fitted.panel.dates, list(fitted.labels.factors))
 
 
 def loadings(fitted: Fitted, maturities: Maturities | None) -> pd.DataFrame:

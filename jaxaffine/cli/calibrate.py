@@ -16,8 +16,8 @@ from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS
 @options.one_file(
     "--swaptions", "Normal volatilities: columns expiry,tenor,normal_vol, or expiries by tenors."
 )
-@options.one_file("--caps", "Flat normal volatilities: columns maturity,normal_vol.")
-@click.option("--coupons-per-year", type=int, default=1, show_default=True, help="Of the swaps' fixed leg.")
+@options.one_file("--caps", "Normal volatilities: maturity,normal_vol, or expiry,caplet_normal_vol.")
+@click.option("--coupons-per-year", type=int, help="Of the swaps' fixed leg.  [default: the file's, or 1]")
 @options.model_option
 @options.state
 @click.option("--starts", type=int, default=4, show_default=True, help="How many starts to try.")

@@ -37,10 +37,12 @@ def moves(
 
     It prints CSV in basis points, from the saved fit in DIR.
     """
-    from jaxaffine.data.events import read_dates
+    from jaxaffine.data.events import read_events
 
     options.require_a_file("--events", events, reading)
-    dates = None if events is None else read_dates(events, **reading)
+    dates = None if events is None else read_events(events, **reading)
+    if dates:
+        click.echo(dates.note, err=True)
     fit, starts = ja.load(folder), ",".join(since) if since else None
     table = fit.moves(starts, maturities, events=dates, totals=totals, confidence=confidence, band=band)
     print_csv(table, decimals=1)

@@ -352,7 +352,7 @@ def take_model(source: str, settings: dict[str, Any]) -> "ja.AffineModel":
     reading, file = take_conventions(settings), settings.pop("curve")
     require_a_file("--curve", file, reading)
     model = model_on(settings.pop("today"), source, {})
-    if source.lower() in FAMILIES and model.is_for_pricing_only and model.calibrated is None:
+    if source.lower() in FAMILIES and model.is_for_pricing_only and model.quotes is None:
         warn(
             f"{source} has its first guesses, which fit no market. "
             f"Run jaxaffine calibrate {source}, and name that folder in its place."

@@ -11,7 +11,9 @@ from jaxaffine.cli.tables import print_csv
 
 @click.command()
 @click.argument("folder", metavar="DIR")
-@options.one_file("--meetings", "A list of dates.  [default: each month from the last row]")
+@options.one_file(
+    "--meetings", "A list of dates, and perhaps a column effective.  [default: each month from the last row]"
+)
 @click.option(
     "--horizon", metavar="2Y", help="How far ahead: a length or a date.  [default: 2Y, or every meeting]"
 )
@@ -34,9 +36,11 @@ def policy(
 
     It prints CSV in percent, from the last row of the saved fit in DIR.
     """
-    from jaxaffine.data.events import read_dates
+    from jaxaffine.data.events import read_events
 
     options.require_a_file("--meetings", meetings, reading)
-    dates = None if meetings is None else read_dates(meetings, **reading)
+    dates = None if meetings is None else read_events(meetings, **reading)
+    if dates:
+        click.echo(dates.note, err=True)
     table = ja.load(folder).policy(dates, horizon=horizon, below=below, confidence=confidence, band=band)
     print_csv(table, decimals=2)

@@ -64,6 +64,18 @@ def holding_warnings() -> Iterator[list[str]]:
         _held.reset(token)
 
 
+@contextlib.contextmanager
+def keeping_warnings() -> Iterator[list[str]]:
+    """Issue warnings as usual, and collect them too, for a result that carries them on."""
+    kept: list[str] = []
+    try:
+        with holding_warnings() as kept:
+            yield kept
+    finally:
+        for message in kept:
+            warn(message)
+
+
 def readable(text: str) -> str:
     """Show as Latin-1 the bytes of a file's name that were not UTF-8, which no encoder would take."""
     return _STRAY_BYTE.sub(lambda match: chr(ord(match[0]) - 0xDC00), text)

@@ -14,15 +14,20 @@ from jaxaffine.core.small import fused_scan, matmul, matvec
 from jaxaffine.core.transition import Transition, transition
 
 Windows = tuple[tuple[float, int, int], ...]  # each a maturity, and the first and the last step ahead
+Weights = tuple[tuple[float, ...], ...]  # for each window, those of its steps; none where they are equal
 
 
-def expected_yields(model: Model, windows: Windows, years: float) -> Quantity:
+def expected_yields(model: Model, windows: Windows, years: float, uneven: Weights | None = None) -> Quantity:
     """Under P, with steps of so many `years`."""
     maturities, first, last = np.array(windows).T
     step = transition(model, "P", years)
     steps = np.arange(last.max() + 1)[:, None]
     intercepts, loadings = _by_step(yield_coefficients(shadow(model), maturities), step, len(steps))
     weights = ((first <= steps) & (steps <= last)) / (last - first + 1)
+    for k, own in enumerate(uneven or ()):
+        if own:
+            assert model.lower_bound is None  # only inflation has such weights
+            weights[weights[:, k] > 0, k] = own
     unbounded = Affine((weights * intercepts).sum(0), (weights[..., None] * loadings).sum(0))
     return unbounded if model.lower_bound is None else _with_bound(unbounded, model, windows, step)
 

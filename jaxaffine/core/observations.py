@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.bound import bounded_rates
-from jaxaffine.core.expected_rates import Windows, expected_yields
+from jaxaffine.core.expected_rates import Weights, Windows, expected_yields
 from jaxaffine.core.model import Model, moment_matched, shadow
 from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.quantity import Quantity
@@ -131,6 +131,7 @@ class Forecasts:
     noise: Array
     noise_loadings: Array | None = None
     of_curve: int | None = field(default=None, metadata={"static": True})  # None is the first
+    weights: Weights | None = field(default=None, metadata={"static": True})
 
     @property
     def curve(self) -> int:
@@ -140,4 +141,4 @@ class Forecasts:
         return [Column("yield", self.curve, years, (first, last)) for years, first, last in self.windows]
 
     def quantity(self, models: tuple[Model, ...]) -> Quantity:
-        return expected_yields(models[self.curve], self.windows, self.step)
+        return expected_yields(models[self.curve], self.windows, self.step, self.weights)

@@ -4,25 +4,35 @@ from typing import NamedTuple
 
 QUOTES = ("zero", "par", "discount", "price")
 DAY_COUNTS = ("actual/365", "actual/360")
+COUPONS_PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
 
 class Convention(NamedTuple):
     quote: str = "zero"
     compounding: str = "continuous"  # for par yields, how often coupons are paid
     day_count: str = "actual/365"
+    is_swap: bool = False  # whose first period is short, where a bond has accrued interest
 
     @property
     def is_money_market(self) -> bool:
         """Whether it is one of bills and deposits, which pay no coupon."""
         return self.quote != "par" and self.compounding in ("simple", "bond-equivalent")
 
-    def __str__(self) -> str:
+    @property
+    def phrases(self) -> dict[str, str]:
+        """For each part that is worth a mention."""
         if self.quote == "price":
-            return "zero-coupon prices"
+            return {"quote": "zero-coupon prices"}
         if self.quote == "discount":
-            return f"discount rates, {self.day_count}"
-        day_count = "" if self.day_count == "actual/365" else f", {self.day_count}"
-        return f"{self.quote} yields, {self.compounding} compounding{day_count}"
+            return {"quote": "discount rates", "day_count": self.day_count}
+        return {
+            "quote": "par swap rates" if self.is_swap else f"{self.quote} yields",
+            "compounding": f"{self.compounding} compounding",
+            **({"day_count": self.day_count} if self.is_swap or self.day_count != "actual/365" else {}),
+        }
+
+    def __str__(self) -> str:
+        return ", ".join(self.phrases.values())
 
 
 ZERO = Convention()

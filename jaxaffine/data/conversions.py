@@ -6,27 +6,26 @@ import pandas as pd
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import YEARS_IN, label
-from jaxaffine.data.convention import ZERO, Convention
+from jaxaffine.data.convention import COUPONS_PER_YEAR, ZERO, Convention
 
 PAR_METHOD = "bootstrapped to zero yields, with constant forward rates between the quoted maturities"
-COUPONS_PER_YEAR = {"annual": 1, "semiannual": 2}
 _QUADRATURE = np.polynomial.legendre.leggauss(16)
 
 
 def to_zero_yields(
-    rates: pd.DataFrame, convention: Convention, bills: pd.DataFrame | None = None
+    rates: pd.DataFrame, convention: Convention, known: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """Convert a table whose columns are years to maturity, rising. Prices are per 100.
 
-    `bills` are zero yields on the same rows, which discount the first coupons of par bonds.
+    `known` are zero yields on the same rows, as of bills, which discount the first coupons of par bonds.
     """
     if convention == ZERO:
         return rates
     quoted = rates / 100
     with np.errstate(all="ignore"):
         if convention.quote == "par":
-            known = pd.DataFrame(index=rates.index) if bills is None else bills / 100
-            zeros = _bootstrap(quoted * _year_ratio(convention), known, convention.compounding)
+            known = pd.DataFrame(index=rates.index) if known is None else known / 100
+            zeros = _bootstrap(quoted * _year_ratio(convention), known, convention)
         else:
             zeros = _without_coupons(quoted.to_numpy(float), rates.columns.to_numpy(float), convention)
     if (impossible := np.argwhere(~np.isfinite(zeros) & rates.notna().to_numpy())).size:
@@ -54,12 +53,13 @@ def _without_coupons(quoted: np.ndarray, years: np.ndarray, convention: Conventi
         return -np.log1p(-rates * life) / life
     if convention.compounding == "continuous":
         return rates
-    periods = {"annual": 1.0, "semiannual": 0.5, "simple": years, "bond-equivalent": np.minimum(years, 0.5)}
-    period = np.asarray(periods[convention.compounding])
+    periods = {name: np.asarray(1 / count) for name, count in COUPONS_PER_YEAR.items()}
+    periods |= {"simple": years, "bond-equivalent": np.minimum(years, 0.5)}
+    period = periods[convention.compounding]
     return np.log1p(rates * period) / period
 
 
-def _bootstrap(coupons: pd.DataFrame, known: pd.DataFrame, compounding: str) -> np.ndarray:
+def _bootstrap(coupons: pd.DataFrame, known: pd.DataFrame, convention: Convention) -> np.ndarray:
     """Find each log price in turn, from the shortest maturity up."""
     table = pd.concat([coupons, known.drop(columns=coupons.columns, errors="ignore")], axis=1).sort_index(
         axis=1
@@ -74,14 +74,16 @@ def _bootstrap(coupons: pd.DataFrame, known: pd.DataFrame, compounding: str) -> 
         # Exact for a zero yield, and a first guess for a par yield.
         log_prices = -np.pad(quotes[cells], ((0, 0), (1, 0))) * knots
         for k in np.flatnonzero(is_par[pattern]) + 1:
-            _price_at_par(log_prices[:, : k + 1], knots[: k + 1], quotes[cells][:, k - 1], compounding)
+            _price_at_par(log_prices[:, : k + 1], knots[: k + 1], quotes[cells][:, k - 1], convention)
         zeros[cells] = -log_prices[:, 1:] / knots[1:]
     return zeros[:, is_par]
 
 
-def _price_at_par(log_prices: np.ndarray, knots: np.ndarray, coupon: np.ndarray, compounding: str) -> None:
+def _price_at_par(
+    log_prices: np.ndarray, knots: np.ndarray, coupon: np.ndarray, convention: Convention
+) -> None:
     """Move the last log price until a bond that pays `coupon` is worth one plus its accrued interest."""
-    dates, payments, accrued = _coupon_schedule(knots, compounding)
+    dates, payments, accrued = _coupon_schedule(knots, convention)
     weights = np.array([np.interp(dates, knots, unit) for unit in np.eye(len(knots))])
     cash = coupon[:, None] * payments + (dates == knots[-1])
     for _ in range(50):
@@ -93,9 +95,9 @@ def _price_at_par(log_prices: np.ndarray, knots: np.ndarray, coupon: np.ndarray,
     log_prices[np.abs(move) > 1e-10, -1] = np.nan
 
 
-def _coupon_schedule(knots: np.ndarray, compounding: str) -> tuple[np.ndarray, np.ndarray, float]:
+def _coupon_schedule(knots: np.ndarray, convention: Convention) -> tuple[np.ndarray, np.ndarray, float]:
     """For the bond that matures at the last knot: its dates, the years of interest paid on each, and those accrued."""
-    maturity = knots[-1]
+    maturity, compounding = knots[-1], convention.compounding
     if compounding == "continuous":
         nodes, weights = _QUADRATURE
         halves = np.diff(knots)[:, None] / 2
@@ -103,7 +105,7 @@ def _coupon_schedule(knots: np.ndarray, compounding: str) -> tuple[np.ndarray, n
         return np.append(dates, maturity), np.append(halves * weights, 0), 0.0
     period = 1 / COUPONS_PER_YEAR[compounding]
     dates = np.arange(maturity, 1e-6, -period)
-    if len(dates) == 1:
-        # A bill has no coupon date before it matures, and earns simple interest.
-        return dates, dates, 0.0
+    if len(dates) == 1 or convention.is_swap:
+        # A swap starts today, with a short first period. So does a bill, which has no other.
+        return dates, -np.diff(dates, append=0), 0.0
     return dates, np.full(len(dates), period), period - dates[-1]

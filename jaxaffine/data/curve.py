@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.arguments import argument, arguments_of
-from jaxaffine.conventions.errors import InputError, listing, warn
-from jaxaffine.conventions.maturities import is_multiple, to_years
+from jaxaffine.conventions.errors import InputError, keeping_warnings, listing, warn
+from jaxaffine.conventions.maturities import is_multiple, label, to_years
 from jaxaffine.data.panel import Panel, spot_rates_only
 from jaxaffine.data.reader.one_curve import may_lack_a_date
 from jaxaffine.data.reader.options import Options
+from jaxaffine.data.reader.slips import require_no_slip, slipped_on_curve, warn_of_a_thin_last_row
 from jaxaffine.data.reader.sources import Input, open_source
 from jaxaffine.data.yields import as_panel, read_panel
 
@@ -30,6 +31,7 @@ class Curve(NamedTuple):
     maturities: np.ndarray  # years, rising
     yields: np.ndarray  # percent per year, continuously compounded
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # that reading gave
 
     def log_discount(self, years: np.ndarray) -> np.ndarray:
         knots, values = self._knots()
@@ -50,8 +52,11 @@ class Curve(NamedTuple):
 CurveInput: TypeAlias = Curve | Mapping[str, float] | Mapping[float, float] | Panel | Input
 
 
-def read_curve(source: CurveInput, **reading: Any) -> Curve:
-    """Read a curve with its maturities down the page, or the last row of any yields; or take rates by maturity."""
+def read_curve(source: CurveInput, fixed_leg: str | None = None, **reading: Any) -> Curve:
+    """Read a curve with its maturities down the page, or the last row of any yields; or take rates by maturity.
+
+    `fixed_leg` is how often par rates pay, where neither the options nor the file say.
+    """
     if isinstance(source, Curve | Panel) and any(reading.values()):
         raise InputError(
             f"The curve is read already, so {listing(reading)} can change nothing. Leave that out."
@@ -61,19 +66,17 @@ def read_curve(source: CurveInput, **reading: Any) -> Curve:
     if isinstance(source, Mapping) and not reading and (plain := _plain(source)):
         return plain
     if not isinstance(source, Panel):
-        source = _as_read(source, reading)
+        source = _as_read(source, reading | {"fixed_leg": fixed_leg})
     source = spot_rates_only(source, "A curve")
     yields = as_panel(source).yields
     if yields.empty:
         example = argument("column", {"10Y": "HEADING"}, of="read_yields", flag="--column 10Y=HEADING")
         raise InputError(f"The curve has no yields. Name them with {argument('column')}, as in {example}.")
-    rates = yields.iloc[-1]
-    if len(yields) > 1 and yields.iloc[-2].count() > rates.count():
-        warn(
-            f"The curve of {rates.name:%Y-%m-%d} lacks {listing(rates.index[rates.isna()])}. "
-            f"Use {argument('end', of='read_yields')} to take another date."
-        )
-    return Curve(np.array(source.maturities)[rates.notna()], rates.dropna().to_numpy(), source.notes)
+    with keeping_warnings() as thin:
+        warn_of_a_thin_last_row(yields)
+    rates = yields.iloc[-1].set_axis(source.maturities).dropna()
+    require_no_slip(rates, lambda years: f"{source.source}, the zero yield at {label(years)}")
+    return Curve(rates.index.to_numpy(), rates.to_numpy(), source.notes, (*source.warnings, *thin))
 
 
 def _plain(rates: Mapping[Any, Any]) -> Curve | None:
@@ -88,6 +91,7 @@ def _plain(rates: Mapping[Any, Any]) -> Curve | None:
         and _LIKE_DECIMALS <= np.abs(yields).max() < _PLAINLY_PERCENT
         and (np.diff(years, prepend=0) > 0).all()
         and all(is_multiple(each, 1 / 12) for each in years)
+        and slipped_on_curve(years, yields) is None
     )
     note = "The rates given are zero yields in percent, continuously compounded."
     return Curve(years, yields.astype(float), (note,)) if is_plain else None
@@ -101,11 +105,11 @@ def _as_read(source: Mapping[str, float] | Mapping[float, float] | Input, readin
     opened = open_source(source)._replace(date=datetime.date.today())
     # `curve=` has no options of its own, and `read_yields` needs a date.
     with arguments_of("model.with_curve" if may_lack_a_date(opened) else "read_yields"):
-        return read_panel(opened, (), Options(**reading))
+        return read_panel(opened, (), Options(**reading, is_todays_curve=True))
 
 
 def _by_maturity(rates: pd.DataFrame, reading: dict[str, Any]) -> Panel:
-    compounding = "annual" if reading.get("quote") == "par" else "continuous"
+    compounding = (reading["fixed_leg"] or "annual") if reading.get("quote") == "par" else "continuous"
     usual = {"unit": "percent", "quote": "zero", "compounding": compounding, "maturity_unit": "years"}
     panel = _as_read(open_source(rates)._replace(name="the rates given"), usual | reading)
     largest = np.nan_to_num(np.abs(panel.yields.to_numpy())).max(initial=0)

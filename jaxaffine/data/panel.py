@@ -26,6 +26,7 @@ class Panel:
         notes: What the reader detected and assumed.
         coupons_per_year: Above zero only where `keep_par` has left par yields in place of zero-coupon ones.
         lone_days: The days that an update has brought and that are, so far, the only rows of their periods.
+        warnings: Those that reading gave. A fit carries them on.
     """
 
     yields: pd.DataFrame
@@ -35,6 +36,7 @@ class Panel:
     notes: tuple[str, ...] = ()
     coupons_per_year: int = 0
     lone_days: tuple[pd.Timestamp, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # A table built by hand may hold its numbers as objects or integers.

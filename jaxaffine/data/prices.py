@@ -14,7 +14,7 @@ from jaxaffine.data.joining import on_dates, require_overlap
 from jaxaffine.data.panel import Panel, with_series
 from jaxaffine.data.reader.naming import require_all_found
 from jaxaffine.data.reader.options import FileWithOptions, Options
-from jaxaffine.data.reader.series import plain_name, read_series
+from jaxaffine.data.reader.series import DatedSeries, plain_name, read_series
 from jaxaffine.data.reader.sources import Input
 
 Prices: TypeAlias = Input | pd.Series | FileWithOptions
@@ -40,7 +40,8 @@ def with_inflation(panel: Panel, source: Prices, heading: str = PRICES) -> tuple
             f"A price index needs monthly or quarterly rows. Add {argument('frequency', 'monthly', of='read_yields')}; "
             "that fit can then be updated with days."
         )
-    name, index = _read(source, heading)
+    found, index = _read(source, heading)
+    name = found.name
     _require_an_index(index, name, panel)
     require_overlap(index.to_frame(), panel, f"The prices of {name}")
 
@@ -69,7 +70,7 @@ def with_inflation(panel: Panel, source: Prices, heading: str = PRICES) -> tuple
         table[_SEASONAL_COLUMN] = pattern.reindex(own % per_year).to_numpy()
         table[INFLATION_COLUMN] -= table[_SEASONAL_COLUMN]
         note += " It has a seasonal pattern, which is taken out."
-    return with_series(panel, table, note), str(index.name)
+    return with_series(panel, table, f"{found.note} {note}"), str(index.name)
 
 
 def warn_of_another_index(before: pd.Series, after: pd.Series) -> None:
@@ -99,7 +100,7 @@ def require_rates_of_inflation(panel: Panel) -> None:
         )
 
 
-def _read(source: Prices, preferred: str) -> tuple[str, pd.Series]:
+def _read(source: Prices, preferred: str) -> tuple[DatedSeries, pd.Series]:
     file, options = source if isinstance(source, FileWithOptions) else (source, Options())
     if isinstance(file, pd.Series):
         file = file.to_frame(PRICES if file.name is None else str(file.name))
@@ -118,7 +119,7 @@ def _read(source: Prices, preferred: str) -> tuple[str, pd.Series]:
             f"{found.name} has {f'the series {listing(table)}' if table.shape[1] else 'no series'}. {choice}"
         )
     heading = usual[0] if usual else table.columns[0]
-    return found.name, table[heading].dropna().rename(options.column.get(PRICES, str(heading)))
+    return found, table[heading].dropna().rename(options.column.get(PRICES, str(heading)))
 
 
 def _require_an_index(index: pd.Series, source: str, panel: Panel) -> None:

@@ -61,6 +61,7 @@ def with_real_yields(
         f"Added real yields at {listing(map(real_label, kept), 16)} "
         f"from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
     )
+    panel = replace(panel, warnings=(*panel.warnings, *real.warnings))
     return with_series(panel, table[kept], " ".join([*real.notes, added])), tuple(kept)
 
 

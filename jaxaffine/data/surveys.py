@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.arguments import argument, without_arguments
-from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.data.calendar import FREQUENCIES, period_numbers
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.prices import INFLATION_COLUMN
 from jaxaffine.data.reader import ecb_survey
-from jaxaffine.data.reader.forecasts import OF_INFLATION, Forecast, read_forecasts
+from jaxaffine.data.reader.forecasts import OF_INFLATION, QUARTERLY_INFLATION, Forecast, read_forecasts
 from jaxaffine.data.reader.options import FileWithOptions, Options
 from jaxaffine.data.reader.sources import Input, Source, as_list, open_source
 
@@ -53,20 +53,22 @@ def with_surveys(
         dates = pd.DatetimeIndex([forecast.made, forecast.start, forecast.end])
         now, first, last = period_numbers(dates, panel.frequency)
         value = forecast.value
-        if forecast.rate == OF_INFLATION:
+        if forecast.rate in (OF_INFLATION, QUARTERLY_INFLATION):
             if inflation is None:
                 raise InputError(
                     f"{name} has forecasts of inflation, and the model has none. "
                     f"Add {argument('real')} and {argument('prices')}, or leave those forecasts out."
                 )
-            if first <= now <= last:
+            if forecast.rate == QUARTERLY_INFLATION:
+                weights = quarterly_weights(FREQUENCIES[panel.frequency].months)
+                past = inflation.reindex(np.arange(last + 1 - len(weights), now + 1))
+                value = _still_ahead(value, past, weights)
+            elif first <= now <= last:
                 if now + 1 - first > _MOST_PAST * (last + 1 - first):
                     mostly_past += 1
                     continue
-                first, value = (
-                    now + 1,
-                    _still_ahead(value, inflation.reindex(np.arange(first, now + 1)), last - now),
-                )
+                past = inflation.reindex(np.arange(first, now + 1))
+                first, value = now + 1, _still_ahead(value, past, np.ones(last + 1 - first))
         if first < now or last < first:
             raise InputError(
                 f"In {name}, the forecast of {forecast.made:%Y-%m-%d} runs from "
@@ -100,27 +102,36 @@ def with_surveys(
     return replace(panel, series=series, notes=(*panel.notes, " ".join([note, *remarks])))
 
 
-def _still_ahead(forecast: float, past: pd.Series, periods_ahead: int) -> float:
+def quarterly_weights(months_per_row: int) -> np.ndarray:
+    """Of each row's inflation in the change from one quarter's average prices to the next one's, up to its end.
+
+    That change is the mean of three changes over three months, each a month later than the last.
+    """
+    by_month = np.convolve(np.ones(3), np.ones(3)) / 9
+    return np.pad(by_month, (-len(by_month) % months_per_row, 0)).reshape(-1, months_per_row).sum(1)
+
+
+def _still_ahead(forecast: float, past: pd.Series, weights: np.ndarray) -> float:
     """Mean inflation over the rest of a window. A past period without prices is taken to be as forecast."""
-    whole = forecast * (len(past) + periods_ahead)
-    return (whole - past.fillna(forecast).sum()) / periods_ahead
+    gone, ahead = np.split(weights, [len(past)])
+    return float((forecast * weights.sum() - gone @ past.fillna(forecast).to_numpy()) / ahead.sum())
 
 
 def _read(
     opened: Sequence[tuple[Source, Options]], short_yield: pd.Series, of_inflation: bool
 ) -> tuple[list[tuple[str, Forecast]], list[str]]:
     """Each forecast with the name of its file, and what a user should know of them."""
-    forecasts, assumptions = [], []
+    forecasts, assumptions, remarks = [], [], []
     for source, options in opened:
         with without_arguments(_PYTHON_CURE):
             if ecb_survey.is_ecb_survey(source):
                 assumptions += ecb_survey.read_assumptions(source, options)
             else:
-                forecasts += [
-                    (source.name, each) for each in read_forecasts(source, options, short_yield, of_inflation)
-                ]
+                found, left_out = read_forecasts(source, options, short_yield, of_inflation)
+                forecasts += [(source.name, each) for each in found]
+                remarks += [f"Of {source.name}, left out {listing(left_out)}."] if left_out else []
     if not assumptions:
-        return forecasts, []
+        return forecasts, remarks
     # The ECB has a file for each horizon, and they count only together.
     forecasts += [("the ECB's survey", each) for each in ecb_survey.as_forecasts(assumptions, short_yield)]
-    return forecasts, [ecb_survey.NOTE.format(short_yield.name)]
+    return forecasts, [*remarks, ecb_survey.NOTE.format(short_yield.name)]

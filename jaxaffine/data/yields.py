@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.conventions.arguments import argument, arguments_of
-from jaxaffine.conventions.errors import InputError, listing, warn
+from jaxaffine.conventions.errors import InputError, keeping_warnings, listing, warn
 from jaxaffine.conventions.maturities import Maturities, label, to_span, to_spot_years
 from jaxaffine.data.calendar import FREQUENCIES, Date, on_grid, period_ends, period_numbers
 from jaxaffine.data.joining import Named, common_frequency, joined, on_dates
@@ -102,6 +102,13 @@ def _require_zero_yields(panel: Panel) -> None:
 
 @waiting("Reading")
 def read_panel(sources: Inputs, series_sources: Inputs | None, options: Options) -> Panel:
+    with keeping_warnings() as warnings:
+        panel = _panel_of(sources, series_sources, options)
+    earlier = [text for each in as_list(sources) if isinstance(each, Panel) for text in each.warnings]
+    return replace(panel, warnings=tuple(dict.fromkeys([*earlier, *warnings])))
+
+
+def _panel_of(sources: Inputs, series_sources: Inputs | None, options: Options) -> Panel:
     files = [_quotes_of(source, options) for source in as_list(sources)]
     others = [read_series(_as_table(source), options) for source in as_list(series_sources)]
     everything: list[Quotes | DatedSeries] = [*files, *others]

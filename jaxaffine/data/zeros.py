@@ -9,8 +9,8 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.conventions.maturities import label
 from jaxaffine.data.calendar import period_numbers
-from jaxaffine.data.convention import Convention
-from jaxaffine.data.conversions import COUPONS_PER_YEAR, PAR_METHOD, to_zero_yields
+from jaxaffine.data.convention import COUPONS_PER_YEAR, Convention
+from jaxaffine.data.conversions import PAR_METHOD, to_zero_yields
 from jaxaffine.data.joining import Named, joined, last_of_each_period
 from jaxaffine.data.reader.limits import LONGEST_MATURITY
 from jaxaffine.data.reader.options import Options
@@ -79,24 +79,36 @@ def _converted(
 ) -> tuple[list[Named], list[str]]:
     thin = bool(options.frequency)
     converted: list[Named] = []
-    bills: list[Named] = []
+    shorter: list[Named] = []  # whose zero yields discount the first coupons of the next par bonds
     notes = []
-    # Bills go first, since they discount the first coupons of par bonds.
-    for convention in sorted(quoted, key=lambda convention: not convention.is_money_market):
-        name = quoted[convention][0].name
-        rates = joined(quoted[convention], frequency, thin).sort_index(axis=1)
+    for convention, (name, rates) in _in_order_of_bootstrap(quoted, frequency, thin):
         if options.raw:
             warn(f"These are the file's own {convention}, unconverted.")
         elif convention.quote != "par":
             rates = to_zero_yields(rates, convention)
         elif not options.keep_par:
-            known = _on_periods_of(rates, joined(bills, frequency, thin), frequency) if bills else None
+            known = _on_periods_of(rates, joined(shorter, frequency, thin), frequency) if shorter else None
             rates = to_zero_yields(rates, convention, known)
             notes = [f"Par yields were {PAR_METHOD}."]
         converted.append(Named(name, rates))
-        if convention.is_money_market:
-            bills.append(Named(name, rates))
+        if convention.is_money_market or convention.quote == "par":
+            shorter.append(Named(name, rates))
     return converted, notes
+
+
+def _in_order_of_bootstrap(
+    quoted: dict[Convention, list[Named]], frequency: str, thin: bool
+) -> list[tuple[Convention, Named]]:
+    """Par yields go last; and one maturity at a time, if they have several conventions."""
+    tables = {
+        convention: Named(files[0].name, joined(files, frequency, thin).sort_index(axis=1))
+        for convention, files in quoted.items()
+    }
+    par = [(convention, named) for convention, named in tables.items() if convention.quote == "par"]
+    if len(par) > 1:
+        par = [(each, Named(name, rates[[years]])) for each, (name, rates) in par for years in rates]
+        par.sort(key=lambda pair: pair[1].table.columns[0])
+    return [*((convention, named) for convention, named in tables.items() if convention.quote != "par"), *par]
 
 
 def _on_periods_of(rows: pd.DataFrame, table: pd.DataFrame, frequency: str) -> pd.DataFrame:
@@ -108,9 +120,9 @@ def coupons_per_year(files: Sequence[Quotes]) -> int:
     """That of par yields which are to stay as they are quoted."""
     conventions = {file.quotings[years].convention for file in files for years in years_of(file.rates)}
     conventions |= {file.parameter_convention for file in files if not file.parameters.empty}
-    for compounding, count in COUPONS_PER_YEAR.items():
-        if conventions == {Convention("par", compounding)}:
-            return count
+    for compounding in ("annual", "semiannual"):
+        if {each._replace(is_swap=False) for each in conventions} == {Convention("par", compounding)}:
+            return COUPONS_PER_YEAR[compounding]
     raise InputError(
         f"{argument('keep_par')} needs par yields that all pay coupons once a year, or all twice. If these do, "
         f"say so with {argument('quote', 'par')} and {argument('compounding')}; otherwise leave it out."

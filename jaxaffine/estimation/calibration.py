@@ -1,4 +1,4 @@
-"""Least squares on normal volatilities, from several starts."""
+"""Weighted least squares on normal volatilities, from several starts."""
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
@@ -61,15 +61,24 @@ class Market(NamedTuple):
     discounts: tuple[np.ndarray, ...]  # by book, as are the strikes
     strikes: tuple[np.ndarray | None, ...]
     volatilities: np.ndarray  # of all the books, one after another
+    weights: np.ndarray  # of their squared errors, with a mean of one
 
     @classmethod
     def of(cls, groups: Sequence[Sequence[Quote]], curve: Curve, state: AnyArray | None) -> "Market":
         """Each group makes a book."""
-        books = map(Book.of_quotes, groups)
-        dates = [np.add.outer(book.expiries, np.append(0, book.years)) for book in books]
-        discounts = tuple(np.exp(curve.log_discount(years))[None] for years in dates)
-        volatilities = np.array([quote.volatility for group in groups for quote in group])
-        return cls(curve._replace(notes=()), state, discounts, tuple(map(strikes_of, groups)), volatilities)
+        discounts = tuple(Book.of_quotes(group).discounts_on(curve) for group in groups)
+        volatilities, weights = np.array(
+            [(quote.volatility, quote.weight) for group in groups for quote in group]
+        ).T
+        strikes = tuple(map(strikes_of, groups))
+        return cls(
+            Curve(curve.maturities, curve.yields),
+            state,
+            discounts,
+            strikes,
+            volatilities,
+            weights / weights.mean(),
+        )
 
 
 class Solution(NamedTuple):
@@ -90,7 +99,7 @@ def solve(
             progress(f"An error of {_errors(values).min():.2f} bp")
 
         with ThreadPoolExecutor(cores()) as pool:
-            landscape = _landscape(functools.partial(pool.map, evaluate), market.volatilities, edges, sizes)
+            landscape = _landscape(functools.partial(pool.map, evaluate), market, edges, sizes)
             return maximise(landscape, lanes, free=is_free, max_iterations=max_iterations, progress=show)
 
     quick = _evaluator(form._replace(is_exact=False), market)
@@ -160,19 +169,20 @@ def _errors(values: np.ndarray) -> np.ndarray:
 
 
 def _landscape(
-    evaluate_each: _EvaluateEach, market: np.ndarray, edges: tuple[np.ndarray, np.ndarray], sizes: np.ndarray
+    evaluate_each: _EvaluateEach, market: Market, edges: tuple[np.ndarray, np.ndarray], sizes: np.ndarray
 ) -> Landscape:
-    """Minus half the mean squared error, with Gauss and Newton's Hessian.
+    """Minus half the weighted mean squared error, with Gauss and Newton's Hessian.
 
     That is damped as by Levenberg, so that no step runs along a direction that the quotes hardly feel.
     """
+    scales = np.sqrt(market.weights)
 
     def at(lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values, their gradients, and the volatilities' Jacobians."""
         volatilities, jacobians = map(np.array, zip(*evaluate_each(lanes), strict=True))
         is_sound = np.isfinite(volatilities).all(1) & np.isfinite(jacobians).all((1, 2))
-        errors = np.where(is_sound[:, None], market - volatilities, 0)
-        jacobians = np.where(is_sound[:, None, None], jacobians, 0)
+        errors = np.where(is_sound[:, None], scales * (market.volatilities - volatilities), 0)
+        jacobians = np.where(is_sound[:, None, None], scales[:, None] * jacobians, 0)
         values = np.where(is_sound, -np.mean(errors**2, 1) / 2, -np.inf)
         return values, np.mean(errors[..., None] * jacobians, 1), jacobians
 
@@ -182,7 +192,7 @@ def _landscape(
     def hessian(lanes: np.ndarray) -> np.ndarray:
         _, gradients, jacobians = at(lanes)
         damping = _DAMPING * np.linalg.norm(gradients * sizes, axis=1)[:, None, None] * np.diag(sizes**-2)
-        return -jacobians.mT @ jacobians / len(market) - damping
+        return -jacobians.mT @ jacobians / len(scales) - damping
 
     return Landscape(value_and_grad, hessian, edges, _STEPS_PER_ROUND)
 

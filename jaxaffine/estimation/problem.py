@@ -86,7 +86,7 @@ class Problem:
         steps = []
         left = np.ones(len(self.names), bool)
         for step in [*self.setup.steps, Step(left, np.ones(len(self.columns), bool))]:
-            steps.append(Step(step.parameters & left, step.columns))
+            steps.append(step._replace(parameters=step.parameters & left))
             left = left & ~step.parameters
         return steps
 

@@ -79,6 +79,9 @@ class Step(NamedTuple):
 
     parameters: np.ndarray
     columns: np.ndarray
+    gives_factors: bool = (
+        False  # those that a fit reports, where further columns would pull them off their meaning
+    )
 
 
 class FreeDynamics(NamedTuple):
@@ -120,6 +123,11 @@ class BaseFamily(ABC):
 
     @property
     def prior(self) -> Prior | None:
+        return None
+
+    @property
+    def usual_sharpe(self) -> float | None:
+        """The prior that it gets unless the user states one, if data cannot pin its prices of risk down."""
         return None
 
     @property

@@ -13,7 +13,14 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, listing, require_keys, require_list, shown, suggestion
+from jaxaffine.conventions.errors import (
+    InputError,
+    listing,
+    require_keys,
+    require_list,
+    shown,
+    suggestion,
+)
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.core.tenors import Tenors, suits_tenors
@@ -102,6 +109,7 @@ class Family(BaseFamily):
         noise_loadings: What each shock's volatility adds to that error.
         starts: More guesses by name; or a function from the panel to a list of them, tried instead.
         steps: Earlier steps, each a dictionary of the `parameters` to estimate on some `columns` alone.
+            With `factors` true, those columns alone give the factors that a fit reports.
         first_state: Its `mean` and `covariance`, in place of the stationary law.
         report: A function from the parameters to more named numbers for the parameter table.
         title: What the summary calls it.
@@ -116,7 +124,7 @@ class Family(BaseFamily):
         noise: Noise = None,
         noise_loadings: Entry | None = None,
         starts: Iterable[Start] | Callable[[Panel], Iterable[Start]] = (),
-        steps: Sequence[Mapping[str, Sequence[str]]] = (),
+        steps: Sequence[Mapping[str, Any]] = (),
         first_state: Mapping[str, Entry] | None = None,
         report: Callable[[Values], Mapping[str, Numbers]] | None = None,
         title: str = "Affine model",
@@ -137,6 +145,7 @@ class Family(BaseFamily):
         self._starts, self._steps, self._first_state = starts, tuple(steps), first_state
         self._options: dict[str, Any] = {"name": "python"}
         self._pinned: _Pinned | None = None
+        self._usual_sharpe: float | None = None
 
     def curves(self, **values: Numbers) -> dict[str, AffineModel]:
         """The model of each curve, with these values for some parameters and the first guesses for the rest."""
@@ -172,6 +181,15 @@ class Family(BaseFamily):
         """Mark a family that these options rebuild, so that saved fits and compiled code can find it."""
         self._options = options
         return self
+
+    def shrunk_to(self, sharpe: float | None) -> "Family":
+        """Give it a `usual_sharpe`."""
+        self._usual_sharpe = sharpe
+        return self
+
+    @property
+    def usual_sharpe(self) -> float | None:
+        return self._usual_sharpe
 
     def __repr__(self) -> str:
         if self._options["name"] != "python":
@@ -362,8 +380,11 @@ def _require_estimable(model: AffineModel) -> None:
 def _require_steps(steps: Sequence[Mapping[str, Sequence[str]]]) -> None:
     require_list("steps", steps, "[[steps]]")
     for step in steps:
-        require_keys("A step", step, ["parameters", "columns"], ["parameters", "columns"])
-        for key, names in step.items():
+        require_keys("A step", step, ["parameters", "columns", "factors"], ["parameters", "columns"])
+        if not isinstance(step.get("factors", False), bool):
+            raise InputError(f"A step's factors must be true or false, not {shown(step['factors'])}.")
+        for key in ("parameters", "columns"):
+            names = step[key]
             require_list(f"A step's {key}", names, f'{key} = ["first", "second"]')
             if strays := [name for name in names if not isinstance(name, str)]:
                 raise InputError(f"A step's {key} hold {shown(strays[0])}, where a name is needed.")
@@ -416,4 +437,6 @@ def _step(step: Mapping[str, Sequence[str]], space: ParameterSpace, columns: lis
                 f"A step needs the column {column!r}, which the data lack. They have {listing(columns, 20)}."
             )
     owners = [name for name, shape in space.shapes for _ in range(int(np.prod(shape)))]
-    return Step(np.isin(owners, step["parameters"]), np.isin(columns, step["columns"]))
+    return Step(
+        np.isin(owners, step["parameters"]), np.isin(columns, step["columns"]), bool(step.get("factors"))
+    )

@@ -11,7 +11,7 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.families.base import BaseFamily, Context, Guess, Layout, Params, Setup, Step
+from jaxaffine.families.base import BaseFamily, Context, Guess, Layout, Params, Setup
 from jaxaffine.families.parameters import Parameter, ParameterSpace
 from jaxaffine.families.priors import Prior
 
@@ -118,8 +118,9 @@ class Extended(BaseFamily):
         parameters = {**setup.parameters, **added}
         n_added = len(ParameterSpace.of(parameters).names) - len(ParameterSpace.of(setup.parameters).names)
         steps = [
-            Step(
-                np.pad(step.parameters, (0, n_added)), np.pad(step.columns, (0, len(self.extension.columns)))
+            step._replace(
+                parameters=np.pad(step.parameters, (0, n_added)),
+                columns=np.pad(step.columns, (0, len(self.extension.columns))),
             )
             for step in setup.steps
         ]
@@ -159,6 +160,10 @@ class Extended(BaseFamily):
     @property
     def takes_forwards(self) -> bool:
         return self.family.takes_forwards
+
+    @property
+    def usual_sharpe(self) -> float | None:
+        return self.family.usual_sharpe
 
     @property
     def premium(self) -> str:

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, cast
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.methods import FILTER
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.built_in.gaussian import Gaussian
 from jaxaffine.families.built_in.trending import Trending
@@ -83,6 +84,13 @@ def remedied(
     for name in dict.fromkeys([*first, *extensions]):
         family = Extended(family, extensions[name])
     return family
+
+
+def with_usual_prior(family: BaseFamily, method: str | None) -> BaseFamily:
+    """For estimation. Only the filter takes a prior."""
+    if family.prior or method not in (None, FILTER):
+        return family
+    return remedied(family, sharpe=family.usual_sharpe) if family.usual_sharpe else family
 
 
 def require_plain_default(family: BaseFamily, added: Collection[str]) -> None:

@@ -12,7 +12,8 @@ from jaxaffine.core.inflation import CURVES
 from jaxaffine.core.observations import Forecasts
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.data.surveys import COLUMN, is_of_inflation
+from jaxaffine.data.reader.forecasts import QUARTERLY_INFLATION
+from jaxaffine.data.surveys import COLUMN, is_of_inflation, quarterly_weights
 from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params
 from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
@@ -70,11 +71,14 @@ class Surveys(Extension):
                 "Surveys need a model that filters its state. Use another, such as the default one."
             )
         blocks = []
-        for name, columns in groupby(self.columns, key=lambda column: _noise_of(column, system.step)):
+        for name, group in groupby(self.columns, key=lambda column: _noise_of(column, system.step)):
+            columns = list(group)
+            weights = tuple(_weights(column, system.step) for column in columns)
             windows = tuple(_window(column, system.step) for column in columns)
             curve = None if name == SURVEY_NOISE else CURVES.index("inflation")
+            noise = jnp.full(len(windows), params[name])
             blocks.append(
-                Forecasts(windows, system.step, jnp.full(len(windows), params[name]), of_curve=curve)
+                Forecasts(windows, system.step, noise, None, curve, weights if any(weights) else None)
             )
         return replace(system, blocks=(*system.blocks, *blocks))
 
@@ -83,8 +87,17 @@ def _window(column: str, step: float) -> tuple[float, int, int]:
     """A panel's column is only a name, and the reader writes the window into it."""
     _, rate, first, last = column.rsplit("_", 3)
     if is_of_inflation(column):  # a row's inflation is the short rate of that curve one row earlier
-        return step, int(first) - 1, int(last) - 1
+        count = len(_weights(column, step)) or int(last) + 1 - int(first)
+        return step, int(last) - count, int(last) - 1
     return to_years(rate), int(first), int(last)
+
+
+def _weights(column: str, step: float) -> tuple[float, ...]:
+    """Of the rows still ahead in a change between quarterly averages; none for any other forecast."""
+    if not column.startswith(f"survey_{QUARTERLY_INFLATION}_"):
+        return ()
+    ahead = quarterly_weights(round(12 * step))[-int(column.rpartition("_")[2]) :]
+    return tuple((ahead / ahead.sum()).tolist())
 
 
 def _noise_of(column: str, step: float) -> str:

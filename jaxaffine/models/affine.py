@@ -56,12 +56,11 @@ class Origin(NamedTuple):
     longest_maturity: np.ndarray  # (), in years
 
 
-class Calibrated(NamedTuple):
-    """What a calibrated model remembers, for its scenario sets."""
+class Inherited(NamedTuple):
+    """The warnings of the fit, the calibration or the curve that a model was made from, for its scenario sets."""
 
-    quotes: tuple[Quote, ...] = ()
-    alert: str = ""  # empty if the search converged
-    cautions: tuple[str, ...] = ()  # its other warnings
+    alerts: tuple[str, ...] = ()  # the gravest
+    cautions: tuple[str, ...] = ()
 
 
 def _stationary(measure: Measure, core: Model) -> Normal:
@@ -70,7 +69,7 @@ def _stationary(measure: Measure, core: Model) -> Normal:
 
 _STATIONARY = Program(_stationary, static=1)
 _ARRAYS = ("_core", "_written", "_origin", "indices", "state")
-_STATIC = ("factors", "is_for_pricing_only", "calibrated", "curve_notes")
+_STATIC = ("factors", "is_for_pricing_only", "quotes", "curve_notes")
 
 
 @jax.tree_util.register_pytree_node_class
@@ -109,7 +108,8 @@ class AffineModel:
     indices: tuple[Index, ...] = ()
     state: Array | None = None
     is_for_pricing_only: bool = False
-    calibrated: Calibrated | None = None
+    quotes: tuple[Quote, ...] | None = None  # those that it was calibrated to
+    inherited = Inherited()  # no part of the pytree, or every fit would compile anew
     curve_notes: tuple[str, ...] = ()
     _origin: Origin | None = None
 
@@ -224,7 +224,14 @@ class AffineModel:
         if (today := todays_curve(curve, ufr, last_liquid, convergence, **reading)) is None:
             raise InputError('with_curve needs a curve, such as {"1Y": 2.5, "10Y": 3.1}.')
         state = _one_state(state_or_default(self, state))
-        return replaced(self, core=shifted(self.core, state, today), state=state, curve_notes=today.notes)
+        cautions = (*self.inherited.cautions, *(f"From the curve: {text}" for text in today.warnings))
+        return replaced(
+            self,
+            core=shifted(self.core, state, today),
+            state=state,
+            curve_notes=today.notes,
+            inherited=self.inherited._replace(cautions=cautions),
+        )
 
     def with_indices(self, indices: Indices) -> "AffineModel":
         """The model with these equity and price indices after any of its own: their keys, or a TOML file of them."""

@@ -25,9 +25,10 @@ def todays_curve(
     ufr: float | None = None,
     last_liquid: Maturity | None = None,
     convergence: Maturity | None = None,
+    fixed_leg: str | None = None,
     **reading: Any,
 ) -> Curve | None:
-    """`reading` holds options of `read_yields`."""
+    """`reading` holds options of `read_yields`; see `read_curve` for `fixed_leg`."""
     if ufr is None and (last_liquid is not None or convergence is not None):
         stray = "convergence" if last_liquid is None else "last_liquid"
         raise InputError(
@@ -38,7 +39,7 @@ def todays_curve(
             raise InputError(f"{argument('ufr')} extrapolates today's curve. Add {argument('curve')}.")
         return None
     is_live = isinstance(source, Mapping) and is_traced(list(source.values()))
-    curve = _traced(source, reading) if is_live else read_curve(source, **reading)
+    curve = _traced(source, reading) if is_live else read_curve(source, fixed_leg, **reading)
     return curve if ufr is None else _extrapolated(curve, ufr, last_liquid, convergence)
 
 
@@ -108,4 +109,4 @@ def _extrapolated(
         f"Past {label(last)} the curve is Smith-Wilson's, with an alpha of {float(speed):.6f}: "
         f"its forward rate is within 1 bp of {percent:g}% by {label(last + period)}."
     )
-    return Curve(years, yields, (*curve.notes, note))
+    return Curve(years, yields, (*curve.notes, note), curve.warnings)

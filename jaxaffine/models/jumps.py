@@ -2,7 +2,8 @@
 
 import contextlib
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sized
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from jaxaffine.conventions.errors import InputError, require_choice, require_key
 from jaxaffine.conventions.maturities import LONGEST_YEARS, YEARS_IN, to_years
 from jaxaffine.core.jumps import Jump
 from jaxaffine.core.model import Model
+from jaxaffine.data.events import LONGEST_DELAY
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.arrays import as_array, unless_zero
 
@@ -74,9 +76,11 @@ def jumps_from(tables: object, today: object, n_factors: int) -> tuple[tuple[Jum
 
 
 def _jump(where: str, table: Mapping[str, Any], n: int) -> Jump:
-    require_keys(where, table, ["intensity", "dates", "size", "risk"], ["size"])
+    require_keys(where, table, ["intensity", "dates", "effective", "size", "risk"], ["size"])
     if ("intensity" in table) == (on_dates := "dates" in table):
         raise InputError(f"{where} needs either an intensity or dates. Give one of them.")
+    if "effective" in table and not on_dates:
+        raise InputError(f"{where} has the key effective, which moves dates, and has none. Leave it out.")
     intensity = table.get("intensity", {})
     parts = {
         "intensity": intensity if isinstance(intensity, Mapping) else {"intercept": intensity},
@@ -110,7 +114,7 @@ def _jump(where: str, table: Mapping[str, Any], n: int) -> Jump:
         given("risk", "intensity"),
         given("risk", "size"),
         law,
-        _times(where, table["dates"]) if on_dates else None,
+        _times(where, table["dates"], table.get("effective", 0)) if on_dates else None,
     )
     faults = {
         "a negative intensity": jump.intensity_loadings is None and jump.intensity < 0,
@@ -125,15 +129,20 @@ def _jump(where: str, table: Mapping[str, Any], n: int) -> Jump:
     return jump
 
 
-def _times(where: str, dates: Any) -> tuple[float, ...]:
+def _times(where: str, dates: Any, effective: Any) -> tuple[float, ...]:
+    """A rate changes on the day when a decision takes effect, which in the US is the next."""
     if isinstance(dates, str | Mapping) or not hasattr(dates, "__len__") or not len(dates):
         raise InputError(
             f"{where}'s dates must be a list, such as [2024-01-31, 2024-03-20], or years such as [0.5, 1]."
         )
     times: set[float] = set()
-    for given in dates:
+    for given, delay in zip(dates, _delays(where, dates, effective), strict=True):
         try:
-            time = float(valuation_time(given)) if as_date(given) else to_years(given)
+            time = (
+                float(valuation_time(day + delay))
+                if (day := as_date(given))
+                else to_years(given) + delay.days * YEARS_IN["D"]
+            )
         except InputError:
             raise InputError(
                 f"{where}'s dates hold {given!r}. Write a date such as 2024-01-31, or years from today, above zero."
@@ -142,6 +151,26 @@ def _times(where: str, dates: Any) -> tuple[float, ...]:
             raise InputError(f"{where}'s dates hold {given} twice. Keep one.")
         times.add(time)
     return tuple(sorted(times))
+
+
+def _delays(where: str, dates: Any, effective: Any) -> list[datetime.timedelta]:
+    """`effective` is a number of days after every date, or a date for each."""
+    delays = []
+    if (
+        isinstance(effective, Integral)
+        and not isinstance(effective, bool)
+        and abs(int(effective)) <= LONGEST_DELAY
+    ):
+        delays = [datetime.timedelta(int(effective))] * len(dates)
+    elif isinstance(effective, Sized) and isinstance(effective, Iterable) and len(effective) == len(dates):
+        pairs = zip(map(as_date, dates), map(as_date, effective), strict=True)
+        delays = [later - day for day, later in pairs if day and later]
+    if len(delays) < len(dates) or not all(0 <= delay.days <= LONGEST_DELAY for delay in delays):
+        raise InputError(
+            f"{where}'s effective must be a number of days, such as 1, or a list with a date for each of its dates; "
+            f"from 0 to {LONGEST_DELAY} days after it."
+        )
+    return delays
 
 
 def jump_keys(model: Model) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from jaxaffine.conventions.maturities import Maturities, is_multiple, is_several
 from jaxaffine.conventions.units import BASIS_POINTS, PERCENT
 from jaxaffine.core.bachelier import normal_volatility
 from jaxaffine.core.model import AnyArray, Model
+from jaxaffine.data.curve import Curve
 from jaxaffine.data.volatilities import CAP, Quote
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.models.arrays import Numbers, as_array, namespace
@@ -86,6 +87,10 @@ class Book(NamedTuple):
         """Whether some contract has several options."""
         return len(self.members) < len(self.expiries)
 
+    def discounts_on(self, curve: Curve) -> np.ndarray:
+        """As `Swaps.of` takes them, for one case."""
+        return np.exp(curve.log_discount(np.add.outer(self.expiries, np.append(0, self.years))))[None]
+
     def by_contract(self, values: AnyArray) -> AnyArray:
         """From options on the last axis to contracts by their options, filled up with zeros."""
         if not self.has_strips:
@@ -146,6 +151,19 @@ class Swaps(NamedTuple):
         expiries = np.maximum(book.by_contract(np.array(book.expiries)), 1e-9)
         terms = book.by_contract(self.annuities), book.by_contract(distances), expiries
         return BASIS_POINTS * xp.asarray(_VOLATILITY(time_values, *terms))
+
+
+def struck(quotes: Sequence[Quote], offsets: Sequence[float], curve: Curve) -> list[Quote]:
+    """With the strike of each that lies an offset, in percent, above the money."""
+
+    def at_the_money(quote: Quote) -> float:
+        book = Book.of_quotes([quote])
+        return PERCENT * float(Swaps.of(book, book.discounts_on(curve), None).strikes[0, 0])
+
+    return [
+        quote._replace(strike=at_the_money(quote) + offset) if offset else quote
+        for quote, offset in zip(quotes, offsets, strict=True)
+    ]
 
 
 def strikes_of(quotes: Sequence[Quote]) -> np.ndarray | None:

@@ -7,6 +7,7 @@ from jaxaffine.conventions.arguments import arguments_of
 from jaxaffine.conventions.documents import CALIBRATION_DOCUMENT, REPORT
 from jaxaffine.conventions.errors import InputError, holding_warnings, require_keys
 from jaxaffine.conventions.maturities import Maturity
+from jaxaffine.data.convention import COUPONS_PER_YEAR
 from jaxaffine.data.curve import READING, CurveInput
 from jaxaffine.data.reader.sources import Input
 from jaxaffine.data.volatilities import CAP, SWAPTION
@@ -20,8 +21,6 @@ from jaxaffine.models.curves import todays_curve
 from jaxaffine.results.calibration import Calibration, save_calibration
 from jaxaffine.workflows.calibration import calibration_of
 
-_SWAPS_COMPOUNDING = {1: "annual", 2: "semiannual"}
-
 
 @untraceable("A model's swaption and cap can be traced.")
 @workflow("Calibrating")
@@ -31,7 +30,7 @@ def calibrate(
     curve: CurveInput,
     swaptions: Input | None = None,
     caps: Input | None = None,
-    coupons_per_year: int = 1,
+    coupons_per_year: int | None = None,
     ufr: float | None = None,
     last_liquid: Maturity | None = None,
     convergence: Maturity | None = None,
@@ -47,9 +46,12 @@ def calibrate(
     Args:
         model: "hull-white", "g2", another built-in name, a model file with parameters, or a `Family`.
         curve, ufr, last_liquid, convergence, reading: As for `AffineModel.with_curve`.
-        swaptions: A file or DataFrame with `expiry`, `tenor`, `normal_vol` and any `strike`; or expiries by tenors.
-        caps: The same with `maturity` for `expiry`. A `tenor` is that of the rate, by default 3M.
-        coupons_per_year: Of the swaptions' fixed leg; and of the curve's swaps, unless `compounding` says otherwise.
+        swaptions: A file or DataFrame with `expiry`, `tenor`, `normal_vol` and any `strike`, `offset` and
+            `weight`; or expiries by tenors.
+        caps: The same with `maturity` for `expiry`. A `tenor` is that of the rate, by default 3M. Words
+            such as caplet_normal_vol make them caplets.
+        coupons_per_year: Of the swaptions' fixed leg, by default as their file says or else one; and of the curve's
+            swaps, unless its file or `compounding` says otherwise.
         state: Today's. It matters only where volatility moves with it.
         starts: How many to try.
         out: A folder for the result and its report. It then serves as a model.
@@ -57,10 +59,11 @@ def calibrate(
     require_keys("calibrate", reading, READING)
     if out:
         require_writable(out, CALIBRATION_DOCUMENT)
-    if reading.get("quote") in ("par", ("par",)) and not reading.get("compounding"):
-        reading["compounding"] = _SWAPS_COMPOUNDING.get(coupons_per_year)
+    fixed_leg = next(
+        (name for name, count in COUPONS_PER_YEAR.items() if count == (coupons_per_year or 1)), None
+    )
     with holding_warnings() as doubts, arguments_of("calibrate"):
-        today = todays_curve(curve, ufr, last_liquid, convergence, **reading)
+        today = todays_curve(curve, ufr, last_liquid, convergence, fixed_leg, **reading)
     if today is None:
         raise InputError('calibrate needs a curve, such as {"1Y": 2.5, "10Y": 3.1}.')
     files, show = {SWAPTION: swaptions, CAP: caps}, progress or tell

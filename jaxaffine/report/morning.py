@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxaffine.analysis.morning import latest_moves, usual_path
-from jaxaffine.conventions.maturities import label
+from jaxaffine.conventions.maturities import label, to_span
 from jaxaffine.report.html import Section, formatted, in_words
 from jaxaffine.report.style import BLUE, GREY, INK, ORANGE, canvas, date_axis, legend_above, zero_line
 from jaxaffine.results.fit import Fit
@@ -64,8 +64,9 @@ def policy_section(fit: Fit, figure: Figure) -> Section:
         if fit.model.period
         else "The short rate is the model's instantaneous rate"
     )
-    if fit.panel.maturities[0] > 0.5:
-        rate += f", extrapolated from {fit.panel.yields.columns[0]} and beyond"
+    shortest = str(fit.panel.yields.dropna(how="all").iloc[-1].first_valid_index())
+    if to_span(shortest).end > 0.5:
+        rate += f", extrapolated from {shortest} and beyond"
     text = (
         f"For a year ahead, yields price a short rate of {forward:z.2f}%, and the model expects {expected:z.2f}%. "
         f"The gap is a premium. {rate}. It can differ from the policy rate itself."

@@ -6,7 +6,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxaffine.analysis.morning import latest_moves
-from jaxaffine.analysis.newest import about_newest
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.errors import finding_of
 from jaxaffine.conventions.maturities import Maturities, distinct_spans, to_spans
@@ -70,7 +69,7 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
         Section("Data and method", facts=facts(fit.core) | {"Reading": " ".join(fit.panel.notes)}),
     ]
 
-    alerts = about_newest(fit.panel, fit.core.surprises)
+    alerts = fit.core.alerts
     cautions = [message for message in fit.warnings if message not in alerts]
     if far_out := fit.core.far_out(to_spans(asked or drawn)):
         cautions.append(far_out)

@@ -8,13 +8,16 @@ import pandas as pd
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.periods import by_period
-from jaxaffine.conventions.errors import Caution
+from jaxaffine.conventions.arguments import spelled
+from jaxaffine.conventions.errors import Caution, listing
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 
 # In percentage points, root mean square: a curve is fitted badly beyond the first. Beyond the second it is too, if
 # its errors are also half as large as its own standard deviation.
 _LARGE_ERROR, _NOTABLE_ERROR = 0.75, 0.25
 _POOR_SHARE = 0.25  # of a series' variance, that the model explains
+_LIKE_PERCENT = (0.1, 40)  # the standard deviation of a series whose unit raises no doubt
+_PARTED = 0.5  # standard deviations of a factor
 _WILD_ERROR = 2.0  # percentage points
 
 
@@ -28,12 +31,18 @@ def about_fit_errors(fitted: Fitted) -> list[str]:
         if column.window is None:
             (curves[column.curve] if column.kind == "yield" else others).append(name)
 
+    of_series = errors
+    if fitted.provenance.factor_step:  # whose factors are the ones that should mean what they are called
+        own = np.array(fitted.history_in(None).paths.smoothed_errors)
+        of_series = by_period(pd.DataFrame(own, every_row.index, every_row.columns), frequency)
+
     def title(curve: int | None) -> str:
         return f"The {fitted.labels.curves[curve or 0]} curve" if len(curves) > 1 else "The yield curve"
 
     return [
         *(_poor_curve(title(curve), errors[names], observed[names]) for curve, names in curves.items()),
-        *(_poor_series(errors[name], observed[name]) for name in others),
+        *([_parted_factors(fitted)] if fitted.provenance.factor_step else []),
+        *(_poor_series(of_series[name], observed[name]) for name in others),
         *(_wild_cell(every_row[names], frequency) for names in curves.values()),
     ]
 
@@ -58,7 +67,23 @@ def _poor_series(errors: pd.Series, observed: pd.Series) -> str:
         f"The series {errors.name} is fitted badly: its errors are {size:.3g} in root mean square, and its standard "
         f"deviation is {spread:.3g}. The model takes it mostly as noise, so the factors may not mean what their "
         "names say.",
-        "Check its unit, or give it a factor of its own.",
+        "Give it a factor of its own." if _LIKE_PERCENT[0] < spread < _LIKE_PERCENT[1] else "Check its unit.",
+    )
+
+
+def _parted_factors(fitted: Fitted) -> str:
+    """The last step's factors price the curve, whatever they then say of the first step's series."""
+    step, columns = fitted.provenance.factor_step or 0, fitted.provenance.step_columns
+    reported, pricing = tables.factors(fitted), tables.factors(fitted, step=len(columns) + 1)
+    gaps = ((pricing - reported) ** 2).mean() ** 0.5 / reported.std()
+    if not gaps.max() > _PARTED:
+        return ""
+    name = next(name for name in gaps.index if gaps[name] > _PARTED)
+    return Caution(
+        f"The factors are those that {listing(columns[step - 1])} give. The other yields pull them away: {name} "
+        f"averages {reported[name].mean():.2f}, and {pricing[name].mean():.2f} where the model prices the curve. "
+        "Fitted yields, premia, forecasts and scenarios rest on the latter.",
+        f"{spelled(python=f'factors(step={len(columns) + 1})', command='pricing_factors.csv')} has those.",
     )
 
 

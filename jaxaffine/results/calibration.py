@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import jaxaffine
 from jaxaffine.conventions.documents import CALIBRATION_DOCUMENT, NEWEST_FORMATS, read_document, to_json
-from jaxaffine.conventions.errors import InputError, warn
+from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.notebooks import as_html
 from jaxaffine.conventions.tables import to_csv
-from jaxaffine.data.volatilities import CAP, SWAPTION, Quote
+from jaxaffine.data.volatilities import INSTRUMENTS, Quote
 from jaxaffine.execution.folders import PathLike, write_files
-from jaxaffine.models.affine import AffineModel, Calibrated, replaced
+from jaxaffine.models.affine import AffineModel, Inherited, replaced
 from jaxaffine.models.file import model_from
 from jaxaffine.results.summary import Summary
 
@@ -50,8 +51,9 @@ class Calibration:
 
     @property
     def rmse(self) -> float:
-        """The root mean square error, in basis points."""
-        return float(((self.quotes["model"] - self.quotes["market"]) ** 2).mean() ** 0.5)
+        """The root mean square error, in basis points, with any weights."""
+        squares = (self.quotes["model"] - self.quotes["market"]) ** 2
+        return float(np.average(squares, weights=self.quotes.get("weight")) ** 0.5)
 
     def summary(self) -> Summary:
         lines = [self.title + ("" if self.converged else " (NOT CONVERGED)"), "=" * _WIDTH]
@@ -89,13 +91,16 @@ def calibrated_model(
     converged: bool,
     warnings: Sequence[str],
 ) -> AffineModel:
-    cautions = tuple(text for text in map(str, warnings) if not text.startswith(NOT_CONVERGED))
-    calibrated = Calibrated(tuple(quotes), "" if converged else NOT_CONVERGED, cautions)
-    return replaced(model_from(keys), calibrated=calibrated, curve_notes=tuple(map(str, curve_notes)))
+    cautions = (
+        f"From the calibration: {text}" for text in map(str, warnings) if not text.startswith(NOT_CONVERGED)
+    )
+    inherited = Inherited(() if converged else (NOT_CONVERGED,), tuple(cautions))
+    notes = tuple(map(str, curve_notes))
+    return replaced(model_from(keys), quotes=tuple(quotes), inherited=inherited, curve_notes=notes)
 
 
 def save_calibration(result: Calibration, out: PathLike, others: Mapping[str, str]) -> None:
-    assert result.model.calibrated is not None
+    assert result.model.quotes is not None
     texts = {"parameters.csv": to_csv(result.parameters), "quotes.csv": to_csv(result.quotes), **others}
     document = {
         "format": FORMAT,
@@ -107,7 +112,7 @@ def save_calibration(result: Calibration, out: PathLike, others: Mapping[str, st
         "parameters": result.params.to_dict(),
         "model": result.model.to_dict(),
         "curve_notes": result.model.curve_notes,
-        "quotes": [quote._asdict() for quote in result.model.calibrated.quotes],
+        "quotes": [quote._asdict() for quote in result.model.quotes],
         "files": list(texts),
     }
     write_files(out, texts | {CALIBRATION_DOCUMENT: to_json(document)})
@@ -134,16 +139,14 @@ def load_calibrated(source: PathLike) -> AffineModel:
     except (KeyError, TypeError, ValueError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{path} is damaged: {fault}. Restore it, or calibrate again.") from error
-    if not converged:
-        warn(NOT_CONVERGED)
     return model
 
 
 def _quote(stored: Mapping[str, Any]) -> Quote:
     quote = Quote(**stored)
     if (
-        quote.instrument not in (SWAPTION, CAP)
-        or not min(quote.expiry, quote.tenor, quote.volatility, quote.coupons_per_year) > 0
+        quote.instrument not in INSTRUMENTS
+        or not min(quote.expiry, quote.tenor, quote.volatility, quote.coupons_per_year, quote.weight) > 0
     ):
         raise ValueError("a quote is impossible")
     return quote._replace(strike=None if quote.strike is None else float(quote.strike))

@@ -7,8 +7,8 @@ import pandas as pd
 
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.hypotheses import j_test
 from jaxaffine.analysis.intervals import about_gaps, latest_intervals
-from jaxaffine.analysis.newest import about_newest
 from jaxaffine.analysis.parameters import Note
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.analysis.straying import stray_gap
@@ -28,6 +28,7 @@ from jaxaffine.results.about_search import about_search, not_converged
 # Ten-year windows of US data put the ten-year premium up to 150 bp from the full sample's.
 _SHORT_SAMPLE_YEARS = 15
 _ROUGH_DENSITY = 0.5  # in log-likelihood: what one standard error in a parameter is worth
+_REJECTED = 0.01  # a p-value
 _POOR_FIT = 50  # basis points, in root mean square
 
 
@@ -35,12 +36,14 @@ def about_fit(fitted: Fitted) -> list[str]:
     """Every reason found to distrust it, the newest rows first."""
     provenance = fitted.provenance
     messages = [
-        *about_newest(fitted.panel, fitted.surprises),
+        *fitted.alerts,
         "" if provenance.converged else not_converged(fitted),
         about_gaps(fitted.all_yields, latest_intervals(fitted.panel)) if fitted.is_update else "",
         # It is stored as plain text, whose last sentence is the advice.
         Caution(*re.split(r"(?<=\.) (?=[^.]*\.$)", provenance.objection)),
+        *fitted.panel.warnings,
         _stray_short_rate(fitted),
+        _rejected_conditions(fitted),
         *about_search(fitted),
         *posterior_cautions(fitted),
         outside_domain(fitted, "smoothed"),
@@ -142,6 +145,16 @@ def _rough_density(fitted: Fitted) -> str:
         "The numerical density is rough: at twice the resolution the log-likelihood moves by "
         f"{fitted.provenance.density_error:.3g}.",
         f"Raise {argument('resolution')} until the estimates settle, or use another {argument('method')}.",
+    )
+
+
+def _rejected_conditions(fitted: Fitted) -> str:
+    if (test := j_test(fitted)) is None or test.pvalue >= _REJECTED:
+        return ""
+    return Caution(
+        f"The data reject the model's moment conditions: J is {test.statistic:,.1f} on {test.df} degrees of freedom. "
+        "The estimates then depend on which conditions were chosen, and their standard errors do not hold.",
+        "Use a model with more factors, or fewer maturities.",
     )
 
 

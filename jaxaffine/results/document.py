@@ -28,6 +28,7 @@ _OF_PROVENANCE = (
     *("family", "method", "estimator", "is_maximum_likelihood", "j_test", "density_error"),
     *("covariance", "lags", "bias_refits", "failed_refits", "carried"),
 )
+_OF_STEPS = ("step_columns", "factor_step")  # since format 3
 _OF_POSTERIOR = ("names", "gradients", "r_hat", "effective", "diverged", "energy", "values")
 
 
@@ -35,7 +36,7 @@ def keys_of(fitted: Fitted) -> dict[str, Any]:
     """The short entries, which a person may read."""
     return {
         **{key: getattr(fitted.labels, key) for key in _OF_LABELS},
-        **{key: getattr(fitted.provenance, key) for key in _OF_PROVENANCE},
+        **{key: getattr(fitted.provenance, key) for key in (*_OF_PROVENANCE, *_OF_STEPS)},
         "states": fitted.states,
         "confidence": fitted.confidence,
         "band": fitted.kind,
@@ -63,6 +64,7 @@ def numbers_of(fitted: Fitted) -> dict[str, Any]:
         "posterior": fitted.posterior and _of_posterior(fitted.posterior),
         **({"maxima": fitted.maxima._asdict()} if fitted.maxima else {}),
         **({"lone_days": panel.lone_days} if panel.lone_days else {}),
+        "panel_warnings": panel.warnings,
         "panel": {
             "frequency": panel.frequency,
             "source": panel.source,
@@ -90,13 +92,14 @@ def _of_posterior(posterior: Posterior) -> dict[str, Any]:
 
 def fitted_from(document: Mapping[str, Any]) -> Fitted:
     provenance = {key: document[key] for key in _OF_PROVENANCE}
+    provenance |= {key: document[key] for key in _OF_STEPS if key in document}
     provenance |= {key: np.nan for key in ("llf", "density_error") if document[key] is None}
     reported, stored = document["reported"], _arrays(document["uncertainty"])
     covariance = Covariance(stored["root"], stored["flat"], stored["scales"])
     wider = document.get("survey_root")
     return Fitted(
         system=decode(document["system"]),
-        panel=_panel(document["panel"], document.get("lone_days", [])),
+        panel=_panel(document["panel"], document.get("lone_days", []), document.get("panel_warnings", [])),
         labels=Labels(
             factors=tuple(document["model"]["factors"]), **{key: document[key] for key in _OF_LABELS}
         ),
@@ -155,7 +158,7 @@ def _maxima(stored: Mapping[str, Any]) -> Maxima:
     return Maxima(**{**stored, **{key: np.array(stored[key], float).tolist() for key in numbers}})
 
 
-def _panel(stored: Mapping[str, Any], lone_days: list[str]) -> Panel:
+def _panel(stored: Mapping[str, Any], lone_days: list[str], warnings: list[str]) -> Panel:
     dates = as_dates(stored["dates"])
     return Panel(
         yields=pd.DataFrame(_arrays(stored["yields"]), dates),
@@ -165,6 +168,7 @@ def _panel(stored: Mapping[str, Any], lone_days: list[str]) -> Panel:
         notes=tuple(stored["notes"]),
         coupons_per_year=stored["coupons_per_year"],
         lone_days=tuple(as_dates([*lone_days])),
+        warnings=tuple(warnings),
     )
 
 

@@ -23,17 +23,16 @@ from jaxaffine.analysis.bands import Band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.hypotheses import ModelFunction, Test
 from jaxaffine.analysis.intervals import Since
-from jaxaffine.analysis.newest import about_newest
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, warn
+from jaxaffine.conventions.errors import InputError, finding_of, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.calendar import Date
-from jaxaffine.data.events import Dates, read_dates
+from jaxaffine.data.events import Dates, Events, read_events
 from jaxaffine.data.panel import Panel
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models import premia
-from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.affine import AffineModel, Inherited, replaced
 from jaxaffine.results import about_posterior, about_search, cautions, storage
 from jaxaffine.results.summary import Summary, summarise
 from jaxaffine.uncertainty.margins import multiplier
@@ -59,8 +58,10 @@ class Fit:
 
     @property
     def model(self) -> AffineModel:
-        """The estimated model."""
-        return self.core.model
+        """The estimated model. Its scenario sets carry this fit's warnings."""
+        found = tuple(f"From the fit: {finding_of(text)}" for text in self.warnings)
+        urgent = len(self.core.alerts) + (not self.converged)  # they come first
+        return replaced(self.core.model, inherited=Inherited(found[:urgent], found[urgent:]))
 
     @property
     def curves(self) -> dict[str, AffineModel]:
@@ -158,9 +159,13 @@ class Fit:
         """The fit on one screen."""
         return summarise(self.core, self.warnings, maturities)
 
-    def factors(self, states: str | None = None) -> pd.DataFrame:
-        """The estimated factors."""
-        return tables.factors(self.core, states)
+    def factors(self, states: str | None = None, *, step: int | None = None) -> pd.DataFrame:
+        """The estimated factors.
+
+        After estimation in steps, `step` gives them from the columns of one step, counted from one. The other
+        tables rest on the last step's, which are also the default unless the model names an earlier step.
+        """
+        return tables.factors(self.core, states, step)
 
     def fitted(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
         """The model's yields and forward rates."""
@@ -296,6 +301,7 @@ class Fit:
         "delta", they take the parameters as known. `assume` gives paths that some of the columns follow
         exactly: a dated DataFrame, or lists by name from the next period.
         """
+        self._repeat_alerts()
         return forecasts.forecast(
             self.core, horizon, maturities, assume, self._checked_confidence(confidence), band
         )
@@ -328,12 +334,17 @@ class Fit:
                 f"{argument('totals', True)} adds up the moves on and off some events. "
                 f"Give {argument('events')}, and leave {argument('since')} out."
             )
-        dates = None if events is None else read_dates(events, date_order, sheet)
+        read = None if events is None else read_events(events, date_order, sheet)
         self._repeat_alerts()
         each, sums = moves.moves(
-            self.core, since, dates, maturities, self._checked_confidence(confidence), band
+            self.core,
+            since,
+            read.dates if read else None,
+            maturities,
+            self._checked_confidence(confidence),
+            band,
         )
-        return sums if totals and sums is not None else each
+        return _noted(sums if totals and sums is not None else each, read)
 
     def policy(
         self,
@@ -349,18 +360,21 @@ class Fit:
         """The `forward` and the `expected` short rate on later dates, with the rate's `lower` and `upper` limits.
 
         Args:
-            meetings: A file or a list of dates. By default each month from the last row.
+            meetings: A file or a list of dates. By default each month from the last row. The rates are those of the
+                day on which each decision is `effective`, if the file or the model's jumps give one.
             horizon: A length or a date. By default two years, or the last meeting.
             below: A rate in percent. `probability_p` and `probability_q` are those of a short rate below it.
             date_order, sheet: For the file of meetings, as in `read_yields`.
         """
-        dates = None if meetings is None else read_dates(meetings, date_order, sheet)
+        read = None if meetings is None else read_events(meetings, date_order, sheet)
         self._repeat_alerts()
-        return policy.policy(self.core, dates, horizon, below, self._checked_confidence(confidence), band)
+        return _noted(
+            policy.policy(self.core, read, horizon, below, self._checked_confidence(confidence), band), read
+        )
 
     def _repeat_alerts(self) -> None:
         """These tables rest on the newest rows, and whoever asks may not have seen the update."""
-        for message in about_newest(self.panel, self.core.surprises):
+        for message in self.core.alerts:
             warn(message)
 
     def conf_int(self, alpha: float | None = None, *, confidence: float | None = None) -> pd.DataFrame:
@@ -436,6 +450,13 @@ class Fit:
         confidence = self.core.confidence if confidence is None else confidence
         multiplier(confidence)
         return confidence
+
+
+def _noted(table: pd.DataFrame, events: Events | None) -> pd.DataFrame:
+    """With what the command prints of how the file was read."""
+    if events:
+        table.attrs["note"] = events.note
+    return table
 
 
 @on_cpu

@@ -104,6 +104,9 @@ _LATER = {
 }
 _OPTIONAL = {
     "lone_days": [str],
+    "panel_warnings": [str],
+    "step_columns": [[str]],
+    "factor_step": (NoneType, int),
     "maxima": {
         "tried": int,
         "starts": [int],
@@ -270,6 +273,13 @@ def _checked_width(block: Any, n_factors: int, n_curves: int) -> int:
     elif isinstance(block, Forecasts):
         width = len(block.windows)
         _require_shapes(block, windows=(width, 3), step=())
+        steps = [last + 1 - first for _, first, last in block.windows]
+        weights = block.weights or [()] * width
+        _require(
+            len(weights) == width
+            and all(len(each) in (0, count) for each, count in zip(weights, steps, strict=True)),
+            "the weights of some forecasts do not fit their windows",
+        )
     else:
         width = len(block.maturities)
         _require_shapes(block, maturities=(width,))

@@ -45,13 +45,20 @@ _NODES = {
     "affine": _Node(Affine, "intercepts loadings"),
     "yields": _Node(Yields, "noise noise_loadings", "maturities curve starts"),
     "series": _Node(Series, "intercepts loadings noise noise_loadings"),
-    "forecasts": _Node(Forecasts, "noise noise_loadings", "windows step of_curve"),
+    "forecasts": _Node(Forecasts, "noise noise_loadings", "windows step of_curve weights"),
     "yield_variances": _Node(YieldVariances, "noise noise_loadings", "maturities curve"),
 }
-# The format that brought each key that format 1 lacks. It is left out where it would be null.
-_SINCE = dict.fromkeys(
-    ["lower_bound", "bound_order", "bound_column", "iterations", "starts", "confined", "of_curve"], 2
-)
+# Earlier formats lack these keys. Each is left out where it would be null.
+_OPTIONAL = {
+    "lower_bound",
+    "bound_order",
+    "bound_column",
+    "iterations",
+    "starts",
+    "confined",
+    "of_curve",
+    "weights",
+}
 _WORDS = {node.kind: word for word, node in _NODES.items()}
 
 
@@ -73,25 +80,14 @@ def encode(value: Any) -> Any:
     # In the order of the fields, on which the key of an interrupted study rests.
     stored = {name: encode(getattr(value, name)) for name in fields if name in keys}
     return {"type": word} | {
-        name: part for name, part in stored.items() if part is not None or name not in _SINCE
+        name: part for name, part in stored.items() if part is not None or name not in _OPTIONAL
     }
-
-
-def format_of(system: System) -> int:
-    """The earliest that holds it, so that earlier releases open whatever they can."""
-
-    def needed(stored: object) -> int:
-        if isinstance(stored, dict):
-            return max(max(_SINCE.get(name, 1), needed(part)) for name, part in stored.items())
-        return max(map(needed, stored), default=1) if isinstance(stored, list) else 1
-
-    return needed(encode(system))
 
 
 def decode(stored: Any) -> Any:
     if isinstance(stored, dict):
         node = _NODES[stored["type"]]
-        stored = dict.fromkeys(_SINCE.keys() & set(node.keys())) | stored
+        stored = dict.fromkeys(_OPTIONAL & set(node.keys())) | stored
         if odd := set(stored) ^ {"type", *node.keys()}:
             name = min(odd)
             raise ValueError(f"a {stored['type']} {'has no use for' if name in stored else 'lacks'} {name}")

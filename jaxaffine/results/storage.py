@@ -22,7 +22,6 @@ from jaxaffine.results.about_search import maxima_table
 from jaxaffine.results.document import fitted_from, keys_of, migrated, numbers_of
 from jaxaffine.results.edits import edited_keys
 from jaxaffine.results.integrity import check_document, check_fitted, outline
-from jaxaffine.results.schema import format_of
 
 FORMAT = NEWEST_FORMATS[FIT_DOCUMENT]
 
@@ -49,6 +48,8 @@ def save(
         "term_premium_upper": upper,
         "fit_errors": tables.fit_errors(fitted),
     }
+    if fitted.provenance.factor_step:
+        frames["pricing_factors"] = tables.factors(fitted, step=len(fitted.provenance.step_columns) + 1)
     if fitted.maxima and len(fitted.maxima.llf) > 1:
         frames["maxima"] = maxima_table(fitted)
     if fitted.bounds is not None:
@@ -62,9 +63,7 @@ def save(
         frames = {"moves": latest_moves(fitted, maturities), "policy": usual_path(fitted), **frames}
     files = {f"{name}.csv": to_csv(table) for name, table in frames.items()} | dict(extra)
     document = {
-        "format": max(
-            format_of(fitted.system), 2 if fitted.posterior or fitted.provenance.has_indexed_bonds else 1
-        ),
+        "format": FORMAT,
         "written_by": f"jaxaffine {jaxaffine.__version__}",
         **keys_of(fitted),
         "aic": fitted.aic,

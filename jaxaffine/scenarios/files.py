@@ -164,6 +164,8 @@ def _document(
         "columns": ["path", "time", *presentation.names(plan)],
         "tables": writer.tables,
         "rates": conventions,
-        "curve": None if plan.curve is None else plan.curve._asdict(),
+        "curve": None
+        if plan.curve is None
+        else {key: getattr(plan.curve, key) for key in ("maturities", "yields", "notes")},
         "martingale_test": verdict(checks.martingale, plan.measure),
     }

@@ -24,7 +24,7 @@ from jaxaffine.core.model import Measure, unshifted
 from jaxaffine.data.curve import CurveInput
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.tracing import Seed
-from jaxaffine.models.affine import AffineModel, Calibrated, far_out, replaced
+from jaxaffine.models.affine import AffineModel, far_out, replaced
 from jaxaffine.models.arrays import State
 from jaxaffine.models.curves import past_the_curve, todays_curve
 from jaxaffine.models.indices import Indices
@@ -87,10 +87,8 @@ def plan_scenarios(model: AffineModel, state: State | None, asked: Request) -> t
         if core.shift is None or is_traced(core.shift)
         else curve_of(core.shift)._replace(notes=model.curve_notes)
     )
-    calibrated = model.calibrated or Calibrated()
-    alerts = [about_runaway(long_run, times[-1], spans, model.origin is not None), calibrated.alert]
+    alerts = [about_runaway(long_run, times[-1], spans, model.origin is not None)]
     cautions = [
-        *(f"From the calibration: {text}" for text in calibrated.cautions),
         no_deflator or about_price_of_risk(long_run, times[-1]),
         about_inflation(long_run),
         about_domain(model, state),
@@ -99,6 +97,8 @@ def plan_scenarios(model: AffineModel, state: State | None, asked: Request) -> t
     ]
     for message in filter(None, alerts + cautions):
         warn(message)
+    # These were issued when the model was made or read.
+    alerts, cautions = [*alerts, *model.inherited.alerts], [*model.inherited.cautions, *cautions]
 
     pushes = None if long_run is None else long_run.pushes
     schedule = schedule_for(core, measure, times[1:], longest, indices=model.indices, pushes=pushes)

@@ -39,11 +39,14 @@ class Repricing(NamedTuple):
             return None
         quotes = [
             quote
-            for quote in (model.calibrated.quotes if model.calibrated else _USUAL)
+            for quote in model.quotes or _USUAL
             if quote.instrument == SWAPTION
             and is_multiple(quote.expiry, spacing)
             and quote.expiry <= plan.times[-1] + 1e-9
         ]
+        quotes = [
+            quote for quote in quotes if quote.coupons_per_year == quotes[0].coupons_per_year
+        ]  # one book
         with contextlib.suppress(InputError):  # where the model has no price for these bonds
             if quotes:
                 book = Book.of_quotes(quotes)

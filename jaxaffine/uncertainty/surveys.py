@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxaffine.core.expected_rates import Windows, expected_yields
+from jaxaffine.core.expected_rates import Weights, Windows, expected_yields
 from jaxaffine.core.model import Model
 from jaxaffine.core.observations import Forecasts
 from jaxaffine.core.quantity import Quantity
@@ -104,7 +104,7 @@ def _score_variances(
     block, errors = history.system.blocks[found.block], found.errors
     assert isinstance(block, Forecasts)
     noise = float(block.noise[0])
-    expectations = _Expectations(block.windows, block.step)
+    expectations = _Expectations(block.windows, block.step, block.weights)
     slopes = delta.slopes(expectations, history, "smoothed", curve=block.curve)[:, found.rows]
     # Each error's weight in the scores, in coordinates in which the Hessian is minus the identity.
     weights = np.tensordot(hessian_root.T, slopes * errors.seen, 1) / noise**2
@@ -123,6 +123,7 @@ class _Expectations:
 
     windows: Windows
     step: float
+    weights: Weights | None
 
     def __call__(self, model: Model) -> Quantity:
-        return expected_yields(model, self.windows, self.step)
+        return expected_yields(model, self.windows, self.step, self.weights)

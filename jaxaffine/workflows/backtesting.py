@@ -30,7 +30,7 @@ from jaxaffine.execution.workers import map_shards
 from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.registry import FamilyLike, read_family
-from jaxaffine.families.remedies import Names, Normals, remedied
+from jaxaffine.families.remedies import Names, Normals, remedied, with_usual_prior
 from jaxaffine.models.abilities import require_no_calendar
 
 if TYPE_CHECKING:
@@ -83,6 +83,7 @@ def backtest(
     after, by default on every row. The other arguments are those of `fit`.
     """
     family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
+    family = with_usual_prior(family, method)
     require_no_calendar(family.has_calendar(), "A backtest")
     if chunk_size is not None:
         require_count("chunk_size", chunk_size)

@@ -13,7 +13,7 @@ from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.data.curve import Curve
 from jaxaffine.data.reader.sources import Input
-from jaxaffine.data.volatilities import CAP, SWAPTION, Quote, read_quotes
+from jaxaffine.data.volatilities import INSTRUMENTS, SWAPTION, Quote, read_quotes
 from jaxaffine.estimation.calibration import Form, Market, Solution, pinned_model, solve, starting_points
 from jaxaffine.execution.precision import require_x64
 from jaxaffine.families.custom import Family
@@ -22,7 +22,7 @@ from jaxaffine.families.registry import FamilyLike, read_family
 from jaxaffine.models.abilities import require_no_bound, require_no_calendar
 from jaxaffine.models.affine import AffineModel, replaced, state_or_default
 from jaxaffine.models.arrays import State
-from jaxaffine.models.rate_options import Book, Swaps
+from jaxaffine.models.rate_options import Book, Swaps, struck
 from jaxaffine.results.calibration import NOT_CONVERGED, Calibration, calibrated_model
 
 _MOST_STARTS = 200
@@ -36,7 +36,7 @@ def calibration_of(
     curve: Curve,
     doubts: Sequence[str],
     files: dict[str, Input | None],
-    coupons_per_year: int,
+    coupons_per_year: int | None,
     state: State | None,
     starts: int,
     max_iterations: int,
@@ -46,7 +46,8 @@ def calibration_of(
     require_x64()
     require_count("starts", starts, 1, _MOST_STARTS)
     require_count("max_iterations", max_iterations)
-    require_count("coupons_per_year", coupons_per_year, 1, 12)
+    if coupons_per_year is not None:
+        require_count("coupons_per_year", coupons_per_year, 1, 12)
     family = _family(model)
     first, space = family.model(), ParameterSpace.of(family.parameters)
     require_no_bound(first.core, "A shift to today's curve")
@@ -59,7 +60,9 @@ def calibration_of(
         raise InputError(
             f"A calibration needs volatilities. Give {argument('swaptions')}, {argument('caps')} or both."
         )
-    quotes = sorted((quote for each in read for quote in each.quotes), key=_book_of)
+    quotes = sorted(
+        (quote for each in read for quote in struck(each.quotes, each.offsets, curve)), key=_book_of
+    )
     groups = [list(group) for _, group in itertools.groupby(quotes, _book_of)]
     form = Form(
         pinned_model(family, space),
@@ -101,8 +104,8 @@ def _family(model: FamilyLike) -> Family:
     return family
 
 
-def _book_of(quote: Quote) -> tuple[bool, int]:
-    return quote.instrument == CAP, quote.coupons_per_year
+def _book_of(quote: Quote) -> tuple[int, int]:
+    return INSTRUMENTS.index(quote.instrument), quote.coupons_per_year
 
 
 def _beyond(curve: Curve, quotes: Sequence[Quote]) -> str:
@@ -154,7 +157,7 @@ def _result(
     keys.pop("risk", None)
 
     errors = found.volatilities - market.volatilities
-    error, worst = np.sqrt(np.mean(errors**2)), int(np.abs(errors).argmax())
+    error, worst = np.sqrt(np.mean(market.weights * errors**2)), int(np.abs(errors).argmax())
     if error > _POOR_FIT * np.sqrt(np.mean(market.volatilities**2)):
         cautions.append(
             f"The fit is poor: the model misses the quotes by {error:.1f} bp. Try a model with more factors."
@@ -205,6 +208,8 @@ def _quote_table(quotes: Sequence[Quote], volatilities: np.ndarray) -> pd.DataFr
     columns: dict[str, Any] = {"market": [quote.volatility for quote in quotes], "model": volatilities}
     if any(quote.strike is not None for quote in quotes):
         columns["strike"] = np.array([quote.strike for quote in quotes], float)
+    if {quote.weight for quote in quotes} != {1}:
+        columns["weight"] = [quote.weight for quote in quotes]
     if any(quote.instrument != SWAPTION for quote in quotes):
         columns["instrument"] = [quote.instrument for quote in quotes]
     terms = [(label(quote.expiry), label(quote.tenor)) for quote in quotes]

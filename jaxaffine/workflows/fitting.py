@@ -28,7 +28,7 @@ from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.extended import Extended
 from jaxaffine.families.indexed_bonds import IndexedBonds
 from jaxaffine.families.registry import FamilyLike, read_family
-from jaxaffine.families.remedies import Names, Normals, remedied, require_plain_default
+from jaxaffine.families.remedies import Names, Normals, remedied, require_plain_default, with_usual_prior
 from jaxaffine.families.surveys import Surveys
 from jaxaffine.models.arrays import as_array
 from jaxaffine.results.fit import Fit
@@ -122,6 +122,7 @@ def fit(
     inference = Inference(covariance, lags, confidence, bootstrap, bias_correct, band, posterior)
     resampling = Resampling(seed_number(seed), chunk_size, client, show)
     family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
+    family = family if bias_correct else with_usual_prior(family, method)
     family, panel = with_any_indexed_bonds(family, panel, real, prices)
     family, panel = with_any_surveys(family, panel, surveys, survey_noise)
     estimator = estimator_for(family, method, exact, resolution)
@@ -183,7 +184,8 @@ def solve(
     estimate = estimator.checked(problem, _searched(estimator, problem, search), search.progress)
     result = Fit(finished(problem, estimate, states, inference, how))
     for message in result.warnings:
-        warn(message)
+        if message not in problem.panel.warnings:  # reading has given those
+            warn(message)
     return result
 
 

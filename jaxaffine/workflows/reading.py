@@ -17,8 +17,8 @@ from jaxaffine.models.file import model_from
 from jaxaffine.models.jumps import date_at, has_dates
 from jaxaffine.models.toml_files import blaming, read_definition
 from jaxaffine.results.calibration import is_calibration, load_calibrated
-from jaxaffine.results.fit import load
-from jaxaffine.results.storage import is_saved_fit
+from jaxaffine.results.fit import Fit
+from jaxaffine.results.storage import is_saved_fit, read_fitted
 
 
 @on_cpu
@@ -48,7 +48,10 @@ def _read(source: PathLike | Mapping[str, Any], values: Mapping[str, Any], needs
             raise InputError(
                 f"{source} is a saved result, whose parameters are its estimates. Leave out {listing(values)}."
             )
-        return load_calibrated(source) if is_calibration(source) else load(source).model
+        saved = load_calibrated(source) if is_calibration(source) else Fit(read_fitted(source)).model
+        for message in (*saved.inherited.alerts, *saved.inherited.cautions):
+            warn(message)
+        return saved
     if values or is_built_in:
         family = read_family(source)
         model = family.model(**values) if isinstance(family, Family) else None

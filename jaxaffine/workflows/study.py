@@ -27,8 +27,9 @@ from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.execution.workflow import workflow
+from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.registry import FamilyLike
-from jaxaffine.families.remedies import Names, Normals, remedied
+from jaxaffine.families.remedies import Names, Normals, remedied, with_usual_prior
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.results.schema import encode
 from jaxaffine.uncertainty.margins import multiplier
@@ -119,15 +120,11 @@ def study(
     require_keys("The call", inference, [field.name for field in fields(Inference) if field.name != "band"])
     how = Inference(**inference)
     options = {"method": method, "exact": exact, "resolution": resolution}
-    remedy = partial(
-        remedied,
-        lower_bound=lower_bound,
-        filter_iterations=filter_iterations,
-        trend=trend,
-        sharpe=sharpe,
-        prior=prior,
-        unspanned=unspanned,
-    )
+
+    def remedy(family: BaseFamily) -> BaseFamily:
+        family = remedied(family, lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
+        return family if how.bias_correct else with_usual_prior(family, method)
+
     known, estimator, problem = truth_of(truth, family, remedy, options, rows, maturities, true_noise, seed)
     how.require_possible(problem.family, estimator)
     rows = len(problem.panel)

@@ -29,6 +29,7 @@ from jaxaffine.results.cautions import outside_domain
 from jaxaffine.results.fit import Fit
 
 _LONG_GAP_YEARS = 1
+_OF_UPDATE = "From the latest update: "
 _SAME_CLOSE = np.timedelta64(4, "D")  # between a last trading day and the calendar's
 
 
@@ -108,7 +109,7 @@ def update(
     fitted = replace(fitted, panel=panel)
     if fault := outside_domain(fitted, "filtered"):
         warn(fault)
-    for message in about_update(fit.panel, panel, fitted.surprises):
+    for message in dict.fromkeys([*fitted.alerts, *about_update(fit.panel, panel, fitted.surprises)]):
         warn(message)
     return Fit(fitted)
 
@@ -197,7 +198,17 @@ def _joined(old: Panel, new: Panel, expected: list[str], further_yields: list[st
     others[further_yields] = table[further_yields]
     source = old.source if new.source in old.source else f"{old.source}, {new.source}"
     lone_days = _lone_days(old, new.frequency, dates_of(rows), dates_of(table))
-    return replace(old, yields=table[old.yields.columns], series=others, source=source, lone_days=lone_days)
+    # An earlier update's warnings may be of rows that have since been corrected.
+    kept = [text for text in old.warnings if not text.startswith(_OF_UPDATE)]
+    warnings = (*kept, *(f"{_OF_UPDATE}{text}" for text in new.warnings))
+    return replace(
+        old,
+        yields=table[old.yields.columns],
+        series=others,
+        source=source,
+        lone_days=lone_days,
+        warnings=warnings,
+    )
 
 
 def _lone_days(

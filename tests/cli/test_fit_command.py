@@ -23,7 +23,7 @@ def test_fit_writes_its_files_and_keeps_the_user_s(tmp_path):
     for name in ("fitted", "average_expected_short_rate", "term_premium"):
         assert (tmp_path / f"{name}.csv").read_text().startswith("date,10Y,5Y5Y\n1946-12-31,")
     document = json.loads((tmp_path / "fit.json").read_text(), parse_constant=pytest.fail)
-    assert (document["format"], document["converged"]) == (1, True)
+    assert (document["format"], document["converged"]) == (3, True)
     assert document["noise"]["10Y"] == pytest.approx(0.10082, abs=1e-5)
 
     # A result saved over it must not keep the report on the earlier one.

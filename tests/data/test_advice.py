@@ -149,9 +149,9 @@ def test_a_function_without_reading_options_sends_the_user_to_read_yields(read):
 
 def test_a_bare_curve_from_python_is_told_what_to_pass():
     text, model = "maturity,rate\n1,2.5\n10,3.1", ja.vasicek(0.1, 0.03, 0.01)
-    with pytest.raises(ja.InputError, match=re.escape("model.with_curve(..., compounding=...)")):
+    with pytest.raises(ja.InputError, match=re.escape('model.with_curve(..., compounding="annual")')):
         ja.simulate(model, horizon="1Y", curve=io.StringIO(text))
-    with pytest.raises(ja.InputError, match=re.escape("calibrate(..., compounding=...)")):
+    with pytest.raises(ja.InputError, match=re.escape('calibrate(..., compounding="annual")')):
         ja.calibrate("g2", curve=io.StringIO(text))
     advised = model.with_curve(io.StringIO(text), compounding="continuous")
     assert advised.yields("1Y,10Y").tolist() == pytest.approx([2.5, 3.1])

@@ -72,8 +72,7 @@ def test_what_is_asked(headings, words):
     [
         ("", "2Y,10Y,Sales 6M", {}, "Sales 6M is taken as a yield"),
         ("", f"{TREASURY},Fed funds", {"maturities": "10Y"}, "suggest par yields"),
-        ("", "2Y CMT,10Y CMT", {}, "suggest par yields"),
-        ("Yields compounded annually", "2Y,10Y", {}, "continuous compounding is assumed"),
+        ("Source: our swap desk", "2Y,10Y", {}, "suggest par yields"),
         ("", "3M,10Y", {"quote": "discount"}, "10Y are taken as discount rates"),
     ],
 )

@@ -82,7 +82,7 @@ def test_the_dates(command, first, rows):
 
 def test_a_stamp_of_publication_is_no_date():
     expected = {"2021-03-01": 2.51, "2021-03-02": 2.52, "2021-03-03": 2.53, "2021-03-04": 2.54}
-    assert read("long_with_update_stamp.csv")[0]["10Y"].to_dict() == expected
+    assert read("long_with_update_stamp.csv --quote zero")[0]["10Y"].to_dict() == expected
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,10 @@ def test_the_treasury_s_daily_real_curve_gives_each_row_its_own_day(panel, tmp_p
 def test_the_professional_forecasters_decade_loses_the_months_that_have_passed(panel):
     surveys = pd.DataFrame({"YEAR": [2015], "QUARTER": [4], "TBILL3": [3.0], "CPI3": [2.2], "CPI10": [2.4]})
     found = with_surveys(panel, surveys, of_inflation=True).series.loc["2015-11-30"]
-    assert_allclose(found["survey_inflation_2_4"], 100 * np.log(1.022))
+    # November has passed, and has a ninth of the weight in the change between the two quarters' averages.
+    assert_allclose(
+        (RATES["2015-11"].item() + 8 * found["survey_inflation_quarterly_2_4"]) / 9, 100 * np.log(1.022)
+    )
     whole = RATES["2015-01":"2015-11"].sum() + 109 * found["survey_inflation_1_109"]
     assert_allclose(whole / 120, 100 * np.log(1.024))
     assert [name for name in with_surveys(panel, surveys).series if "survey" in name] == ["survey_3M_2_4"]

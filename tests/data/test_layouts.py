@@ -291,13 +291,12 @@ def test_a_lost_cell_and_a_column_in_another_unit_are_pointed_out():
     [
         (YIELDS.mul(YIELDS.index != "1979-02-28", axis=0).to_csv(), "filler"),
         (pd.concat([YIELDS[:20] / 100, YIELDS[20:]]).to_csv(), "change of unit"),
-        ("Annually compounded\n" + TEXT, "with `compounding`"),
         (
             YIELDS.set_axis([f"{1990 + k // 4}:0{k % 4 + 1}" for k in range(40)]).to_csv(),
             "write quarters as 2020Q1",
         ),
     ],
-    ids=["filler", "unit", "compounding", "quarters"],
+    ids=["filler", "unit", "quarters"],
 )
 def test_what_may_be_misread_is_warned_of(text, words):
     with pytest.warns(ja.JaxaffineWarning, match=words):

@@ -105,7 +105,10 @@ def test_a_convention_for_a_maturity_that_the_file_lacks_is_refused():
         ("IRLTLT01DEM156N 10Y", "par yields, annual"),
         ("IRT_ST_M 3M", "simple compounding, actual/360"),
         ("2Y,10Y par", "10Y as par yields"),
-        ("10Y annually compounded", "zero yields, annual compounding (by the heading)"),
+        (
+            "10Y annually compounded",
+            "zero yields (assumed; see `quote`), annual compounding (by the heading)",
+        ),
     ],
 )
 def test_what_publishers_and_headings_say(headings, words):

@@ -3,6 +3,9 @@ import pytest
 
 import jaxaffine as ja
 from jaxaffine.data.volatilities import read_quotes
+from tests.support import FIXTURES
+
+FAULTS = FIXTURES / "faults"
 
 QUOTES = [(1, 5, 62.5), (1, 10, 70.0), (5, 5, 75.0), (5, 10, 72.0)]
 LIST = "expiry,tenor,normal_vol\n1Y,5Y,62.5\n1Y,10Y,70\n5Y,5Y,75\n5Y,10Y,72\n"
@@ -100,5 +103,101 @@ def test_caps_take_strikes_and_the_rates_tenor(tmp_path):
     ],
 )
 def test_a_faulty_file_is_refused(tmp_path, text, words):
+    with pytest.raises(ja.InputError, match=words):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("unit_in_title", [58, 71, 72, 77, 75, 71]),
+        ("percent_in_title", [58, 71, 72, 77, 75, 71]),
+        ("months_in_corner", [58, 71, 72, 77, 75, 71]),
+    ],
+)
+def test_a_title_or_a_corner_gives_a_unit_only_to_what_it_names(name, expected):
+    grid = [(expiry, tenor) for expiry in (1, 5) for tenor in (1, 5, 10)]
+    found = terms(read_quotes(FAULTS / f"{name}.csv", "swaption"))
+    assert found == [(*pair, volatility) for pair, volatility in zip(grid, expected, strict=True)]
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Rows: swap tenor; columns: option expiry",
+        '"Expiries across, tenors down the side"',
+        "Normal vols (tenor x expiry)",
+        "Each column is an option expiry",
+    ],
+)
+def test_a_title_may_say_which_way_a_matrix_runs(tmp_path, title):
+    assert terms(read(tmp_path, f"{title}\n,1Y,5Y\n5Y,62.5,75\n10Y,70,72\n")) == QUOTES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "expiry (months)/tenor (years),5,10\n12,62.5,70\n60,75,72\n",
+        "Expiries in months and tenors in years\n,5,10\n12,62.5,70\n60,75,72\n",
+        "expiry_m,tenor_y,NormalVol\n12,5,62.5\n12,10,70\n60,5,75\n60,10,72\n",
+        "Vols in bp; strikes in %\n" + MATRIX,
+        "Normal volatilities implied from ICAP's prices\n" + MATRIX,
+        "Expiry,Tenor,Vol\n,,%\n1Y,5Y,.625\n1Y,10Y,.7\n5Y,5Y,.75\n5Y,10Y,.72\n",
+        LIST.replace("\n", ",bp\n").replace("vol,bp", "vol,unit"),
+    ],
+)
+def test_words_on_units_count_for_what_they_name(tmp_path, text):
+    assert terms(read(tmp_path, text)) == QUOTES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "expiry,tenor,offset,vol\n1Y,5Y,-50,60\n",
+        "expiry,tenor,strike offset (%),vol\n1Y,5Y,-0.5,60\n",
+        "expiry,tenor,strike,spread to ATM (bp),vol\n1Y,5Y,2.5,-50,60\n",
+        "expiry,tenor,strike,vol\n1Y,5Y,ATM-50bp,60\n",
+        "Strikes are relative to the money\nexpiry,tenor,strike_bp,vol\n1Y,5Y,-50,60\n",
+        "ATM - 50 bp\nexpiry/tenor,5Y\n1Y,60\n",
+        "Receivers 0.5% below the money\nexpiry/tenor,5Y\n1Y,60\n",
+    ],
+)
+def test_a_strike_may_be_an_offset_from_the_money(tmp_path, text):
+    found = read(tmp_path, text)
+    assert (found.offsets, found.quotes[0].strike, found.quotes[0].volatility) == ([-0.5], None, 60)
+
+
+def test_the_file_may_give_the_coupons_and_a_cap_s_rate(tmp_path):
+    assert read(tmp_path, "Semiannual fixed leg\n" + MATRIX).quotes[0].coupons_per_year == 2
+    assert read(tmp_path, "Caps on 6M Euribor\nmaturity,normal_vol\n5Y,60\n", "cap").quotes[0].tenor == 0.5
+
+
+def test_every_other_column_is_reported(tmp_path):
+    found = read(tmp_path, LIST.replace("\n", ",x,7\n").replace("vol,x,7", "vol,desk,vega"))
+    assert terms(found) == QUOTES
+    assert "Left out desk, vega." in found.note
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ((FAULTS / "premiums.csv").read_text(), "holds premiums"),
+        ("expiry,tenor,premium\n1Y,5Y,270\n", "holds premiums"),
+        ("expiry,tenor,vol,quote type\n1Y,5Y,270,price\n", "holds premiums"),
+        (MATRIX.replace("75", "750"), "line 3: 750 bp for 5Y into 5Y"),
+        (MATRIX.replace("70", "7.0"), "line 2: 7 bp for 1Y into 10Y"),
+        (",1M,6M,1Y\n1Y,40,50,58\n5Y,60,65,71\n", "seems transposed"),
+        ("Columns: expiry\n" + MATRIX.replace("expiry", "expiry/tenor"), "both expiries and tenors across"),
+        ("Vols in bp\nexpiry,5Y\n1Y,0.6\n", "would be 0.6 bp"),
+        ("Out of the money\n" + MATRIX, "gives no strikes"),
+        ("expiry,tenor,vol,multiplier\n1Y,5Y,60,1.1\n", "under multiplier could change the result"),
+        ("expiry,tenor,vol,weight\n1Y,5Y,60,-1\n", "is no weight"),
+        ("expiry,tenor,vol,instrument\n1Y,5Y,60,cap\n", "is a cap, and not a swaption"),
+        ("expiry,tenor,strike,vol\n1Y,5Y,0.03,60\n", "leaves their unit unclear"),
+        ("date,expiry,tenor,vol\n2024-01-30,1Y,5Y,60\n2024-01-31,2Y,5Y,61\n", "several days"),
+        ("Bermudan swaptions\n" + MATRIX, "plain European options"),
+    ],
+)
+def test_what_would_change_the_numbers_unseen_is_refused(tmp_path, text, words):
     with pytest.raises(ja.InputError, match=words):
         read(tmp_path, text)

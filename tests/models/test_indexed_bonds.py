@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
+from jaxaffine.data.prices import with_inflation
+from jaxaffine.data.surveys import with_surveys
 from tests.support import FIXTURES, posed, refusal, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")
@@ -312,3 +314,30 @@ def test_the_command_comes_near_d_amico_kim_and_wei(data, tmp_path):
     assert expected.corr(theirs) > 0.6
     assert "2008-11" < table(tmp_path / "out/liquidity_premium.csv")["10Y"].idxmax() < "2009-03"
     assert "Breakeven inflation" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_the_professional_forecasters_quarters_are_changes_in_average_prices(sample, tmp_path):
+    """The survey is made from the true model's expected path of the log index, with no weights."""
+    logs, rows = np.log(sample.prices.to_numpy()), np.flatnonzero(sample.prices.index.month % 3 == 2)[1:-1]
+    ahead = np.column_stack([true_expected_inflation(sample.states, k, k) for k in range(1, 14)])[rows] / 1200
+    path = np.column_stack([logs[rows - 1], logs[rows], logs[rows, None] + ahead.cumsum(1)])
+    changes = 400 * np.diff(path.reshape(len(rows), 5, 3).mean(2))
+    surveys = pd.DataFrame(
+        100 * np.expm1(changes / 100), sample.prices.index[rows], ["CPI3", "CPI4", "CPI5", "CPI6"]
+    )
+    panel = with_surveys(
+        with_inflation(ja.read_yields(sample.nominal), sample.prices)[0], surveys, of_inflation=True
+    )
+    with warnings.catch_warnings(action="ignore"):  # the forecasts have no error
+        fit = ja.fit(
+            ja.Gaussian(1),
+            sample.nominal,
+            real=sample.real,
+            prices=sample.prices,
+            surveys=surveys,
+            survey_noise=0.01,
+        )
+    fit.save(tmp_path)
+    names = [name for name in panel.series if name.startswith("survey")]
+    assert (ja.load(tmp_path).resid[names].std() < 0.01).all()  # with equal weights the first misses by 0.5
+    assert fit.params["inflation_persistence"] == pytest.approx(0.3, abs=0.01)

@@ -241,3 +241,26 @@ def test_poisson_jumps_enter_the_filter_by_their_first_two_moments(example):
     first = state_space(problem.at(problem.start()).system).first_state
     assert_allclose(first.mean, 4 + 2 * 0.9 / 0.4)
     assert_allclose(first.covariance, (1.2**2 + 2 * 2 * 0.9**2) / 0.8)
+
+
+@pytest.mark.parametrize("effective", [6, ["2025-02-05"]])
+def test_a_rate_changes_when_the_decision_takes_effect(effective):
+    hike = {
+        "dates": ["2025-01-30"],
+        "effective": effective,
+        "size": {"law": "constant", "direction": [1], "mean": 0.25},
+    }
+    model = ja.AffineModel(["target"], mean=0, reversion=0, sigma=0, jumps=[hike], today="2025-01-26")
+    assert model.yields("30D", [3.0])[0] == pytest.approx(3 + 0.25 * 20 / 30)
+    assert model.to_dict()["jumps"][0]["dates"] == ["2025-02-05"]
+
+
+@pytest.mark.parametrize("effective", [-1, 400, 1.5, "soon", ["2025-01-29"], [], True])
+def test_an_impossible_effective_date_is_refused(effective):
+    hike = {
+        "dates": ["2025-01-30"],
+        "effective": effective,
+        "size": {"law": "constant", "direction": [1], "mean": 0.25},
+    }
+    with pytest.raises(ja.InputError, match="effective must be"):
+        ja.AffineModel(["target"], mean=0, reversion=0, sigma=0, jumps=[hike], today="2025-01-26")

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import least_squares
 
 import jaxaffine as ja
+from jaxaffine.data.curve import read_curve
 from tests.support import FIXTURES, refusal, run
 
 CURVE = {"1Y": 2.0, "5Y": 2.6, "30Y": 2.9}
@@ -150,3 +152,36 @@ def test_a_stored_calibration_opens_and_a_damaged_one_is_refused(tmp_path):
 def test_what_cannot_be_calibrated_is_refused(matrix, model, options, words):
     with pytest.raises(ja.InputError, match=words):
         ja.calibrate(model, **{"curve": CURVE, "swaptions": matrix} | options)
+
+
+def calibrated(**files):
+    return ja.calibrate("hull-white", curve=FIXTURES / "faults/curve.csv", compounding="continuous", **files)
+
+
+@pytest.mark.parametrize(("kind", "name"), [("swaptions", "strike_offsets"), ("caps", "caplets")])
+def test_offsets_and_caplets_give_the_parameters_that_made_them(kind, name, tmp_path):
+    result = calibrated(**{kind: FIXTURES / f"faults/{name}.csv"}, out=tmp_path)
+    assert_allclose(result.params, [0.05, 0.009], rtol=2e-4)
+    assert ja.read_model(tmp_path).quotes == result.model.quotes
+
+
+def test_weights_move_the_fit_to_the_least_weighted_squares():
+    quotes = pd.read_csv(FIXTURES / "faults/weights.csv")
+    assert_allclose(
+        calibrated(swaptions=quotes).params, calibrated(swaptions=quotes[1:].drop(columns="weight")).params
+    )
+
+    weights = np.array([0.2, 5, 1, 3])
+    result, curve = (
+        calibrated(swaptions=quotes.assign(weight=weights)),
+        read_curve(FIXTURES / "faults/curve.csv", compounding="continuous"),
+    )
+
+    def errors(values):
+        model = ja.read_model("hull-white", a=values[0], sigma=values[1] / 100).with_curve(curve)
+        matrix = model.swaption("1Y,5Y,10Y", "1Y,5Y,10Y", coupons_per_year=1, quote="normal_vol")
+        return weights**0.5 * (np.asarray(matrix)[[0, 0, 1, 2], [0, 1, 1, 2]] - quotes["normal_vol"])
+
+    best = least_squares(errors, [0.03, 0.8], xtol=1e-12)
+    assert_allclose(result.params * [1, 100], best.x, rtol=1e-3)
+    assert result.rmse == pytest.approx((2 * best.cost / weights.sum()) ** 0.5, rel=1e-5)

@@ -71,7 +71,7 @@ def test_a_released_fit_gives_its_tables_and_is_saved_as_it_was(name, tmp_path):
     assert_as_released(fit, name, 1e-8)
 
     released, again = json.loads((FOLDER / name / "fit.json").read_text()), document_of(fit, tmp_path)
-    recomputed = {"model", "noise", "aic", "bic", "warnings", "written_by", "files"}
+    recomputed = {"model", "noise", "aic", "bic", "warnings", "written_by", "files", "format"}
     assert set(released) <= set(again)
     assert set(released["files"]) <= set(again["files"])
     for key in set(released) - recomputed:

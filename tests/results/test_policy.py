@@ -111,3 +111,11 @@ def test_bad_requests_get_one_message(tmp_path, meetings, flags, words):
     (tmp_path / "meetings.csv").write_text(meetings)
     file = ["--meetings", tmp_path / "meetings.csv"] if meetings else []
     assert words in refusal("policy", FOLDER / "gaussian", *file, *flags.split())
+
+
+def test_a_meeting_s_rates_are_those_of_its_effective_date(example_fit):
+    meetings = pd.DataFrame({"date": ["1991-03-26", "1991-05-14"], "effective": ["1991-04-01", "1991-05-20"]})
+    table = example_fit.policy(meetings)
+    assert list(table.index.strftime("%Y-%m-%d")) == list(meetings["date"])
+    assert list(table["effective"].dt.strftime("%Y-%m-%d")) == list(meetings["effective"])
+    assert_allclose(table.drop(columns="effective"), example_fit.policy(list(meetings["effective"])))

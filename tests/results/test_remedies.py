@@ -51,7 +51,7 @@ def test_a_fit_stored_in_format_2_still_opens(saved, tmp_path):
         assert_allclose(getattr(as_stored, name)(), stored, atol=1e-8)
     saved.save(tmp_path)
     before, after = (json.loads((folder / "fit.json").read_text()) for folder in (SAVED, tmp_path))
-    assert before["format"] == after["format"] == 2
+    assert (before["format"], after["format"]) == (2, 3)
     assert all(after[key] == before[key] for key in ("system", "family", "panel"))
     assert (tmp_path / "liftoff.csv").read_text().startswith("date,median,lower,upper\n")
 

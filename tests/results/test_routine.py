@@ -301,7 +301,8 @@ def test_a_backtest_never_sees_later_data_and_compiles_once(example, earlier):
 def test_month_ends_leave_published_days_alone_and_lend_them_nothing(earlier, example):
     days = example.yields.iloc[-13:-11].resample("D").interpolate().iloc[1:15]
     daily = ja.update(earlier, days)
-    later = ja.update(daily, example.yields.iloc[-12:-9].drop(columns="10Y"))
+    with pytest.warns(ja.JaxaffineWarning, match="lacks? 10Y"):
+        later = ja.update(daily, example.yields.iloc[-12:-9].drop(columns="10Y"))
     assert_frame_equal(later.panel.yields.loc[days.index], daily.panel.yields.loc[days.index])
     assert later.panel.yields["10Y"].iloc[-3:].isna().all()
     assert list(ja.compare({"before": earlier, "after": later})["data"]) == [1, 1]

@@ -69,6 +69,8 @@ class Cells:
 
     def _place(self, column: Column, row: int) -> str:
         line = f", {self._line_word} {column.lines[row]}" if self._has_lines else ""
+        if len(column.cells) == 1 and self._options.is_todays_curve:
+            return f"{self.source}{line}, at {column.name}"
         return f"{self.source}, row {row + 1} ({column.dates[row]}{line}), column {column.name}"
 
     def frame(self, keys: Iterable[Hashable], rates: Collection[Hashable]) -> pd.DataFrame:

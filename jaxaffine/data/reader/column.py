@@ -59,7 +59,12 @@ class Table(NamedTuple):
     titles: str  # the part of that text that heads no column, and so speaks of all
     line_word: str  # "line", or "column" where dates run across
     notes: list[str]
-    is_one_curve: bool = False  # whose maturities ran down the page
+    lists_maturities: bool = False  # in a column, where most tables have them as headings
+    footnotes: str = ""
+
+    @property
+    def notes_on_all(self) -> str:
+        return f"{self.titles}\n{self.footnotes}"
 
 
 def sample_of(cells: Sequence[Cell]) -> list[Cell]:

@@ -5,9 +5,11 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from jaxaffine.conventions.errors import listing
 from jaxaffine.data.reader.column import Grid, is_counter, sample_of
 from jaxaffine.data.reader.dates import parse_date
 from jaxaffine.data.reader.numbers import Cell, is_number
+from jaxaffine.data.reader.wording import words
 
 SEARCHED = 60  # lines in which to look for the dates
 DATE_NAME = re.compile(
@@ -24,6 +26,12 @@ _PARTS = {
     "quarter": r"quarter|qtr|q",
     "day": r"day|dd|tag",
 }
+_PERIOD_CODE = re.compile(r"([mqsa])(\d\d)")
+_PERIODS = {"m": ("month", 12), "q": ("quarter", 4)}
+_STAMP = tuple(
+    map(re.compile, (r"(\w+ )?(date|day|datum)", r"(time|hour|uhrzeit)\b(?!.?zone).*", r"time.?zone|tz|zone"))
+)
+_CLOCK = re.compile(r"\d\d?:\d\d.*")
 _PART_RANGES = {"year": range(1800, 2200), "month": range(1, 13), "day": range(1, 32)}
 
 
@@ -94,7 +102,64 @@ def _names_above(column: Sequence[Cell]) -> list[str]:
     return [cell for cell in reversed(column[:last]) if isinstance(cell, str) and len(cell) < 30]
 
 
-def with_joined_dates(grid: Grid) -> Grid:
+def with_joined_dates(grid: Grid) -> tuple[Grid, list[str]]:
+    """Join the columns that hold the parts of one date or time. Also return notes on any rows left out."""
+    notes = _without_yearly_means(grid)
+    _join_parts(grid)
+    _join_times(grid)
+    return grid, notes
+
+
+def _without_yearly_means(grid: Grid) -> list[str]:
+    """The Bureau of Labor Statistics numbers a year's periods M01 or Q01, and lists means among them."""
+    for top, row in enumerate(grid[:SEARCHED]):
+        names = [words(cell) for cell in row[:SEARCHED]]
+        if not {"year", "period"} <= set(names):
+            continue
+        at, year = names.index("period"), names.index("year")
+        coded = [
+            (each, code) for each in grid[top + 1 :] if (code := _PERIOD_CODE.fullmatch(words(each[at])))
+        ]
+        kinds = {code[1] for _, code in coded} & set(_PERIODS)
+        if len(kinds) != 1:
+            return []
+        row[at], count = _PERIODS[kind := kinds.pop()]
+        means = {code[0].upper() for _, code in coded if code[1] != kind or int(code[2]) > count}
+        for each, code in coded:
+            each[at] = str(int(code[2]))
+            if code[0].upper() in means:
+                each[:] = [""] * len(each)
+            elif "label" in names and str(each[year]).strip() in str(each[names.index("label")]):
+                each[names.index("label")] = ""  # the same date again
+        return [f"left out the longer periods' means, {listing(sorted(means))}"] if means else []
+    return []
+
+
+def _join_times(grid: Grid) -> None:
+    """A time and its zone move into the cell of their date, so that they count as they would there."""
+    for top, row in enumerate(grid[:SEARCHED]):
+        names = [words(cell) for cell in row[:SEARCHED]]
+        day, time, zone = (
+            next((k for k, name in enumerate(names) if each.fullmatch(name)), None) for each in _STAMP
+        )
+        if (
+            day is None
+            or time is None
+            or not any(_CLOCK.fullmatch(words(each[time])) for each in grid[top + 1 :])
+        ):
+            continue
+        in_heading = re.sub(r"^\w+\W*|\W*$", "", str(row[time]))  # as in "time (UTC)"
+        for each in grid[top + 1 :]:
+            if parse_date(each[day]) and _CLOCK.fullmatch(words(each[time])):
+                named = in_heading if zone is None else each[zone]
+                stamps = (f"{each[day]} {each[time]} {named}".strip(), f"{each[day]} {each[time]}")
+                each[day], each[time] = next(filter(parse_date, stamps), each[day]), ""
+                if zone is not None and each[day] == stamps[0]:
+                    each[zone] = ""
+        return
+
+
+def _join_parts(grid: Grid) -> None:
     """Turn columns for the year and the quarter, month or day into one column of dates."""
     for top, row in enumerate(grid[:SEARCHED]):
         positions = {
@@ -107,13 +172,12 @@ def with_joined_dates(grid: Grid) -> Grid:
             _join(grid[top + 1 :], positions)
             for k in positions.values():
                 row[k] = "date" if k == positions["year"] else ""
-            return grid
+            return
     rows = [row for row in grid if row and _is_part(row[0], "year")]
     if positions := _unnamed_parts(rows):
         above = grid[: grid.index(rows[0])]
         if not (above and above[-1][1] != ""):
             _join(rows, positions)
-    return grid
 
 
 def _unnamed_parts(rows: Grid) -> dict[str, int]:

@@ -39,9 +39,12 @@ _MONTHS = {
     if name[:length] != "jui"
 }
 _ERAS = {"s": 1925, "h": 1988, "r": 2018, "昭和": 1925, "平成": 1988, "令和": 2018}
+TIME_OF_DAY = re.compile(
+    r"[t ,]\s*(?P<hour>\d{1,2}):(?P<minute>\d\d)(:\d\d([.,]\d+)?)?\s*(?P<half>[ap]m)?\s*"
+    r"(?P<zone>z|(utc|gmt)([-+][\d:]+)?|[a-z]{1,4}t|[a-z]+/[a-z_]+|[-+]\d\d:?\d\d)?$"
+)
 _NOISE = re.compile(
-    r"[t ,]\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$"
-    r"|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b"
+    rf"{TIME_OF_DAY.pattern}|^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b"
 )
 
 

@@ -19,20 +19,23 @@ from jaxaffine.data.reader.cells import Cells
 from jaxaffine.data.reader.column import Column, Grid
 from jaxaffine.data.reader.date_lines import SEARCHED
 from jaxaffine.data.reader.dates import first_days, parse_date, resolve_dates
-from jaxaffine.data.reader.headings import as_lines, filled, tidied
+from jaxaffine.data.reader.headings import tidied
 from jaxaffine.data.reader.labels import parse_label
 from jaxaffine.data.reader.numbers import Cell, is_number
 from jaxaffine.data.reader.options import Options
+from jaxaffine.data.reader.records import records_under
 from jaxaffine.data.reader.series import Rates, plain_name, read_series
 from jaxaffine.data.reader.sheets import on_one_sheet
 from jaxaffine.data.reader.sources import Source
 from jaxaffine.data.reader.units import in_percent
+from jaxaffine.data.reader.wording import units_in
 
 _HEADINGS = ("date", "rate", "from", "to", "value")
 # The Survey of Professional Forecasters' columns: how many quarters ahead each looks, or None for ten years.
 _BILLS = {"TBILL3": 1, "TBILL4": 2, "TBILL5": 3, "TBILL6": 4, "BILL10": None}
 _CPI = {"CPI3": 1, "CPI4": 2, "CPI5": 3, "CPI6": 4, "CPI10": None}
 OF_INFLATION = "inflation"  # in place of a maturity
+QUARTERLY_INFLATION = "inflation_quarterly"  # from one quarter's average prices to the next one's
 _USUAL_INFLATION = Rates(2.0, beside_yields=True)
 _LIKE_AN_INDEX = 40  # percent
 
@@ -50,17 +53,18 @@ class Forecast(NamedTuple):
 class _List(NamedTuple):
     titles: str
     columns: dict[str, Column]  # by heading, still without dates
+    left_out: list[str]
 
 
 def read_forecasts(
     source: Source, options: Options, short_yield: pd.Series, of_inflation: bool
-) -> list[Forecast]:
-    """The `short_yield`, by date, shows what size forecasts of rates should have."""
+) -> tuple[list[Forecast], list[str]]:
+    """Also return the columns left out. The `short_yield`, by date, shows what size forecasts of rates should have."""
     try:
         _, listed = on_one_sheet(source, options, partial(_find_list, source), needs_the_sheet=False)
     except NoTable:
         return _professional_forecasters(source, options, short_yield.dropna(), of_inflation)
-    return _listed_forecasts(listed, source, options, short_yield.dropna())
+    return _listed_forecasts(listed, source, options, short_yield.dropna()), listed.left_out
 
 
 def _find_list(source: Source, rows: Grid) -> _List:
@@ -75,26 +79,19 @@ def _find_list(source: Source, rows: Grid) -> _List:
             f"{source.name} has no column {absent[0]!r}. Head its columns {','.join(_HEADINGS)}."
         )
 
-    body, units = {}, []
-    for number, row in enumerate(rows[top + 1 :], start=top + 2):
-        row = [*row, *[""] * (len(names) - len(row))]
-        if filled(row[len(names) :]):
-            raise InputError(
-                f"In {source.name}, line {number} has more cells than headings. Look for decimal commas."
-            )
-        if is_number(row[names.index("value")]) or parse_date(row[names.index("from")]):
-            body[number] = row
-        elif not body:
-            units.append(row[names.index("value")])
+    records = records_under(rows, top, source)
+    fields = {name: records.fields[names.index(name)] for name in _HEADINGS}
+    others = records.others(list(fields.values()), units_in)
+    if len(remarks := set(others.remarks)) > 1:
+        raise InputError(f"{source.name} gives its forecasts in several units. Use one.")
     columns = {}
-    for name in _HEADINGS:
-        k = names.index(name)
-        headings = (rows[top][k], *filter(None, units))
-        cells = [row[k] for row in body.values()]
+    for name, field in fields.items():
+        headings = (field.name, *filter(None, remarks))
+        lines = np.array(records.lines)
         columns[name] = Column(
-            headings, ("",) * len(headings), k + 1, np.array([]), cells, np.array(list(body))
+            headings, ("",) * len(headings), field.position + 1, np.array([]), field.cells, lines
         )
-    return _List(as_lines(rows[:top]), columns)
+    return _List(records.titles, columns, others.left_out)
 
 
 def _listed_forecasts(
@@ -170,11 +167,10 @@ def _as_log_rate(annual: pd.Series) -> pd.Series:
 
 def _professional_forecasters(
     source: Source, options: Options, short_yield: pd.Series, of_inflation: bool
-) -> list[Forecast]:
+) -> tuple[list[Forecast], list[str]]:
     """The bill rate and inflation in each of the next four quarters, and over ten years."""
-    as_written = read_series(source, replace(options, observed=(*_BILLS, *_CPI))).series.dropna(
-        axis=1, how="all"
-    )
+    found = read_series(source, replace(options, observed=(*_BILLS, *_CPI)))
+    as_written = found.series.dropna(axis=1, how="all")
     bills, cpi = (as_written[[name for name in names if name in as_written]] for names in (_BILLS, _CPI))
     forecasts: list[Forecast] = []
     if bills.size:
@@ -188,13 +184,17 @@ def _professional_forecasters(
         _require_rates(cpi, source)
         rates = read_series(source, replace(options, observed=tuple(cpi.columns)), _USUAL_INFLATION).series
         for name, annual in rates.items():
-            forecasts += _each_quarter(_as_log_rate(annual.dropna()), OF_INFLATION, _CPI[str(name)])
+            kind = QUARTERLY_INFLATION if (ahead := _CPI[str(name)]) else OF_INFLATION
+            forecasts += _each_quarter(_as_log_rate(annual.dropna()), kind, ahead)
     if not forecasts:
         raise InputError(
             f"{source.name} has neither the columns {','.join(_HEADINGS)} nor TBILL3 to TBILL6 or BILL10"
             f"{', or CPI3 to CPI6 or CPI10' if of_inflation else ''}. Give it the first."
         )
-    return forecasts
+    used = [*bills, *(cpi if of_inflation else ())]
+    return forecasts, [
+        column.name for column in found.columns if column.holds_data and column.name.upper() not in used
+    ]
 
 
 def _each_quarter(values: pd.Series, rate: str, ahead: int | None) -> Iterator[Forecast]:

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, warn
 from jaxaffine.conventions.maturities import Span, is_forward_label, to_span, to_years
-from jaxaffine.data.convention import Convention
+from jaxaffine.data.convention import ZERO
 from jaxaffine.data.conversions import to_zero_yields
 from jaxaffine.data.reader.options import Options
 
@@ -22,7 +22,7 @@ def forward_names(names: Iterable[str], options: Options) -> list[str]:
 
 def continuously_compounded(rates: pd.Series, name: str, options: Options) -> tuple[pd.Series, str]:
     """A forward rate has the conventions that are given for all columns. Also return a note that says which."""
-    convention = Convention(**options.declared(None))
+    convention = ZERO._replace(**options.declared(None))  # type: ignore[arg-type]
     if convention.quote != "zero":
         raise InputError(
             f"{name} is a forward rate, which cannot be quoted as {convention.quote}. "

@@ -1,80 +1,175 @@
-"""A single day's curve, with maturities down the page and no column of dates."""
+"""A single day's curve: its maturities down the page or along a row, and no column of dates."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, listing, suggestion
-from jaxaffine.conventions.maturities import YEARS_IN, label, nearest_month
-from jaxaffine.data.reader.column import Column, Grid, Table
+from jaxaffine.conventions.errors import InputError, listing, shown, suggestion
+from jaxaffine.conventions.maturities import label
+from jaxaffine.data.reader.column import Column, Grid, Table, is_counter
 from jaxaffine.data.reader.date_lines import SEARCHED
 from jaxaffine.data.reader.dates import parse_date
-from jaxaffine.data.reader.headings import as_lines, tidied
-from jaxaffine.data.reader.labels import parse_label
-from jaxaffine.data.reader.maturities import MATURITY_UNITS, bare_number, look_like_months
+from jaxaffine.data.reader.headings import filled, tidied
+from jaxaffine.data.reader.labels import is_bare_label
+from jaxaffine.data.reader.maturities import MATURITY_UNITS, bare_number
 from jaxaffine.data.reader.numbers import Cell, is_number, is_text
 from jaxaffine.data.reader.options import Options
+from jaxaffine.data.reader.records import Field, Records, records_under, says_how_quoted
 from jaxaffine.data.reader.sources import Source
+from jaxaffine.data.reader.spans import is_span, unstated_unit, years_in
+from jaxaffine.data.reader.wording import (
+    names_a_rate,
+    time_unit_in,
+    time_units_by_axis,
+    words,
+)
 
 CURVE_COLUMN = "rate"  # the NEW name with which `column` chooses among several curves
 _MATURITY_NAME = re.compile(
-    r"(?i)(time.to.)?(maturit(y|ies|é)|tenors?|terms?|laufzeit|years?|months?|ttm)(?![a-z]).{0,20}"
+    r"(time.to.|swap )?(maturit(y|ies|é)|tenors?|terms?|laufzeit|years?|months?|days|ttm)(?![a-z]).{0,20}"
 )
-_DATE_NAME = re.compile(r"(?i)date|datum|time|period|time.period")
+_DATE_NAME = re.compile(r"date|datum|time|period|time.period")
 # EIOPA heads each curve with its currency, date and kind, as in EUR_31_12_2014_SWP.
 _DATED_CODE = re.compile(r"[A-Z]{2,3}_(\d\d?)_(\d\d?)_(\d{4})_.*")
 _EIOPA_CURVE = "Euro"
 
 
 class _Layout(NamedTuple):
-    top: int  # the row of the curves' names
+    rows: Grid  # with the maturities down the page
+    top: int  # the row of the headings
     at: int  # the position of the maturities
-    codes: list[Cell]  # EIOPA's, by position; else empty
+    codes: Sequence[Cell] = ()  # EIOPA's, by position
+    line_word: str = "line"
+    added: int = 0  # how much further down each maturity is than in the file
+
+    def records(self, source: Source) -> Records:
+        found = records_under(self.rows, self.top, source)
+        return found._replace(lines=[line - self.added for line in found.lines], line_word=self.line_word)
 
 
 def dated_curve(rows: Grid, source: Source, options: Options) -> Table | None:
     """Return such a curve as a table of one row, if the file or the source gives its date."""
-    heads = _heads(rows)
-    layout = _eiopa_layout(heads) or (_plain_layout(heads) if source.date else None)
-    if layout is None:
+    wanted, date, code = options.column.get(CURVE_COLUMN), source.date, ""
+    if (layout := _of_eiopa(rows) or (_upright(rows) if date else None)) is None:
         return None
-    names = heads[layout.top]
-    body = {
-        number: [*row, *[""] * (len(names) - len(row))]
-        for number, row in enumerate(rows)
-        if number > layout.top and len(row) > layout.at and _is_maturity(row[layout.at])
-    }
-    if not body or any(parse_date(row[layout.at]) for row in body.values() if not is_number(row[layout.at])):
+    records, codes = layout.records(source), layout.codes
+    maturities = records.fields[layout.at]
+    if not any(map(is_span, maturities.cells)) or any(map(_is_a_date, maturities.cells)):
         return None
-    position = _chosen_curve(names, layout, list(body.values()), options, source.name)
-    _check_rows(rows, body, layout, position, source)
-
-    code = _DATED_CODE.fullmatch(str(layout.codes[position])) if layout.codes else None
-    reading = parse_date(f"{code[3]}-{code[2]}-{code[1]}") if code else None
-    date = reading.by_order["ymd"] if reading else source.date
+    curves = [field for field in records.fields if field is not maturities and _holds_rates(field)]
+    if codes and not wanted and any(field.name == _EIOPA_CURVE for field in curves):
+        wanted = _EIOPA_CURVE
+    rates = curves[_chosen([field.name for field in curves], wanted, source.name)]
+    if codes and (match := _DATED_CODE.fullmatch(code := str(codes[rates.position]))):
+        reading = parse_date(f"{match[3]}-{match[2]}-{match[1]}")
+        date = reading.by_order["ymd"] if reading else date
     if date is None:
         return None
-    unit = options.maturity_unit or _unit_of(
-        names[layout.at], [row[layout.at] for row in body.values()], source.name
-    )
+
+    # Whoever names the curve has seen the other ones, and whatever was added to make them.
+    others = records.others([maturities, rates, *(curves if wanted else ())], _says_something)
+    unused = [field.name for field in curves if wanted and field is not rates]
+    others = others._replace(left_out=[*others.left_out, *unused])
+    years = _years(records, maturities, rates, others.remarks, options)
     dates, columns = np.array([date], "datetime64[D]"), []
-    for number, row in body.items():
-        years = _years_in(row[layout.at], unit)
-        if years:  # every curve is worth one at maturity zero, so such a row says nothing
-            headings = (label(years), names[position])
+    for each, cell, remark, line in zip(years, rates.cells, others.remarks, records.lines, strict=True):
+        if each:  # every curve is worth one at maturity zero, so such a row says nothing
+            names = (label(each), rates.name, *remark.splitlines())
             columns.append(
-                Column(headings, ("", ""), position + 1, dates, [row[position]], np.array([number + 1]))
+                Column(names, ("",) * len(names), rates.position + 1, dates, [cell], np.array([line]))
             )
-    titles = as_lines(heads[: layout.top])
-    heading = "\n".join([titles, str(names[position]), code[0] if code else ""])
-    return Table(columns, heading, titles, "line", [f"the curve {names[position]!r}"], is_one_curve=True)
+    heading, notes = (
+        "\n".join([records.titles, rates.name, code]),
+        [f"the curve {rates.name!r}", *others.facts],
+    )
+    return Table(columns, heading, records.titles, records.line_word, notes, lists_maturities=True)
 
 
 def may_lack_a_date(source: Source) -> bool:
     """Whether it could be a bare curve. A workbook is not searched, since its sheets are slow to read."""
-    return source.is_workbook or any(_plain_layout(_heads(read())) for read in source.sheets.values())
+    return source.is_workbook or any(_upright(read()) for read in source.sheets.values())
+
+
+def chosen_curve(names: Sequence[str], wanted: str | None, source: str) -> int | None:
+    """Among columns of numbers: the user's choice, the one called rate, or the only one that speaks of rates."""
+    plain = [words(name) for name in names]
+    if wanted and words(wanted) not in plain:
+        raise InputError(f"{source} has no curve {wanted!r}. {suggestion(wanted, names)}")
+    for chosen in (
+        [k for k, name in enumerate(plain) if name == words(wanted or CURVE_COLUMN)],
+        list(range(len(names))),
+        [k for k, name in enumerate(names) if names_a_rate(name)],
+    ):
+        if len(chosen) == 1:
+            return chosen[0]
+    return None
+
+
+def maturity_unit(heading: str, titles: str, cells: Sequence[Cell], options: Options, source: str) -> str:
+    """The letter of the unit of a curve's bare maturities."""
+    if options.maturity_unit:
+        return MATURITY_UNITS[options.maturity_unit]
+    by_title = [unit for axis, unit in time_units_by_axis(titles).items() if axis]
+    cure = f"Say which with {argument('maturity_unit', 'months')} or {argument('maturity_unit', 'years')}."
+    stated = time_unit_in(heading) or next(iter(by_title), None)
+    return stated or unstated_unit(cells, f"In {source} the maturities", cure)
+
+
+def _chosen(names: list[str], wanted: str | None, source: str) -> int:
+    if not names:
+        raise InputError(
+            f"{source} has maturities, but no rates beside them. Head two columns maturity,rate."
+        )
+    if (chosen := chosen_curve(names, wanted, source)) is None:
+        example = argument("column", {CURVE_COLUMN: names[0]})
+        raise InputError(f"{source} has {len(names)} curves: {listing(names)}. Choose one, as in {example}.")
+    return chosen
+
+
+def _holds_rates(field: Field) -> bool:
+    return any(map(is_number, field.cells)) and not (not field.heading and is_counter(field.cells))
+
+
+def _is_a_date(cell: Cell) -> bool:
+    return is_text(cell) and bool(parse_date(cell))
+
+
+def _says_something(remark: str) -> bool:
+    return bool(says_how_quoted(remark) or _only_a_time_unit(remark))
+
+
+def _only_a_time_unit(remarks: str) -> str | None:
+    """As in a column between the tenor's number and the rate."""
+    return next(
+        (unit for text in remarks.splitlines() if text.isalpha() and (unit := time_unit_in(text))), None
+    )
+
+
+def _years(
+    records: Records, maturities: Field, rates: Field, remarks: list[str], options: Options
+) -> list[float | None]:
+    """By line. No rate is passed over, and no maturity has two."""
+    own_units = [_only_a_time_unit(remark) for remark in remarks]
+    unstated = [cell for cell, unit in zip(maturities.cells, own_units, strict=True) if not unit]
+    usual = maturity_unit(maturities.heading, records.titles, unstated, options, records.source)
+    years = [years_in(cell, unit or usual) for cell, unit in zip(maturities.cells, own_units, strict=True)]
+    seen: dict[float, int] = {}
+    for each, cell, rate, line in zip(years, maturities.cells, rates.cells, records.lines, strict=True):
+        if each is None and is_number(rate):
+            cause = f"{shown(cell)} is no maturity" if cell != "" else "the maturity is missing"
+            raise InputError(
+                f"In {records.source}, {records.line_word} {line} has a rate, but {cause}. "
+                "Write one such as 3M or 0.25, or remove it."
+            )
+        if each and seen.setdefault(each, line) != line:
+            raise InputError(
+                f"In {records.source}, the maturity {label(each)} is repeated, "
+                f"in {records.line_word}s {seen[each]} and {line}. Remove one."
+            )
+    return years
 
 
 def _heads(rows: Grid) -> Grid:
@@ -82,88 +177,62 @@ def _heads(rows: Grid) -> Grid:
     return [[*map(tidied, row), *[""] * (width - len(row))] for row in rows[:SEARCHED]]
 
 
-def _eiopa_layout(heads: Grid) -> _Layout | None:
-    for number, row in enumerate(heads[1:], start=1):
-        first = next((k for k, cell in enumerate(row) if _DATED_CODE.fullmatch(str(cell))), 0)
-        if first:
-            return _Layout(number - 1, first - 1, row)
+def _of_eiopa(rows: Grid) -> _Layout | None:
+    """Without the parameters that it lists under each curve's name."""
+    for number, row in enumerate((heads := _heads(rows))[1:], start=1):
+        if first := next((k for k, cell in enumerate(row) if _DATED_CODE.fullmatch(str(cell))), 0):
+            at = first - 1
+            start = next((k for k in range(number, len(heads)) if is_span(heads[k][at])), len(rows))
+            return _Layout(
+                [*rows[:number], *([] for _ in range(start - number)), *rows[start:]], number - 1, at, row
+            )
     return None
 
 
-def _plain_layout(heads: Grid) -> _Layout | None:
+def _upright(rows: Grid) -> _Layout | None:
+    heads = _heads(rows)
     for number, row in enumerate(heads):
-        if any(
-            _DATE_NAME.fullmatch(str(cell)) or parse_date(cell) for cell in row if sum(map(bool, row)) > 1
-        ):
+        cells = [cell for cell in row if cell != ""]
+        if len(cells) < 2:
+            continue
+        if any(_DATE_NAME.fullmatch(words(cell)) or parse_date(cell) for cell in cells):
             return None
-        at = next((k for k, cell in enumerate(row) if _MATURITY_NAME.fullmatch(str(cell))), None)
-        others = [cell for k, cell in enumerate(row) if k != at and cell != ""]
-        if at is not None and others and not any(map(_is_maturity, others)):
-            return _Layout(number, at, [])
+        at = next((k for k, cell in enumerate(row) if _MATURITY_NAME.fullmatch(words(cell))), None)
+        if at is not None and not any(is_span(cell) for k, cell in enumerate(row) if k != at):
+            return _Layout(rows, number, at)
+        below = [each for each in heads[number + 1 :] if filled(each) > 1]
+        if any(parse_date(cell) for each in below for cell in each):
+            continue
+        if _runs_along(cells, below):
+            return _turned(heads, number)
+        if len(cells) == 2 and is_span(cells[0]) and is_number(cells[1]):
+            return _headed(rows, number, row.index(cells[0]))
     return None
 
 
-def _unit_of(heading: Cell, cells: list[Cell], source: str) -> str:
-    """A curve's maturities are nearly always years, unless their heading or their spacing says otherwise."""
-    words = re.findall(r"[^\W\d_]+", str(heading))
-    for unit, letter in MATURITY_UNITS.items():
-        if any(parse_label(f"1 {word}") == YEARS_IN[letter] for word in words):
-            return unit
-    if look_like_months(filter(None, map(bare_number, cells))):
-        raise InputError(
-            f"In {source} the maturities are bare numbers that look like months. "
-            f"Say which with {argument('maturity_unit', 'months')} or {argument('maturity_unit', 'years')}."
-        )
-    return "years"
+def _runs_along(cells: list[Cell], below: Grid) -> bool:
+    """Whether these are maturities, perhaps after a caption, with rates under them."""
+    if not (below and all(map(is_span, cells[1:]))):
+        return False
+    numbers = [number for cell in cells if (number := bare_number(cell)) is not None]
+    are_labels = all(is_bare_label(str(cell)) for cell in cells[1:])
+    has_caption = bool(_MATURITY_NAME.fullmatch(words(cells[0])))
+    return are_labels or has_caption or (len(below) == 1 and len(numbers) > 2 and numbers == sorted(numbers))
 
 
-def _is_maturity(cell: Cell) -> bool:
-    return _years_in(cell, "days") is not None
+def _turned(heads: Grid, top: int) -> _Layout:
+    table = [row for row in heads[top:] if filled(row) > 1]
+    first = next(k for k, cell in enumerate(table[0]) if is_span(cell))
+    names = [" ".join(str(cell) for cell in row[:first] if cell != "") or CURVE_COLUMN for row in table]
+    names[0] = names[0] if any(table[0][:first]) else "maturity"
+    notes = [row for row in heads[top:] if filled(row) == 1]
+    rows: Grid = [*heads[:top], [*names], *map(list, list(zip(*table, strict=True))[first:]), *notes]
+    return _Layout(rows, top, 0, line_word="column", added=top + 1 - first)
 
 
-def _years_in(cell: Cell, unit: str) -> float | None:
-    if (number := bare_number(cell)) is not None:
-        return nearest_month(number * YEARS_IN[MATURITY_UNITS[unit]]) if number >= 0 else None
-    return parse_label(str(tidied(cell))) if len(str(cell)) < 20 else None
-
-
-def _chosen_curve(names: list[Cell], layout: _Layout, body: Grid, options: Options, source: str) -> int:
-    curves = {
-        str(name): k
-        for k, name in enumerate(names)
-        if k != layout.at and name != "" and any(is_number(row[k]) for row in body)
-    }
-    by_lower_case = {name.casefold(): k for name, k in curves.items()}
-    if wanted := options.column.get(CURVE_COLUMN):
-        if wanted.casefold() not in by_lower_case:
-            raise InputError(f"{source} has no curve {wanted!r}. {suggestion(wanted, curves)}")
-        return by_lower_case[wanted.casefold()]
-    usual = _EIOPA_CURVE.casefold() if layout.codes else CURVE_COLUMN
-    if usual in by_lower_case or len(curves) == 1:
-        return by_lower_case.get(usual, next(iter(curves.values())))
-    if not curves:
-        raise InputError(
-            f"{source} has maturities, but no rates beside them. Head two columns maturity,rate."
-        )
-    example = argument("column", {CURVE_COLUMN: next(iter(curves))})
-    raise InputError(f"{source} has {len(curves)} curves: {listing(curves)}. Choose one, as in {example}.")
-
-
-def _check_rows(
-    rows: Grid, body: dict[int, list[Cell]], layout: _Layout, position: int, source: Source
-) -> None:
-    """No rate is passed over, and none is cut in two by a decimal comma."""
-    first = min(body) if layout.codes else layout.top + 1  # EIOPA lists its parameters first
-    for number, row in enumerate(rows[first:], start=first):
-        if number in body and source.is_text and any(cell != "" for cell in row[len(rows[layout.top]) :]):
-            raise InputError(
-                f"In {source.name}, the row for {row[layout.at]} has more cells than headings. Look for decimal commas."
-            )
-        if number not in body and len(row) > max(position, layout.at) and is_number(row[position]):
-            cause = (
-                f"{row[layout.at]!r} is no maturity" if is_text(row[layout.at]) else "the maturity is missing"
-            )
-            raise InputError(
-                f"In {source.name}, line {number + 1} has a rate, but {cause}. Write one such as 3M or 0.25, "
-                "or remove that line."
-            )
+def _headed(rows: Grid, first: int, at: int) -> _Layout:
+    """Two columns of which the first holds maturities. Words just above them are their headings."""
+    above = [tidied(cell) for cell in rows[first - 1]] if first else []
+    if filled(above) == 2 or (len(above) > at + 1 and above[at] == "" != above[at + 1]):
+        return _Layout(rows, first - 1, at)
+    return _Layout([*rows[:first], [*[""] * at, "maturity", CURVE_COLUMN], *rows[first:]], first, at, added=1)

@@ -45,6 +45,8 @@ class Options:
     raw: bool
     keep_par: bool
     prefers_real: bool  # where a file has both nominal and real yields
+    is_todays_curve: bool  # of which only the last row counts
+    fixed_leg: str | None  # how often par rates pay, where nothing else says
 
     def __init__(
         self,
@@ -66,6 +68,8 @@ class Options:
         raw: bool = False,
         keep_par: bool = False,
         prefers_real: bool = False,
+        is_todays_curve: bool = False,
+        fixed_leg: str | None = None,
     ) -> None:
         self.unit = _one_of("unit", unit, UNITS)
         self.frequency = _one_of("frequency", frequency, FREQUENCIES)
@@ -80,6 +84,7 @@ class Options:
         self.end = parse_limit(end, argument("end"), last=True)
         self.column, self.prefers_real = _renamings(column or {}), prefers_real
         self.sheet, self.observed, self.raw, self.keep_par = sheet, observed, raw, keep_par
+        self.is_todays_curve, self.fixed_leg = is_todays_curve, fixed_leg
 
     def declared(self, years: float | None) -> dict[str, str]:
         """The parts of a convention that the user has given for this maturity."""

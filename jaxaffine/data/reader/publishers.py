@@ -120,7 +120,7 @@ PUBLISHERS = (
     Publisher("Bundesbank", ZERO_ANNUAL, r"ZST\.ZI\..*\.R(?P<count>\d\d)XX\.", mark=r"BBSIS\.\w\.I\.ZST\."),
     Publisher("the Bundesbank's par curve", PAR_ANNUAL, r"ZAR\.ZI\..*\.R(?P<count>\d\d)XX\."),
     Publisher(
-        "EIOPA", ZERO_ANNUAL, mark=r"\b[A-Z]{2,3}_\d\d?_\d\d?_\d{4}_(SWP|GVT|OIS|PEE)", unit="decimal",
+        "EIOPA", ZERO_ANNUAL, mark=r"\b[A-Z]{2,3}_\d\d?_\d\d?_\d{4}_[A-Z]{3}(?![A-Z])", unit="decimal",
         sheet="RFR_spot_no_VA",
     ),
     Publisher("European convergence yields", PAR_ANNUAL, mark=r"\bMCBY\b|IRS\.M\.\w+\.L\.L40", averages=_ALWAYS),

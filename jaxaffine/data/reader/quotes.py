@@ -19,9 +19,15 @@ from jaxaffine.data.reader.one_curve import CURVE_COLUMN
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.prices import per_hundred, refuse_prices
 from jaxaffine.data.reader.publishers import Publisher, publisher_of
+from jaxaffine.data.reader.records import of_history
 from jaxaffine.data.reader.selection import Selection, select_yields
 from jaxaffine.data.reader.sheets import table_facts, table_of
-from jaxaffine.data.reader.slips import warn_of_shifted_days, warn_of_slips
+from jaxaffine.data.reader.slips import (
+    require_no_slip,
+    warn_of_a_thin_last_row,
+    warn_of_shifted_days,
+    warn_of_slips,
+)
 from jaxaffine.data.reader.sources import Input, open_source
 from jaxaffine.data.reader.units import Evidence, in_percent
 
@@ -61,12 +67,17 @@ def read_quotes(source: Input, options: Options) -> Quotes:
     opened = open_source(source)
     sheet, table = table_of(opened, options)
     publisher, served = publisher_of(table, options.prefers_real), set()
-    if table.is_one_curve:
+    if table.lists_maturities:
         served = {CURVE_COLUMN} & set(options.column)
         options = replace(
             options, column={new: old for new, old in options.column.items() if new not in served}
         )
     chosen = select_yields(table.columns, publisher, options, opened)
+    used = [*chosen.yields.values(), *chosen.svensson.values(), *chosen.series.values()]
+    in_words = [column for column in table.columns if not column.is_numeric and column not in used]
+    others = of_history(in_words, opened.name, is_checked=not (publisher and publisher.code))
+    table = table._replace(footnotes="\n".join([table.footnotes, *others.remarks]))
+    chosen = chosen._replace(left_out=[*chosen.left_out, *others.left_out])
     are_all_named = len(chosen.yields) == sum(map(is_label, chosen.renamed))
     if not (are_all_named or options.quote or (publisher and publisher.code)):
         _require_spot_yields(table, opened.name)
@@ -77,7 +88,10 @@ def read_quotes(source: Input, options: Options) -> Quotes:
     series_keys = {(name,): column for name, column in chosen.series.items()}
     cells = Cells({**columns, **chosen.svensson, **series_keys}, options, opened, table.line_word)
     evidence = Evidence(
-        table.titles, options.unit, published=publisher.unit if publisher else None, only_warn=options.raw
+        table.notes_on_all,
+        options.unit,
+        published=publisher.unit if publisher else None,
+        only_warn=options.raw,
     )
 
     facts = table_facts(opened, sheet, table, cells)
@@ -88,9 +102,11 @@ def read_quotes(source: Input, options: Options) -> Quotes:
     parameters, of_parameters = cells.frame(chosen.svensson, rates=chosen.svensson), ZERO
     if parameters.notna().any(axis=None):
         parameters, units = _scaled_parameters(parameters, cells, evidence)
-        quoted = quoting.quoting_of_parameters(publisher, options, opened.name)
+        quoted = quoting.quoting_of_parameters(publisher, table, options, opened.name)
         of_parameters = quoted.convention
         facts += [*units, f"Svensson parameters of {quoted}"]
+    if options.is_todays_curve and not (rates.empty and parameters.empty):
+        rates, parameters = _last_day(rates, parameters, quotings, cells)
     forwards = [(name,) for name in forward_names(chosen.series, options)]
     series = cells.frame(series_keys, rates=forwards)
     if forwards and series[forwards].notna().any(axis=None):
@@ -164,10 +180,22 @@ def _scaled(
         ):
             refuse_prices(rates, cells.source)
         rates, unit = in_percent(rates, cells, evidence)
-        if not options.prefers_real:  # real yields cross zero, where a tenfold change is no sign of a slip
+        # Real yields cross zero, where a tenfold change is no sign of a slip.
+        if not (options.prefers_real or options.is_todays_curve):
             warn_of_slips(rates, cells)
         units.append(unit)
     return pd.concat([prices, rates], axis=1)[values.columns], units
+
+
+def _last_day(
+    rates: pd.DataFrame, parameters: pd.DataFrame, quotings: dict[float, quoting.Quoting], cells: Cells
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rates, parameters = rates.dropna(how="all"), parameters.dropna(how="all")
+    if (day := rates.index.union(parameters.index).max()) in rates.index:
+        warn_of_a_thin_last_row(rates.rename(columns=label))
+        quoted = rates.loc[day, [quotings[years].convention.quote != "price" for years in years_of(rates)]]
+        require_no_slip(quoted.dropna(), lambda years: cells.place(years, day))
+    return rates[rates.index == day], parameters[parameters.index == day]
 
 
 def _scaled_parameters(
@@ -191,7 +219,7 @@ def _facts_of_columns(
     if others := [name for name in chosen.series if name not in forward_names(chosen.series, options)]:
         facts.append(f"series {listing(others)}")
     if chosen.left_out:
-        facts.append(f"left out {listing((key[:90] for key in chosen.left_out), 4)}")
+        facts.append(f"left out {listing((key[:90] for key in chosen.left_out), 8)}")
     empty = [label(years) for years in years_of(rates) if rates[years].isna().all()]
     if 0 < len(empty) < rates.shape[1]:
         facts.append(f"dropped the empty {'columns' if len(empty) > 1 else 'column'} {listing(empty)}")

@@ -11,8 +11,8 @@ from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.data.calendar import dates_of
 from jaxaffine.data.reader.cells import Cells
 from jaxaffine.data.reader.column import Column
-from jaxaffine.data.reader.headings import A_UNIT
-from jaxaffine.data.reader.naming import require_all_found
+from jaxaffine.data.reader.headings import A_UNIT, filled
+from jaxaffine.data.reader.naming import distinguishing, require_all_found
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.selection import select_series
 from jaxaffine.data.reader.sheets import table_facts, table_of
@@ -61,13 +61,16 @@ def read_series(source: Input, options: Options, rates: Rates | None = None) -> 
         rate_names = [name for name in chosen.series if plain_name(name) not in others]
     series = cells.frame(chosen.series, rate_names)
     if rates and series[rate_names].notna().any(axis=None):
-        evidence = rates.evidence(table.titles, options.unit)
+        evidence = rates.evidence(table.notes_on_all, options.unit)
         series[rate_names], unit = in_percent(series[rate_names], cells, evidence)
         facts.append(unit)
 
     facts.append(f"series {listing(series)}" if chosen.series else "no series that is needed")
-    if chosen.left_out:
-        facts.append(f"left out {listing(chosen.left_out, 4)}")
+    unused = [
+        column for column in table.columns if column not in chosen.series.values() and filled(column.cells)
+    ]
+    if left_out := distinguishing(unused, table.columns):
+        facts.append(f"left out {listing((key[:90] for key in left_out), 8)}")
     warn_of_shifted_days(dates_of(series.dropna(how="all")), opened.name)
     note = f"In {opened.name}: {'; '.join(facts)}."
     return DatedSeries(opened.name, series, note, chosen.renamed, table.columns)

@@ -22,7 +22,7 @@ def table_of(source: Source, options: Options, needs_the_sheet: bool = True) -> 
     """The dated table, with its sheet's name."""
 
     def find(rows: Grid) -> Table:
-        return dated_curve(rows, source, options) or find_table(rows, source, options.date_order)
+        return dated_curve(rows, source, options) or find_table(rows, source, options)
 
     return on_one_sheet(source, options, find, needs_the_sheet)
 

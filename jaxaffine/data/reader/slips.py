@@ -1,16 +1,19 @@
-"""Warnings about rates and dates that are out of line with their neighbours. Nothing here changes them."""
+"""Rates and dates that are out of line with their neighbours. Nothing here changes them."""
 
 import itertools
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxaffine.conventions.errors import warn
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.data.reader.cells import Cells
 
 _MOST_SHOWN = 3
+# Between neighbours on one curve, in points. experiments/curve_slips.py measures what these catch, and wrongly.
+_OTHER_SIZE, _LARGEST_FALL, _LARGEST_STEP, _STEEPEST = 4, 0.75, 0.5, 1.5
 _FRIDAY, _SATURDAY, _SUNDAY, _MONDAY = 4, 5, 6, 0
 
 
@@ -96,6 +99,45 @@ def _warn_of_scales(rates: pd.DataFrame, cells: Cells) -> None:
         warn(
             f"In {cells.source}, the column {cells.name(key)} moves on quite another scale than the rest. "
             "Check that it has their unit."
+        )
+
+
+def slipped_on_curve(years: np.ndarray, rates: np.ndarray) -> int | None:
+    """The position of a rate that is of another size than its neighbour, and further from it than curves go.
+
+    Curves can rise steeply from zero, but they do not fall to a small part of themselves.
+    """
+    steps, distances = np.diff(rates), np.diff(np.log(years))
+    sizes = np.sort(np.abs([rates[:-1], rates[1:]]), axis=0)
+    is_other_size = (_OTHER_SIZE * sizes[0] <= sizes[1]) | (rates[:-1] * rates[1:] < 0)
+    slopes = np.pad(np.clip(steps / distances, 0, None), 1)
+    largest_rise = _LARGEST_STEP + distances * (_STEEPEST + 2 * np.maximum(slopes[:-2], slopes[2:]))
+    # A steep rise through zero is the curve's own, unless it leads to about the same number with the other sign.
+    leaps = (steps > largest_rise) & ((rates[:-1] * rates[1:] >= 0) | (2 * sizes[0] > sizes[1]))
+    if not (pairs := np.flatnonzero(is_other_size & (leaps | (-steps > _LARGEST_FALL)))).size:
+        return None
+    first = int(pairs[0])
+    usual = np.median(rates[max(first - 2, 0) : first + 4])
+    return first + int(abs(rates[first + 1] - usual) >= abs(rates[first] - usual))
+
+
+def require_no_slip(curve: pd.Series, place: Callable[[float], str]) -> None:
+    """Every price rests on today's curve, and no other date averages a slip away. Its index is years."""
+    years, rates = curve.index.to_numpy(float), curve.to_numpy(float)
+    if (k := slipped_on_curve(years, rates)) is not None:
+        beside = " and ".join(f"{rates[other]:.4g}%" for other in (k - 1, k + 1) if 0 <= other < len(rates))
+        raise InputError(
+            f"In {place(years[k])}: {rates[k]:.4g}% beside {beside} looks like a slipped decimal point, or a filler "
+            "for no value. Correct it, or leave it out."
+        )
+
+
+def warn_of_a_thin_last_row(rates: pd.DataFrame) -> None:
+    last = rates.iloc[-1]
+    if len(rates) > 1 and rates.iloc[-2].count() > last.count():
+        warn(
+            f"The curve of {last.name:%Y-%m-%d} lacks {listing(last.index[last.isna()])}. "
+            f"Use {argument('end', of='read_yields')} to take another date."
         )
 
 

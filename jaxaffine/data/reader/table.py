@@ -21,6 +21,7 @@ from jaxaffine.data.reader.dates import parse_date, resolve_dates
 from jaxaffine.data.reader.headings import Headings, as_lines, filled, find_headings
 from jaxaffine.data.reader.limits import require_within
 from jaxaffine.data.reader.numbers import Cell, is_number, is_text
+from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.pivot import pivoted
 from jaxaffine.data.reader.sources import Source
 
@@ -43,16 +44,20 @@ class _Block(NamedTuple):
         return self.grid[: self.body[0]]
 
     @property
+    def below(self) -> str:
+        return as_lines(self.grid[self.body[-1] + 1 :][:SEARCHED])
+
+    @property
     def numeric(self) -> list[int]:
         positions = (k for k in range(len(self.grid[0])) if k != self.at)
         return [k for k in positions if any(is_number(self.grid[number][k]) for number in self.body)]
 
 
-def find_table(rows: Grid, source: Source, date_order: str | None) -> Table:
-    width = max(map(len, rows), default=0)
+def find_table(rows: Grid, source: Source, options: Options) -> Table:
+    date_order, width = options.date_order, max(map(len, rows), default=0)
     require_within(source.name, "columns", width)
     require_within(source.name, "cells", width * len(rows))
-    grid = with_joined_dates([[*row, *[""] * (width - len(row))] for row in rows])
+    grid, remarks = with_joined_dates([[*row, *[""] * (width - len(row))] for row in rows])
     down = best_date_line([[row[k] for row in grid] for k in range(min(width, SEARCHED))])
     across = best_date_line(grid[:SEARCHED])
     if not (down.score or across.score):
@@ -67,13 +72,15 @@ def find_table(rows: Grid, source: Source, date_order: str | None) -> Table:
     if across.score > down.score and (across.score > 2.5 or not down.score):
         grid = [list(line) for line in zip(*grid, strict=True)]
         block = _Block(grid, across.position, find_body(grid, across.position, source.name, "column"))
-        return pivoted(_table_of([block], source, date_order, "column", ["dates across"]))
+        return pivoted(
+            _table_of([block], source, date_order, "column", ["dates across"]), options, source.name
+        )
 
     block = _Block(grid, down.position, find_body(grid, down.position, source.name, "line"))
     if source.is_text:
         check_lengths(grid, [len(row) for row in rows], block.body, source.name)
         _restore_corner(block, len(rows[block.body[0]]))
-    return pivoted(_table_of([block], source, date_order, "line", []))
+    return pivoted(_table_of([block], source, date_order, "line", remarks), options, source.name)
 
 
 def _side_by_side(grid: Grid, starts: list[int], source: str) -> list[_Block]:
@@ -114,7 +121,8 @@ def _table_of(
         columns += _without_other_dates(_columns_of(block, headings, own_dates), block, source.name)
         titles.append(headings.titles)
     heading = "\n".join(as_lines(block.above) for block in blocks)
-    return Table(columns, heading, "\n".join(titles), word, list(filter(None, [*notes, order_note])))
+    notes, footnotes = list(filter(None, [*notes, order_note])), "\n".join(block.below for block in blocks)
+    return Table(columns, heading, "\n".join(titles), word, notes, footnotes=footnotes)
 
 
 def _columns_of(block: _Block, headings: Headings, dates: np.ndarray) -> list[Column]:

@@ -24,7 +24,8 @@ SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", 
 # Between spaces, these stay together: quoted text, a date in words or with a time, and a number with its unit.
 _PLAIN_WORD = re.compile(r"\S+")
 _WORD = re.compile(
-    r'"([^"]*)"|(?P<month>(?:\d\d?\.? )?[A-Za-z]{3,9}\.? (?:\d\d?, )?\d{4}(?!\S))|(\S+ (?:\d\d:\d\d\S*|Q[1-4]\b)'
+    r'"([^"]*)"|(?P<month>(?:\d\d?\.? )?[A-Za-z]{3,9}\.? (?:\d\d?, )?\d{4}(?!\S))'
+    r"|(\S+ (?:\d\d?:\d\d\S*(?: (?i:[ap]m)\b)?(?: (?:UTC|[A-Z]{1,4}T|[A-Z]\w+/\w+)\b)?|Q[1-4]\b)"
     r"|[\d.,]+ (?:%|(?i:mo|yr|[my])\b|(?i:month|year|week)s?\b)|\S+)"
 )
 _SAMPLE_LINES, _SAMPLE_WIDTH = 200, 2000

@@ -1,6 +1,5 @@
 """The unit of a file's rates: by its cells' signs, the user's word, its headings, or the rates' size."""
 
-import re
 from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -13,12 +12,8 @@ from jaxaffine.conventions.errors import InputError, warn
 from jaxaffine.conventions.units import UNITS
 from jaxaffine.data.calendar import dates_of
 from jaxaffine.data.reader.cells import Cells
+from jaxaffine.data.reader.wording import units_for, units_in
 
-_UNIT_WORDS = {
-    "bp": r"(in|units?:?|\(|\[|,|_|^) ?(basis.?points?|basispunkten?|bps?)\b",
-    "percent": r"per ?cent|prozent|pourcent|%",
-    "decimal": r"(in|units?:?|\(|\[|_|^(?=decimals?$)) ?decimals?\b",
-}
 _LARGEST_DECIMAL = 0.3
 _LARGEST_PERCENT = 40
 _CLEAR_OF_ZERO = 0.5  # percent
@@ -38,7 +33,8 @@ class Evidence(NamedTuple):
 
 def in_percent(rates: pd.DataFrame, cells: Cells, evidence: Evidence) -> tuple[pd.DataFrame, str]:
     """Scale rates to percent; also return how their unit was settled."""
-    said = {key: _units_in(cells.description(key)) or _units_in(evidence.titles) for key in rates}
+    by_titles = units_for("rate", evidence.titles)
+    said = {key: tuple(sorted(units_in(cells.description(key)) or by_titles)) for key in rates}
     if set(said.values()) <= {(), ("percent",)}:
         said = dict.fromkeys(said, max(said.values()))
     groups = defaultdict(list)
@@ -56,12 +52,6 @@ def in_percent(rates: pd.DataFrame, cells: Cells, evidence: Evidence) -> tuple[p
         scaled |= {key: _scaled(rates[key], key, unit, cells, evidence.only_warn) for key in keys}
         phrases.append(f"{unit} {how}")
     return pd.DataFrame(scaled, rates.index)[rates.columns], " and ".join(dict.fromkeys(phrases))
-
-
-def _units_in(text: str) -> tuple[str, ...]:
-    return tuple(
-        unit for unit, words in _UNIT_WORDS.items() if re.search(words, text, re.IGNORECASE | re.MULTILINE)
-    )
 
 
 def _unit_of(rates: pd.DataFrame, said: tuple[str, ...], evidence: Evidence, source: str) -> tuple[str, str]:

@@ -1,43 +1,70 @@
-"""Find the quotes on a sheet of volatilities. `data/volatilities.py` says what they mean."""
+"""Find the quotes on a sheet of volatilities: a list or a matrix. `data/volatilities.py` says what they mean."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxaffine.conventions.errors import InputError, listing
-from jaxaffine.conventions.maturities import LONGEST_YEARS, nearest_month
-from jaxaffine.data.reader.column import Grid
+from jaxaffine.conventions.errors import InputError, listing, shown
+from jaxaffine.conventions.maturities import LONGEST_YEARS, label
+from jaxaffine.data.reader import volatility_words
+from jaxaffine.data.reader.column import Grid, is_counter
 from jaxaffine.data.reader.date_lines import SEARCHED
-from jaxaffine.data.reader.headings import filled, tidied
-from jaxaffine.data.reader.labels import parse_label
-from jaxaffine.data.reader.maturities import bare_number, look_like_months
-from jaxaffine.data.reader.numbers import MISSING, Cell, decimal_mark, is_number, parse_number
+from jaxaffine.data.reader.dates import parse_date
+from jaxaffine.data.reader.headings import as_lines, filled, tidied
+from jaxaffine.data.reader.numbers import MISSING, Cell, decimal_mark, is_number, is_text, parse_number
+from jaxaffine.data.reader.records import OF_EXCLUSION, Field, Records, as_switch, records_under
 from jaxaffine.data.reader.sources import Source
+from jaxaffine.data.reader.spans import is_span, unstated_unit, years_in
+from jaxaffine.data.reader.volatility_words import axis_across, axis_of
+from jaxaffine.data.reader.wording import any_of, time_unit_in, time_units_by_axis, words
 
-_HEADINGS = {
-    "expiry": re.compile(r"(?i)(option.)?(expiry|expiration|maturity)(?![a-z]).*"),
-    "tenor": re.compile(r"(?i)((swap|underlying).)?(tenor|tail|term|length)(?![a-z]).*"),
-    "strike": re.compile(r"(?i)strike(?![a-z]).*"),
-    "volatility": re.compile(r"(?i)(?:.*[^a-z]|n|bp|s?ln)?vol(s|atility|atilities)?(?![a-z]).*|market"),
+# A heading has the first role that it matches.
+_ROLES = {
+    "weight": any_of(r"weights?|wgt|wt|^w$|^(use|used|include\w*|active|calibrate)$"),
+    "exclusion": OF_EXCLUSION,
+    "volatility": any_of(
+        r"(n|bp|s?ln)?vol(s|atility|atilities)?(?! (type|kind|unit|model|convention|adj))|^market$"
+    ),
+    "offset": any_of(
+        r"offsets?|moneyness|(strike|atm)\b.*(spread|relative|diff\w*|shift)|(rel\w*|spread)\b.*(strike|atm)"
+    ),
+    "strike": any_of(r"^(absolute |fixed )?strike"),
+    "expiry": any_of(
+        r"^((option|caps?|caplet) |time to )?(expiry|expiration|maturity|fixing)|^option (tenor|term)"
+    ),
+    "tenor": any_of(
+        r"^((swap|underlying|index|rate) )?(tenor|tail|term|length)|^(swap|underlying)( maturity|$)"
+    ),
 }
-_NORMAL = re.compile(r"(?i)normal|bachelier")
-_RELATIVE_STRIKE = re.compile(r"(?i)offset|spread|relative|moneyness|atm")
+_NORMAL = re.compile(r"(?<!log )(?<![a-z-])(normal|bachelier|nvol)")
+
+
+class Figure(NamedTuple):
+    """A number as written."""
+
+    value: float  # NaN for a hole
+    unit: str = ""  # if its cell says
 
 
 class Entry(NamedTuple):
     line: int
     expiry: float
     tenor: float | None
-    strike: float | None
-    value: float  # NaN for a hole
-    unit: str  # if the cell says
+    volatility: Figure
+    remarks: str = ""  # on this quote, from other cells of its line
+    strike: Figure | None = None
+    offset: Figure | None = None  # of the strike from the money
+    weight: float = 1.0
 
 
 class Sheet(NamedTuple):
     entries: list[Entry]
-    description: str  # all words on what the volatilities are: titles, their heading, and remarks beside them
-    axes: str = ""  # of a matrix, in a sentence
+    titles: str  # all text around the table
+    headings: dict[str, str]  # by role; a matrix's corner heads its volatilities
+    facts: list[str]  # sentences on how it was read
+    name: str = ""
 
 
 def find_quotes(source: Source, is_caps: bool) -> Sheet:
@@ -50,12 +77,14 @@ def find_quotes(source: Source, is_caps: bool) -> Sheet:
     for name in named or sheets:
         reader = _Reader(source, sheets[name], is_caps)
         if sheet := reader.as_list() or (None if is_caps else reader.as_matrix()):
-            found[name] = sheet._replace(description=f"{name}\n{sheet.description}")
+            found[name] = sheet._replace(name=name)
     if len(found) > 1:
         raise InputError(
             f"{source.name} has volatilities on the sheets {listing(found)}. Save the one to use alone."
         )
     if not found:
+        for rows in sheets.values():
+            volatility_words.refuse_premiums(as_lines(rows[:SEARCHED]), source.name)
         layout = (
             "maturity,normal_vol."
             if is_caps
@@ -65,11 +94,15 @@ def find_quotes(source: Source, is_caps: bool) -> Sheet:
     return next(iter(found.values()))
 
 
+def _role(heading: Cell) -> str | None:
+    text = words(heading)
+    role = next((role for role, pattern in _ROLES.items() if pattern.search(text)), None)
+    return None if role in ("expiry", "tenor") and "date" in text else role
+
+
 class _Reader:
     def __init__(self, source: Source, rows: Grid, is_caps: bool) -> None:
-        self._name, self._rows, self._is_caps = source.name, rows, is_caps
-        # Where blanks separate the cells, a hole moves all that follow it.
-        self._is_ragged = source.is_text and source.separator not in (",", ";", "\t", "|")
+        self._source, self._name, self._rows, self._is_caps = source, source.name, rows, is_caps
         # No volatility is in the thousands, so a lone comma is a decimal one.
         numbers = [parse_number(cell) for row in rows for cell in row]
         has_commas = any("," in str(cell) for row in rows for cell in row if is_number(cell))
@@ -78,188 +111,207 @@ class _Reader:
     def as_list(self) -> Sheet | None:
         needed = {"expiry", "volatility"} | (set() if self._is_caps else {"tenor"})
         for top, headings in enumerate(self._rows[:SEARCHED]):
-            places = {
-                key: [k for k, cell in enumerate(headings) if pattern.fullmatch(str(cell))]
-                for key, pattern in _HEADINGS.items()
-            }
-            if all(places[key] for key in needed) and len({places[key][0] for key in needed}) == len(needed):
-                return self._listed(
-                    top, {key: self._one_of(key, found, headings) for key, found in places.items() if found}
-                )
+            roles = [_role(cell) for cell in headings]
+            # Beside an expiry, a maturity is the swap's.
+            if roles.count("expiry") == 2 and "tenor" not in roles and not self._is_caps:
+                roles = ["tenor" if words(cell).startswith("maturity") else _role(cell) for cell in headings]
+            if needed <= set(roles):
+                return self._listed(records_under(self._rows, top, self._source), roles)
         return None
 
-    def _one_of(self, key: str, places: list[int], headings: list[Cell]) -> int:
-        normal = [k for k in places if _NORMAL.match(str(headings[k]))]
-        if len(places) > 1 and len(normal) != 1:
-            raise InputError(
-                f"In {self._name}, each of {listing(headings[k] for k in places)} could be the {key}. Keep one of them."
-            )
-        if key == "strike" and _RELATIVE_STRIKE.search(str(headings[places[0]])):
-            raise InputError(
-                f"In {self._name}, {headings[places[0]]} is a distance from the money. "
-                "Give the strike itself, in percent."
-            )
-        return (normal or places)[0]
-
-    def _listed(self, top: int, places: dict[str, int]) -> Sheet:
-        headings, body = self._rows[top], self._body(top)
-        years = {
-            key: self._years(
-                {line: row[places[key]] for line, row in body.items()}, str(headings[places[key]])
-            )
-            for key in ("expiry", "tenor")
-            if key in places
+    def _listed(self, records: Records, roles: list[str | None]) -> Sheet:
+        fields = {
+            role: self._one_of(role, [field for field in records.fields if roles[field.position] == role])
+            for role in filter(None, dict.fromkeys(roles))
         }
-        entries = []
-        for line, row in body.items():
-            strike = (
-                self._strike(row[places["strike"]], str(headings[places["strike"]]), line)
-                if "strike" in places
-                else None
+        if "offset" in fields and any(map(is_number, fields["offset"].cells)):
+            # Beside an offset, a strike is either the one at the money or the one that follows from it.
+            fields.pop("strike", None)
+        is_normal = _NORMAL.search(words(fields["volatility"].heading))
+        # Only a lognormal volatility depends on a shift, and other quotes of one option say nothing new.
+        idle = [
+            field
+            for field in records.fields
+            if field not in fields.values()
+            and (
+                roles[field.position] or (is_normal and re.match("shift|displacement", words(field.heading)))
             )
-            tenor = years["tenor"][line] if "tenor" in years else None
+        ]
+        shifts = self._shifted(records, [*fields.values(), *idle])
+        others = records.others([*fields.values(), *idle, *shifts], volatility_words.says_something)
+        self._require_one_day(records)
+
+        by_title = time_units_by_axis(records.titles)
+        spans = {}
+        for axis in fields.keys() & {"expiry", "tenor"}:
+            unit = time_unit_in(fields[axis].heading) or _unit_for(axis, by_title)
+            spans[axis] = self._spans(fields[axis].cells, records.lines, unit, fields[axis].name)
+        entries = []
+        for k, line in enumerate(records.lines):
+            cells = {role: field.cells[k] for role, field in fields.items()}
             entries.append(
                 Entry(
-                    line, years["expiry"][line], tenor, strike, *self._number(row[places["volatility"]], line)
+                    line,
+                    spans["expiry"][k],
+                    spans["tenor"][k] if "tenor" in spans else None,
+                    self._figure(cells["volatility"], line),
+                    "\n".join([others.remarks[k], "shifted" if shifts else ""]).strip(),
+                    *self._strike_and_offset(cells, line),
+                    self._weight(cells, line),
                 )
             )
-        return Sheet(entries, self._text(top, [headings[places["volatility"]], *self._remarks(top, places)]))
+        facts = _about_bare_numbers(spans, {axis: fields[axis].cells for axis in spans})
+        left_out = [*others.left_out, *(field.name for field in idle)]
+        facts += [f"Left out {listing(left_out, 12)}."] if left_out else []
+        return Sheet(entries, records.titles, {role: field.heading for role, field in fields.items()}, facts)
 
-    def _remarks(self, top: int, places: dict[str, int]) -> list[Cell]:
-        """What other columns say of the volatilities' kind, as one headed type or shift does."""
-        headings, remarks = self._rows[top], set()
-        for row in self._body(top).values():
-            for place, heading in enumerate(headings):
-                if place in places.values() or place >= len(row):
-                    continue
-                if re.search(r"(?i)type|kind|model|convention|quote|unit", str(heading)) and not is_number(
-                    row[place]
-                ):
-                    remarks.add(str(row[place]))
-                is_shift = re.match(r"(?i)shift|displacement", str(heading)) and re.search(
-                    "[1-9]", str(row[place])
+    def _one_of(self, role: str, fields: list[Field]) -> Field:
+        for preferred in (
+            re.compile(""),
+            _NORMAL,
+            re.compile(rf"{_NORMAL.pattern}.*mid|mid.*{_NORMAL.pattern}|^mid"),
+        ):
+            if len(chosen := [field for field in fields if preferred.search(words(field.heading))]) == 1:
+                return chosen[0]
+        raise InputError(
+            f"In {self._name}, each of {listing(field.name for field in fields)} could be the {role}. Keep one of them."
+        )
+
+    def _shifted(self, records: Records, known: list[Field]) -> list[Field]:
+        return [
+            field
+            for field in records.fields
+            if field not in known
+            and re.match("shift|displacement", words(field.heading))
+            and any(re.search("[1-9]", str(cell)) for cell in field.cells)
+        ]
+
+    def _require_one_day(self, records: Records) -> None:
+        for field in records.fields:
+            is_of_quotes = re.fullmatch(
+                r"((valuation|quote|trade|as.?of) )?date|as.?of", words(field.heading)
+            )
+            if (
+                is_of_quotes
+                and len(days := sorted({str(cell) for cell in field.cells if parse_date(cell)})) > 1
+            ):
+                raise InputError(
+                    f"{self._name} has quotes of several days: {listing(days, 3)}. Keep one day's."
                 )
-                if is_shift and not _NORMAL.match(str(headings[places["volatility"]])):
-                    remarks.add("shifted")
-        return sorted(remarks)
+
+    def _strike_and_offset(self, cells: dict[str, Cell], line: int) -> tuple[Figure | None, Figure | None]:
+        figures: dict[str, Figure] = {}
+        for role in cells.keys() & {"strike", "offset"}:
+            from_the_money = re.fullmatch(r"atmf? ?([-+].*)?", words(cells[role]))
+            figure = self._figure(from_the_money[1] or "" if from_the_money else cells[role], line)
+            if not np.isnan(figure.value):
+                figures["offset" if from_the_money else role] = figure
+        return figures.get("strike"), figures.get("offset")
+
+    def _weight(self, cells: dict[str, Cell], line: int) -> float:
+        if cells.get("exclusion", "") != "" and as_switch(cells["exclusion"]) != 0:
+            return 0.0
+        if "weight" not in cells or parse_number(cells["volatility"]) is MISSING:
+            return 1.0
+        cell = cells["weight"]
+        weight = as_switch(cell) if is_text(cell) else self._figure(cell, line).value
+        if weight is None or not weight >= 0:
+            raise InputError(
+                f"In {self._name}, line {line}: {shown(cell)} is no weight. Write a number from zero, such as 1."
+            )
+        return weight
 
     def as_matrix(self) -> Sheet | None:
         for top, headings in enumerate(self._rows[:SEARCHED]):
-            body = [row for row in self._rows[top + 1 :] if filled(row)]
+            first = next((row for row in self._rows[top + 1 :] if filled(row)), [])
             # Labels in a workbook need not start in its first column.
-            side = next((k for k, cell in enumerate(body[0]) if cell != ""), 0) if body else 0
-            across = {k: cell for k, cell in enumerate(headings) if k > side and cell != ""}
-            if (
-                body
-                and across
-                and all(map(_is_term, [*across.values(), body[0][side]]))
-                and not _is_term(headings[side])
-            ):
-                return self._matrix(top, side, across)
+            side = next((k for k, cell in enumerate(first) if cell != ""), 0)
+            across = [cell for cell in headings[side + 1 :] if cell != ""]
+            is_table = across and filled(first) > 1 and is_span(first[side]) and not is_span(headings[side])
+            if is_table and is_span(across[0]) and sum(map(is_span, across)) >= len(across) / 2:
+                return self._matrix(records_under(self._rows, top, self._source), top, side)
         return None
 
-    def _matrix(self, top: int, side: int, across: dict[int, Cell]) -> Sheet:
-        corner, body = str(self._rows[top][side]), self._body(top)
-        down = self._years({line: row[side] for line, row in body.items()}, "the side")
-        along = self._years(across, "the top", top + 1)
-        is_turned = self._has_expiries_on_top(top, side)
-        entries = []
-        for line, row in body.items():
-            for place, years in along.items():
-                expiry, tenor = (years, down[line]) if is_turned else (down[line], years)
-                entries.append(Entry(line, expiry, tenor, None, *self._number(row[place], line)))
-        axes = f"Expiries run {'across the top' if is_turned else 'down the side'}."
-        return Sheet(entries, self._text(top, [corner]), axes)
-
-    def _has_expiries_on_top(self, top: int, side: int) -> bool:
-        """A corner such as "Tenor \\ Expiry" names the side first. A title just over the columns names the top."""
-        corner = str(self._rows[top][side])
-        down, *rest = re.split(r"\s*[/\\|]\s*|\s+(?:x|by|vs\.?)\s+", corner, maxsplit=1)
+    def _matrix(self, records: Records, top: int, side: int) -> Sheet:
+        corner, down = records.fields[side].heading, records.fields[side].cells
+        columns = [field for field in records.fields[side + 1 :] if is_span(self._rows[top][field.position])]
+        rest = [field for field in records.fields[side + 1 :] if field not in columns]
+        if odd := [f for f in rest if any(map(is_number, f.cells)) and not is_counter(f.cells)]:
+            raise InputError(
+                f"In {self._name}, {odd[0].name} has numbers, but is no span of time. "
+                "Head it with one such as 10Y, or remove it. For strikes or weights, use a list."
+            )
+        others = records.others([records.fields[side], *columns], volatility_words.says_something)
         over = [str(cell) for cell in self._rows[top - 1][side + 1 :] if cell != ""] if top else []
-        across = rest[0] if rest else over[0] if len(over) == 1 and len(over[0].split()) < 4 else ""
-        if (_names(down), _names(across)) in (("tenor", ""), ("tenor", "tenor"), ("expiry", "expiry")):
-            raise InputError(
-                f"In {self._name}, the corner {corner!r} may name the rows or the columns. "
-                "Write there expiry/tenor if expiries run down the side, and else tenor/expiry."
-            )
-        return _names(across) == "expiry"
+        stated = axis_across(corner, over, records.titles, self._name)
+        across, sideways = ("expiry", "tenor") if stated == "expiry" else ("tenor", "expiry")
 
-    def _body(self, top: int) -> dict[int, list[Cell]]:
-        """By line. A line with one cell of words is a footnote."""
-        width = max(k for k, cell in enumerate(self._rows[top]) if cell != "") + 1
-        body = {}
-        for line, row in enumerate(self._rows[top + 1 :], start=top + 2):
-            if filled(row[width:]):
-                raise InputError(
-                    f"In {self._name}, line {line} has more cells than headings. Look for decimal commas."
-                )
-            if filled(row) > 1 or any(map(_is_term, row)):
-                if len(row) < width and filled(row) > 1 and self._is_ragged:
-                    raise InputError(
-                        f"In {self._name}, line {line} has fewer cells than headings. Mark each hole with NA."
-                    )
-                body[line] = [*row, *[""] * (width - len(row))]
-        return body
-
-    def _years(self, cells: dict[int, Cell], heading: str, line: int | None = None) -> dict[int, float]:
-        """Bare numbers are years, unless the heading says months."""
-        per_year = 12 if re.search(r"(?i)month", heading) else 1
-        if per_year == 1 and look_like_months(filter(None, map(bare_number, cells.values()))):
+        units = time_units_by_axis(records.titles) | time_units_by_axis(corner)
+        if axis_of(corner) is None and (bare := time_unit_in(corner)):
+            units[None] = bare
+        labels = [self._rows[top][field.position] for field in columns]
+        spans = {
+            sideways: self._spans(
+                down, records.lines, _unit_for(sideways, units) or units.get(None), "the side"
+            ),
+            across: self._spans(
+                labels, [top + 1] * len(labels), _unit_for(across, units) or units.get(None), "the top"
+            ),
+        }
+        if not stated and (short := min(spans["tenor"])) < min(1, *spans["expiry"]):
             raise InputError(
-                f"In {self._name}, the bare numbers in {heading} look like months. Write them as 3M, 10Y and so on."
+                f"{self._name} does not say which way it runs, and seems transposed: {label(short)}, on top, is "
+                "usual for an expiry and not for a swap. Write tenor/expiry in its corner, or else expiry/tenor."
             )
-        found = {}
-        for key, cell in cells.items():
-            number = bare_number(cell)
-            years = _labelled(cell) if number is None else nearest_month(number / per_year)
-            if years is None or not 0 < years <= LONGEST_YEARS / 2:
+        entries = []
+        for k, line in enumerate(records.lines):
+            for j, field in enumerate(columns):
+                terms = {sideways: spans[sideways][k], across: spans[across][j]}
+                figure = self._figure(field.cells[k], line)
+                entries.append(Entry(line, terms["expiry"], terms["tenor"], figure, others.remarks[k]))
+        way = "across the top" if stated == "expiry" else "down the side"
+        facts = [f"Expiries run {way}{'' if stated else ', as is usual; the file does not say'}."]
+        facts += _about_bare_numbers(spans, {sideways: down, across: labels})
+        facts += [f"Left out {listing(others.left_out, 12)}."] if others.left_out else []
+        under = {field.heading.removeprefix(str(self._rows[top][field.position])) for field in columns}
+        heading = "\n".join([corner, *(text for text in under if text and is_text(text))])
+        return Sheet(entries, records.titles, {"volatility": heading}, facts)
+
+    def _spans(
+        self, cells: Sequence[Cell], lines: Sequence[int], unit: str | None, where: str
+    ) -> list[float]:
+        unit = unit or unstated_unit(
+            cells, f"In {self._name}, those in {where}", "Write them as 3M, 10Y and so on."
+        )
+        found = []
+        for cell, line in zip(cells, lines, strict=True):
+            if not (years := years_in(cell, unit)) or years > LONGEST_YEARS / 2:
                 raise InputError(
-                    f"In {self._name}, line {line or key}: {cell!r} is no span of time. Write one such as 3M or 10Y."
+                    f"In {self._name}, line {line}: {shown(cell)} is no span of time. Write one such as 3M or 10Y."
                 )
-            found[key] = years
+            found.append(years)
         return found
 
-    def _strike(self, cell: Cell, heading: str, line: int) -> float | None:
-        if str(cell).casefold() in ("atm", "atmf"):
-            return None
-        value, unit = self._number(cell, line)
-        scale = (
-            0.01
-            if unit == "bp" or re.search(r"(?i)bps?\b", heading)
-            else 100
-            if "decimal" in heading.lower()
-            else 1
-        )
-        return None if np.isnan(value) else scale * value
-
-    def _number(self, cell: Cell, line: int) -> tuple[float, str]:
+    def _figure(self, cell: Cell, line: int) -> Figure:
         if (number := parse_number(cell)) is MISSING:
-            return np.nan, ""
+            return Figure(np.nan)
         value = number and (number.comma if self._mark == "comma" else number.point)
         if number is None or value is None:
             raise InputError(
-                f"In {self._name}, line {line}: {cell!r} is not a number like the others. "
+                f"In {self._name}, line {line}: {shown(cell)} is not a number like the others. "
                 "Correct it, or empty the cell."
             )
-        return value, number.unit
-
-    def _text(self, top: int, cells: list[Cell]) -> str:
-        footnotes = [row for row in self._rows[top + 1 :] if filled(row) == 1]
-        return "\n".join(str(cell) for row in [*self._rows[:top], cells, *footnotes] for cell in row)
+        return Figure(value, number.unit)
 
 
-def _names(words: str) -> str:
-    """The axis that these words name, if any. A swap's maturity is its tenor, and an option's tenor its expiry."""
-    if re.search(r"(?i)expir|option", words):
-        return "expiry"
-    if re.search(r"(?i)tenor|tail|term|length|swap(?!tion)|underlying", words):
-        return "tenor"
-    return "expiry" if re.search(r"(?i)matur", words) else ""
+def _about_bare_numbers(spans: dict[str, list[float]], cells: dict[str, list[Cell]]) -> list[str]:
+    """An example of each axis that has them shows the unit."""
+    return [
+        f"The {axis} {cells[axis][-1]} is {label(spans[axis][-1])}."
+        for axis in sorted(spans)
+        if cells[axis] and is_number(cells[axis][-1])
+    ]
 
 
-def _labelled(cell: Cell) -> float | None:
-    return parse_label(str(cell)) if len(str(cell)) < 14 else None
-
-
-def _is_term(cell: Cell) -> bool:
-    return bare_number(cell) is not None or _labelled(cell) is not None
+def _unit_for(axis: str, units: dict[str | None, str]) -> str | None:
+    return units.get(axis) or units.get("maturity")

@@ -13,6 +13,9 @@ from jaxaffine.families.base import NOISE_FLOOR, names_in
 from jaxaffine.families.custom import Family, Values
 from jaxaffine.models.affine import AffineModel
 
+# Slow factors move the yields' intercepts nearly alike, so free prices of risk run off in opposite directions.
+_SHARPE = 0.5
+
 
 def jakas(
     columns: Sequence[str] = ("unemployment", "ppi", "m3", "confidence"),
@@ -24,7 +27,7 @@ def jakas(
 
     `volatility` is "vasicek" (constant), "cir" (proportional to the factor) or "general" (affine in it).
     A first step fits the factors, and regresses the yield `short_rate` on them. A second calibrates
-    the prices of risk to the other yields. Without `calibrate` they are zero, and one step fits all.
+    the prices of risk to the other yields, under a prior. Without `calibrate` they are zero, and one step fits all.
     """
     require_choice("volatility", volatility, ("vasicek", "cir", "general"))
     names, short_rate = names_in("columns", columns), label(to_years(short_rate))
@@ -93,4 +96,4 @@ def jakas(
         steps=[{"parameters": list(dynamics), "columns": [short_rate, *names]}] if calibrate else [],
         starts=starts,
         title=f"Jakas's model with {volatility} volatility",
-    )
+    ).shrunk_to(_SHARPE if calibrate else None)

@@ -33,7 +33,8 @@ def spreij(volatility: str = "proportional", feller: bool = False, two_steps: bo
     """Quarterly. It needs a 3M yield, priced exactly, and the column inflation: a quarter's own, unadjusted, per year.
 
     `volatility` is "constant", "proportional", "dependent" or "independent", and `feller` imposes the
-    Feller conditions. The first of `two_steps` fits the dynamics to the short rate and inflation alone.
+    Feller conditions. The first of `two_steps` fits the dynamics to the short rate and inflation alone, and gives the
+    factors: long yields would pull expected inflation far from inflation itself.
     """
     require_choice("volatility", volatility, _FORMS)
     if feller and volatility == "constant":
@@ -96,7 +97,9 @@ def spreij(volatility: str = "proportional", feller: bool = False, two_steps: bo
         [inflation],
         noise={"3M": 0},
         noise_loadings=(lambda p: jnp.pad(p.noise_loadings, (0, 4))) if moving else None,
-        steps=[{"parameters": list(dynamics), "columns": ["3M", "inflation"]}] if two_steps else [],
+        steps=[{"parameters": list(dynamics), "columns": ["3M", "inflation"], "factors": True}]
+        if two_steps
+        else [],
         # Seasons never settle, so they start from a wide law.
         first_state={
             "mean": lambda p: jnp.pad(first_moments(p).mean, (0, 3)),
