@@ -2,6 +2,7 @@
 
 import common
 import numpy as np
+import pandas as pd
 
 import jaxaffine as ja
 from jaxaffine.data.reader.slips import slipped_on_curve
@@ -9,7 +10,7 @@ from jaxaffine.data.reader.slips import slipped_on_curve
 FILES = ["us/liu_wu", "us/gsw_daily", "us/cmt_par", "us/tips", "europe/ecb_aaa", "europe/germany_zero"]
 FILES += ["europe/wright_japan", "europe/wright_switzerland", "world/uk_nominal", "world/uk_real"]
 
-options, random = common.start(__doc__), np.random.default_rng(0)
+options, random, counts = common.start(__doc__), np.random.default_rng(0), {}
 for name in FILES if options.data else ["example"]:
     table = common.table(options, f"{name}.csv") if options.data else ja.example_yields().yields
     panel = ja.read_yields(table.filter(regex=r"^\d+[MY]$"), unit="percent", quote="zero")
@@ -21,8 +22,10 @@ for name in FILES if options.data else ["example"]:
         wrongly += [slipped_on_curve(years[kept], rates[kept]) is not None for kept in (seen, few)]
         if abs(rates[k := random.choice(seen)]) > 1:
             slipped = np.where(np.arange(len(years)) == k, random.choice([0, 0.01, 0.1, 10, 100]), 1) * rates
-            found = slipped_on_curve(years[seen], slipped[seen])
-            caught.append(found is not None and seen[found] == k)
-    print(
-        f"{name}: {sum(wrongly)} of {len(wrongly):,} true curves refused; {sum(caught):,} of {len(caught):,} slips named"
-    )
+            place = slipped_on_curve(years[seen], slipped[seen])
+            caught.append(place is not None and seen[place] == k)
+    counts[name] = [len(wrongly), sum(wrongly), len(caught), sum(caught)]
+found = pd.DataFrame(counts, ["true curves", "refused", "slips", "named"]).T
+found.loc["all"] = found.sum()
+found.to_csv(options.out / "curve_slips.csv")
+print(found.to_string())

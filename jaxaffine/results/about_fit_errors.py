@@ -80,9 +80,10 @@ def _parted_factors(fitted: Fitted) -> str:
         return ""
     name = next(name for name in gaps.index if gaps[name] > _PARTED)
     return Caution(
-        f"The factors are those that {listing(columns[step - 1])} give. The other yields pull them away: {name} "
-        f"averages {reported[name].mean():.2f}, and {pricing[name].mean():.2f} where the model prices the curve. "
-        "Fitted yields, premia, forecasts and scenarios rest on the latter.",
+        f"The factors are those that {listing(columns[step - 1])} give. Where the model prices the curve, the other "
+        f"yields pull {name} {gaps[name] * reported[name].std():.2f} away in root mean square, and its mean is "
+        f"{pricing[name].mean():.2f} against {reported[name].mean():.2f}. Fitted yields, premia, forecasts and "
+        "scenarios rest on those pricing factors.",
         f"{spelled(python=f'factors(step={len(columns) + 1})', command='pricing_factors.csv')} has those.",
     )
 

@@ -201,6 +201,8 @@ def test_steep_negative_and_inverted_curves_are_no_slips(rates):
         ("maturity,rate,day_count\n" + RATES.replace("\n", ",NL/366\n"), "under day_count could change"),
         ("maturity,rate,type\n" + RATES.replace("\n", ",FRA\n"), "a forward rate"),
         ("maturity,rate,currency\n1Y,2,EUR\n2Y,4,USD", "mixes EUR, USD"),
+        ("maturity,rate\n" + RATES.replace("2.2", "about 2.2"), "line 2: 'about 2.2' is not a number"),
+        ("maturity,rate\n1Y,\n2Y,", "Found no curve"),
         ("maturity,rate (Bus/252)\n" + RATES, "business days"),
         ("Par and zero yields\nmaturity,rate\n" + RATES, "both par and zero"),
         ("Forward rates\nmaturity,rate\n" + RATES, "a model needs spot yields"),

@@ -31,7 +31,7 @@ def test_spreij_s_factors_mean_what_they_are_called(data, tmp_path):
     pricing = fit.factors(step=2)
     assert_allclose(fit.model.yields("10Y", pricing.to_numpy()), fit.fitted("10Y"))
     assert_allclose(pd.read_csv(tmp_path / "pricing_factors.csv", index_col=0), pricing)
-    assert any("expected_inflation averages" in text or "real_rate averages" in text for text in fit.warnings)
+    assert any("rest on those pricing factors" in text for text in fit.warnings)
     assert not any("unit" in text for text in fit.warnings)
 
 

@@ -20,7 +20,7 @@ def test_a_scenario_set_has_its_fit_s_warnings(example_fit, tmp_path):
     said = run(
         "simulate", tmp_path / "fit", "--horizon", "1Y", "--paths", 100, "--out", tmp_path / "set"
     ).stderr
-    ja.write_scenarios(example_fit.model, out=tmp_path / "again", horizon="1Y", paths=100)
+    ja.write_scenarios(example_fit.model, out=tmp_path / "again", horizon="1Y", paths=100, measure="Q")
     page = (tmp_path / "set/report.html").read_text()
     for text in (said, page, warnings_of_set(tmp_path / "set"), warnings_of_set(tmp_path / "again")):
         assert "From the fit: Sharpe ratio" in text

@@ -125,6 +125,7 @@ def test_the_command_names_a_missing_key_or_column(tmp_path):
     assert "is damaged: report_maturities is missing" in message
 
 
+@pytest.mark.filterwarnings("ignore:From the fit")
 def test_an_edited_model_is_refused_and_a_model_file_takes_the_edit(tmp_path):
     document = released(RELEASED[0])
     model = document["model"]

@@ -164,6 +164,11 @@ def _years(
                 f"In {records.source}, {records.line_word} {line} has a rate, but {cause}. "
                 "Write one such as 3M or 0.25, or remove it."
             )
+        if each and is_text(rate):
+            raise InputError(
+                f"In {records.source}, {records.line_word} {line}: {shown(rate)} is not a number. "
+                "Correct it, or empty the cell."
+            )
         if each and seen.setdefault(each, line) != line:
             raise InputError(
                 f"In {records.source}, the maturity {label(each)} is repeated, "

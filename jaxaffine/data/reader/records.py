@@ -159,7 +159,7 @@ def records_under(rows: Grid, top: int, source: Source) -> Records:
     notes = [[tidied(cell) for cell in row] for row in rows[:top]]
     for line, raw in enumerate(rows[top + 1 :], start=top + 2):
         row = [tidied(cell) for cell in raw]
-        if _is_item(row):
+        if _is_item(row, width):
             _require_width(row, width, line, source)
             items[line] = [*row, *[""] * (len(headings) - len(row))]
         elif not items and filled(row[1:]) and not filled(row[width:]):
@@ -183,10 +183,11 @@ def _as_heading(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.10g}"
 
 
-def _is_item(row: list[Cell]) -> bool:
-    """A line of words alone is a note, as is one that starts with # or with a caption such as "Source:"."""
+def _is_item(row: list[Cell], width: int) -> bool:
+    """A line of words alone is a note. So is a comment, and a short line with a caption such as "Source:"."""
     first = next((str(cell) for cell in row if cell != ""), "")
-    if first.startswith("#") or re.match(r"[^\W\d][^\d]*:", first):
+    is_comment = first.startswith("#") and is_text(first) and not first[1:].isdigit()
+    if is_comment or (re.match(r"[^\W\d][^\d]*:", first) and filled(row) < width):
         return False
     if filled(row) == 1:
         return is_span(first)

@@ -22,7 +22,15 @@ def table_of(source: Source, options: Options, needs_the_sheet: bool = True) -> 
     """The dated table, with its sheet's name."""
 
     def find(rows: Grid) -> Table:
-        return dated_curve(rows, source, options) or find_table(rows, source, options)
+        try:
+            return dated_curve(rows, source, options) or find_table(rows, source, options)
+        except NoTable:
+            if not options.is_todays_curve:
+                raise
+            raise NoTable(
+                f"Found no curve in {source.name}. It needs rates beside their maturities, as in the columns "
+                "maturity,rate; or a dated table of yields."
+            ) from None
 
     return on_one_sheet(source, options, find, needs_the_sheet)
 

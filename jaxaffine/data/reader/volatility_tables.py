@@ -223,7 +223,7 @@ class _Reader:
 
     def as_matrix(self) -> Sheet | None:
         for top, headings in enumerate(self._rows[:SEARCHED]):
-            first = next((row for row in self._rows[top + 1 :] if filled(row)), [])
+            first = next((row for row in self._rows[top + 1 :] if any(map(is_span, row))), [])
             # Labels in a workbook need not start in its first column.
             side = next((k for k, cell in enumerate(first) if cell != ""), 0)
             across = [cell for cell in headings[side + 1 :] if cell != ""]

@@ -18,6 +18,7 @@ from jaxaffine.models.arrays import Numbers
 _FACTORS = ["real_rate", "expected_inflation", "expected_before", "season", "season_1", "season_2"]
 _SEASONS = np.array([[-1.0, -1, -1], [1, 0, 0], [0, 1, 0]])
 _POSITIVE = {"lower": 0}
+_SHARPE = 0.5  # the Feller conditions can leave a shock so small that data cannot pin its price down
 
 
 class _Core(NamedTuple):
@@ -114,7 +115,7 @@ def spreij(volatility: str = "proportional", feller: bool = False, two_steps: bo
         ],
         report=report,
         title=f"{title}, Feller conditions imposed" if feller else title,
-    )
+    ).shrunk_to(_SHARPE if feller else None)
 
 
 def _guesses(**guesses: Numbers) -> dict[str, Any]:
@@ -127,7 +128,9 @@ def _guesses(**guesses: Numbers) -> dict[str, Any]:
 _TRANSITION = [[0.9, 0.08], [0.0, 0.93]]
 _FORMS = {
     "constant": (
-        _guesses(transition=_TRANSITION, sigma_11=0.7, sigma_21=-0.1, sigma_22=0.5),
+        # The paper's limit on inflation's effect on the real rate. Without it, inflation loses its own shock.
+        {"transition": {"initial": _TRANSITION, "upper": [[np.inf, 0.125], [np.inf, np.inf]]}}
+        | _guesses(sigma_11=0.7, sigma_21=-0.1, sigma_22=0.5),
         lambda p: _Core(
             p.transition, jnp.array([[p.sigma_11, 0], [p.sigma_21, p.sigma_22]]), np.zeros((2, 2)), np.ones(2)
         ),
