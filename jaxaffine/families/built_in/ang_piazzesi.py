@@ -93,4 +93,4 @@ def ang_piazzesi(columns: Sequence[str] = ("inflation", "growth"), lags: int = 2
     steps = [{"parameters": list(dynamics), "columns": macro}]
     return Family(
         build, dynamics | pricing, observed, starts=starts, steps=steps, title="Ang and Piazzesi's model"
-    )
+    ).shrunk_to(0.5)  # free prices of macro risk chase the sample, to Sharpe ratios above ten
