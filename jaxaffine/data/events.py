@@ -22,12 +22,14 @@ from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.records import Field, Records
 from jaxaffine.data.reader.sheets import on_one_sheet
 from jaxaffine.data.reader.sources import Input, Source, open_source
-from jaxaffine.data.reader.wording import any_of, words
+from jaxaffine.data.reader.wording import words
 
 # As calendars write a meeting. The date reader would take "July 30-31" for a day of 1931.
 _TWO_DAYS = re.compile(r"\s*[^\W\d]+\.?\s+\d\d?\s*[-/]\s*\d\d?\s*")
 _DAY_NUMBER = re.compile(r"(?<!\d)\d\d?(?!\d)|\d{6}")
-_EFFECTIVE = any_of(r"effective|(with|takes) effect|in force|implement\w*|applies from")
+_EFFECTIVE = re.compile(
+    r"(date )?(effective|(with|takes) effect|in force|implement\w*|applies)( (date|day|days|from|on|after))?"
+)
 _OPENING, _CLOSE = 6, 17  # hours outside which a time may belong to another trading day
 LONGEST_DELAY = 31  # days from a decision until it takes effect
 
@@ -140,9 +142,12 @@ def _find_list(rows: Grid, source: Source) -> _List:
     columns = [[row[k] for row in grid] for k in range(min(width, SEARCHED))]
     top = next((number for number, row in enumerate(grid) if any(map(parse_date, row))), 0)
     names = next((row for row in reversed(grid[:top]) if filled(row) > 1), [""] * width)
-    effective = next((k for k, name in enumerate(names[:SEARCHED]) if _EFFECTIVE.search(words(name))), None)
+    effective = next(
+        (k for k, name in enumerate(names[:SEARCHED]) if _EFFECTIVE.fullmatch(words(name))), None
+    )
     if effective is not None:
-        columns[effective] = []
+        without = [[] if k == effective else column for k, column in enumerate(columns)]
+        columns, effective = (without, effective) if best_date_line(without).score else (columns, None)
     if not (found := best_date_line(columns)).score:
         raise NoTable(f"Found no dates in {source.name}. It needs a column of them, such as 2024-01-31.")
     _require_one_column(columns, found.position, source)
@@ -150,7 +155,7 @@ def _find_list(rows: Grid, source: Source) -> _List:
     lines = _lines_with_dates(grid, found.position, source)
     fields = [Field(str(name), k, [grid[line - 1][k] for line in lines]) for k, name in enumerate(names)]
     return _List(
-        Records(source.name, fields, lines, ""),
+        Records(source.name, fields, lines, "", has_values=False),
         fields[found.position],
         fields[effective] if effective is not None and filled(fields[effective].cells) else None,
     )

@@ -100,7 +100,7 @@ def _require_normal_volatilities(sheet: Sheet, name: str) -> None:
     own = "\n".join([sheet.headings["volatility"], sheet.titles, sheet.name])
     # A file that was converted may keep its name, so its own words come first.
     text = own_words(f"{own}\n{remarks}")
-    named = text if volatility_words.NORMAL.search(text) else f"{text}\n{words(name)}"
+    named = text if volatility_words.NORMAL.search(text) else words(f"{own}\n{remarks}\n{name}")
     if word := volatility_words.LOGNORMAL.search(named):
         raise InputError(
             f"{name} says {word[0]!r}, so its volatilities are lognormal, and calibration takes normal ones. "
@@ -114,6 +114,10 @@ def _require_normal_volatilities(sheet: Sheet, name: str) -> None:
     if word := volatility_words.EXOTIC.search(text):
         raise InputError(
             f"{name} says {word[0]!r}, and calibration takes plain European options on rates. Give those."
+        )
+    if word := volatility_words.SPREAD.search(text):
+        raise InputError(
+            f"{name} says {word[0]!r}, and calibration takes whole volatilities. Add those at the money."
         )
     volatility_words.refuse_premiums(f"{own}\n{name}", name)
     volatility_words.refuse_premiums(remarks, name)
@@ -167,7 +171,7 @@ def _strikes(
     for role, by_entry in figures.items():
         unit = _unit_of_strikes(role, list(by_entry.values()), sheet, name)
         percent[role] = {
-            k: each.value * UNITS[each.unit or unit] / UNITS["percent"] for k, each in by_entry.items()
+            k: each.value * (UNITS[each.unit or unit] / UNITS["percent"]) for k, each in by_entry.items()
         }
         if any(percent[role].values()):
             lowest, highest = min(percent[role].values()), max(percent[role].values())
@@ -217,6 +221,11 @@ class _Meaning:
     def __init__(self, sheet: Sheet, name: str, instrument: str, coupons_per_year: int | None) -> None:
         self._name, self._instrument, self._coupons_per_year = name, instrument, coupons_per_year
         self._texts = ["\n".join(sheet.headings.values()), sheet.titles, sheet.name]
+        # Only a caplet has one fixing.
+        is_fixed_once = "end" in sheet.headings or words(sheet.headings.get("expiry", "")).startswith(
+            ("fixing", "reset")
+        )
+        self._usual = CAPLET if instrument == CAP and is_fixed_once else instrument
         self._known: dict[str, tuple[str, int | None]] = {}
 
     def quote(self, entry: Entry, strike: float | None, unit: str) -> Quote:
@@ -235,7 +244,7 @@ class _Meaning:
                 f"and one lies between 0 and {_LARGEST:,}. {cure}"
             )
         tenor = entry.tenor or (1 / count if count else _USUAL_CAP_PERIOD)
-        count = self._coupons_per_year or count or 1 if kind == SWAPTION else round(1 / tenor)
+        count = (self._coupons_per_year or count or 1) if kind == SWAPTION else round(1 / tenor)
         if kind != SWAPTION and not np.isclose(count * tenor, 1):
             raise InputError(
                 f"{where}: a cap's tenor is that of its rate, such as 3M or 6M, and not "
@@ -264,7 +273,7 @@ class _Meaning:
                     f"In {self._name}, line {entry.line} is a {min(named)}, and not a {self._instrument}. "
                     "Give swaptions and caps each in a file of their own."
                 )
-        return self._instrument
+        return self._usual
 
     def _coupons(self, entry: Entry) -> int | None:
         """Of a swap's fixed leg, or of a cap's rate."""
@@ -272,7 +281,11 @@ class _Meaning:
             if self._instrument == CAP and (count := volatility_words.fixings_per_year(text)):
                 return count
             said = conventions_in(text).get("compounding", set()) & COUPONS_PER_YEAR.keys()
-            if len(said) == 1:
+            if len(said) > 1:
+                raise InputError(
+                    f"{self._name} speaks of both {' and '.join(sorted(said))} payments. Keep the fixed leg's."
+                )
+            if said:
                 return COUPONS_PER_YEAR[said.pop()]
         return None
 

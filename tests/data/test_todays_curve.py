@@ -74,6 +74,9 @@ def test_swaps_with_a_short_first_period_are_quantlib_s():
         "Swap rates, annual, A/360\ntenor,rate\n" + SWAPS,
         "tenor,rate\n" + SWAPS + "\nPar swap rates; paid annually; Actual/360",
         "tenor,SOFR swap\n" + SWAPS,
+        "Non-callable swap rates based on Act/360; annual coupons (spot date 4 Oct 2016)\ntenor,rate\n" + SWAPS,
+        "Source: ICAP - spot swap rates vs 6M Euribor annual Act/360\ntenor,rate\n" + SWAPS,
+        "tenor,swap rate,fixed_freq,float_freq,dc\n" + SWAPS.replace("\n", ",1Y,3M,ACT/360\n"),
         "EUR OIS curve\ntenor,rate\n" + SWAPS,
         "tenor,rate,type,day_count,frequency\n" + SWAPS.replace("\n", ",Swap,ACT/360,1\n"),
         "tenor,rate\n,par swaps with annual coupons (Act/360)\n" + SWAPS,
@@ -116,6 +119,8 @@ def test_each_line_may_have_its_own_convention_and_all_reprice():
         ("1;2;5;10;20\n2,2;2,3;2,5;2,8;3,0", {"compounding": "annual"}),
         (RATES, {"compounding": "annual"}),
         ("Spot rates, annual compounding\n\n" + RATES.replace("Y", ""), {}),
+        ("Valuation date,2024-01-31\nmaturity,rate\n" + RATES, {"compounding": "annual"}),
+        ("Maturity (mo),rate\n12,2.2\n24,2.3\n60,2.5\n120,2.8\n240,3.0", {"compounding": "annual"}),
         ("T,r\n" + RATES, {"compounding": "annual"}),
         ("Zero rates bootstrapped from swaps; UFR 3.3%; CRA 10 bp\nmaturity,rate\n" + RATES, {"compounding": "annual"}),
         ("Maturities in months\nmaturity,rate\n12,2.2\n24,2.3\n60,2.5\n120,2.8\n240,3.0", {"compounding": "annual"}),
@@ -203,6 +208,8 @@ def test_steep_negative_and_inverted_curves_are_no_slips(rates):
         ("maturity,rate,currency\n1Y,2,EUR\n2Y,4,USD", "mixes EUR, USD"),
         ("maturity,rate\n" + RATES.replace("2.2", "about 2.2"), "line 2: 'about 2.2' is not a number"),
         ("maturity,rate\n1Y,\n2Y,", "Found no curve"),
+        ("Tenor,Base,Rates up\n" + RATES.replace("\n", ",4\n"), "has 2 curves"),
+        ("maturity,rate\n3M,0.022\n1Y,2.3\n5Y,2.5", "line 2, at 3M"),
         ("maturity,rate (Bus/252)\n" + RATES, "business days"),
         ("Par and zero yields\nmaturity,rate\n" + RATES, "both par and zero"),
         ("Forward rates\nmaturity,rate\n" + RATES, "a model needs spot yields"),
@@ -218,3 +225,24 @@ def test_a_calibration_takes_the_treasury_s_coupons_from_the_file():
         "hull-white", curve=FAULTS / "treasury_curve.csv", quote="par", swaptions=FAULTS / "weights.csv"
     )
     assert result.model.yields("30Y")[0] == pytest.approx(4.5257, abs=5e-5)
+
+
+def test_words_alone_on_a_line_describe_the_section_below_them():
+    found = curve("Tenor,Rate\nDeposits,\n6M,4\nSwaps (annual),\n" + SWAPS)
+    assert found.yields[0] == pytest.approx(200 * np.log1p(0.02 * 365 / 360))
+    assert "2Y, 5Y, 10Y as par swap rates" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("headings", "footnote"),
+    [
+        ("2Y,10Y", "Zero yields (simple interpolation)"),
+        ("2Y,10Y", "Model re-estimated semi-annually"),
+        ("2Y,10Y", "Zero yields. Bonds trading far from par are excluded"),
+        ("2Y,10Y", "Data are subject to future revision"),
+        ("FRA_2Y,FRA_10Y", ""),
+    ],
+)
+def test_a_word_in_a_sentence_or_a_country_s_code_is_no_convention(headings, footnote):
+    panel = ja.read_yields(io.StringIO(f"date,{headings}\n2024-01-31,4.1,4.3\n\n{footnote}"))
+    assert panel.yields.iloc[0].tolist() == [4.1, 4.3]

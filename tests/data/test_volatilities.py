@@ -141,6 +141,10 @@ def test_a_title_may_say_which_way_a_matrix_runs(tmp_path, title):
         "Expiries in months and tenors in years\n,5,10\n12,62.5,70\n60,75,72\n",
         "expiry_m,tenor_y,NormalVol\n12,5,62.5\n12,10,70\n60,5,75\n60,10,72\n",
         "Vols in bp; strikes in %\n" + MATRIX,
+        "Price date: 30 Sep 2016; North American swaptions; ATM - 30 Sep 2016\n" + MATRIX,
+        "Expiry (m)/Tenor (y),5,10\n12,62.5,70\n60,75,72\n",
+        "Months/Years,5,10\n12,62.5,70\n60,75,72\n",
+        MATRIX.replace("expiry", "Term/Tenor"),
         "Normal volatilities implied from ICAP's prices\n" + MATRIX,
         "Expiry,Tenor,Vol\n,,%\n1Y,5Y,.625\n1Y,10Y,.7\n5Y,5Y,.75\n5Y,10Y,.72\n",
         LIST.replace("\n", ",bp\n").replace("vol,bp", "vol,unit"),
@@ -158,6 +162,9 @@ def test_words_on_units_count_for_what_they_name(tmp_path, text):
         "expiry,tenor,strike,spread to ATM (bp),vol\n1Y,5Y,2.5,-50,60\n",
         "expiry,tenor,strike,vol\n1Y,5Y,ATM-50bp,60\n",
         "Strikes are relative to the money\nexpiry,tenor,strike_bp,vol\n1Y,5Y,-50,60\n",
+        "expiry,tenor,Strike (vs ATM),vol\n1Y,5Y,-50,60\n",
+        "ATM-50\nexpiry/tenor,5Y\n1Y,60\n",
+        "Strike: -50bp\nexpiry/tenor,5Y\n1Y,60\n",
         "ATM - 50 bp\nexpiry/tenor,5Y\n1Y,60\n",
         "Receivers 0.5% below the money\nexpiry/tenor,5Y\n1Y,60\n",
     ],
@@ -195,9 +202,44 @@ def test_every_other_column_is_reported(tmp_path):
         ("expiry,tenor,vol,instrument\n1Y,5Y,60,cap\n", "is a cap, and not a swaption"),
         ("expiry,tenor,strike,vol\n1Y,5Y,0.03,60\n", "leaves their unit unclear"),
         ("date,expiry,tenor,vol\n2024-01-30,1Y,5Y,60\n2024-01-31,2Y,5Y,61\n", "several days"),
+        ("Based on Black model\n" + MATRIX, "are lognormal"),
+        ("Non-shifted lognormal\n" + MATRIX, "are lognormal"),
+        ("expiry,tenor,vol,type\n1Y,5Y,25,LN\n", "are lognormal"),
+        ("expiry,tenor,offset_bp,vol_spread\n1Y,5Y,50,6\n", "whole volatilities"),
         ("Bermudan swaptions\n" + MATRIX, "plain European options"),
     ],
 )
 def test_what_would_change_the_numbers_unseen_is_refused(tmp_path, text, words):
     with pytest.raises(ja.InputError, match=words):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("heading", ["swaption_strike", "Option Strike", "fixed_rate", "K"])
+def test_a_strike_has_many_names(tmp_path, heading):
+    assert read(tmp_path, f"expiry,tenor,{heading},vol\n1Y,5Y,3.5,60\n").quotes[0].strike == 3.5
+
+
+def test_strikes_and_offsets_may_mix(tmp_path):
+    found = read(tmp_path, "expiry,tenor,strike,offset_bp,vol\n1Y,5Y,3.5,,60\n2Y,5Y,,50,61\n")
+    assert ([quote.strike for quote in found.quotes], found.offsets) == ([3.5, None], [0, 0.5])
+    found = read(tmp_path, "expiry,tenor,strike,vol\n1Y,5Y,-50bp,60\n1Y,5Y,ATM,61\n1Y,5Y,+100bp,63\n")
+    assert ({quote.strike for quote in found.quotes}, found.offsets) == ({None}, [-0.5, 0, 1])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "reset,maturity,normal_vol\n1Y,18M,60",
+        "fixing,normal_vol,index\n1Y,60,6M",
+        "EUR 6M caps\nexpiry,stripped_vol\n1Y,60",
+    ],
+)
+def test_caplets_have_many_spellings(tmp_path, text):
+    assert read(tmp_path, text, "cap").quotes[0][:3] == ("caplet", 1, 0.5)
+
+
+def test_weights_may_be_percentages_and_a_quote_may_be_switched_off(tmp_path):
+    found = read(
+        tmp_path, "expiry,tenor,vol,weighting,selected\n1Y,5Y,60,50%,TRUE\n2Y,5Y,61,1,TRUE\n3Y,5Y,62,1,FALSE"
+    )
+    assert [quote.weight for quote in found.quotes] == [0.5, 1]

@@ -31,7 +31,7 @@ _PERIODS = {"m": ("month", 12), "q": ("quarter", 4)}
 _STAMP = tuple(
     map(re.compile, (r"(\w+ )?(date|day|datum)", r"(time|hour|uhrzeit)\b(?!.?zone).*", r"time.?zone|tz|zone"))
 )
-_CLOCK = re.compile(r"\d\d?:\d\d.*")
+_CLOCK = re.compile(r"(?i)(\d\d?)(?:[:.h]?(\d\d)(?:\.0)?|h|(?= ?[ap]m))(.*)")
 _PART_RANGES = {"year": range(1800, 2200), "month": range(1, 13), "day": range(1, 32)}
 
 
@@ -104,7 +104,7 @@ def _names_above(column: Sequence[Cell]) -> list[str]:
 
 def with_joined_dates(grid: Grid) -> tuple[Grid, list[str]]:
     """Join the columns that hold the parts of one date or time. Also return notes on any rows left out."""
-    notes = _without_yearly_means(grid)
+    notes = _without_yearly_means(grid) + _without_longer_periods(grid)
     _join_parts(grid)
     _join_times(grid)
     return grid, notes
@@ -116,7 +116,7 @@ def _without_yearly_means(grid: Grid) -> list[str]:
         names = [words(cell) for cell in row[:SEARCHED]]
         if not {"year", "period"} <= set(names):
             continue
-        at, year = names.index("period"), names.index("year")
+        at = names.index("period")
         coded = [
             (each, code) for each in grid[top + 1 :] if (code := _PERIOD_CODE.fullmatch(words(each[at])))
         ]
@@ -129,10 +129,26 @@ def _without_yearly_means(grid: Grid) -> list[str]:
             each[at] = str(int(code[2]))
             if code[0].upper() in means:
                 each[:] = [""] * len(each)
-            elif "label" in names and str(each[year]).strip() in str(each[names.index("label")]):
-                each[names.index("label")] = ""  # the same date again
+            for k in (k for k, name in enumerate(names) if name in ("label", "period name", "latest")):
+                each[k] = ""  # the same date again
         return [f"left out the longer periods' means, {listing(sorted(means))}"] if means else []
     return []
+
+
+def _without_longer_periods(grid: Grid) -> list[str]:
+    """Britain's statistical office lists a series' years, then its quarters, and then its months."""
+    if not any(row and re.search("(?i)q[1-4]$", str(row[0])) for row in grid[: 5 * SEARCHED]):
+        return []
+    months = {}
+    for number, row in enumerate(grid):
+        if row and (reading := parse_date(row[0])) and reading.first_day:
+            months[number] = reading.by_order["ymd"].month + 1 - reading.first_day.month
+    lengths = list(months.values())
+    if len(set(lengths)) < 2 or lengths != sorted(lengths, reverse=True) or lengths.count(lengths[-1]) < 3:
+        return []
+    for number in (number for number, length in months.items() if length > lengths[-1]):
+        grid[number][:] = [""] * len(grid[number])
+    return ["left out the longer periods' means"]
 
 
 def _join_times(grid: Grid) -> None:
@@ -152,8 +168,13 @@ def _join_times(grid: Grid) -> None:
         for each in grid[top + 1 :]:
             if parse_date(each[day]) and _CLOCK.fullmatch(words(each[time])):
                 named = in_heading if zone is None else each[zone]
-                stamps = (f"{each[day]} {each[time]} {named}".strip(), f"{each[day]} {each[time]}")
-                each[day], each[time] = next(filter(parse_date, stamps), each[day]), ""
+                clock = _CLOCK.sub(
+                    lambda part: f"{part[1]}:{part[2] or '00'}{part[3]}", str(each[time]).strip()
+                )
+                stamps = (f"{each[day]} {clock} {named}".strip(), f"{each[day]} {clock}")
+                if not any(map(parse_date, stamps)):
+                    continue
+                each[day], each[time] = next(filter(parse_date, stamps)), ""
                 if zone is not None and each[day] == stamps[0]:
                     each[zone] = ""
         return

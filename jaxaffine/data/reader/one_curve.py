@@ -21,7 +21,7 @@ from jaxaffine.data.reader.records import Field, Records, records_under, says_ho
 from jaxaffine.data.reader.sources import Source
 from jaxaffine.data.reader.spans import is_span, unstated_unit, years_in
 from jaxaffine.data.reader.wording import (
-    names_a_rate,
+    names_only_a_rate,
     time_unit_in,
     time_units_by_axis,
     words,
@@ -94,14 +94,14 @@ def may_lack_a_date(source: Source) -> bool:
 
 
 def chosen_curve(names: Sequence[str], wanted: str | None, source: str) -> int | None:
-    """Among columns of numbers: the user's choice, the one called rate, or the only one that speaks of rates."""
+    """The user's choice of column, the one called rate, or the only one called by another word for it."""
     plain = [words(name) for name in names]
     if wanted and words(wanted) not in plain:
         raise InputError(f"{source} has no curve {wanted!r}. {suggestion(wanted, names)}")
     for chosen in (
         [k for k, name in enumerate(plain) if name == words(wanted or CURVE_COLUMN)],
         list(range(len(names))),
-        [k for k, name in enumerate(names) if names_a_rate(name)],
+        [k for k, name in enumerate(names) if names_only_a_rate(name)],
     ):
         if len(chosen) == 1:
             return chosen[0]
@@ -200,6 +200,8 @@ def _upright(rows: Grid) -> _Layout | None:
         cells = [cell for cell in row if cell != ""]
         if len(cells) < 2:
             continue
+        if _is_a_dated_caption(row):
+            continue
         if any(_DATE_NAME.fullmatch(words(cell)) or parse_date(cell) for cell in cells):
             return None
         at = next((k for k, cell in enumerate(row) if _MATURITY_NAME.fullmatch(words(cell))), None)
@@ -213,6 +215,13 @@ def _upright(rows: Grid) -> _Layout | None:
         if len(cells) == 2 and is_span(cells[0]) and is_number(cells[1]):
             return _headed(rows, number, row.index(cells[0]))
     return None
+
+
+def _is_a_dated_caption(row: list[Cell]) -> bool:
+    """Such as "Valuation date, 2024-01-31". A table whose dates run across has a blank or the maturities there."""
+    caption, *rest = (cell for cell in row if cell != "")
+    is_caption = is_text(caption) and not (parse_date(caption) or _MATURITY_NAME.fullmatch(words(caption)))
+    return is_caption and sum(bool(parse_date(cell)) for cell in rest) == 1 and not is_span(caption)
 
 
 def _runs_along(cells: list[Cell], below: Grid) -> bool:

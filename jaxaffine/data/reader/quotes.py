@@ -76,7 +76,7 @@ def read_quotes(source: Input, options: Options) -> Quotes:
     used = [*chosen.yields.values(), *chosen.svensson.values(), *chosen.series.values()]
     in_words = [column for column in table.columns if not column.is_numeric and column not in used]
     others = of_history(in_words, opened.name, is_checked=not (publisher and publisher.code))
-    table = table._replace(footnotes="\n".join([table.footnotes, *others.remarks]))
+    table = table._replace(footnotes="\n".join([table.footnotes, sheet, *others.remarks]))
     chosen = chosen._replace(left_out=[*chosen.left_out, *others.left_out])
     are_all_named = len(chosen.yields) == sum(map(is_label, chosen.renamed))
     if not (are_all_named or options.quote or (publisher and publisher.code)):

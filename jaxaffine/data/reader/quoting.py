@@ -23,7 +23,7 @@ _OVERNIGHT_360 = any_of(
 )
 _PAYS_YEARLY = any_of(r"ois|sonia|tona|euribor")
 _OF_BONDS = any_of(r"yields?|bonds?|treasur\w+|govt?|government|gilts?|bunds?")
-_HINTS_AT_PAR = any_of(r"par.(yield|rate|curve)s?|const(ant)?.mat\w*|yields? to maturity|swaps?|cmt|ytm")
+_HINTS_AT_PAR = any_of(r"par(?! an\b)|const(ant)?.mat\w*|yields? to maturity|swaps?|cmt|ytm")
 _NOT_A_YEAR = any_of(
     r"(%|cent|bps?|points|rates?|yields?) ?(per|a) (month|quarter|week|day)|(not|non|un).?annuali[sz]ed"
 )
@@ -62,6 +62,7 @@ class _Said(NamedTuple):
     basis: str
     parts: Conventions
     is_custom: bool = False  # and so of no use for another kind of quote than its own
+    of_swaps: bool = False  # it holds if the rate is a par rate, and does not say that it is
 
 
 def quotings_of(
@@ -77,7 +78,8 @@ def quotings_of(
             ("by the heading", _heading_of(column), max([years, *kin])),
             ("by the title", table.notes_on_all, max(yields)),
         ]
-        said = _witnesses(column, years, texts, publisher, source)
+        said = _witnesses(column, years, texts, publisher)
+        _require_usable(said, texts, years, options.declared(years), source)
         is_swap = _is_swap(said, [text for _, text, _ in texts], table.lists_maturities and not publisher)
         own[years] = _settled(said, {}, years, is_swap, None, None)
         quotings[years] = _settled(said, options.declared(years), years, is_swap, options.fixed_leg, source)
@@ -130,11 +132,7 @@ def _custom(basis: str, convention: Convention) -> _Said:
 
 
 def _witnesses(
-    column: Column,
-    years: float,
-    texts: list[tuple[str, str, float]],
-    of_the_file: Publisher | None,
-    source: str,
+    column: Column, years: float, texts: list[tuple[str, str, float]], of_the_file: Publisher | None
 ) -> list[_Said]:
     """The most trusted first."""
     if publisher := coded_by(column):
@@ -142,21 +140,20 @@ def _witnesses(
     said = []
     # The preamble of a catalogue describes all kinds of series.
     for basis, text, longest in texts[:1] if of_the_file and of_the_file.code else texts:
-        _require_usable(parts := conventions_in(text), text, years, source)
-        said += _in_words(basis, parts, own_words(text), years, longest)
+        said += _in_words(basis, conventions_in(text), own_words(text), years, longest)
     if of_the_file and (years <= 1 or not of_the_file.convention.is_money_market):
         basis = "assumed, like the series of" if of_the_file.code else "as usual for"
         said.append(_custom(f"{basis} {of_the_file.name}", of_the_file.convention_of(column)))
     everything = " ".join(words(text) for _, text, _ in texts).replace("\n", " ")
     if _OVERNIGHT_360.search(everything):
-        said.append(_Said("as usual for overnight swaps", _swap("actual/360"), is_custom=True))
+        said.append(_Said("as usual for overnight swaps", _swap("actual/360"), is_custom=True, of_swaps=True))
     elif _PAYS_YEARLY.search(everything):
-        said.append(_Said("as usual for such swaps", _swap(), is_custom=True))
+        said.append(_Said("as usual for such swaps", _swap(), is_custom=True, of_swaps=True))
     return said
 
 
 def _swap(*day_count: str) -> Conventions:
-    return {"for": {"par"}, "compounding": {"annual"}, "day_count": set(day_count)}
+    return {"compounding": {"annual"}, "day_count": set(day_count)}
 
 
 def _in_words(basis: str, parts: Conventions, text: str, years: float, longest: float) -> list[_Said]:
@@ -177,15 +174,22 @@ def _in_words(basis: str, parts: Conventions, text: str, years: float, longest: 
     return said
 
 
-def _require_usable(parts: Conventions, text: str, years: float, source: str) -> None:
+def _require_usable(
+    said: list[_Said],
+    texts: list[tuple[str, str, float]],
+    years: float,
+    declared: dict[str, str],
+    source: str,
+) -> None:
     where = f"In {source}, the {label(years)} rate"
-    if parts.get("instrument") == {"forward"} and "quote" not in parts:
-        raise InputError(
-            f"{where} is that of a future or an FRA, and so a forward rate. Give spot or swap rates."
-        )
-    if "business/252" in parts.get("day_count", ()):
-        raise InputError(f"{where} counts business days. Convert it to a rate for calendar years.")
-    if match := _NOT_A_YEAR.search(words(text)):
+    for parts in (each.parts for each in said):
+        if parts.get("instrument") == {"forward"} and not (parts["quote"] or "quote" in declared):
+            raise InputError(
+                f"{where} is that of a future or an FRA, and so a forward rate. Give spot or swap rates."
+            )
+        if "business/252" in parts.get("day_count", ()) and "day_count" not in declared:
+            raise InputError(f"{where} counts business days. Convert it to a rate for calendar years.")
+    if match := _NOT_A_YEAR.search(words("\n".join(text for _, text, _ in texts))):
         raise InputError(f"{where} is {match[0]!r}. Give rates per year, and change those words.")
 
 
@@ -194,7 +198,7 @@ def _is_swap(said: list[_Said], texts: list[str], by_default: bool) -> bool:
     for each in said:
         if named := each.parts.get("instrument", set()) & {"swap", "bond"}:
             return "swap" in named
-    if any("for" in each.parts for each in said):
+    if any(each.of_swaps for each in said):
         return True
     return by_default and not any(_OF_BONDS.search(own_words(text)) for text in texts)
 
@@ -230,7 +234,7 @@ def _settled(
     fitting = [
         each
         for each in said
-        if quote in (each.parts.get("for") or each.parts.get("quote") or {quote})
+        if quote in ({"par"} if each.of_swaps else each.parts.get("quote") or {quote})
         or ("quote" in declared and not each.is_custom)
     ]
     if quote == "par" and fixed_leg:
@@ -298,7 +302,7 @@ def _warn_of_overruling(own: dict[float, Quoting], options: Options, source: str
 
 def _warn_of_hints(table: Table, source: str) -> None:
     """A source, or a way to write maturities, may or may not tell what the columns are."""
-    if _HINTS_AT_PAR.search(words(table.titles)) or looks_like_the_treasury_s(
+    if _HINTS_AT_PAR.search(words(table.notes_on_all)) or looks_like_the_treasury_s(
         [one.name for one in table.columns]
     ):
         warn(

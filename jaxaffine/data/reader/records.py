@@ -18,13 +18,14 @@ from jaxaffine.data.reader.wording import any_of, conventions_in, units_in, word
 
 # Headings of columns whose cells must be understood, and of those that must be empty or zero.
 _OF_A_CONVENTION = any_of(
-    r"units?|day.?counts?|dcc|basis(?!.points?)|compounding|freq(uency)?|(coupons|payments) (per|a) year"
+    r"units?|day.?counts?|dcc?|year days|basis(?!.points?)|compounding|freq(uency)?|periodicity|coupons|payments"
 )
 _OF_AN_ADJUSTMENT = any_of(
     r"(?<!ask )(?<!offer )spreads?|adj(ust\w*)?|cra|va|shift|displacement|shock|bump|add.?on|margin|offset"
-    r"|(forward|fwd).start|^start$|^coupon( rate)?|lag|delay|barrier"
+    r"|(forward|fwd).start|^(start|fwd)$|^coupon( rate)?|barrier"
 )
-_OF_A_FACTOR = any_of(r"scal(e|ing)|multiplier|^factor$|weights?|use|used|include\w*|active|enabled")
+_OF_A_FACTOR = any_of(r"scal(e|ing)|multiplier|^factor$|weight\w*")
+OF_INCLUSION = any_of(r"^(use|used|include\w*|active|enabled|selected|calibrate)$")
 OF_EXCLUSION = any_of(r"exclude\w*|ignore\w*|omit|skip|cancell?ed")
 _OF_A_SET = any_of(r"currency|ccy|country|scenario|curve( name| id)?$")
 _HOW_OFTEN = {
@@ -33,9 +34,12 @@ _HOW_OFTEN = {
     "quarterly": r"4(\.0)?|q|3m|quarterly",
     "continuous": r"c|cc|cont\.?",
 }
-_OF_FREQUENCY = any_of(r"compounding|freq(uency)?|coupons|payments|fixed leg")
-_OF_A_SOURCE = any_of(r"source|vendor|contributor|broker|dealer|provider")
-_WITHDRAWN = re.compile(r"cancell?ed|postponed|excluded?|ignored?|do not use")
+_OF_FREQUENCY = any_of(r"compounding|freq(uency)?|periodicity|coupons|payments|fixed leg")
+# These describe something else than the line's own number.
+_OF_A_SOURCE = any_of(r"float\w*|flt|source|vendor|contributor|broker|dealer|provider")
+_OF_A_KIND = any_of(r"type|kind|instrument|product|section")
+_ABBREVIATIONS = {"fra": "forward rate agreement", "future": "futures", "fut": "futures", "ln": "lognormal"}
+_WITHDRAWN = re.compile(r"(cancell?ed|postponed|excluded?|ignored?|do not use)( ?[(:-].*)?")
 
 
 class Field(NamedTuple):
@@ -67,6 +71,7 @@ class Records(NamedTuple):
     lines: list[int]  # of each item, from one
     titles: str  # all the text above, among and below the items
     line_word: str = "line"
+    has_values: bool = True  # a list of dates has none that a further column could adjust
 
     def others(self, used: Sequence[Field | None], understands: Callable[[str], object]) -> Others:
         """`understands` tells whether a remark says something that the reader will act on."""
@@ -89,11 +94,19 @@ class Records(NamedTuple):
     def _require_harmless(self, field: Field, cells: list[Cell]) -> None:
         heading = words(field.heading)
         given = {cell for cell in cells if parse_number(cell) is not MISSING}
-        if _OF_A_SET.search(heading) and len(names := sorted(filter(is_text, given), key=str)) > 1:
+        if (
+            self.has_values
+            and _OF_A_SET.search(heading)
+            and len(names := sorted(filter(is_text, given), key=str)) > 1
+        ):
             raise InputError(
                 f"{self.source} mixes {listing(names)} under {field.name}. Keep the lines of one of them."
             )
-        if faults := {cell for cell in given if _could_matter(heading, cell)}:
+        if faults := {
+            cell
+            for cell in given
+            if _withdraws(heading, cell) or (self.has_values and _adjusts(heading, cell))
+        }:
             line, cell = next(pair for pair in zip(self.lines, field.cells, strict=True) if pair[1] in faults)
             raise InputError(
                 f"In {self.source}, {self.line_word} {line}: {shown(cell)} under {field.name} could change the "
@@ -101,16 +114,23 @@ class Records(NamedTuple):
             )
 
 
-def _could_matter(heading: str, cell: Cell) -> bool:
-    if re.fullmatch("freq(uency)?", heading) and re.fullmatch("[dbwm]|daily|weekly|monthly", words(cell)):
-        return False  # that of the data
-    if _OF_A_CONVENTION.search(heading) or _WITHDRAWN.fullmatch(words(cell)):
-        return True
+def _withdraws(heading: str, cell: Cell) -> bool:
+    if OF_INCLUSION.search(heading) or OF_EXCLUSION.search(heading) or re.fullmatch("lag|delay", heading):
+        return as_switch(cell) != bool(OF_INCLUSION.search(heading))
+    return bool(_WITHDRAWN.fullmatch(words(cell)))
+
+
+def _adjusts(heading: str, cell: Cell) -> bool:
+    is_of_the_data = re.fullmatch("freq(uency)?", heading) and re.fullmatch(
+        "[dbwm]|daily|weekly|monthly", words(cell)
+    )
+    if is_of_the_data or _OF_A_SOURCE.search(heading):
+        return False
     if _OF_A_FACTOR.search(heading):
         return as_switch(cell) != 1
-    if _OF_AN_ADJUSTMENT.search(heading) or OF_EXCLUSION.search(heading):
+    if _OF_AN_ADJUSTMENT.search(heading):
         return as_switch(cell) != 0 and not re.fullmatch("spot|none|0[dmy]", words(cell))
-    return False
+    return bool(_OF_A_CONVENTION.search(heading))
 
 
 def as_switch(cell: Cell) -> float | None:
@@ -123,11 +143,17 @@ def as_switch(cell: Cell) -> float | None:
 
 def remark(heading: Cell, cell: Cell) -> str:
     """A cell as words that can stand alone: "annual" under compounding is "annual compounding"."""
+    if _OF_A_SOURCE.search(words(heading)):
+        return ""
+    if _OF_A_KIND.search(words(heading)) and words(cell) in _ABBREVIATIONS:
+        return _ABBREVIATIONS[words(cell)]
+    if re.fullmatch("index|underlying", words(heading)) and is_text(cell):
+        return f"index {cell}"
     if _OF_FREQUENCY.search(words(heading)):
         for name, spellings in _HOW_OFTEN.items():
             if re.fullmatch(spellings, words(cell)):
                 return f"{name} compounding"
-    return str(cell) if is_text(cell) and not _OF_A_SOURCE.search(words(heading)) else ""
+    return str(cell) if is_text(cell) else ""
 
 
 def says_how_quoted(text: str) -> bool:
@@ -156,6 +182,7 @@ def records_under(rows: Grid, top: int, source: Source) -> Records:
     headings = [_as_heading(cell) for cell in rows[top]]
     width = max((k + 1 for k, heading in enumerate(headings) if heading), default=0)
     items: dict[int, list[Cell]] = {}
+    sections: dict[int, str] = {}  # by line: words alone on it, which may head the items below
     notes = [[tidied(cell) for cell in row] for row in rows[:top]]
     for line, raw in enumerate(rows[top + 1 :], start=top + 2):
         row = [tidied(cell) for cell in raw]
@@ -172,9 +199,15 @@ def records_under(rows: Grid, top: int, source: Source) -> Records:
             )
         else:
             notes.append(row)
+            sections |= {line: as_lines([row])} if filled(row) == 1 else {}
     fields = [
         Field(heading, k, [row[k] for row in items.values()]) for k, heading in enumerate(headings[:width])
     ]
+    starts = {line: text for line, text in sections.items() if line + 1 in items}
+    if len(starts) > 1 and min(starts) < min(items):
+        own: list[Cell] = [starts[max(start for start in starts if start < line)] for line in items]
+        fields.append(Field("section", width, own))
+        notes = [row for row in notes if as_lines([row]) not in starts.values()]
     return Records(source.name, fields, list(items), as_lines(notes))
 
 

@@ -111,7 +111,9 @@ def slipped_on_curve(years: np.ndarray, rates: np.ndarray) -> int | None:
     sizes = np.sort(np.abs([rates[:-1], rates[1:]]), axis=0)
     is_other_size = (_OTHER_SIZE * sizes[0] <= sizes[1]) | (rates[:-1] * rates[1:] < 0)
     slopes = np.pad(np.clip(steps / distances, 0, None), 1)
-    largest_rise = _LARGEST_STEP + distances * (_STEEPEST + 2 * np.maximum(slopes[:-2], slopes[2:]))
+    steepest = _STEEPEST + 2 * np.maximum(slopes[:-2], slopes[2:])
+    is_a_hundredth = 30 * sizes[0] <= sizes[1]  # which a slip gives far more often than a market does
+    largest_rise = _LARGEST_STEP + distances * np.where(is_a_hundredth, steepest / 2, steepest)
     # A steep rise through zero is the curve's own, unless it leads to about the same number with the other sign.
     leaps = (steps > largest_rise) & ((rates[:-1] * rates[1:] >= 0) | (2 * sizes[0] > sizes[1]))
     if not (pairs := np.flatnonzero(is_other_size & (leaps | (-steps > _LARGEST_FALL)))).size:

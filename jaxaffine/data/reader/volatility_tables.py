@@ -14,25 +14,27 @@ from jaxaffine.data.reader.date_lines import SEARCHED
 from jaxaffine.data.reader.dates import parse_date
 from jaxaffine.data.reader.headings import as_lines, filled, tidied
 from jaxaffine.data.reader.numbers import MISSING, Cell, decimal_mark, is_number, is_text, parse_number
-from jaxaffine.data.reader.records import OF_EXCLUSION, Field, Records, as_switch, records_under
+from jaxaffine.data.reader.records import OF_EXCLUSION, OF_INCLUSION, Field, Records, as_switch, records_under
 from jaxaffine.data.reader.sources import Source
 from jaxaffine.data.reader.spans import is_span, unstated_unit, years_in
 from jaxaffine.data.reader.volatility_words import axis_across, axis_of
-from jaxaffine.data.reader.wording import any_of, time_unit_in, time_units_by_axis, words
+from jaxaffine.data.reader.wording import any_of, time_unit_in, time_units_by_axis, units_in, words
 
 # A heading has the first role that it matches.
 _ROLES = {
-    "weight": any_of(r"weights?|wgt|wt|^w$|^(use|used|include\w*|active|calibrate)$"),
+    "weight": any_of(r"weight\w*|wgt|wt|^w$"),
+    "inclusion": OF_INCLUSION,
     "exclusion": OF_EXCLUSION,
     "volatility": any_of(
         r"(n|bp|s?ln)?vol(s|atility|atilities)?(?! (type|kind|unit|model|convention|adj))|^market$"
     ),
     "offset": any_of(
-        r"offsets?|moneyness|(strike|atm)\b.*(spread|relative|diff\w*|shift)|(rel\w*|spread)\b.*(strike|atm)"
+        r"offsets?|moneyness|otm|(strike|atm)\b.*(spread|relative|diff\w*|shift|delta|(vs|from|to).? atm)"
+        r"|(rel\w*|spread|delta)\b.*(strike|atm)"
     ),
-    "strike": any_of(r"^(absolute |fixed )?strike"),
+    "strike": any_of(r"(?<!atm )(?<!atmf )strikes?|^k$|^(cap|floor|fixed|exercise) rate"),
     "expiry": any_of(
-        r"^((option|caps?|caplet) |time to )?(expiry|expiration|maturity|fixing)|^option (tenor|term)"
+        r"^((option|caps?|caplet) |time to )?(expiry|expiration|maturity|fixing|reset)|^option (tenor|term)"
     ),
     "tenor": any_of(
         r"^((swap|underlying|index|rate) )?(tenor|tail|term|length)|^(swap|underlying)( maturity|$)"
@@ -100,6 +102,15 @@ def _role(heading: Cell) -> str | None:
     return None if role in ("expiry", "tenor") and "date" in text else role
 
 
+def _are_offsets(strikes: Field) -> bool:
+    """No one writes a rate as +50, or lists -50bp beside ATM."""
+    cells = [words(cell) for cell in strikes.cells]
+    in_basis_points = units_in(strikes.heading) == {"bp"} or any("bp" in cell for cell in cells)
+    return any(cell.startswith("+") for cell in cells) or (
+        in_basis_points and bool({"atm", "atmf"} & set(cells))
+    )
+
+
 class _Reader:
     def __init__(self, source: Source, rows: Grid, is_caps: bool) -> None:
         self._source, self._name, self._rows, self._is_caps = source, source.name, rows, is_caps
@@ -112,21 +123,25 @@ class _Reader:
         needed = {"expiry", "volatility"} | (set() if self._is_caps else {"tenor"})
         for top, headings in enumerate(self._rows[:SEARCHED]):
             roles = [_role(cell) for cell in headings]
-            # Beside an expiry, a maturity is the swap's.
-            if roles.count("expiry") == 2 and "tenor" not in roles and not self._is_caps:
-                roles = ["tenor" if words(cell).startswith("maturity") else _role(cell) for cell in headings]
+            # Beside an expiry, a maturity is the swap's tenor, or the day on which a caplet pays.
+            if roles.count("expiry") == 2 and "tenor" not in roles:
+                other = "end" if self._is_caps else "tenor"
+                roles = [other if words(cell).startswith("maturity") else _role(cell) for cell in headings]
             if needed <= set(roles):
                 return self._listed(records_under(self._rows, top, self._source), roles)
         return None
 
     def _listed(self, records: Records, roles: list[str | None]) -> Sheet:
+        roles = [*roles, None]  # for any column of sections
         fields = {
             role: self._one_of(role, [field for field in records.fields if roles[field.position] == role])
             for role in filter(None, dict.fromkeys(roles))
         }
-        if "offset" in fields and any(map(is_number, fields["offset"].cells)):
+        if "offset" in fields and all(map(is_number, fields["offset"].cells)):
             # Beside an offset, a strike is either the one at the money or the one that follows from it.
             fields.pop("strike", None)
+        elif "offset" not in fields and "strike" in fields and _are_offsets(fields["strike"]):
+            fields["offset"] = fields.pop("strike")
         is_normal = _NORMAL.search(words(fields["volatility"].heading))
         # Only a lognormal volatility depends on a shift, and other quotes of one option say nothing new.
         idle = [
@@ -143,9 +158,12 @@ class _Reader:
 
         by_title = time_units_by_axis(records.titles)
         spans = {}
-        for axis in fields.keys() & {"expiry", "tenor"}:
+        for axis in fields.keys() & {"expiry", "tenor", "end"}:
             unit = time_unit_in(fields[axis].heading) or _unit_for(axis, by_title)
             spans[axis] = self._spans(fields[axis].cells, records.lines, unit, fields[axis].name)
+        facts = _about_bare_numbers(spans, {axis: fields[axis].cells for axis in spans})
+        if "end" in spans:
+            spans["tenor"] = np.subtract(spans["end"], spans["expiry"]).round(10).tolist()
         entries = []
         for k, line in enumerate(records.lines):
             cells = {role: field.cells[k] for role, field in fields.items()}
@@ -160,7 +178,6 @@ class _Reader:
                     self._weight(cells, line),
                 )
             )
-        facts = _about_bare_numbers(spans, {axis: fields[axis].cells for axis in spans})
         left_out = [*others.left_out, *(field.name for field in idle)]
         facts += [f"Left out {listing(left_out, 12)}."] if left_out else []
         return Sheet(entries, records.titles, {role: field.heading for role, field in fields.items()}, facts)
@@ -209,12 +226,16 @@ class _Reader:
         return figures.get("strike"), figures.get("offset")
 
     def _weight(self, cells: dict[str, Cell], line: int) -> float:
-        if cells.get("exclusion", "") != "" and as_switch(cells["exclusion"]) != 0:
+        is_excluded = cells.get("exclusion", "") != "" and as_switch(cells["exclusion"]) != 0
+        if is_excluded or (cells.get("inclusion", 1) == "" or as_switch(cells.get("inclusion", 1)) == 0):
             return 0.0
         if "weight" not in cells or parse_number(cells["volatility"]) is MISSING:
             return 1.0
-        cell = cells["weight"]
-        weight = as_switch(cell) if is_text(cell) else self._figure(cell, line).value
+        if is_text(cell := cells["weight"]):
+            weight = as_switch(cell)
+        else:
+            weight, unit = self._figure(cell, line)
+            weight /= 100 if unit == "percent" else 1
         if weight is None or not weight >= 0:
             raise InputError(
                 f"In {self._name}, line {line}: {shown(cell)} is no weight. Write a number from zero, such as 1."
@@ -247,8 +268,9 @@ class _Reader:
         across, sideways = ("expiry", "tenor") if stated == "expiry" else ("tenor", "expiry")
 
         units = time_units_by_axis(records.titles) | time_units_by_axis(corner)
-        if axis_of(corner) is None and (bare := time_unit_in(corner)):
-            units[None] = bare
+        if axis_of(corner) is None:  # such as "months", or "Months/Years"
+            bare = list(filter(None, map(time_unit_in, re.split(r"[/\\]", corner))))
+            units |= {sideways: bare[0], across: bare[-1]} if bare else {}
         labels = [self._rows[top][field.position] for field in columns]
         spans = {
             sideways: self._spans(

@@ -11,27 +11,39 @@ PER_PERIOD = re.compile(r"(/ ?|\bper |bps? (a )?)(day|week|month)\b|bps? daily|d
 INSTRUMENTS = {
     "swaption": any_of(r"swaptions?"),
     "cap": any_of(r"caps?|floors?|flat"),
-    "caplet": any_of(r"caplets?|floorlets?|optionlets?|(forward|fwd|spot) vol\w*"),
+    "caplet": any_of(
+        r"caplets?|floorlets?|optionlets?|(?<!atm )(forward|fwd|spot|stripped) (normal )?vol\w*"
+    ),
 }
-EXOTIC = any_of(r"bermudans?|american|mid.?curve|cms|digitals?|barrier|inflation|yoy|(price|bond) vol\w*")
-_PREMIUM = any_of(r"premi(ums?|a)|prices?|n?pvs?")
+EXOTIC = any_of(
+    r"bermudans?|(?<!north )(?<!south )(?<!latin )american|mid.?curve|cms|digitals?|barrier"
+    r"|inflation|yoy|(price|bond) vol\w*"
+)
+_PREMIUM = any_of(r"premi(ums?|a)|prices?(?! (date|time|source|feed))|n?pvs?")
+SPREAD = any_of(r"vol\w* (spreads?|diff\w*|changes?)|skews?")
 _VOLATILITY = any_of(r"(n|bp)?vols?|volatilit\w+")
 
 _NUMBER = r"(?P<number>\d+(?:[.,]\d+)?) ?(?P<unit>%|bps?|basis points)?"
+_NO_DATE = r"(?![\d/.-]| ?[a-z]{3}|[ymwd]\b)(?<!\d{4})"
 _FROM_THE_MONEY = [
-    re.compile(
-        rf"\batmf?(?: ?(?P<sign>\+|-(?= ?[\d.,]+ ?(?:%|b))|plus|minus)) ?{_NUMBER}(?![\d/.-]|[ymwd]\b)"
-    ),
+    re.compile(rf"\batmf? ?(?P<sign>[-+]|plus|minus) ?{_NUMBER}(?(unit)|{_NO_DATE})"),
     re.compile(rf"{_NUMBER} (?P<sign>above|over|below|under) (?:the )?(?:atm|money|forward)"),
-    re.compile(rf"\boffset(?: of|:| =)? ?(?P<sign>[-+]?){_NUMBER}"),
+    re.compile(rf"\b(?:offset|strike spread|moneyness)(?: of|:| =)? ?(?P<sign>[-+]?){_NUMBER}"),
+    re.compile(
+        rf"(?m)(?:^|[,;(] ?|\b(?:strikes?:?|vols?|swaptions?|caps?) )(?P<sign>[-+]) ?(?=[\d.,]+ ?b){_NUMBER}"
+    ),
 ]
-_AT_A_STRIKE = re.compile(rf"\b(?:strike(?: rate)?(?: of|:| ?=)?|struck at|k ?=) ?(?P<sign>[-+]?){_NUMBER}")
+_AT_A_STRIKE = [
+    re.compile(rf"\b(?:strike(?: rate)?(?: of|:| ?=)?|struck at|k ?=) ?(?P<sign>[-+]?){_NUMBER}"),
+    re.compile(rf"(?P<sign>-?){_NUMBER}(?<=%) strike"),
+]
 OFF_THE_MONEY = any_of(r"otm|itm|(out.of|in).the.money")
 RELATIVE_STRIKES = any_of(r"offsets?|relative|moneyness|(spreads?|distances?) (to|from|over)|strike spreads?")
 
 _MONTHS = r"(1|3|6|12)[ -]?m(?:onths?)?\b"
 _INDEX = re.compile(
-    rf"(?<!\d){_MONTHS}[ -](?:\w+ )?(?:\w*ibor|sofr|rate|tenor|index)|(?:ibor|sofr|tenor:?|index:?|vs\.?) ?{_MONTHS}"
+    rf"(?<!\d){_MONTHS}[ -](?:\w+ )?(?:\w*ibor|sofr|rate|tenor|index|cap|floor)"
+    rf"|(?:ibor|sofr|tenor:?|index:?|vs\.?) ?{_MONTHS}"
 )
 _DIRECTION = any_of(
     r"(?P<down>rows?|down|side|vertical(ly)?)|(?P<across>col(umn)?s?|across|top|horizontal(ly)?)"
@@ -42,7 +54,13 @@ _BY = r"\s*[/\\|×]\s*|\s+(?:x|by|vs\.?)\s+"
 def says_something(remark: str) -> bool:
     patterns = (LOGNORMAL, NORMAL, PER_PERIOD, EXOTIC, _PREMIUM, OFF_THE_MONEY, *INSTRUMENTS.values())
     said = any(pattern.search(words(remark)) for pattern in patterns)
-    return bool(said or units_in(remark) or strike_in(remark) or conventions_in(remark).keys() - {"quote"})
+    return bool(
+        said
+        or fixings_per_year(remark)
+        or units_in(remark)
+        or strike_in(remark)
+        or conventions_in(remark).keys() - {"quote"}
+    )
 
 
 def refuse_premiums(text: str, source: str) -> None:
@@ -57,8 +75,8 @@ def refuse_premiums(text: str, source: str) -> None:
 
 def strike_in(text: str) -> tuple[str, float, str] | None:
     """What words such as "ATM+50bp" or "strike 3%" give: "offset" or "strike", its number, and its unit if any."""
-    for role, pattern in [*(("offset", each) for each in _FROM_THE_MONEY), ("strike", _AT_A_STRIKE)]:
-        if match := pattern.search(words(text)):
+    for role, patterns in (("offset", _FROM_THE_MONEY), ("strike", _AT_A_STRIKE)):
+        if match := next(filter(None, (pattern.search(words(text)) for pattern in patterns)), None):
             sign = -1 if match["sign"] in ("-", "minus", "below", "under") else 1
             unit = {None: "", "%": "percent"}.get(match["unit"], "bp")
             return role, sign * float(match["number"].replace(",", ".")), unit
@@ -85,12 +103,14 @@ def axis_across(corner: str, over: list[str], titles: str, source: str) -> str |
     down, *rest = re.split(_BY, corner, maxsplit=1)
     on_top = rest[0] if rest else over[0] if len(over) == 1 and len(over[0].split()) < 5 else ""
     said = {axis_of(on_top), _other(axis_of(down)) if axis_of(down) == "expiry" or axis_of(on_top) else None}
+    if re.fullmatch(r"term\W+tenor", words(corner)):  # as terminals call an expiry
+        said = {"tenor"}
     if "maturit" in words(corner) and axis_of(down) == axis_of(on_top) == "expiry":  # there it is the swap's
         said = {"expiry" if "maturit" in words(down) else "tenor"}
     said = (said | _across_in(f"{titles}\n{corner}", source) | _across_by_order(titles)) - {None}
     if len(said) > 1:
         raise InputError(
-            f"In {source}, the corner {corner!r} and the titles put both expiries and tenors across the top. "
+            f"In {source}, the words in and above the corner {corner!r} put both expiries and tenors across the top. "
             "Write expiry/tenor in the corner if expiries run down the side, and else tenor/expiry; and nothing else."
         )
     if not said and axis_of(down) == "tenor":

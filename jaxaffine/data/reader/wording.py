@@ -29,19 +29,28 @@ def clauses(text: Cell) -> list[str]:
     return re.split(r"[;|\n]|(?<=\w{5})\. ", words(text))
 
 
-# From here to the next comma, a clause speaks of something else: a source, a floating leg, or what it is not.
-_ASIDE = re.compile(
+_DENIED = re.compile(any_of(r"not|non|no|excl(uding|\.)|without").pattern + r"[ -]+(an? |the )?[\w/]+")
+_ORIGIN = re.compile(
     any_of(
         r"sources?|quelle|(bootstrapped|derived|estimated|implied|stripped|converted|computed|calculated) from"
-        r"|based on|fitted to|not|non"
+        r"|based on|fitted to"
     ).pattern
-    + r"[^,)]*"
+    + r"(?:(?! - )[^,)])*"
+)
+_OTHER_QUOTES = any_of(
+    r"swaps?|ois|par|zero|bonds?|yields?|rates?|curves?|prices?|premi\w+|vols?|volatilit\w+|caps?"
 )
 
 
 def own_words(text: Cell) -> str:
-    """Those that describe the numbers themselves, a clause to a line."""
-    return "\n".join(_ASIDE.sub("", clause) for clause in clauses(text))
+    """Those that describe the numbers themselves: without what is denied, or the quotes that they were made from."""
+    kept = (
+        _ORIGIN.sub(
+            lambda origin: "" if _OTHER_QUOTES.search(origin[0]) else origin[0], _DENIED.sub("", clause)
+        )
+        for clause in clauses(text)
+    )
+    return "\n".join(kept)
 
 
 # Units
@@ -91,10 +100,14 @@ def _mentions(text: Cell) -> list[tuple[str | None, str]]:
 # Spans of time
 
 _SPANS = {
-    "Y": r"years?|yrs?|jahren?|ans|années",
-    "M": r"months?|mths?|mos|monaten?|mois",
-    "W": r"weeks?|wks|wochen",
-    "D": r"days?|tagen?|jours",
+    letter: rf"{spellings}|(?<=[(\[]){letter.lower()}(?=[)\]])"
+    for letter, spellings in {
+        "Y": r"years?|yrs?|jahren?|ans|années",
+        "Q": r"quarters|qtrs?",
+        "M": r"months?|mths?|mos?|monaten?|mois",
+        "W": r"weeks?|wks?|wochen",
+        "D": r"days?|tagen?|jours",
+    }.items()
 }
 _AXES = {
     "expiry": r"(?:option )?(?:expir\w+)|options?(?: (?:tenor|term|maturit)\w*)?",
@@ -103,14 +116,14 @@ _AXES = {
 }
 AXIS = _named(_AXES)
 _SPAN_OR_AXIS = _named(_SPANS | _AXES)
-_A_LETTER = re.compile(r"[ (\[]([ymwd])[)\]]?$|^([ymwd])$")
+_A_LETTER = re.compile(r"(?:^| )([ymwd])$")
 _COUNTED = re.compile(r"(\d[ -]?|\b(per|an?|each|one|three|six|of|end) |/ ?|-)$")
 
 
 def time_unit_in(heading: Cell) -> str | None:
     """The letter of the unit that a heading gives its bare numbers, as in "Tenor (months)" and expiry_m."""
     if letter := _A_LETTER.search(words(heading)):
-        return (letter[1] or letter[2]).upper()
+        return letter[1].upper()
     return next(iter(time_units_by_axis(heading).values()), None)
 
 
@@ -132,67 +145,94 @@ def time_units_by_axis(text: Cell) -> dict[str | None, str]:
 
 _HOW_OFTEN = {
     "annual": r"(?<!semi-)(?<!semi )(?<!half-)(?:annual(?:ly)?|yearly|ann\.?)",
+    "semiannual": r"(?:semi.?annual(?:ly)?|half.yearly|s/a)",
+    "continuous": r"(?:continuous(?:ly)?|cont\.?|stetig\w*)",
     "quarterly": r"quarterly",
     "monthly": r"monthly",
 }
 _OF_COMPOUNDING = r"comp(?:ound\w*|\.)?|coupons?|pay\w*|paid|fixed(?: leg)?|effective"
 _DAYS = r"(?:act(?:ual)?|a)[/ .-]?"
-_CONVENTIONS = {
+_OF_RATES = r"[ -](?:coupon|rates?|yields?|curves?)"
+# Each has words that count anywhere, and then ones that count only in a label: in a sentence they mean other things.
+_CONVENTIONS: dict[str, dict[str, tuple[str | None, str | None]]] = {
     "quote": {
-        "zero": r"zeros?|spot(?![ -]start)|zc|nullkupon\w*",
-        "par": r"par(?! (?:an|année|mois|jour)\b)",
-        "discount": r"bank.discount|discount.basis|\(discount\)|bills?\b.*discount(?! factor)",
+        "zero": (
+            rf"(?:zero|spot){_OF_RATES}s?|nullkupon\w*",
+            r"zeros?|zc|spot(?![ -](?:start|date|lag|swap|settle|day))",
+        ),
+        "par": (rf"par(?:{_OF_RATES}|[ -]swaps?)", r"par(?! (?:an|année|mois|jour|value)\b)"),
+        "discount": (r"bank.discount|discount.basis", r"\(discount\)|bills?\b.*discount(?! factor)"),
     },
     "compounding": {
-        "continuous": r"continuous(?:ly)?|cont\.? ?comp\w*|stetig\w*",
-        "semiannual": r"(?:semi.?annual(?:ly)?|half.yearly|s/a)(?! (?:data|survey|report))",
-        "simple": r"simple(?! (?:average|mean))|simply.compounded",
-        "bond-equivalent": r"(?:coupon|bond).equivalent|bey",
         **{
-            name: rf"{often}[ ,-]+(?:{_OF_COMPOUNDING}|(?:{_DAYS}|30e?/)(?:36[05]f?|act))"
-            rf"|(?:{_OF_COMPOUNDING})[ :=(]+{often}"
+            name: (
+                rf"{often}[ ,-]+(?:{_OF_COMPOUNDING}|(?:{_DAYS}|30e?/)(?:36[05]f?|act))"
+                rf"|(?:{_OF_COMPOUNDING})[ :=(]+{often}",
+                often if name in ("continuous", "semiannual") else None,
+            )
             for name, often in _HOW_OFTEN.items()
         },
+        "simple": (r"simple (?:interest|compounding)|simply.compounded", r"simple"),
+        "bond-equivalent": (r"(?:coupon|bond).equivalent", r"bey"),
     },
     "day_count": {
-        "actual/360": rf"{_DAYS}360|money.market basis",
+        "actual/360": (rf"{_DAYS}360|money.market basis", None),
         # Each of these accrues a year's interest in a year.
-        "actual/365": rf"{_DAYS}(?:365 ?(?:f|fixed)?|act|actual)|30[eu]?[/ ]?360|bond basis",
-        "business/252": r"bus(?:iness)?[/ ]?252",
+        "actual/365": (rf"{_DAYS}(?:365 ?(?:f|fixed)?|act|actual)|30[eu]?[/ ]?360|bond basis", None),
+        "business/252": (r"bus(?:iness)?[/ ]?252", None),
     },
     "instrument": {
-        "swap": r"swaps?(?! spread)|ois|irs",
-        "bond": r"const(?:ant)?.mat\w*|yields? to maturity|redemption yields?|cmt|ytm",
-        "deposit": r"deposits?|depos?",
-        "forward": r"fras?|futures?",
+        "swap": (None, r"swaps?(?! spread)|ois|irs"),
+        "bond": (r"const(?:ant)?.mat\w*|yields? to maturity|redemption yields?", r"cmt|ytm"),
+        "deposit": (None, r"deposits?|depos?"),
+        "forward": (None, r"forward rate agreements?|fra (?:rates?|curve)|futures"),
     },
 }
 _PATTERNS = {
-    part: {value: any_of(pattern) for value, pattern in values.items()}
+    part: {value: [pattern and any_of(pattern) for pattern in both] for value, both in values.items()}
     for part, values in _CONVENTIONS.items()
 }
-_OTHER_LEG = re.compile(any_of(r"vs|versus|against|float\w*").pattern + r"[^,)\n]*")
-_ANNUAL = any_of(_HOW_OFTEN["annual"] + r"(?! (?:data|averages?|means?|report))")
+_OTHER_LEG = re.compile(
+    any_of(r"vs|versus|against|float\w*").pattern + r"(?:(?!(?<=ibor) (?:annual|semi)|\bfixed)[^,)\n])*"
+)
+_THEY_ARE = re.compile(
+    r"\b(rates?|yields?|values|quotes|figures|these|they) (?:are|is)(?: quoted| expressed)?(?: as| in)?"
+)
+_OF_A_SENTENCE = any_of(
+    r"is|are|was|were|has|have|will|may|be|subject|far|lower bound|data|survey|report|average|mean"
+    r"|(exclu|inclu|estimat|interpolat|extrapolat|revis|updat|publish|trad|smooth|contact|desk)\w*"
+)
+_ANNUAL = any_of(_HOW_OFTEN["annual"])
 
 Conventions = dict[str, set[str]]
 
 
 def conventions_in(text: Cell) -> Conventions:
     """By part, what is said of the "quote", "compounding", "day_count" and "instrument". Silent parts are absent."""
-    own = _OTHER_LEG.sub("", own_words(text))
+    own = _THEY_ARE.sub(r"\1", _OTHER_LEG.sub("", own_words(text)))
+    phrases = re.split(r"(?=[,(\n])|(?<=\))", own)
+    labels = "\n".join(phrase for phrase in phrases if not _OF_A_SENTENCE.search(phrase))
     said = {
-        part: {value for value, pattern in values.items() if pattern.search(own)}
+        part: {
+            value
+            for value, (anywhere, in_a_label) in values.items()
+            if (anywhere and anywhere.search(own)) or (in_a_label and in_a_label.search(labels))
+        }
         for part, values in _PATTERNS.items()
     }
     # Elsewhere that word may as well say how often the data are observed, or that rates are per year.
-    if "swap" in said["instrument"] and not said["compounding"] and _ANNUAL.search(own):
+    if "swap" in said["instrument"] and not said["compounding"] and _ANNUAL.search(labels):
         said["compounding"] = {"annual"}
     return {part: values for part, values in said.items() if values}
 
 
 _RATE = any_of(r"rates?|yields?|ylds?|spot|zeros?|par|swaps?|ois|ytm|rfr|zins\w*|rendite\w*|taux")
-_NO_SPOT_RATE = any_of(r"forwards?|fwds?|factors?|spreads?|changes?|inflation|premium")
+_OF_ANY_RATE = any_of(
+    r"coupon|interest|mid|in|p\.?a|annual\w*|semi\w*|continuous\w*|compound\w*|act\w*|percent|pct|bps?"
+)
 
 
-def names_a_rate(heading: Cell) -> bool:
-    return bool(_RATE.search(text := words(heading))) and not _NO_SPOT_RATE.search(text)
+def names_only_a_rate(heading: Cell) -> bool:
+    """As "spot" and "Zero rate (%)" do. "Rates up" names one curve among others."""
+    rest, count = _RATE.subn("", words(heading))
+    return bool(count) and not re.search(r"[^\W\d]", _OF_ANY_RATE.sub("", rest))
