@@ -129,6 +129,15 @@ def test_the_command_warns_of_first_guesses_and_of_prices_past_the_curve(flags):
     assert "The curve ends at 30Y" in said
 
 
+def test_a_calibration_that_was_saved_in_format_2_prices_its_quotes_off_the_money():
+    stored = FIXTURES / "calibration-format-2"
+    quote = pd.read_csv(stored / "quotes.csv").iloc[0]
+    found = ja.read_model(stored).swaption(
+        quote.expiry, quote.tenor, strike=quote.strike, coupons_per_year=1, quote="normal_vol"
+    )
+    assert_allclose(found, quote.model)
+
+
 def test_a_stored_calibration_opens_and_a_damaged_one_is_refused(tmp_path):
     stored = FIXTURES / "calibration-format-1"
     found = ja.read_model(stored).swaption(EXPIRIES, TENORS, coupons_per_year=1, quote="normal_vol")

@@ -113,6 +113,14 @@ def test_so_it_is_in_a_released_fit_saved_again(name, tmp_path):
     assert let_through(document, tmp_path) == []
 
 
+def test_a_fit_that_was_saved_in_format_3_keeps_its_steps_and_its_file_s_warnings():
+    fit = ja.load(folder := FIXTURES / "fit-format-3")
+    tables = {"factors": fit.factors(), "pricing_factors": fit.factors(step=2)}
+    for name, table in tables.items():
+        assert_allclose(table, pd.read_csv(folder / f"{name}.csv", index_col="date"), atol=1e-6)
+    assert "suggest par yields" in fit.warnings[0]
+
+
 def test_the_command_names_a_missing_key_or_column(tmp_path):
     document = released(RELEASED[0])
     column = document["columns"][-1]
