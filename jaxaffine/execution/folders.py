@@ -5,6 +5,7 @@ finds there is a dead run's, and one routine tidies up after a success, a failur
 """
 
 import contextlib
+import itertools
 import os
 import secrets
 import shutil
@@ -13,16 +14,17 @@ from pathlib import Path
 
 from jaxaffine.conventions.documents import DOCUMENTS, REPORT, files_of_result
 from jaxaffine.conventions.errors import InputError, readable, warn
-from jaxaffine.execution.locking import locked
-from jaxaffine.execution.moves import STAGE_PREFIX, move_in, stages_in, undo
-from jaxaffine.execution.stand_in import free_name, hide, reveal, visible_path
+from jaxaffine.execution.moves import STAGE_PREFIX, is_moving, move_in, stages_in, undo
 
 PathLike = str | os.PathLike[str]
+
+_LOCK = ".jaxaffine-lock"
+_PATIENCE = 5  # seconds of waiting for another run, before a warning
 
 
 def require_writable(folder: PathLike, document: str | None = None) -> Path:
     """Check, before the work starts, that `folder` can take a result of the kind that `document` marks."""
-    path = visible_path(Path(folder).expanduser().resolve())
+    path = Path(folder).expanduser().resolve()
     existing = nearest_existing(path)
     if not existing.is_dir():
         raise InputError(f"Cannot write to {folder}: {existing} is a file. Name a folder.")
@@ -62,7 +64,7 @@ def staging(folder: PathLike) -> Iterator[Path]:
     path = require_writable(folder)
     with writing_to(folder):
         path.mkdir(parents=True, exist_ok=True)
-        with locked(path):
+        with _locked(path):
             try:
                 _tidy(path)
                 # Not mkdtemp: on Windows, files would take its owner-only permissions with them.
@@ -94,25 +96,53 @@ def publish(stage: Path, texts: Mapping[str, str], staged: Sequence[str] = ()) -
     if last in DOCUMENTS:
         require_writable(folder, last)
         earlier = files_of_result(folder / last)
-    kept = {name: free_name(folder, name) for name in sorted(in_the_way - earlier)}
+    kept = {name: _free_name(folder, name) for name in sorted(in_the_way - earlier)}
     retired = sorted(earlier - {last})
     if staged and last in earlier:
         # A set's document goes first: then no mixture of old and new parts can pass for a whole set.
         retired.insert(0, last)
 
-    is_one_move = len(names) == 1 and not retired and not kept
-    real = folder if is_one_move else hide(folder)
-    move_in(real / stage.name, names, retired, kept)
-    reveal(folder)
+    move_in(stage, names, retired, kept)
     for name, other in kept.items():
         warn(f"{folder / name} was not part of an earlier result, so it is kept as {other}.")
     if REPORT in earlier - set(names):
         warn(f"{folder / REPORT} described the earlier result and is gone. write_report makes a new one.")
 
 
+def settle(folder: Path) -> None:
+    """Before its files are read: wait for a change that is under way, or take back one that was killed."""
+    if any(map(is_moving, stages_in(folder))):
+        with staging(folder):
+            pass
+
+
+def _free_name(folder: Path, name: str) -> str:
+    candidates = (f"{Path(name).stem}-kept-{number}{Path(name).suffix}" for number in itertools.count(1))
+    return next(candidate for candidate in candidates if not os.path.lexists(folder / candidate))
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """One writer at a time. The system frees the lock of a process that dies."""
+    from filelock import FileLock, Timeout  # slow to load
+
+    lock = FileLock(folder / _LOCK, mode=0o666)  # NFS locks only a file that one may write
+    try:
+        held = lock.acquire(_PATIENCE)
+    except Timeout:
+        warn(f"Another run is writing to {folder}. This one waits, and then writes its own result.")
+        held = lock.acquire()
+    with held:
+        try:
+            yield
+        finally:
+            # While it is held, or it might be the next holder's. On Windows the library removes it.
+            with contextlib.suppress(OSError):
+                (folder / _LOCK).unlink()
+
+
 def _tidy(folder: Path) -> None:
     """Take back any unfinished change, and remove all scratch."""
-    reveal(folder)
     for stage in stages_in(folder):
         # What a colleague's killed run left may be closed to us, and must not stop this one.
         if os.access(stage, os.R_OK | os.W_OK):

@@ -21,6 +21,10 @@ def stages_in(folder: Path) -> list[Path]:
     return [stage for stage in folder.glob(f"{STAGE_PREFIX}*") if stage.is_dir() and not stage.is_symlink()]
 
 
+def is_moving(stage: Path) -> bool:
+    return os.path.exists(stage / _JOURNAL)  # noqa: PTH110, as a colleague's stage may be closed to us
+
+
 def move_in(stage: Path, names: Sequence[str], retired: Sequence[str], kept: Mapping[str, str]) -> None:
     """Put the stage's files `names` in the folder around it. Its `retired` files go, and `kept` ones are renamed."""
     folder = stage.parent

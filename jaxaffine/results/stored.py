@@ -12,7 +12,7 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.documents import DOCUMENTS, NEWEST_FORMATS, read_document
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.tables import as_typed
-from jaxaffine.execution.folders import PathLike
+from jaxaffine.execution.folders import PathLike, settle
 
 # These hold users' own names, which may look like numbers or dates.
 _NAMES = ("name", "parameter", "variable", "asset", "index", "note", "")
@@ -29,6 +29,7 @@ def read_stored(source: PathLike) -> Stored:
     """The paths of a scenario set are left out: they are no table to read, and may fill a disk."""
     folder = Path(source).expanduser()
     folder = folder.parent if folder.name in DOCUMENTS else folder
+    settle(folder)
     if (kind := next((name for name in DOCUMENTS if (folder / name).is_file()), None)) is None:
         raise InputError(
             f"{source} holds no result of jaxaffine. Name a folder that was given as {argument('out')}."

@@ -10,12 +10,11 @@ from pathlib import Path
 import pytest
 
 import jaxaffine as ja
-from jaxaffine.execution import folders, locking, stand_in
+from jaxaffine.execution import folders
 from jaxaffine.execution.folders import write_files
 from tests.execution.writers import NEW, OLD, USERS, contents
 
-posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork, or the exchange of two folders")
-routes = pytest.mark.parametrize("route", ["exchange", "in-place"])
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 
 
 def writers(*arguments):
@@ -38,25 +37,16 @@ def folder(tmp_path):
     return tmp_path / "out"
 
 
-def take(route, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.EINVAL, "Invalid argument")
-
-    if route == "in-place":
-        monkeypatch.setattr(stand_in, "_exchange", refuse)
-
-
 def meanwhile(monkeypatch, action):
-    """Act once the change is planned, and the stand-in, if any, is in view."""
+    """Act once the change is planned."""
     move_in = folders.move_in
     monkeypatch.setattr(folders, "move_in", lambda *arguments: (action(), move_in(*arguments)))
 
 
 @posix
-@pytest.mark.parametrize(("route", "pairs"), [("exchange", 500), ("in-place", 100), ("no-flock", 100)])
 @pytest.mark.slow
-def test_pairs_of_processes_leave_one_whole_result_and_the_user_s_file(tmp_path, route, pairs):
-    assert writers("race", tmp_path, route, pairs) == {"whole": pairs}
+def test_pairs_of_processes_leave_one_whole_result_and_the_user_s_file(tmp_path):
+    assert writers("race", tmp_path, 200) == {"whole": 200}
 
 
 @posix
@@ -67,38 +57,27 @@ def test_pairs_of_processes_save_a_fit(tmp_path, example_fit):
 
 
 @posix
-@pytest.mark.parametrize("route", ["exchange", "in-place", "no-flock"])
-@pytest.mark.parametrize("kind", ["fit", "set"])
+@pytest.mark.parametrize(("kind", "meanwhile"), [("fit", "mixed"), ("set", "no document")])
 @pytest.mark.slow
-def test_the_next_run_puts_right_what_a_kill_at_any_moment_left(tmp_path, route, kind):
-    seen = writers("kills", tmp_path, route, kind)
-    assert set(seen["after the next run"]) == {"old", "new"}
-    if route == "exchange":
-        assert set(seen["at once"]) == {"old", "new"}
-    elif kind == "set":
-        assert set(seen["at once"]) == {"old", "new", "no document"}
-    else:
-        assert set(seen["at once"]) == {"old", "new", "mixed"}
+def test_the_next_run_puts_right_what_a_kill_at_any_moment_left(tmp_path, kind, meanwhile):
+    seen = writers("kills", tmp_path, kind)
+    assert set(seen["at once"]) == {"old", "new", meanwhile}
+    assert set(seen["when read"]) == set(seen["after the next run"]) == {"old", "new"}
 
 
 @posix
-@routes
 @pytest.mark.slow
-def test_the_run_that_puts_things_right_may_be_killed_too(tmp_path, route):
-    assert set(writers("double_kills", tmp_path, route)) == {"old", "new"}
+def test_the_run_that_puts_things_right_may_be_killed_too(tmp_path):
+    assert set(writers("double_kills", tmp_path)) == {"old", "new"}
 
 
 @posix
-@routes
-def test_an_interruption_at_any_moment_leaves_a_whole_result(tmp_path, route):
-    assert set(writers("interruptions", tmp_path, route)) == {"old", "new"}
+def test_an_interruption_at_any_moment_leaves_a_whole_result(tmp_path):
+    assert set(writers("interruptions", tmp_path)) == {"old", "new"}
 
 
-@routes
 @pytest.mark.parametrize("name", ["a.csv", "b.csv", "stale.csv", "fit.json"])
-def test_a_file_that_cannot_be_replaced_is_named_and_the_earlier_result_stays(
-    folder, monkeypatch, route, name
-):
+def test_a_file_that_cannot_be_replaced_is_named_and_the_earlier_result_stays(folder, monkeypatch, name):
     move, inode = Path.replace, folder.stat().st_ino
 
     def open_in_excel(source, target):
@@ -106,7 +85,6 @@ def test_a_file_that_cannot_be_replaced_is_named_and_the_earlier_result_stays(
             raise PermissionError(errno.EACCES, "Permission denied")
         return move(source, target)
 
-    take(route, monkeypatch)
     monkeypatch.setattr(Path, "replace", open_in_excel)
     with pytest.raises(ja.InputError, match=f"Cannot replace {name} .* Close any program"):
         write_files(folder, NEW)
@@ -115,15 +93,13 @@ def test_a_file_that_cannot_be_replaced_is_named_and_the_earlier_result_stays(
     assert folder.stat().st_ino == inode
 
 
-@routes
-def test_files_that_the_user_saves_meanwhile_stay(folder, monkeypatch, route):
+def test_files_that_the_user_saves_meanwhile_stay(folder, monkeypatch):
     def save():
         (folder / "added.txt").write_text("added")
         (folder / "drafts").mkdir()
         (folder / "notes.tmp").write_text("edited")
         (folder / "notes.tmp").replace(folder / "notes.txt")
 
-    take(route, monkeypatch)
     meanwhile(monkeypatch, save)
     write_files(folder, NEW)
     assert contents(folder) == NEW | {"added.txt": "added", "notes.txt": "edited"}
@@ -131,40 +107,11 @@ def test_files_that_the_user_saves_meanwhile_stay(folder, monkeypatch, route):
     assert list(folder.parent.iterdir()) == [folder]
 
 
-@posix
-def test_a_file_saved_meanwhile_under_a_new_table_s_name_is_kept(folder, monkeypatch):
-    meanwhile(monkeypatch, lambda: (folder / "fresh.csv").write_text("mine"))
-    write_files(folder, NEW)
-    assert contents(folder) == NEW | USERS | {"fresh-kept-1.csv": "mine"}
-
-
-def test_in_place_such_a_file_stops_the_change(folder, monkeypatch):
-    take("in-place", monkeypatch)
+def test_a_file_saved_meanwhile_under_a_new_table_s_name_stops_the_change(folder, monkeypatch):
     meanwhile(monkeypatch, lambda: (folder / "fresh.csv").write_text("mine"))
     with pytest.raises(ja.InputError, match=r"just made fresh\.csv"):
         write_files(folder, NEW)
     assert contents(folder) == OLD | USERS | {"fresh.csv": "mine"}
-
-
-@posix
-def test_a_process_that_works_in_the_hidden_folder_means_the_visible_one(folder, monkeypatch):
-    found = []
-    monkeypatch.chdir(folder)
-    meanwhile(monkeypatch, lambda: found.extend([Path.cwd(), folders.require_writable(".")]))
-    write_files(".", NEW)
-    assert found[0] != folder
-    assert found[1] == folder == Path.cwd()
-
-
-@posix
-def test_a_folder_deleted_after_a_kill_does_not_come_back(folder):
-    (folder / ".jaxaffine-stage-dead").mkdir()
-    assert stand_in.hide(folder) != folder
-    for file in folder.iterdir():
-        file.unlink()
-    write_files(folder, NEW)
-    assert contents(folder) == NEW
-    assert list(folder.parent.iterdir()) == [folder]
 
 
 @posix
@@ -194,48 +141,26 @@ def test_a_journal_cannot_move_files_outside_its_folder(folder):
 
 @pytest.mark.filterwarnings("error::jaxaffine.JaxaffineWarning")
 def test_a_long_wait_is_announced(folder, monkeypatch):
-    monkeypatch.setattr(locking, "_POLLS_BEFORE_WARNING", 2)
-    with locking.locked(folder), pytest.raises(ja.JaxaffineWarning, match="Another run is writing"):
+    monkeypatch.setattr(folders, "_PATIENCE", 0)
+    with folders.staging(folder), pytest.raises(ja.JaxaffineWarning, match="Another run is writing"):
         write_files(folder, NEW)
     assert contents(folder) == OLD | USERS
 
 
-def test_without_flock_a_lock_that_stays_is_named(folder, monkeypatch):
-    def no_flock(*_, **__):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    monkeypatch.setattr("filelock.lock_descriptor", no_flock)
-    monkeypatch.setattr(locking, "_SOFT_LOCK_SECONDS", 0)
-    with locking.locked(folder), pytest.raises(ja.InputError, match=r"delete .*soft-lock"):
-        write_files(folder, NEW)
-    assert contents(folder) == OLD | USERS
-
-
-@pytest.mark.skipif(os.name != "posix", reason="NFS's rule is that of flock")
-@pytest.mark.filterwarnings("error::jaxaffine.JaxaffineWarning")
-def test_on_nfs_a_colleague_s_lock_is_waited_for_and_one_that_was_left_is_replaced(folder, monkeypatch):
+@posix
+def test_on_nfs_the_lock_is_open_for_writing_and_a_colleague_may_write_it_too(folder, monkeypatch):
     import fcntl
 
-    usual_open, usual_flock, lock = os.open, fcntl.flock, folder / locking.LOCK
-
-    def open_(path, flags, *rest, **more):
-        if path == lock and flags & os.O_RDWR and lock.exists() and lock.read_text() == "theirs":
-            raise PermissionError
-        return usual_open(path, flags, *rest, **more)
+    usual_flock = fcntl.flock
 
     def flock(descriptor, kind):
         if kind & fcntl.LOCK_EX and fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
             raise OSError(errno.EBADF, "Bad file descriptor")
         usual_flock(descriptor, kind)
 
-    monkeypatch.setattr(os, "open", open_)
     monkeypatch.setattr(fcntl, "flock", flock)
-    monkeypatch.setattr(locking, "_POLLS_BEFORE_WARNING", 5)
-    lock.write_text("theirs")
-    with lock.open("r+") as held:
-        usual_flock(held, fcntl.LOCK_EX)
-        with pytest.raises(ja.JaxaffineWarning, match="Another run is writing"):
-            write_files(folder, NEW)
+    with folders.staging(folder):
+        assert stat.S_IMODE((folder / ".jaxaffine-lock").stat().st_mode) == 0o666
     write_files(folder, NEW)
     assert contents(folder) == NEW | USERS
 

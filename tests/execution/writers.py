@@ -1,6 +1,5 @@
 """Processes that race for a folder, or die in it. ``python writers.py SCENE ...`` prints what they left, as JSON."""
 
-import errno
 import itertools
 import json
 import multiprocessing
@@ -12,10 +11,8 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
-import filelock
-
 import jaxaffine as ja
-from jaxaffine.execution.folders import publish, staging, write_files
+from jaxaffine.execution.folders import publish, settle, staging, write_files
 
 USERS = {"notes.txt": "mine"}
 
@@ -41,28 +38,17 @@ def has_scratch(folder):
     return any(folder.parent.rglob(".*"))
 
 
-def take(route):
-    def no_flock(*_, **__):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    if route == "no-flock":
-        filelock.lock_descriptor = no_flock
-
-
-def prepared(place, route, files):
+def prepared(place, files):
     folder = Path(place, "out")
     folder.mkdir(parents=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
-    if route == "in-place":
-        (folder / "drafts").mkdir()
     return folder
 
 
-def _save_in_step(route, save, folders, barrier, arrivals, me):
+def _save_in_step(save, folders, barrier, arrivals, me):
     """Start each save with the other process, and wait briefly for it again at the first fsync."""
     fsync = os.fsync
-    take(route)
     warnings.simplefilter("ignore", ja.JaxaffineWarning)
 
     def first_fsync(descriptor):
@@ -82,12 +68,12 @@ def _save_in_step(route, save, folders, barrier, arrivals, me):
             (folder.parent / ".failed").write_text(str(error))
 
 
-def _race(place, route, pairs, saves, earlier, results):
-    folders = [prepared(Path(place, str(pair)), route, earlier | USERS) for pair in range(int(pairs))]
+def _race(place, pairs, saves, earlier, results):
+    folders = [prepared(Path(place, str(pair)), earlier | USERS) for pair in range(int(pairs))]
     context = multiprocessing.get_context("spawn")
     barrier, arrivals = context.Barrier(2), [context.Semaphore(0), context.Semaphore(0)]
     pair = [
-        context.Process(target=_save_in_step, args=(route, save, folders, barrier, arrivals, me))
+        context.Process(target=_save_in_step, args=(save, folders, barrier, arrivals, me))
         for me, save in enumerate(saves)
     ]
     for process in pair:
@@ -105,9 +91,9 @@ def _race(place, route, pairs, saves, earlier, results):
     return Counter(map(verdict, folders))
 
 
-def race(place, route, pairs):
+def race(place, pairs):
     results = [result(name, [f"{table}.csv" for table in ["a", "b", "c", name]]) for name in ("one", "two")]
-    return _race(place, route, pairs, [partial(write_files, texts=texts) for texts in results], OLD, results)
+    return _race(place, pairs, [partial(write_files, texts=texts) for texts in results], OLD, results)
 
 
 _FITS = {}
@@ -124,7 +110,7 @@ def race_fits(place, source, pairs):
     for save in saves:
         save(Path(place, "alone"))
         results.append(contents(Path(place, "alone")))
-    return _race(place, "exchange", pairs, saves, contents(Path(source)), results)
+    return _race(place, pairs, saves, contents(Path(source)), results)
 
 
 def stopped(moment, work, how=signal.SIGKILL):
@@ -159,7 +145,7 @@ def state(files, old, new):
     return "mixed" if any(name.endswith(".json") for name in files) else "no document"
 
 
-def kills(place, route, kind):
+def kills(place, kind):
     """A file of the user's is in the way of a new table, and another is added after the kill."""
     document = "fit.json" if kind == "fit" else "scenarios.json"
     earlier = result("old", ["a.csv", "b.csv", "stale.csv"], document)
@@ -174,18 +160,16 @@ def kills(place, route, kind):
                 (stage / name).write_text(texts[name])
             publish(stage, {name: text for name, text in texts.items() if name not in parts}, parts)
 
-    take(route)
-    seen = {"at once": Counter(), "after the next run": Counter()}
+    seen = {"at once": Counter(), "when read": Counter(), "after the next run": Counter()}
     for moment in itertools.count():
-        folder = prepared(Path(place, str(moment)), route, earlier | USERS | {"fresh.csv": "mine"})
+        folder = prepared(Path(place, str(moment)), earlier | USERS | {"fresh.csv": "mine"})
         inode = folder.stat().st_ino
         if not stopped(moment, partial(save, folder)):
             break
         (folder / "later.txt").write_text("mine")
         seen["at once"][state(visible(folder), old, new)] += 1
-        soft_lock = folder / ".jaxaffine-soft-lock"
-        if soft_lock.exists() and not soft_lock.stat().st_size:
-            soft_lock.unlink()  # It names no holder yet, so only the user can tell that it is dead.
+        settle(folder)
+        seen["when read"][state(visible(folder), old, new)] += 1
         start_next_run(folder)
         assert folder.stat().st_ino == inode, moment
         assert not has_scratch(folder), (moment, list(folder.parent.rglob(".*")))
@@ -193,11 +177,11 @@ def kills(place, route, kind):
     return seen
 
 
-def double_kills(place, route):
+def double_kills(place):
     """Each later run gets one operation further than the last, from what that one left."""
     seen = Counter()
     for first in itertools.count(step=3):
-        folder = prepared(Path(place, str(first)), route, OLD | USERS)
+        folder = prepared(Path(place, str(first)), OLD | USERS)
         if not stopped(first, partial(write_files, folder, NEW)):
             break
         for second in itertools.count():
@@ -208,10 +192,10 @@ def double_kills(place, route):
     return seen
 
 
-def interruptions(place, route):
+def interruptions(place):
     seen = Counter()
     for moment in itertools.count():
-        folder = prepared(Path(place, str(moment)), route, OLD | USERS)
+        folder = prepared(Path(place, str(moment)), OLD | USERS)
         inode = folder.stat().st_ino
         if not stopped(moment, partial(write_files, folder, NEW), signal.SIGINT):
             break
@@ -222,7 +206,7 @@ def interruptions(place, route):
 
 def closed_parent(place):
     write_files(Path(place, "first"), OLD)  # While all modules can still be read.
-    folder = prepared(Path(place, "closed"), "exchange", OLD | USERS)
+    folder = prepared(Path(place, "closed"), OLD | USERS)
     Path(place).chmod(0o755)
     folder.chmod(0o777)
     folder.parent.chmod(0o555)
