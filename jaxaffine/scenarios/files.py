@@ -10,7 +10,7 @@ import pandas as pd
 
 import jaxaffine
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.documents import REPORT, SCENARIOS_DOCUMENT, to_json
+from jaxaffine.conventions.documents import NEWEST_FORMATS, REPORT, SCENARIOS_DOCUMENT, to_json
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span
 from jaxaffine.conventions.tables import to_csv
@@ -141,14 +141,8 @@ def _longest_loading(model: Model, plan: Plan) -> float:
 def _document(
     model: AffineModel, plan: Plan, presentation: Presentation, writer: Layout, checks: Checks
 ) -> dict[str, Any]:
-    conventions = {"compounding": presentation.compounding, "unit": presentation.unit}
-    is_as_first_released = (
-        plan.has_deflator
-        and not writer.tables
-        and conventions == {"compounding": "continuous", "unit": "percent"}
-    )
     return {
-        "format": 1 if is_as_first_released else 2,
+        "format": NEWEST_FORMATS[SCENARIOS_DOCUMENT],
         "written_by": f"jaxaffine {jaxaffine.__version__}",
         "warnings": [*plan.alerts, *plan.cautions],
         "model": model.to_dict(),
@@ -163,7 +157,7 @@ def _document(
         "times": plan.times,
         "columns": ["path", "time", *presentation.names(plan)],
         "tables": writer.tables,
-        "rates": conventions,
+        "rates": {"compounding": presentation.compounding, "unit": presentation.unit},
         "curve": None
         if plan.curve is None
         else {key: getattr(plan.curve, key) for key in ("maturities", "yields", "notes")},

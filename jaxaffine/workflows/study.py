@@ -141,13 +141,7 @@ def study(
             **estimator.options(),
             "rows": rows,
             "seed": seed,
-            # What the first release lacked is left out unless it is used, so that its studies resume.
-            **{
-                name: value
-                for name, value in asdict(how).items()
-                if value or name not in ("band", "posterior")
-            },
-            **({"survey_errors": "persistent"} if known.surveyed else {}),
+            **asdict(how),
         }
     )
     described = [settings, problem.names, start.round(6).tolist()]
