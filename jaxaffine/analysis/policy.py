@@ -74,7 +74,9 @@ def _effective(dates: pd.DatetimeIndex, meetings: Events, model: Model) -> pd.Da
         return dates
     jumps = as_dates(date_at(calendar_of(model.jumps)))
     following = jumps[np.minimum(jumps.searchsorted(dates), len(jumps) - 1)]
-    return as_dates(np.where((following >= dates) & (following <= dates + _USUAL_DELAY), following, dates))
+    is_last_before = np.append(dates[1:] > following[:-1], True)
+    is_its_own = (following >= dates) & (following <= dates + _USUAL_DELAY) & is_last_before
+    return as_dates(np.where(is_its_own, following, dates))
 
 
 def _last_date(today: pd.Timestamp, horizon: Maturity | Date) -> pd.Timestamp:

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxaffine as ja
 
-CURVE = {"1Y": -0.5, "3Y": 4.0, "10Y": 1.0, "100Y": 3.0}
+CURVE = {"1Y": -0.5, "3Y": 4.0, "10Y": 1.5, "100Y": 3.0}
 EQUITY = {
     "name": "equity",
     "kind": "equity",
