@@ -1,14 +1,13 @@
 # The public interface. Editors and type checkers read this file, and so does `__init__.py`.
 from . import core as core
+from .components.assembly import read_family as read_family
 from .conventions.errors import InputError as InputError
 from .conventions.errors import JaxaffineWarning as JaxaffineWarning
 from .data.example import example_yields as example_yields
 from .data.panel import Panel as Panel
 from .data.yields import read_yields as read_yields
-from .estimation.objective import likelihood as likelihood
 from .families.built_in.gaussian import Gaussian as Gaussian
 from .families.custom import Family as Family
-from .families.registry import read_family as read_family
 from .models.affine import AffineModel as AffineModel
 from .models.textbook import cox_ingersoll_ross as cox_ingersoll_ross
 from .models.textbook import vasicek as vasicek
@@ -29,6 +28,7 @@ from .workflows.backtesting import backtest as backtest
 from .workflows.comparison import compare as compare
 from .workflows.description import describe as describe
 from .workflows.fitting import fit as fit
+from .workflows.likelihood import likelihood as likelihood
 from .workflows.reading import read_model as read_model
 from .workflows.study import study as study
 from .workflows.updating import update as update

@@ -10,9 +10,8 @@ from jaxaffine.analysis.tables import DatedTable, dated, spans_of
 from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.execution.waiting import waiting
-from jaxaffine.models import inflation
 
-_BANDED = ("fitted", "expected_short_rate", "term_premium", "average_expected_short_rate", *inflation.TABLES)
+_BANDED = ("fitted", "expected_short_rate", "term_premium", "average_expected_short_rate")
 
 
 class Band(NamedTuple):
@@ -29,13 +28,13 @@ def band(
     confidence: float | None = None,
     kind: str | None = None,
 ) -> Band:
-    require_choice("table", name, _BANDED)
+    require_choice("table", name, [*_BANDED, *fitted.further_tables])
     states, kind = fitted.chosen_states(states), fitted.chosen_kind(kind)
     confidence = fitted.confidence if confidence is None else confidence
     key, known = (name, states, kind), fitted.known_fans
     spans = spans_of(fitted, name, maturities)
     if new := tuple(span for span in spans if (*key, span) not in known):
-        table = DatedTable(fitted.labels.premium, name, new).shared(fitted.system.models[0])
+        table = DatedTable.of(fitted, name, new).shared(fitted.system.models[0])
         fan = fitted.uncertainties[kind].fan(table, fitted.history, states)
         known |= {(*key, span): (fan, column) for column, span in enumerate(new)}
 

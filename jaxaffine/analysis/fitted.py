@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -17,13 +16,12 @@ from jaxaffine.conventions.errors import require_choice, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Span, distinct_spans
 from jaxaffine.core.bound import bound_of
 from jaxaffine.core.indices import Index
-from jaxaffine.core.inflation import price_index
 from jaxaffine.core.observations import Column
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, closing_rows, day_rows
-from jaxaffine.data.real_yields import real_maturity
 from jaxaffine.estimation.states import STATES, History
 from jaxaffine.models.affine import AffineModel, Origin, far_out, replaced
+from jaxaffine.models.premia import Table
 from jaxaffine.uncertainty.bootstrap import Bootstrap
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
@@ -31,6 +29,9 @@ from jaxaffine.uncertainty.drawn import Drawn, can_draw
 from jaxaffine.uncertainty.margins import Draws, Fan, Uncertainty
 from jaxaffine.uncertainty.posterior import Posterior
 from jaxaffine.uncertainty.surveys import survey_blocks
+
+if TYPE_CHECKING:
+    from jaxaffine.analysis.component import Component
 
 
 class Labels(NamedTuple):
@@ -73,18 +74,10 @@ class Provenance(NamedTuple):
     def has_prior(self) -> bool:
         return "prior" in self.family
 
-    @property
-    def has_trend(self) -> bool:
-        return "trend" in self.family
-
-    @property
-    def has_indexed_bonds(self) -> bool:
-        return "indexed" in self.family
-
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """It holds numbers only, so a result never needs the code of the family that made it."""
+    """It holds numbers and options only, so a result never needs the code of the family that made it."""
 
     system: System
     panel: Panel
@@ -93,6 +86,7 @@ class Fitted:
     delta: Delta
     covariance: Covariance  # behind the standard errors; the delta method's own, unless surveys widen it
     provenance: Provenance
+    components: "tuple[Component, ...]"
     # What tables and bands use unless told otherwise:
     states: str
     confidence: float
@@ -201,29 +195,23 @@ class Fitted:
         return [name for name in self.series if self.columns[name].kind == "yield"]
 
     @property
-    def real_columns(self) -> list[str]:
-        return self.further_yields if self.provenance.has_indexed_bonds else []
-
-    @property
-    def real_maturities(self) -> list[float]:
-        return [real_maturity(name) for name in self.real_columns]
+    def other_yields(self) -> list[str]:
+        """The columns of its components' curves."""
+        return [name for component in self.components for name in component.yield_columns]
 
     @property
     def all_yields(self) -> pd.DataFrame:
-        """The panel's own, and any real ones."""
-        return self.observed[[*self.panel.yields, *self.real_columns]]
+        return self.observed[[*self.panel.yields, *self.other_yields]]
 
     @property
-    def lacks_real_yields(self) -> np.ndarray:
-        """Marks the rows that have none."""
-        return self.observed[self.real_columns].isna().all(axis=1).to_numpy()
+    def further_tables(self) -> dict[str, Table]:
+        """Its components' dated tables."""
+        return {name: table for each in self.components for name, table in each.dated_tables.items()}
 
     @property
     def indices(self) -> tuple[Index, ...]:
-        """The first model's: the price index, if the fit has one."""
-        if not self.provenance.has_indexed_bonds:
-            return ()
-        return (jax.tree.map(np.asarray, price_index(self.system.models[0])),)
+        """The first model's."""
+        return tuple(index for component in self.components for index in component.indices(self.system))
 
     @cached_property
     def observed(self) -> pd.DataFrame:
@@ -257,7 +245,8 @@ class Fitted:
     @cached_property
     def surprises(self) -> list[newest.Surprise]:
         expected = pd.DataFrame(np.asarray(self.history.paths.expected_changes), columns=self.labels.columns)
-        curves = filter(None, [list(self.panel.yields.columns), self.real_columns])
+        others = [list(each.yield_columns) for each in self.components if each.yield_columns]
+        curves: list[list[str]] = [list(self.panel.yields.columns), *others]
         found = (
             newest.surprises(self.observed[names], expected[names].to_numpy(), self.panel.step)
             for names in curves

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.predictive import Moments, future_law, limit_scores
-from jaxaffine.analysis.shadow import shadow_short_rate
 from jaxaffine.analysis.tables import noise
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, suggestion
@@ -25,7 +24,7 @@ from jaxaffine.estimation.states import History
 from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models.abilities import require_no_calendar
-from jaxaffine.models.prices import rates, short_rate
+from jaxaffine.models.prices import rates, shadow_short_rate, short_rate
 from jaxaffine.uncertainty.margins import Draws, multiplier
 
 Assumed: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]

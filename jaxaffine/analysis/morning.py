@@ -25,3 +25,8 @@ def usual_path(fitted: Fitted) -> pd.DataFrame:
     if "policy" not in memo:
         memo["policy"] = policy(fitted, None, None, None, fitted.confidence)
     return memo["policy"]
+
+
+def move_labels(moves: pd.DataFrame) -> pd.Index:
+    rows = (f"{maturity} since {start.day} {start:%b %Y}" for start, _, maturity in moves.index)
+    return pd.Index([row.replace(" ", "\N{NO-BREAK SPACE}") for row in rows], name="Rate")

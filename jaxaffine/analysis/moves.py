@@ -1,12 +1,9 @@
 """Changes in yields between two dates, split into expectations, premium and fit error."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.analysis.inflation import observed_breakevens
 from jaxaffine.analysis.intervals import (
     Interval,
     Since,
@@ -23,7 +20,6 @@ from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.states import ALONE
 from jaxaffine.execution.waiting import waiting
-from jaxaffine.models import inflation
 from jaxaffine.uncertainty.margins import Changes
 
 TOTALS = ("events", "other", "all")
@@ -82,13 +78,12 @@ def _split(
     # A filter spreads one day's news over the next ones, and a smoother over the ones before too.
     states = ALONE if ALONE in history.paths.laws else fitted.states
     premium, expected = (
-        DatedTable(fitted.labels.premium, name, tuple(spans))
-        for name in ("term_premium", "average_expected_short_rate")
+        DatedTable.of(fitted, name, spans) for name in ("term_premium", "average_expected_short_rate")
     )
     premia, expectations = (
         np.asarray(part(history.model).at(history.law(states).mean)) for part in (premium, expected)
     )
-    residuals = _residuals(_observed(panel, spans), premia + expectations, changes)
+    residuals = residual_moves(observed_rates(panel, spans), premia + expectations, changes)
 
     moved = changes.of(premia)
     uncertainty = fitted.uncertainties[fitted.chosen_kind(kind)]
@@ -101,41 +96,19 @@ def _split(
         "premium_lower": moved - below,
         "premium_upper": moved + above,
     }
-    if fitted.provenance.has_indexed_bonds:
-        columns |= _split_of_breakevens(fitted, spans, states, changes)
+    for component in fitted.components:
+        columns |= component.moves(fitted, spans, states, changes)
     return BASIS_POINTS_PER_PERCENT * pd.DataFrame({name: cells.ravel() for name, cells in columns.items()})
 
 
-def _residuals(observed: np.ndarray, fitted: np.ndarray, changes: Changes) -> np.ndarray:
+def residual_moves(observed: np.ndarray, fitted: np.ndarray, changes: Changes) -> np.ndarray:
     """Where a rate is not observed at both ends, its move is the fitted one, and it has no residual."""
     errors, weights = changes.steps(observed - fitted), changes.weights
     has_errors = np.abs(weights) @ ~np.isnan(errors) > 0
     return np.vstack([errors, np.where(has_errors, weights @ np.nan_to_num(errors), np.nan)])
 
 
-def _split_of_breakevens(
-    fitted: Fitted, spans: list[Span], states: str, changes: Changes
-) -> dict[str, np.ndarray]:
-    history, means = fitted.history, fitted.history.law(states).mean
-    levels = {
-        name: np.asarray(DatedTable(fitted.labels.premium, name, tuple(spans))(history.model).at(means))
-        for name in inflation.PARTS
-    }
-    observed = _observed(replace(fitted.panel, yields=observed_breakevens(fitted)), spans)
-    residuals = _residuals(observed, levels["breakeven"], changes)
-    columns = {name: changes.of(level) for name, level in levels.items()}
-    columns["breakeven"] += np.nan_to_num(residuals)
-
-    # A row on its own says nothing of liquidity without real yields. Nor then does a sum over such rows.
-    is_blind = fitted.lacks_real_yields & (states == ALONE)
-    is_unknown = is_blind[changes.starts] | is_blind[changes.ends]
-    is_unknown = np.append(is_unknown, np.abs(changes.weights) @ is_unknown > 0)
-    for name in columns.keys() & inflation.NEED_REAL_YIELDS:
-        columns[name][is_unknown] = np.nan
-    return columns | {"breakeven_residual": residuals}
-
-
-def _observed(panel: Panel, spans: list[Span]) -> np.ndarray:
+def observed_rates(panel: Panel, spans: list[Span]) -> np.ndarray:
     """Dates by rates. A forward rate is observed where the zero-coupon yields to its start and its end are."""
     known = dict(zip(panel.spans, panel.yields.to_numpy().T, strict=True))
     missing = np.full(len(panel), np.nan)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxaffine.data.surveys import SURVEY_NOISE
 from jaxaffine.estimation.estimator import Estimate
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.families.base import NOISE_FLOOR
-from jaxaffine.families.surveys import SURVEY_NOISE
 from jaxaffine.uncertainty.covariance import Covariance
 
 

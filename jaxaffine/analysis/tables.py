@@ -9,18 +9,14 @@ import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.periods import by_period
-from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.bands import POSTERIOR
-from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, Span, label, require_multiples, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.tenors import Tenors, suits_tenors
-from jaxaffine.data.panel import day_rows
-from jaxaffine.data.real_yields import real_label
 from jaxaffine.estimation.padding import width_for
-from jaxaffine.models import inflation, premia
+from jaxaffine.models import premia
 from jaxaffine.models.bounded import tangent
 from jaxaffine.models.prices import rates
 from jaxaffine.uncertainty.margins import Part, multiplier
@@ -30,17 +26,33 @@ from jaxaffine.uncertainty.percentiles import percentile_limits
 _SHORT_RATES = ("forward_rates", "expected_short_rate")
 
 
+@dataclass(frozen=True)
+class _Formula:
+    """It prints by name if the package's source fixes what it does, so that its programs may be kept on disk."""
+
+    table: premia.Table
+
+    def __repr__(self) -> str:
+        name = f"{getattr(self.table, '__module__', '')}.{getattr(self.table, '__qualname__', '<')}"
+        return name if name.startswith("jaxaffine.") and "<" not in name else object.__repr__(self.table)
+
+
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class DatedTable:
-    """A `Part`: one of `premia.TABLES` or `inflation.TABLES`, at some maturities."""
+    """A `Part`: one of `premia.TABLES` or of a component's, at some maturities."""
 
-    premium: str
+    formula: _Formula
     name: str
     spans: tuple[Span, ...]
 
+    @classmethod
+    def of(cls, fitted: Fitted, name: str, spans: Sequence[Span]) -> "DatedTable":
+        known = premia.TABLES[fitted.labels.premium] | fitted.further_tables
+        return cls(_Formula(known[name]), name, tuple(spans))
+
     def __call__(self, model: Model) -> Quantity:
-        return _table(self.premium, self.name)(model, self._priced_spans(model))
+        return self.formula.table(model, self._priced_spans(model))
 
     def shared(self, model: Model) -> Part:
         """The same for a band's programs, which then serve any maturities if they can. It may have further columns."""
@@ -48,9 +60,7 @@ class DatedTable:
             return self
         spans = self._priced_spans(model)
         require_multiples(spans, model.period)
-        return _SharedTable(
-            self.premium, self.name, Tenors.of(spans, 1 if len(spans) == 1 else width_for(len(spans)))
-        )
+        return _SharedTable(self.formula, Tenors.of(spans, 1 if len(spans) == 1 else width_for(len(spans))))
 
     def headings(self) -> list[str]:
         if self.name in _SHORT_RATES:
@@ -67,25 +77,15 @@ class DatedTable:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class _SharedTable:
-    premium: str = field(metadata={"static": True})
-    name: str = field(metadata={"static": True})
+    formula: _Formula = field(metadata={"static": True})
     tenors: Tenors
 
     def __call__(self, model: Model) -> Quantity:
-        return _table(self.premium, self.name)(model, self.tenors)
-
-
-def _table(premium: str, name: str) -> premia.Table:
-    return (premia.TABLES[premium] | inflation.TABLES)[name]
+        return self.formula.table(model, self.tenors)
 
 
 def spans_of(fitted: Fitted, name: str, maturities: Maturities | None) -> list[Span]:
     """The default horizons are where the fitted rates end."""
-    if name in inflation.TABLES and not fitted.provenance.has_indexed_bonds:
-        raise InputError(
-            f"This fit has no indexed bonds, and so no {name}. "
-            f"Fit the default model with {argument('real')} and {argument('prices')}."
-        )
     return fitted.spans(
         fitted.panel.maturities if maturities is None and name in _SHORT_RATES else maturities
     )
@@ -94,12 +94,11 @@ def spans_of(fitted: Fitted, name: str, maturities: Maturities | None) -> list[S
 def dated(
     fitted: Fitted, name: str, maturities: Maturities | None = None, states: str | None = None, curve: int = 0
 ) -> pd.DataFrame:
-    table = DatedTable(fitted.labels.premium, name, tuple(spans_of(fitted, name, maturities)))
+    table = DatedTable.of(fitted, name, spans_of(fitted, name, maturities))
     model = fitted.history.given.applied_to(fitted.system.models[curve])
     values = np.array(table(model).at(fitted.state_means(states)))
-    if name in inflation.NEED_REAL_YIELDS:
-        # A day's state comes from its own row, which says nothing of liquidity without real yields.
-        values[day_rows(fitted.panel) & fitted.lacks_real_yields] = np.nan
+    for component in fitted.components:
+        values[component.unknown_rows(fitted, name)] = np.nan
     return pd.DataFrame(values, fitted.panel.dates, table.headings())
 
 
@@ -127,22 +126,11 @@ def residuals(fitted: Fitted) -> pd.DataFrame:
     return pd.DataFrame(np.array(errors), fitted.panel.dates, fitted.labels.columns)
 
 
-def breakevens_in(fitted: Fitted, table: pd.DataFrame) -> pd.DataFrame:
-    """Its nominal less its real columns, at the maturities that both curves have, and 5Y5Y if those give it."""
-    maturities = {name: real_label(name) for name in fitted.real_columns}
-    spreads = {years: table[years] - table[name] for name, years in maturities.items() if years in table}
-    if {"5Y", "10Y"} <= set(spreads):
-        spreads["5Y5Y"] = 2 * spreads["10Y"] - spreads["5Y"]
-    return pd.DataFrame(spreads, table.index)
-
-
 def fit_errors(fitted: Fitted) -> pd.DataFrame:
-    """Of the panel's yields, and then of any real yields and breakevens."""
+    """Of the panel's yields, and then of what its components add."""
     misses = residuals(fitted)
-    of_yields = misses[fitted.all_yields.columns]
-    every_row = BASIS_POINTS_PER_PERCENT * of_yields.join(
-        breakevens_in(fitted, misses).add_prefix("breakeven_")
-    )
+    further = {name: gap for each in fitted.components for name, gap in each.further_errors(misses).items()}
+    every_row = BASIS_POINTS_PER_PERCENT * misses[fitted.all_yields.columns].assign(**further)
     errors = by_period(every_row, fitted.panel.frequency)
     centred = errors - errors.mean()
     table = {

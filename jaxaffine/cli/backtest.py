@@ -14,7 +14,7 @@ from jaxaffine.cli.terminal import read_and_tell
 @options.files
 @click.option("--out", metavar="DIR", help="The folder for summary.csv and forecasts.csv.")
 @options.family
-@options.remedies
+@options.components
 @options.method()
 @options.series
 @click.option("--horizons", default="3M,1Y", show_default=True, help="How far ahead to forecast.")
@@ -38,7 +38,7 @@ def backtest(
 
     if out:
         require_writable(out, TABLES_DOCUMENT)
-    family, reading = options.take_remedied_family(settings), options.take_conventions(settings)
+    family, reading = options.take_whole_family(settings), options.take_conventions(settings)
     panel = read_and_tell(files, series, maturities=maturities, observed=family.needed_series(), **reading)
     with connected(scheduler) as client:
         result = ja.backtest(family, panel, client=client, **settings)

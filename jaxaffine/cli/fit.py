@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 @options.files
 @click.option("--out", metavar="DIR", help="The folder for the tables, the report and the saved fit.")
 @options.family
-@options.remedies
+@options.components
 @options.method()
 @click.option("--keep-par", is_flag=True, help="Invert par yields as quoted, with no bootstrap.")
 @options.series
@@ -52,7 +52,7 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
         require_writable(out, FIT_DOCUMENT)
     spans = to_spans(report_maturities) if report_maturities else []
     indexed = options.take_indexed_bonds(settings)
-    family, reading = options.take_remedied_family(settings), options.take_conventions(settings)
+    family, reading = options.take_whole_family(settings), options.take_conventions(settings)
     panel = read_and_tell(
         files,
         settings.pop("series"),
@@ -77,17 +77,18 @@ def _estimate(
     family: "BaseFamily", panel: "Panel", surveys: "Sequence[Survey]", wants_report: bool, **flags: Any
 ) -> "Fit":
     """The steps of the library's `fit`, with the bands and the report made ready while the likelihood compiles."""
+    from jaxaffine.components.assembly import with_defaults, with_inputs
     from jaxaffine.estimation.estimator import Search, estimator_for
     from jaxaffine.estimation.rows import Rows
     from jaxaffine.execution.workers import connected
     from jaxaffine.uncertainty.delta import prepare_bands
     from jaxaffine.uncertainty.refits import Resampling
     from jaxaffine.workflows.finishing import Inference
-    from jaxaffine.workflows.fitting import posed, solve, with_any_indexed_bonds, with_any_surveys
+    from jaxaffine.workflows.fitting import posed, solve
 
     inference = Inference(**{field.name: flags[field.name] for field in fields(Inference)})
-    family, data = with_any_indexed_bonds(family, panel, flags["real"], flags["prices"])
-    family, data = with_any_surveys(family, data, surveys, flags["survey_noise"])
+    family = family if inference.bias_correct else with_defaults(family, flags["method"])
+    family, data = with_inputs(family, panel, flags | {"surveys": surveys})
     estimator = estimator_for(family, flags["method"], flags["exact"], flags["resolution"])
     inference.require_possible(family, estimator)
     with connected(flags["scheduler"]) as client:

@@ -193,7 +193,7 @@ def _normals(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> d
     return laws or None
 
 
-remedies = together(
+components = together(
     click.option(
         "--lower-bound",
         metavar="0|estimate|auto|COLUMN",
@@ -227,11 +227,11 @@ remedies = together(
 )
 
 
-def take_remedied_family(settings: dict[str, Any]) -> Any:
-    """As `take_family`, with the flags of `remedies` too."""
-    from jaxaffine.families.remedies import REMEDIES
+def take_whole_family(settings: dict[str, Any]) -> Any:
+    """As `take_family`, with the flags of `components` too."""
+    from jaxaffine.components.assembly import keywords, taken
 
-    return ja.read_family(take_family(settings), **{name: settings.pop(name) for name in REMEDIES})
+    return ja.read_family(take_family(settings), **taken(keywords(), settings))
 
 
 def take_family(settings: dict[str, Any], default: str | None = "gaussian") -> Any:

@@ -12,7 +12,7 @@ from jaxaffine.cli import options
 @click.argument("truth")
 @options.out
 @options.family
-@options.remedies
+@options.components
 @options.method(default=None)
 @click.option("--rows", type=int, help="The length of each sample.  [default: a fit's own, else 480]")
 @click.option(

@@ -141,5 +141,11 @@ def require_keys(where: str, table: object, known: Iterable[str], required: Iter
             raise InputError(f"{where} lacks the key {key!r}. Add it.")
 
 
+def require_whole(holds: object, fault: str) -> None:
+    """For the parts of a stored result. Whoever opens it adds the file's name and the cure."""
+    if not holds:
+        raise ValueError(fault)
+
+
 def require_seed(seed: object) -> None:
     require_count("seed", seed, 0, 2**64 - 1)

@@ -130,3 +130,8 @@ def spot_rates_only(panel: Panel, work: str) -> Panel:
         raise InputError(f"{work} needs spot yields, and the data hold only forward rates. {cure}")
     warn(f"{work} needs spot yields, and leaves out the forward rates: {listing(forwards)}. {cure}")
     return replace(panel, yields=panel.yields.drop(columns=forwards))
+
+
+def with_new_values(panel: Panel, values: pd.DataFrame) -> Panel:
+    """In the series that it has already, and with no note."""
+    return replace(panel, series=values.combine_first(panel.series)[panel.series.columns])

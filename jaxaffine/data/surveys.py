@@ -22,6 +22,7 @@ from jaxaffine.data.reader.sources import Input, Source, as_list, open_source
 Survey: TypeAlias = Input | FileWithOptions
 
 # The forecast of the mean yield of this maturity, or of mean inflation, from so many rows ahead to so many.
+SURVEY_NOISE = "survey_noise"  # how the parameters for their errors begin
 COLUMN = re.compile(r"survey_(\S+)_(\d+)_(\d+)")
 _MOST_COLUMNS = 200
 _MOST_PAST = 0.25  # of the window of a forecast of inflation

@@ -11,12 +11,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxaffine.conventions.errors import InputError, listing, require_choice
-from jaxaffine.conventions.methods import FILTER
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.data.yields import Inputs
 from jaxaffine.estimation.criteria import HESSIAN, VALUE, VALUE_AND_GRAD
-from jaxaffine.estimation.estimator import Exact, estimator_for
 from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.rows import Rows
@@ -25,8 +22,6 @@ from jaxaffine.estimation.states import STATES, state_laws
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
-from jaxaffine.families.registry import FamilyLike, read_family
-from jaxaffine.families.remedies import Names
 from jaxaffine.models.affine import AffineModel, Origin
 from jaxaffine.models.sampling import sample_panel
 
@@ -152,31 +147,3 @@ def _system_and_states(
 
 
 _SYSTEM_AND_STATES = Program(_system_and_states, static=2)
-
-
-@untraceable("The likelihood that it returns takes traced data as a second argument.")
-@on_cpu
-def likelihood(
-    family: FamilyLike,
-    panel: Inputs,
-    *,
-    method: str = FILTER,
-    exact: Exact | None = None,
-    resolution: int = 1,
-    lower_bound: float | str | None = None,
-    filter_iterations: int | None = None,
-    trend: str | None = None,
-    unspanned: Names | None = None,
-) -> Objective:
-    """Return the log-likelihood of a model family on a panel, a DataFrame or a file. The options are `fit`'s.
-
-    It is free of any prior.
-    """
-    family = read_family(
-        family, lower_bound=lower_bound, filter_iterations=filter_iterations, trend=trend, unspanned=unspanned
-    )
-    estimator = estimator_for(family, method, exact, resolution)
-    if not isinstance(estimator, Maximiser):
-        raise InputError(f"The method {method} has no likelihood. Use another, such as {FILTER}.")
-    # Its caller will evaluate it far more often than a search does, so it gets programs without empty columns.
-    return Objective(*estimator.as_likelihood().pose(family, panel, is_shared=False))

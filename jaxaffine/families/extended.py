@@ -17,7 +17,10 @@ from jaxaffine.families.priors import Prior
 
 
 class Extension(ABC):
-    """Further parameters and columns, and what they do to a system. Equal extensions share compiled code."""
+    """The half of a component that changes a model: further parameters and columns, and what they do to a system.
+
+    Equal extensions share compiled code.
+    """
 
     name: ClassVar[str]  # the key of its options in a saved fit
     keeps_regular: ClassVar[bool] = False  # whether it vouches that the fast filters still apply; see `Setup`
@@ -46,8 +49,11 @@ class Extension(ABC):
         return ()
 
     @abstractmethod
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Any:
         """The arguments that make it again, as plain JSON."""
+
+    def added_to(self, family: BaseFamily) -> BaseFamily:
+        return Extended(family, self)
 
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
         """Check that it suits this family and panel, and name the parameters that it adds."""
@@ -82,7 +88,7 @@ class Extended(BaseFamily):
 
     @property
     def title(self) -> str:
-        family, added = self.unwrapped()
+        family, added = unwrapped(self)
         *earlier, last = [family.title, *(extension.title for extension in added if extension.title)]
         return f"{', '.join(earlier)} and {last}" if earlier else last
 
@@ -96,11 +102,6 @@ class Extended(BaseFamily):
 
     def has_bound(self) -> bool:
         return self.extension.adds_bound or self.family.has_bound()
-
-    def unwrapped(self) -> tuple[BaseFamily, list[Extension]]:
-        """The innermost family, and its extensions in the order in which they were added."""
-        family, added = self.family.unwrapped() if isinstance(self.family, Extended) else (self.family, [])
-        return family, [*added, self.extension]
 
     def options(self) -> dict[str, Any]:
         return self.family.options() | {self.extension.name: self.extension.options()}
@@ -187,3 +188,11 @@ class Extended(BaseFamily):
 
     def objection(self, estimates: Mapping[str, float]) -> str:
         return self.family.objection(estimates)
+
+
+def unwrapped(family: BaseFamily) -> tuple[BaseFamily, list[Extension]]:
+    """The innermost family, and its extensions in the order in which they were added."""
+    if not isinstance(family, Extended):
+        return family, []
+    plain, added = unwrapped(family.family)
+    return plain, [*added, family.extension]

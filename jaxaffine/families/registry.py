@@ -10,17 +10,9 @@ from typing import Any
 
 from jaxaffine.conventions.documents import plain
 from jaxaffine.conventions.errors import InputError, listing, readable, shown, suggestion
-from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.custom import Family, Values
-from jaxaffine.families.extended import Extended, Extension
-from jaxaffine.families.indexed_bonds import IndexedBonds
-from jaxaffine.families.lower_bound import LowerBound
-from jaxaffine.families.remedies import REMEDIES, WithPrior, remedied
-from jaxaffine.families.surveys import Surveys
-from jaxaffine.families.unspanned import Unspanned
-from jaxaffine.families.zero_prices import ZeroPrices
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import as_array, require_moderate
 from jaxaffine.models.file import FAMILY_KEYS, model_from
@@ -51,31 +43,12 @@ FAMILIES = {
     "g2": "hull_white.g2",
     "cp2022": "cp2022.cp2022",
 }
-# By the key of their options in a saved fit.
-EXTENSIONS: dict[str, Callable[..., Extension]] = {
-    Surveys.name: Surveys,
-    LowerBound.name: LowerBound,
-    WithPrior.name: WithPrior.of,
-    Unspanned.name: Unspanned,
-    ZeroPrices.name: ZeroPrices,
-    IndexedBonds.name: IndexedBonds,
-}
 
 FamilyLike = PathLike | Mapping[str, Any] | BaseFamily  # a name, a model file or its keys, or the family
 
 
-@on_cpu
-def read_family(source: FamilyLike, **options: Any) -> BaseFamily:
-    """Return a model to estimate: a built-in one by name, with its options, or a model file's.
-
-    Any model also takes `lower_bound`, `filter_iterations`, `sharpe` and `prior`, as `fit` does. The default one
-    takes `trend`; it and jsz take `unspanned`, and `zero_prices`, a list of the prices of risk that are zero.
-    """
-    remedies = {name: options.pop(name, None) for name in (*REMEDIES, ZeroPrices.name)}
-    return remedied(_without_remedies(source, options), **remedies)
-
-
-def _without_remedies(source: FamilyLike, options: dict[str, Any]) -> BaseFamily:
+def plain_family(source: FamilyLike, options: dict[str, Any]) -> BaseFamily:
+    """Without any further component."""
     if isinstance(source, str) and source.lower() in FAMILIES:
         return _built_in(source.lower(), options)
     if options:
@@ -103,20 +76,14 @@ def unknown_model(name: str) -> str:
     return f"{nearest if nearest.endswith('?') else ''} The built-in models are {listing(FAMILIES, 99)}.".lstrip()
 
 
-def saved_family(options: Mapping[str, Any]) -> BaseFamily:
-    """Rebuild the family of a saved fit."""
-    own = {key: value for key, value in options.items() if key not in ("name", *EXTENSIONS)}
+def plain_saved_family(options: Mapping[str, Any]) -> BaseFamily:
     if options["name"] == "file":
-        family: BaseFamily = _from_definition(own["definition"], own["source"])
-    elif options["name"] in FAMILIES:
-        family = read_family(options["name"], **own)
-    else:
+        return _from_definition(options["definition"], options["source"])
+    if options["name"] not in FAMILIES:
         raise InputError(
             "This fit's model was written in Python, so estimating it again needs that code. Pass it as family."
         )
-    for name in filter(EXTENSIONS.__contains__, options):  # in the order in which they were added
-        family = Extended(family, EXTENSIONS[name](**options[name]))
-    return family
+    return _built_in(options["name"], {key: value for key, value in options.items() if key != "name"})
 
 
 def _built_in(name: str, options: dict[str, Any]) -> BaseFamily:

@@ -160,3 +160,7 @@ def short_rate_coefficients(model: Model) -> Affine:
     """The short rate in percent per year, as a function of the state."""
     require_no_bound(model)
     return Affine(PERCENT * model.unit * model.rate_intercept, PERCENT * model.unit * model.rate_loadings)
+
+
+def shadow_short_rate(model: Model) -> Quantity:
+    return short_rate(shadow(model))

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxaffine.report.html import Section, formatted, in_words, render
+from jaxaffine.analysis.passages import date_in_words
+from jaxaffine.report.html import Section, formatted, render
 from jaxaffine.report.style import BLUE, canvas, date_axis, legend_above, over_time, styled, zero_line
 from jaxaffine.results.fit import Fit
 from jaxaffine.workflows.comparison import cautions_of
@@ -86,6 +87,6 @@ def _suite(suite: pd.DataFrame, unit: str) -> Figure:
 def _lead(suite: pd.DataFrame, maturity: str) -> str:
     mean, lowest, highest = suite[["mean", "min", "max"]].iloc[-1]
     return (
-        f"As of {in_words(suite.index[-1])}, the models put the {maturity} term premium between {lowest:z.2f}% and "
-        f"{highest:z.2f}%, with a mean of {mean:z.2f}%."
+        f"As of {date_in_words(suite.index[-1])}, the models put the {maturity} term premium between {lowest:z.2f}% "
+        f"and {highest:z.2f}%, with a mean of {mean:z.2f}%."
     )

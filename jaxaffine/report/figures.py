@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxaffine.analysis.periods import by_period
+from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.errors import require_choice
 from jaxaffine.conventions.maturities import Maturities, is_multiple, to_spans
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.models.premia import TABLES
-from jaxaffine.report.expectations import long_run_figure, shadow_rate_figure
-from jaxaffine.report.inflation import inflation_figure
+from jaxaffine.report.charts import figure_of
 from jaxaffine.report.morning import moves_figure, policy_figure
 from jaxaffine.report.style import (
     BLUE,
@@ -44,10 +44,14 @@ def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None =
             of the last two years beside the whole history.
         maturities: Those to show over time; "decomposition" takes the longest.
     """
-    require_choice("figure", figure, FIGURES)
+    charts = {name: chart for kind in COMPONENTS.values() for name, chart in kind.figures.items()}
+    require_choice("figure", figure, [*FIGURES, *charts])
     labels = headline_maturities(fit) if maturities is None else [span.label for span in to_spans(maturities)]
     with styled():
-        drawn = FIGURES[figure](fit, list(dict.fromkeys(labels)))
+        if figure in charts:
+            drawn = figure_of(charts[figure](fit.core), fit.core.confidence)
+        else:
+            drawn = FIGURES[figure](fit, list(dict.fromkeys(labels)))
         if not fit.converged:
             drawn.text(0.5, 0.5, "NOT CONVERGED", size=36, color=ORANGE, alpha=0.35, ha="center", va="center")
     return drawn
@@ -218,9 +222,6 @@ FIGURES: dict[str, Callable[[Fit, list[str]], Figure]] = {
     "loadings": _loadings,
     "factors": _factors,
     "responses": _responses,
-    "shadow_rate": shadow_rate_figure,
-    "long_run_rate": long_run_figure,
-    "inflation": inflation_figure,
     "moves": moves_figure,
     "policy": policy_figure,
     "recent": _recent,

@@ -56,10 +56,6 @@ def _with_minus_signs(text: str) -> str:
     return re.sub(r"(?<= )-(?=[0-9])", "−", text)
 
 
-def in_words(date: pd.Timestamp) -> str:
-    return f"{date.day} {date:%B %Y}"
-
-
 def with_spaces(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
     """Formatted, and with spaces for the underscores of its headings."""
     return formatted(table, decimals).rename(columns=lambda column: column.replace("_", " "))

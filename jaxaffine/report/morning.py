@@ -5,9 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxaffine.analysis.morning import latest_moves, usual_path
+from jaxaffine.analysis.morning import latest_moves, move_labels, usual_path
+from jaxaffine.analysis.passages import date_in_words
 from jaxaffine.conventions.maturities import label, to_span
-from jaxaffine.report.html import Section, formatted, in_words
+from jaxaffine.report.html import Section, formatted
 from jaxaffine.report.style import BLUE, GREY, INK, ORANGE, canvas, date_axis, legend_above, zero_line
 from jaxaffine.results.fit import Fit
 
@@ -33,7 +34,7 @@ def lead(fit: Fit, maturities: list[str], headline: str) -> str:
     if is_observed:
         parts += f", and the fit error by {_signed(move['residual'])}"
     subject = f"{headline} rate" if is_observed else f"fitted {headline} rate"
-    return f"From {in_words(move['from'])} to {in_words(move['to'])} the {subject} {verb}: {parts}."
+    return f"From {date_in_words(move['from'])} to {date_in_words(move['to'])} the {subject} {verb}: {parts}."
 
 
 def moves_section(fit: Fit, maturities: list[str], figure: Figure) -> Section:
@@ -49,11 +50,6 @@ def moves_section(fit: Fit, maturities: list[str], figure: Figure) -> Section:
         "depends on the estimated parameters."
     )
     return Section("What moved", text, figure, table.set_axis(move_labels(moves)))
-
-
-def move_labels(moves: pd.DataFrame) -> pd.Index:
-    rows = (f"{maturity} since {start.day} {start:%b %Y}" for start, _, maturity in moves.index)
-    return pd.Index([row.replace(" ", "\N{NO-BREAK SPACE}") for row in rows], name="Rate")
 
 
 def policy_section(fit: Fit, figure: Figure) -> Section:
@@ -72,7 +68,7 @@ def policy_section(fit: Fit, figure: Figure) -> Section:
         f"The gap is a premium. {rate}. It can differ from the policy rate itself."
     )
     columns = ["Forward rate", "Expected rate", f"{fit.core.confidence:.0%} of outcomes from", "to"]
-    dates = pd.Index([in_words(date) for date in path.index], name="Date")
+    dates = pd.Index([date_in_words(date) for date in path.index], name="Date")
     return Section("The policy path", text, figure, formatted(path).set_axis(columns, axis=1).set_axis(dates))
 
 
@@ -82,7 +78,7 @@ def moves_figure(fit: Fit, maturities: list[str]) -> Figure:
     figure, panels = canvas(columns=len(starts), height=3.2)
     for axes, start in zip(panels, starts, strict=True):
         _stacked_bars(axes, moves.loc[start].droplevel("to"))
-        axes.set(xlabel=f"Since {in_words(start)}")
+        axes.set(xlabel=f"Since {date_in_words(start)}")
     panels[0].set(ylabel="Change, bp")
     legend_above(panels[0])
     return figure

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxaffine.analysis.morning import latest_moves
+from jaxaffine.analysis.passages import band_in_words, date_in_words
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.errors import finding_of
 from jaxaffine.conventions.maturities import Maturities, distinct_spans, to_spans
@@ -13,9 +14,10 @@ from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.families.built_in.components import WEIGHTS
-from jaxaffine.report import expectations, inflation, morning
+from jaxaffine.report import morning
+from jaxaffine.report.charts import section_of
 from jaxaffine.report.figures import headline_maturities, headline_of, observed_label, plot
-from jaxaffine.report.html import Section, formatted, in_words, render
+from jaxaffine.report.html import Section, formatted, render
 from jaxaffine.results.cautions import about_uncertainty
 from jaxaffine.results.fit import Fit
 from jaxaffine.results.summary import digits, facts, posterior_columns, shown_maturities
@@ -33,7 +35,7 @@ def write_report(fit: Fit, out: PathLike, maturities: Maturities | None = None) 
 @waiting("Writing the report")
 def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     asked, drawn = _labels(maturities), drawn_maturities(fit, maturities)
-    headline, day = headline_of(fit, drawn), in_words(fit.panel.dates[-1])
+    headline, day = headline_of(fit, drawn), date_in_words(fit.panel.dates[-1])
     listed = [span.label for span in sorted(set(to_spans([*shown_maturities(fit.panel), *drawn, *asked])))]
     latest = _latest(fit, listed)
     if fit.core.is_update:
@@ -42,13 +44,16 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     figures = {name: plot(fit, name, drawn) for name in figure_names(fit)}
     *of_errors, of_band = map(finding_of, about_uncertainty(fit.core) or [""])
 
+    passages = [
+        each for component in fit.core.components for each in component.sections(fit.core, listed, drawn)
+    ]
     lead = _lead(fit, headline, latest)
     curve = Section(f"The curve on {day}", fit.definition, figures["curve"], formatted(latest))
     if fit.core.is_update:
         lead = f"{morning.lead(fit, drawn, headline)} {lead}"
         opening = [
             morning.moves_section(fit, drawn, figures["moves"]),
-            *([inflation.moves_section(fit, drawn)] if "inflation" in figures else []),
+            *(section_of(passage, figures) for passage in passages if passage.is_news),
             morning.policy_section(fit, figures["policy"]),
             Section("Term premia over time", of_band, figures["recent"]),
             curve,
@@ -59,8 +64,7 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
     sections = [
         *opening,
         Section(f"The {headline} rate and its parts", figure=figures["decomposition"]),
-        *([inflation.section(fit, listed, figures["inflation"])] if "inflation" in figures else []),
-        *expectations.sections(fit, figures),
+        *(section_of(passage, figures) for passage in passages if not passage.is_news),
         Section("Fit", "Observed minus fitted yields, in basis points.", figures["fit"], _errors(fit)),
         Section("Loadings", f"How yields respond to one unit of each factor{when}.", figures["loadings"]),
         Section("Factors", "Dotted lines mark the sample means.", figures["factors"]),
@@ -82,15 +86,12 @@ def figure_names(fit: Fit) -> list[str]:
     core = fit.core
     names = ["moves", "policy", "recent", "curve"] if core.is_update else ["curve", "term_premium"]
     names.append("decomposition")
-    if core.provenance.has_indexed_bonds:
-        names.append("inflation")
-    if core.bounds is not None:
-        names.append("shadow_rate")
-    if core.provenance.has_trend:
-        names.append("long_run_rate")
+    names += [name for component in core.components for name in component.figures]
     names += ["fit", "loadings", "factors"]
     # Shocks to principal components have no meaning of their own, so only named factors get responses.
-    has_named_factors = WEIGHTS not in core.provenance.context or "unspanned" in core.provenance.family
+    has_named_factors = WEIGHTS not in core.provenance.context or any(
+        each.names_shocks for each in core.components
+    )
     if has_named_factors and not core.system.is_dated:
         names.append("responses")
     return names
@@ -106,12 +107,12 @@ def _labels(maturities: Maturities | None) -> list[str]:
 
 
 def _lead(fit: Fit, headline: str, latest: pd.DataFrame) -> str:
-    _, fitted, expected, premium, lower, upper, _ = latest.loc[headline]
-    band = f" ({fit.core.confidence:.0%} band {lower:z.2f} to {upper:z.2f})" if pd.notna(lower) else ""
+    _, fitted, expected, premium, lower, upper, _ = latest.loc[headline].to_numpy()
+    band = band_in_words(fit.core.confidence, lower, upper)
     average = by_period(fit.term_premium(headline), fit.panel.frequency)[headline].mean()
     return (
-        f"On {in_words(fit.panel.dates[-1])} the fitted {headline} rate was {fitted:.2f}%: expected short rates of "
-        f"{expected:.2f}% and a term premium of {premium:z.2f}%{band}. The premium averaged "
+        f"On {date_in_words(fit.panel.dates[-1])} the fitted {headline} rate was {fitted:.2f}%: expected short "
+        f"rates of {expected:.2f}% and a term premium of {premium:z.2f}%{band}. The premium averaged "
         f"{average:.2f}% over the sample."
     )
 

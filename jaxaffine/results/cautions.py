@@ -12,16 +12,14 @@ from jaxaffine.analysis.intervals import about_gaps, latest_intervals
 from jaxaffine.analysis.parameters import Note
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.analysis.straying import stray_gap
+from jaxaffine.components import registry
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution, listing
 from jaxaffine.conventions.methods import FILTER
-from jaxaffine.core.jumps import calendar_of
 from jaxaffine.data.calendar import FREQUENCIES
-from jaxaffine.models.jumps import date_at
 from jaxaffine.models.premia import NOT_AFFINE
 from jaxaffine.results.about_expectations import about_expectations
 from jaxaffine.results.about_fit_errors import about_fit_errors
-from jaxaffine.results.about_inflation import about_inflation
 from jaxaffine.results.about_posterior import about_priors, posterior_cautions
 from jaxaffine.results.about_search import about_search, not_converged
 
@@ -52,14 +50,13 @@ def about_fit(fitted: Fitted) -> list[str]:
         _rough_density(fitted),
         _doubtful_regressions(fitted),
         "" if fitted.system.models[0].lambda_root is None else NOT_AFFINE,
-        _short_calendar(fitted),
         _unidentified(fitted),
         *_bounds(fitted),
         _failed_refits(provenance.failed_refits),
         _short_sample(fitted),
         _frequent_rows(fitted),
-        *about_expectations(fitted),
-        *about_inflation(fitted),
+        about_expectations(fitted),
+        *registry.cautions(fitted),
         *about_fit_errors(fitted),
     ]
     return [message for message in messages if message]
@@ -78,13 +75,7 @@ def about_uncertainty(fitted: Fitted) -> list[str]:
             "errors are too small."
         )
         notes.append(Caution(finding, f"{argument('covariance', 'newey-west')} allows for that."))
-    if provenance.has_prior:
-        notes.append(
-            "Under the prior, the estimates are the posterior's mode, and the standard errors count the prior as "
-            "information. The log-likelihood is the data's alone at those estimates, so it is below its maximum; "
-            "AIC and BIC count every parameter in full, and cannot judge the prior. A band takes the prior as right, "
-            "and does not allow for its pull on the estimates."
-        )
+    notes += filter(None, (component.about_errors() for component in fitted.components))
     if fitted.posterior:
         notes.append(about_priors(fitted))
     return [*notes, f"The {fitted.confidence:.0%} band {fitted.uncertainty.description()}."]
@@ -187,20 +178,6 @@ def _doubtful_regressions(fitted: Fitted) -> str:
             "Add a yield of a year or less, or use the default model.",
         )
     return ""
-
-
-def _short_calendar(fitted: Fitted) -> str:
-    model = fitted.history.model
-    if model.time is None or sum(len(jump.dates or ()) for jump in model.jumps) < 2:
-        return ""
-    dates = calendar_of(model.jumps)
-    if dates[-1] + np.diff(dates).max(initial=0) >= model.time[-1] + fitted.panel.maturities[-1]:
-        return ""
-    return Caution(
-        f"The calendar of jumps ends on {date_at(dates[-1])}, before the last row's longest bond "
-        "matures, and the model has no such jumps after that.",
-        "If they go on, add the later dates.",
-    )
 
 
 def _unidentified(fitted: Fitted) -> str:

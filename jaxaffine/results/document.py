@@ -10,6 +10,7 @@ import pandas as pd
 from jaxaffine.analysis.fitted import Fitted, Labels, Provenance
 from jaxaffine.analysis.maxima import Maxima
 from jaxaffine.analysis.parameters import Parameters
+from jaxaffine.components.registry import components_of
 from jaxaffine.conventions.bands import DRAWN
 from jaxaffine.conventions.errors import warn
 from jaxaffine.data.calendar import as_dates
@@ -97,8 +98,10 @@ def fitted_from(document: Mapping[str, Any]) -> Fitted:
     reported, stored = document["reported"], _arrays(document["uncertainty"])
     covariance = Covariance(stored["root"], stored["flat"], stored["scales"])
     wider = document.get("survey_root")
+    system = decode(document["system"])
     return Fitted(
-        system=decode(document["system"]),
+        system=system,
+        components=components_of(document["family"], system),
         panel=_panel(document["panel"], document.get("lone_days", []), document.get("panel_warnings", [])),
         labels=Labels(
             factors=tuple(document["model"]["factors"]), **{key: document[key] for key in _OF_LABELS}

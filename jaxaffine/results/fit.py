@@ -11,11 +11,9 @@ from jaxaffine.analysis import (
     bands,
     forecasts,
     hypotheses,
-    inflation,
-    long_run,
     moves,
     policy,
-    shadow,
+    sharpe,
     shocks,
     tables,
 )
@@ -23,6 +21,10 @@ from jaxaffine.analysis.bands import Band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.hypotheses import ModelFunction, Test
 from jaxaffine.analysis.intervals import Since
+from jaxaffine.components.indexed_bonds.tables import decomposition
+from jaxaffine.components.lower_bound.shadow_rate import liftoff, shadow_rate
+from jaxaffine.components.registry import require_table
+from jaxaffine.components.trend.long_run_rate import long_run_rate
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, finding_of, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity
@@ -197,48 +199,48 @@ class Fit:
 
     def shadow_rate(self, states: str | None = None, *, confidence: float | None = None) -> pd.DataFrame:
         """For a fit with a lower bound: the `shadow_rate`, its band's `lower` and `upper` limits, and the `bound`."""
-        return shadow.shadow_rate(self.core, states, self._checked_confidence(confidence))
+        return shadow_rate(self.core, states, self._checked_confidence(confidence))
 
     def liftoff(self, states: str | None = None, *, confidence: float | None = None) -> pd.DataFrame:
         """The years until the short rate first leaves its bound: the `median` under P, and `lower` and `upper` limits.
 
         They are zero while it is above the bound, and NaN beyond 30 years. The limits cover future shocks alone.
         """
-        return shadow.liftoff(self.core, states, self._checked_confidence(confidence))
+        return liftoff(self.core, states, self._checked_confidence(confidence))
 
     def long_run_rate(self, states: str | None = None) -> pd.DataFrame:
         """Where the short rate is expected to settle; with a lower bound, where its median does."""
-        return long_run.long_run_rate(self.core, states)
+        return long_run_rate(self.core, states)
 
     def sharpe_ratio(self, states: str | None = None) -> pd.Series:
         """The best Sharpe ratio a year that the model's prices of risk offer."""
-        return long_run.sharpe_ratio(self.core, states)
+        return sharpe.sharpe_ratio(self.core, states)
 
     def real_fitted(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
         """The model's yields and forward rates of indexed bonds. This and the next four need a fit with `real`."""
-        return tables.dated(self.core, "real_fitted", maturities, states)
+        return self._of_component("real_fitted", maturities, states)
 
     def breakeven(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
         """The fitted nominal less the real yield: expected inflation and its premium, less the liquidity premium."""
-        return tables.dated(self.core, "breakeven", maturities, states)
+        return self._of_component("breakeven", maturities, states)
 
     def expected_inflation(
         self, maturities: Maturities | None = None, states: str | None = None
     ) -> pd.DataFrame:
         """The inflation expected under P, averaged over each bond's life."""
-        return tables.dated(self.core, "expected_inflation", maturities, states)
+        return self._of_component("expected_inflation", maturities, states)
 
     def inflation_premium(
         self, maturities: Maturities | None = None, states: str | None = None
     ) -> pd.DataFrame:
         """What nominal bonds earn for the risk of inflation, with convexity."""
-        return tables.dated(self.core, "inflation_premium", maturities, states)
+        return self._of_component("inflation_premium", maturities, states)
 
     def liquidity_premium(
         self, maturities: Maturities | None = None, states: str | None = None
     ) -> pd.DataFrame:
         """What indexed bonds yield beyond real bonds as liquid as the nominal ones."""
-        return tables.dated(self.core, "liquidity_premium", maturities, states)
+        return self._of_component("liquidity_premium", maturities, states)
 
     def inflation(self, maturities: Maturities | None = None, states: str | None = None) -> pd.DataFrame:
         """Columns by part, then maturity: `breakeven`, nominal less real yields, is `expected` plus `premium`.
@@ -246,7 +248,7 @@ class Fit:
         It needs curves named "nominal" and "real", and one named "inflation" whose short rate is expected inflation.
         A fit with `real` has those, and also a part `liquidity`, which is taken off the other two.
         """
-        return inflation.decomposition(self.core, maturities, states)
+        return decomposition(self.core, maturities, states)
 
     def loadings(self, maturities: Maturities | None = None) -> pd.DataFrame:
         """Each yield's intercept, and its response to one unit of each factor; with a lower bound, on the last date."""
@@ -284,6 +286,7 @@ class Fit:
         confidence = self._checked_confidence(confidence)
         if table == "impulse_responses":
             return shocks.response_band(self.core, maturities, horizon, confidence, kind)
+        require_table(self.core, table)
         return bands.band(self.core, table, maturities, states, confidence, kind)
 
     def forecast(
@@ -445,6 +448,10 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self.summary().html
+
+    def _of_component(self, table: str, maturities: Maturities | None, states: str | None) -> pd.DataFrame:
+        require_table(self.core, table)
+        return tables.dated(self.core, table, maturities, states)
 
     def _checked_confidence(self, confidence: float | None) -> float:
         confidence = self.core.confidence if confidence is None else confidence

@@ -14,16 +14,15 @@ import numpy as np
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.bands import BANDS
 from jaxaffine.conventions.documents import plain
+from jaxaffine.conventions.errors import require_whole
 from jaxaffine.conventions.maturities import to_spans
 from jaxaffine.conventions.methods import METHODS
 from jaxaffine.conventions.units import MODEL_UNITS, UNITS
-from jaxaffine.core.inflation import CURVES
 from jaxaffine.core.model import Model, moment_matched
 from jaxaffine.core.observations import Forecasts, Series, Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.estimation.states import STATES
-from jaxaffine.families.lower_bound import LowerBound
 from jaxaffine.models.premia import TABLES
 from jaxaffine.uncertainty.covariance import COVARIANCES
 from jaxaffine.uncertainty.posterior import Posterior
@@ -102,11 +101,9 @@ _LATER = {
         },
     ),
 }
+_SINCE_FORMAT_3 = {"panel_warnings": [str], "step_columns": [[str]], "factor_step": (NoneType, int)}
 _OPTIONAL = {
     "lone_days": [str],
-    "panel_warnings": [str],
-    "step_columns": [[str]],
-    "factor_step": (NoneType, int),
     "maxima": {
         "tried": int,
         "starts": [int],
@@ -120,11 +117,13 @@ _OPTIONAL = {
 def check_document(document: Mapping[str, Any]) -> None:
     """Every key is there, and holds the right kind of value."""
     is_later = not _LATER.keys().isdisjoint(document)
-    keys = _DOCUMENT | _LATER if is_later else _DOCUMENT
+    keys = (
+        _DOCUMENT | (_LATER if is_later else {}) | (_SINCE_FORMAT_3 if int(document["format"]) >= 3 else {})
+    )
     if fault := _fault("", document, keys | {key: _OPTIONAL[key] for key in _OPTIONAL if key in document}):
         raise ValueError(fault)
     if "outline" in document:
-        _require(
+        require_whole(
             document["outline"] == outline(document), "family or context has other keys or shapes than it had"
         )
     if document["report_maturities"] is not None:
@@ -149,13 +148,13 @@ def check_fitted(fitted: Fitted) -> None:
     """The parts agree in their sizes."""
     _check_panel(fitted)
     _check_system(fitted)
-    _require(fitted.provenance.nobs > 0, "nobs is no count of dates")
-    _require(fitted.band in (None, *fitted.uncertainties), f"{fitted.band} is missing, which band names")
-    _require(0 < fitted.confidence < 1, "confidence is no share")
-    _require(fitted.provenance.j_test is None or len(fitted.provenance.j_test) == 2, "j_test is no pair")
+    require_whole(fitted.provenance.nobs > 0, "nobs is no count of dates")
+    require_whole(fitted.band in (None, *fitted.uncertainties), f"{fitted.band} is missing, which band names")
+    require_whole(0 < fitted.confidence < 1, "confidence is no share")
+    require_whole(fitted.provenance.j_test is None or len(fitted.provenance.j_test) == 2, "j_test is no pair")
     if fitted.provenance.converged:
         numbers = [fitted.parameters.x, *jax.tree.leaves(fitted.system)]
-        _require(all(np.isfinite(part).all() for part in numbers), "an estimate is null")
+        require_whole(all(np.isfinite(part).all() for part in numbers), "an estimate is null")
 
     n_parameters = len(fitted.parameters.free)
     n_rows = len(fitted.parameters.names)
@@ -174,7 +173,9 @@ def check_fitted(fitted: Fitted) -> None:
         _require_like("bootstrap.truth", draws.truth, fitted.system, ())
         _require_like("bootstrap.systems", draws.systems, fitted.system, (len(draws.x),))
     if maxima := fitted.maxima:
-        _require(len({len(column) for column in maxima[1:]}) == 1, "the lists in maxima differ in length")
+        require_whole(
+            len({len(column) for column in maxima[1:]}) == 1, "the lists in maxima differ in length"
+        )
         _require_shape("maxima.values", maxima.values, (max(len(maxima.llf), 1), n_parameters))
     if fitted.posterior:
         _check_posterior(fitted.posterior, fitted)
@@ -182,7 +183,7 @@ def check_fitted(fitted: Fitted) -> None:
 
 def _check_posterior(posterior: Posterior, fitted: Fitted) -> None:
     names = list(dict.fromkeys([*fitted.parameters.names, *fitted.parameters.free]))
-    _require(posterior.names == names, "posterior.names are not the parameters")
+    require_whole(posterior.names == names, "posterior.names are not the parameters")
     _require_shape("posterior.values", posterior.values, (*posterior.diverged.shape, len(names)))
     _require_shape("posterior.energy", posterior.energy, posterior.diverged.shape)
     _require_shape("posterior.r_hat", posterior.r_hat, (len(names),))
@@ -193,36 +194,40 @@ def _check_posterior(posterior: Posterior, fitted: Fitted) -> None:
 
 def _check_panel(fitted: Fitted) -> None:
     panel = fitted.panel
-    _require(panel.dates.is_monotonic_increasing and panel.dates.is_unique, "panel.dates do not rise")
-    _require(set(panel.lone_days) <= set(panel.dates), "lone_days are not among panel.dates")
-    _require(
+    require_whole(panel.dates.is_monotonic_increasing and panel.dates.is_unique, "panel.dates do not rise")
+    require_whole(set(panel.lone_days) <= set(panel.dates), "lone_days are not among panel.dates")
+    require_whole(
         fitted.labels.columns[: panel.yields.shape[1]] == list(panel.yields),
         "panel.yields are not the columns",
     )
     for name in fitted.labels.columns:
-        _require(name in panel.yields or name in panel.series, f"panel lacks the column {name}")
+        require_whole(name in panel.yields or name in panel.series, f"panel lacks the column {name}")
 
 
 def _check_system(fitted: Fitted) -> None:
     system = fitted.system
     n_factors = len(fitted.labels.factors)
     n_columns = len(fitted.labels.columns)
-    _require(len(system.models) == len(fitted.labels.curves) > 0, "system.models are not one per curve")
-    _require(system.step == fitted.panel.step, "system.step is not the panel's")
+    require_whole(len(system.models) == len(fitted.labels.curves) > 0, "system.models are not one per curve")
+    require_whole(system.step == fitted.panel.step, "system.step is not the panel's")
     for model in system.models:
         _check_model(model, n_factors)
     widths = [_checked_width(block, n_factors, len(system.models)) for block in system.blocks]
-    _require(sum(widths) == n_columns, "system.blocks do not observe the columns")
+    require_whole(sum(widths) == n_columns, "system.blocks do not observe the columns")
     if isinstance(first := system.blocks[0], Yields):
         _require_shape("panel.yields", fitted.panel.maturities, (len(first.maturities),))
-        _require(
+        require_whole(
             first.starts in (None, tuple(span.start for span in fitted.panel.spans)),
             "starts are not the panel's",
         )
-        _require(first.starts or not any(span.start for span in fitted.panel.spans), "starts are missing")
-    _check_bound(fitted)
-    if fitted.provenance.has_indexed_bonds:
-        _require(fitted.labels.curves == list(CURVES), "curves are not those of indexed bonds")
+        require_whole(
+            first.starts or not any(span.start for span in fitted.panel.spans), "starts are missing"
+        )
+    require_whole(
+        system.iterations is None or system.iterations in range(100), "system.iterations is no count"
+    )
+    for component in fitted.components:
+        component.check(fitted)
     if system.first_state is not None:
         _require_shapes(system.first_state, mean=(n_factors,), covariance=(n_factors, n_factors))
     if system.portfolios is not None:
@@ -230,30 +235,20 @@ def _check_system(fitted: Fitted) -> None:
     if system.confined is not None:
         matched = moment_matched(system.models[0], "P")
         rows = range(0 if matched.beta is None else len(matched.beta))
-        _require(system.confined and set(system.confined) <= set(rows), "system.confined names no variance")
+        require_whole(
+            system.confined and set(system.confined) <= set(rows), "system.confined names no variance"
+        )
     if inversion := system.inversion:
         _require_shape("system.inversion.exact", inversion.exact, (n_factors,))
-        _require(set(inversion.exact) <= set(range(n_columns)), "system.inversion.exact names no column")
-
-
-def _check_bound(fitted: Fitted) -> None:
-    system, series = fitted.system, fitted.panel.series
-    _require(system.iterations is None or system.iterations in range(100), "system.iterations is no count")
-    if options := fitted.provenance.family.get(LowerBound.name):
-        asked = LowerBound(**options)
-        _require(system.is_bounded, "lower_bound is missing")
-        _require(system.bound_column == asked.bound_column, "system.bound_column is not the family's")
-        _require(system.iterations == asked.iterations, "system.iterations are not the family's")
-    if column := system.bound_column:
-        _require(column in series and series[column].notna().all(), f"panel lacks the bound {column}")
+        require_whole(set(inversion.exact) <= set(range(n_columns)), "system.inversion.exact names no column")
 
 
 def _check_model(model: Model, n_factors: int) -> None:
     vector = (n_factors,)
     matrix = (n_factors, n_factors)
-    _require(model.period is None or model.period > 0, "a period is not above zero")
-    _require(model.bound_order in (None, 2), "a bound_order is unknown")
-    _require(model.unit in [UNITS[name] for name in MODEL_UNITS], "a unit is unknown")
+    require_whole(model.period is None or model.period > 0, "a period is not above zero")
+    require_whole(model.bound_order in (None, 2), "a bound_order is unknown")
+    require_whole(model.unit in [UNITS[name] for name in MODEL_UNITS], "a unit is unknown")
     _require_shapes(model, rate_intercept=(), rate_loadings=vector, sigma=matrix, alpha=vector)
     _require_shapes_if_given(model, beta=matrix, lambda_root=vector, lower_bound=())
     for drift in (model.drift_p, model.drift_q):
@@ -275,7 +270,7 @@ def _checked_width(block: Any, n_factors: int, n_curves: int) -> int:
         _require_shapes(block, windows=(width, 3), step=())
         steps = [last + 1 - first for _, first, last in block.windows]
         weights = block.weights or [()] * width
-        _require(
+        require_whole(
             len(weights) == width
             and all(len(each) in (0, count) for each, count in zip(weights, steps, strict=True)),
             "the weights of some forecasts do not fit their windows",
@@ -283,7 +278,7 @@ def _checked_width(block: Any, n_factors: int, n_curves: int) -> int:
     else:
         width = len(block.maturities)
         _require_shapes(block, maturities=(width,))
-    _require(isinstance(block, Series) or block.curve in range(n_curves), "a block observes no curve")
+    require_whole(isinstance(block, Series) or block.curve in range(n_curves), "a block observes no curve")
     _require_shapes(block, noise=(width,))
     _require_shapes_if_given(block, noise_loadings=(width, n_factors))
     return width
@@ -313,14 +308,9 @@ def _first(faults: Iterable[str]) -> str:
     return next(filter(None, faults), "")
 
 
-def _require(holds: object, fault: str) -> None:
-    if not holds:
-        raise ValueError(fault)
-
-
 def _require_shape(name: str, value: Any, shape: tuple[int, ...]) -> None:
-    _require(value is not None, f"{name} is null")
-    _require(np.shape(value) == shape, f"{name} has the shape {np.shape(value)}, not {shape}")
+    require_whole(value is not None, f"{name} is null")
+    require_whole(np.shape(value) == shape, f"{name} has the shape {np.shape(value)}, not {shape}")
 
 
 def _require_shapes(node: object, **shapes: tuple[int, ...]) -> None:
@@ -336,6 +326,6 @@ def _require_shapes_if_given(node: object, **shapes: tuple[int, ...]) -> None:
 
 def _require_like(name: str, stack: System, system: System, leading: tuple[int, ...]) -> None:
     structures = {jax.tree.structure(stack), jax.tree.structure(system)}
-    _require(len(structures) == 1, f"{name} has other parts than system")
+    require_whole(len(structures) == 1, f"{name} has other parts than system")
     for ours, theirs in zip(jax.tree.leaves(stack), jax.tree.leaves(system), strict=True):
         _require_shape(f"an array in {name}", ours, (*leading, *theirs.shape))

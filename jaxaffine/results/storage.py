@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import jaxaffine
-from jaxaffine.analysis import shadow, tables
+from jaxaffine.analysis import tables
 from jaxaffine.analysis.bands import band
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.analysis.long_run import long_run_rate
 from jaxaffine.analysis.morning import latest_moves, usual_path
 from jaxaffine.conventions.arguments import spelled
 from jaxaffine.conventions.documents import FIT_DOCUMENT, NEWEST_FORMATS, read_document, to_json
@@ -16,7 +15,6 @@ from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.execution.waiting import waiting
-from jaxaffine.models import inflation
 from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results.about_search import maxima_table
 from jaxaffine.results.document import fitted_from, keys_of, migrated, numbers_of
@@ -52,13 +50,9 @@ def save(
         frames["pricing_factors"] = tables.factors(fitted, step=len(fitted.provenance.step_columns) + 1)
     if fitted.maxima and len(fitted.maxima.llf) > 1:
         frames["maxima"] = maxima_table(fitted)
-    if fitted.bounds is not None:
-        frames["shadow_rate"] = shadow.shadow_rate(fitted, None, fitted.confidence)
-        frames["liftoff"] = shadow.liftoff(fitted, None, fitted.confidence)
-    if fitted.provenance.has_trend:
-        frames["long_run_rate"] = long_run_rate(fitted)
-    if fitted.provenance.has_indexed_bonds:
-        frames |= {name: tables.dated(fitted, name, maturities) for name in inflation.TABLES}
+    for component in fitted.components:
+        frames |= component.tables(fitted)
+    frames |= {name: tables.dated(fitted, name, maturities) for name in fitted.further_tables}
     if fitted.is_update:
         frames = {"moves": latest_moves(fitted, maturities), "policy": usual_path(fitted), **frames}
     files = {f"{name}.csv": to_csv(table) for name, table in frames.items()} | dict(extra)

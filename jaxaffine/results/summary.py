@@ -8,13 +8,10 @@ import pandas as pd
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted, Provenance
 from jaxaffine.analysis.hypotheses import j_test
-from jaxaffine.analysis.inflation import decomposition, last_real_date
-from jaxaffine.analysis.long_run import long_run_rate, typical_sharpe_ratio
-from jaxaffine.analysis.shadow import LONGEST_WAIT, liftoff, shadow_path
+from jaxaffine.analysis.sharpe import typical_sharpe_ratio
 from jaxaffine.conventions.maturities import Maturities, label
 from jaxaffine.conventions.notebooks import as_html
 from jaxaffine.data.panel import Panel
-from jaxaffine.models import inflation
 from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results import about_search
 from jaxaffine.results.about_posterior import headline
@@ -113,18 +110,19 @@ def summarise(fitted: Fitted, warnings: list[str], asked: Maturities | None) -> 
     errors = tables.fit_errors(fitted)["rmse_bp"]
     curve = _last_curve(fitted, asked, errors)
     caption = f"Percent on {fitted.panel.dates[-1]:%Y-%m-%d}; root mean square error over the sample"
-    paragraphs = [*_last_expectations(fitted), DEFINITIONS[fitted.labels.premium], *about_uncertainty(fitted)]
+    passages = [passage for component in fitted.components for passage in component.summary(fitted, asked)]
+    paragraphs = [passage.text for passage in passages if passage.text]
+    paragraphs += [DEFINITIONS[fitted.labels.premium], *about_uncertainty(fitted)]
     paragraphs += [f"Warning: {message}" for message in warnings]
 
     lines = [title, "=" * _WIDTH]
     lines += [_wrapped(f"{name:<17}{text}", indent=17) for name, text in headline_facts.items()]
     lines += ["", *_parameter_lines(parameters), "", caption, *_curve_lines(curve)]
     shown = {"Parameters": parameters, caption: curve.round(3)}
-    if fitted.provenance.has_indexed_bonds:
-        heading, split = _last_breakevens(fitted, asked, errors)
-        lines += ["", heading, *_curve_lines(split)]
-        shown[heading] = split.round(3)
-        paragraphs.insert(0, inflation.DEFINITION)
+    for passage in passages:
+        if passage.table is not None:
+            lines += ["", passage.heading, *_curve_lines(passage.table)]
+            shown[passage.heading] = passage.table.round(3)
     for paragraph in paragraphs:
         lines += ["", _wrapped(paragraph)]
     html = as_html(title, headline_facts, shown, paragraphs)
@@ -166,57 +164,15 @@ def _last_curve(fitted: Fitted, asked: Maturities | None, errors: pd.Series) -> 
     return curve.assign(error_bp=errors).rename_axis("maturity")
 
 
-def _last_breakevens(fitted: Fitted, asked: Maturities | None, errors: pd.Series) -> tuple[str, pd.DataFrame]:
-    """With its caption. By default it has the real yields' maturities."""
-    date, maturities = last_real_date(fitted), fitted.real_maturities if asked is None else asked
-    split = decomposition(fitted, maturities, None).loc[date].unstack(0, sort=False)
-    own_errors = errors.reindex("breakeven_" + split.index).to_numpy()
-    caption = f"Breakeven inflation in percent on {date:%Y-%m-%d}"
-    return caption, split.assign(error_bp=own_errors).rename_axis("maturity")
-
-
 def _curve_lines(curve: pd.DataFrame) -> list[str]:
-    """Its last column holds the errors."""
-    widths = [max(len(heading) + 2, 9) for heading in curve.columns[:-1]]
-    headings = "".join(map(str.rjust, curve.columns, widths))
-    header = f"{'maturity':<10}{headings}{'error, bp':>14}"
-    lines = [header, "-" * len(header)]
-    for name, *rates, error in curve.itertuples():
-        cells = "".join(f"{rate:>z{width}.3f}" for rate, width in zip(rates, widths, strict=True))
-        lines.append(f"{name:<10}{cells}{'-' if math.isnan(error) else f'{error:.1f}':>14}")
-    return lines
-
-
-def _last_expectations(fitted: Fitted) -> list[str]:
-    sentences = []
-    if fitted.bounds is not None:
-        rate = shadow_path(fitted)[-1]
-        sentences.append(f"The lower bound is {fitted.bounds[-1]:z.2f}%, and the shadow rate {rate:z.2f}%.")
-        if rate < fitted.bounds[-1] and fitted.panel.maturities[0] >= 1:
-            sentences.append(
-                "With no yield shorter than a year, that rate is poorly known, and may jump from day to day."
-            )
-        sentences.append(about_liftoff(fitted))
-    if fitted.provenance.has_trend:
-        sentences.append(
-            f"The short rate is expected to settle at {long_run_rate(fitted).to_numpy()[-1, 0]:z.2f}%."
-        )
-    return [" ".join(filter(None, sentences))] if sentences else []
-
-
-def about_liftoff(fitted: Fitted) -> str:
-    """On the last date; empty if the short rate is above its bound."""
-    median, lower, upper = liftoff(fitted, None, fitted.confidence, rows=slice(-1, None)).iloc[0]
-    if median == 0:
-        return ""
-
-    def years(wait: float) -> str:
-        return f"over {LONGEST_WAIT}" if math.isnan(wait) else f"{wait:.1f}"
-
-    return (
-        f"The median time to lift-off is {years(median)} years, and {fitted.confidence:.0%} of paths take from "
-        f"{years(lower)} to {years(upper)}."
-    )
+    """A table of rates, with any errors in the column error_bp."""
+    rows = [f"{name:<10}" for name in [curve.index.name or "", *curve.index]]
+    for name, column in curve.items():
+        heading, decimals, width = ("error, bp", 1, 14) if name == "error_bp" else (str(name), 3, 9)
+        cells = ["-" if math.isnan(value) else f"{value:z.{decimals}f}" for value in column]
+        width = max(len(heading) + 2, width)
+        rows = [row + cell.rjust(width) for row, cell in zip(rows, [heading, *cells], strict=True)]
+    return [rows[0], "-" * len(rows[0]), *rows[1:]]
 
 
 def _wrapped(text: str, indent: int = 0) -> str:

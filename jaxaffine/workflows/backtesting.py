@@ -4,12 +4,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis.forecasts import future_states, steps_in
+from jaxaffine.components.assembly import (
+    keywords,
+    offering,
+    read_family,
+    with_defaults,
+    with_keywords,
+)
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity, to_spans
@@ -29,8 +36,7 @@ from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.base import BaseFamily
-from jaxaffine.families.registry import FamilyLike, read_family
-from jaxaffine.families.remedies import Names, Normals, remedied, with_usual_prior
+from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.abilities import require_no_calendar
 
 if TYPE_CHECKING:
@@ -57,16 +63,11 @@ class Backtest(NamedTuple):
 
 @untraceable()
 @workflow("Backtesting")
+@offering(*keywords())
 def backtest(
     family: FamilyLike,
     panel: Inputs,
     *,
-    lower_bound: float | str | None = None,
-    filter_iterations: int | None = None,
-    trend: str | None = None,
-    sharpe: float | None = None,
-    prior: Normals | None = None,
-    unspanned: Names | None = None,
     method: str = FILTER,
     exact: Exact | None = None,
     resolution: int = 1,
@@ -76,14 +77,14 @@ def backtest(
     chunk_size: int | None = None,
     client: "Client | None" = None,
     progress: Progress | None = None,
+    **components: Any,
 ) -> Backtest:
     """Estimate on each expanding window, and forecast the yields that follow it.
 
     The first window ends on the date `first`, by default halfway; later ones end `every` so long
     after, by default on every row. The other arguments are those of `fit`.
     """
-    family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
-    family = with_usual_prior(family, method)
+    family = with_defaults(with_keywords(read_family(family), components), method)
     require_no_calendar(family.has_calendar(), "A backtest")
     if chunk_size is not None:
         require_count("chunk_size", chunk_size)

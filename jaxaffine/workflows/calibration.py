@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxaffine.components.assembly import (
+    read_family,
+)
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_count, warn
 from jaxaffine.conventions.maturities import Span, label, require_multiples
@@ -18,7 +21,7 @@ from jaxaffine.estimation.calibration import Form, Market, Solution, pinned_mode
 from jaxaffine.execution.precision import require_x64
 from jaxaffine.families.custom import Family
 from jaxaffine.families.parameters import ParameterSpace
-from jaxaffine.families.registry import FamilyLike, read_family
+from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.abilities import require_no_bound, require_no_calendar
 from jaxaffine.models.affine import AffineModel, replaced, state_or_default
 from jaxaffine.models.arrays import State

@@ -13,11 +13,13 @@ from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.execution.tracing import untraceable
 from jaxaffine.execution.workflow import workflow
 from jaxaffine.models.affine import AffineModel
+from jaxaffine.models.premia import slowest_speed
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.models.sampling import sample_panel
 from jaxaffine.results.fit import Fit
 
 SAMPLES = 40
+_UNIT_ROOT = 1e-9  # a speed of reversion that is rounding
 
 
 @untraceable()
@@ -53,7 +55,7 @@ def describe(source: Fit | Inputs) -> dict[str, pd.DataFrame]:
             .mean()
             .add_prefix("model_")
         )
-    if system.is_bounded or source.core.provenance.has_trend:
+    if system.is_bounded or slowest_speed(source.model.core, "P") < _UNIT_ROOT:
         return tables  # the population slopes need affine rates with a stationary law
     holds: dict[float, Sequence[float]] = {
         1.0: list(return_years(panel))[1:],

@@ -10,6 +10,7 @@ from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted, Labels, Provenance
 from jaxaffine.analysis.maxima import Maxima, premium_maturity
 from jaxaffine.analysis.parameters import Parameters
+from jaxaffine.components.registry import components_of
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.bands import BANDS, BOOTSTRAP, POSTERIOR, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
@@ -182,6 +183,7 @@ def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inf
         delta=Delta(covariance, point.sensitivity),
         covariance=covariance,
         provenance=provenance,
+        components=components_of(provenance.family, point.system),
         states=states,
         confidence=inference.confidence,
         band=inference.band,

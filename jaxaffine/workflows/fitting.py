@@ -1,7 +1,7 @@
 """The entry point of estimation."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,20 @@ from numpy.typing import ArrayLike
 
 from jaxaffine.analysis.maxima import SUMMARY
 from jaxaffine.analysis.straying import stray_gap
-from jaxaffine.conventions.arguments import argument, spelled
+from jaxaffine.components.assembly import (
+    inputs,
+    keywords,
+    offering,
+    read_family,
+    taken,
+    with_defaults,
+    with_inputs,
+    with_keywords,
+)
 from jaxaffine.conventions.bands import DELTA, DRAWN, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
 from jaxaffine.conventions.methods import FILTER, MAX_ITERATIONS
-from jaxaffine.data.prices import Prices, with_inflation
-from jaxaffine.data.reader.sources import as_list
-from jaxaffine.data.real_yields import RealYields, with_real_yields
-from jaxaffine.data.surveys import Survey, with_surveys
-from jaxaffine.data.yields import Inputs, as_panel
+from jaxaffine.data.yields import Inputs
 from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search, estimator_for
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.states import STATES, History
@@ -25,11 +30,7 @@ from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.base import BaseFamily
-from jaxaffine.families.extended import Extended
-from jaxaffine.families.indexed_bonds import IndexedBonds
-from jaxaffine.families.registry import FamilyLike, read_family
-from jaxaffine.families.remedies import Names, Normals, remedied, require_plain_default, with_usual_prior
-from jaxaffine.families.surveys import Surveys
+from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.arrays import as_array
 from jaxaffine.results.fit import Fit
 from jaxaffine.uncertainty.drawn import can_draw
@@ -46,16 +47,11 @@ _MOST_STARTS, _FURTHER_STARTS = 10_000, 16
 
 @untraceable("What likelihood returns can be traced, in the parameters and the data.")
 @workflow("Fitting")
+@offering(*keywords(), *inputs())
 def fit(
     family: FamilyLike,
     panel: Inputs,
     *,
-    lower_bound: float | str | None = None,
-    filter_iterations: int | None = None,
-    trend: str | None = None,
-    sharpe: float | None = None,
-    prior: Normals | None = None,
-    unspanned: Names | None = None,
     method: str = FILTER,
     exact: Exact | None = None,
     resolution: int = 1,
@@ -67,10 +63,6 @@ def fit(
     bootstrap: int = 0,
     bias_correct: bool = False,
     posterior: int = 0,
-    surveys: Survey | Sequence[Survey] | None = None,
-    survey_noise: float | None = None,
-    real: RealYields | None = None,
-    prices: Prices | None = None,
     initial: Guess | Sequence[Guess] | None = None,
     starts: int | None = None,
     max_iterations: int = MAX_ITERATIONS,
@@ -78,19 +70,13 @@ def fit(
     chunk_size: int | None = None,
     client: "Client | None" = None,
     progress: Progress | None = None,
+    **components: Any,
 ) -> Fit:
     """Estimate a model family, by default by maximum likelihood with the Kalman filter.
 
     Args:
         family: The model, such as ``Gaussian(factors=3)`` or a `Family`; or a built-in one's name, or a file.
         panel: A `Panel`, or anything that `read_yields` reads without options.
-        lower_bound: Make the short rate the larger of a shadow rate and this bound: a number in percent,
-            "estimate", "auto" to follow the lowest earlier yield, or the name of a column.
-        filter_iterations: With a bound, how often the filter takes a tangent again on each date; by default twice.
-        trend: Let the default model's long-run rate move: "random-walk", or the name of a column that holds it.
-        sharpe: Shrink the prices of risk, by this prior root mean square of the best Sharpe ratio a year.
-        prior: Normal priors, as a mean and a standard deviation by parameter: ``{"mean_level": (4, 0.5)}``.
-        unspanned: Columns that forecast rates and enter no price, for the default model or jsz.
         method: "kalman"; or one that inverts the states from columns without error, such as "closed-form" or
             "quasi". docs/estimators.md lists them all.
         exact: Those columns, one per factor. By default any with a noise of zero, then yields spread over the curve.
@@ -105,10 +91,6 @@ def fit(
         bootstrap: Base the bands on this many refits.
         bias_correct: Remove the small-sample bias of the real-world dynamics.
         posterior: Draw so many times from the posterior, over four chains. It needs the extra of that name.
-        surveys: Files or DataFrames of forecasts of rates or inflation to fit as well.
-        survey_noise: Their error in percent; estimated unless given.
-        real, prices: The yields of indexed bonds, as `panel` takes them, and the level of their price index. With both,
-            the default model splits breakeven inflation.
         initial: In place of the family's own starts: guesses by parameter name, an earlier `Fit`, a
             row of `Fit.maxima`, a vector as `likelihood` takes it, or a list of any of these.
         starts: How many starts to try: those, and then random ones near them. By default the search decides.
@@ -116,15 +98,28 @@ def fit(
         seed, chunk_size, client: For the refits and the chains, as in `simulate`. The seed also draws the starts.
         progress: Called with a line of text whenever there is news.
 
+    Keyword Args:
+        lower_bound: Make the short rate the larger of a shadow rate and this bound: a number in percent,
+            "estimate", "auto" to follow the lowest earlier yield, or the name of a column.
+        filter_iterations: With a bound, how often the filter takes a tangent again on each date; by default twice.
+        trend: Let the default model's long-run rate move: "random-walk", or the name of a column that holds it.
+        sharpe: Shrink the prices of risk, by this prior root mean square of the best Sharpe ratio a year.
+        prior: Normal priors, as a mean and a standard deviation by parameter: ``{"mean_level": (4, 0.5)}``.
+        unspanned: Columns that forecast rates and enter no price, for the default model or jsz.
+        zero_prices: The prices of risk that are zero, for the same two.
+        surveys: Files or DataFrames of forecasts of rates or inflation to fit as well.
+        survey_noise: Their error in percent; estimated unless given.
+        real, prices: The yields of indexed bonds, as `panel` takes them, and the level of their price index. With both,
+            the default model splits breakeven inflation.
+
     A fit that does not converge, or that may mislead, is returned with a `JaxaffineWarning`.
     """
     show = progress if callable(progress) else tell
     inference = Inference(covariance, lags, confidence, bootstrap, bias_correct, band, posterior)
     resampling = Resampling(seed_number(seed), chunk_size, client, show)
-    family = remedied(read_family(family), lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
-    family = family if bias_correct else with_usual_prior(family, method)
-    family, panel = with_any_indexed_bonds(family, panel, real, prices)
-    family, panel = with_any_surveys(family, panel, surveys, survey_noise)
+    data = taken(inputs(), components)
+    family = with_keywords(read_family(family), components)
+    family, panel = with_inputs(family if bias_correct else with_defaults(family, method), panel, data)
     estimator = estimator_for(family, method, exact, resolution)
     inference.require_possible(family, estimator)
     require_choice("states", states, STATES)
@@ -133,35 +128,6 @@ def fit(
     estimator, problem = posed(estimator, family, panel, search, inference)
     search = search._replace(guesses=_guesses(problem, initial))
     return solve(estimator, problem, search, states, inference, resampling)
-
-
-def with_any_indexed_bonds(
-    family: BaseFamily, panel: Inputs, real: RealYields | None, prices: Prices | None
-) -> tuple[BaseFamily, Inputs]:
-    if real is None and prices is None:
-        return family, panel
-    if real is None or prices is None:
-        raise InputError(
-            f"{argument('real')} and {argument('prices')} go together: the yields of indexed bonds, and the level of "
-            "the price index that they follow. Give both."
-        )
-    require_plain_default(family, ())
-    panel, heading = with_inflation(as_panel(panel), prices)
-    panel, columns = with_real_yields(panel, real)
-    return Extended(family, IndexedBonds(columns, heading)), panel
-
-
-def with_any_surveys(
-    family: BaseFamily, panel: Inputs, surveys: Survey | Sequence[Survey] | None, noise: float | None
-) -> tuple[BaseFamily, Inputs]:
-    if as_list(surveys):
-        of_inflation = IndexedBonds.name in family.options()
-        panel = with_surveys(as_panel(panel, family.needed_series(), par=True), surveys, of_inflation)
-        return Extended(family, Surveys.among(panel, noise, of_inflation)), panel
-    if noise is not None:
-        given = spelled(python="`surveys`", command="--surveys FILE")
-        raise InputError(f"{argument('survey_noise')} sets the error of surveys. Give them with {given}.")
-    return family, panel
 
 
 def posed(

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxaffine.components.assembly import (
+    read_family,
+)
 from jaxaffine.conventions.arguments import spelled
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.families.custom import Family
-from jaxaffine.families.registry import FAMILIES, read_family, unknown_model
+from jaxaffine.families.registry import FAMILIES, unknown_model
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.file import model_from
 from jaxaffine.models.jumps import date_at, has_dates

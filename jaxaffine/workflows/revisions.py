@@ -4,11 +4,11 @@ from typing import NamedTuple, cast
 
 import pandas as pd
 
+from jaxaffine.analysis.tables import dated
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.data.panel import day_rows
-from jaxaffine.data.prices import INFLATION_COLUMN
-from jaxaffine.models import inflation
+from jaxaffine.execution.devices import on_cpu
 from jaxaffine.results.fit import Fit
 
 _TABLES: tuple[str, ...] = ("fitted", "average_expected_short_rate", "term_premium")
@@ -20,6 +20,7 @@ class Revisions(NamedTuple):
     note: str  # on what the table leaves out, if anything
 
 
+@on_cpu
 def revisions(before: Fit, after: Fit, maturities: Maturities | None = None) -> Revisions:
     """A period's row that merely turns into a day is no news: it gets one note, and no line for each number."""
     table = _numbers(before, maturities).dropna().to_frame("before")
@@ -39,10 +40,10 @@ def revisions(before: Fit, after: Fit, maturities: Maturities | None = None) -> 
 
 def _numbers(fit: Fit, maturities: Maturities | None) -> pd.Series:
     """By date, table and maturity."""
-    names, observed = _TABLES, fit.core.all_yields
-    if fit.core.provenance.has_indexed_bonds:
-        names, observed = (*names, *inflation.TABLES), observed.join(fit.panel.series[INFLATION_COLUMN])
-    tables = {"observed": observed} | {name: getattr(fit, name)(maturities) for name in names}
+    core = fit.core
+    behind = [name for component in core.components if component.dated_tables for name in component.columns]
+    tables = {"observed": core.observed[[*fit.panel.yields, *behind]]}
+    tables |= {name: dated(core, name, maturities) for name in (*_TABLES, *core.further_tables)}
     columns = {name: table.rename_axis(columns="maturity").stack() for name, table in tables.items()}
     return cast(pd.Series, pd.concat(columns, names=["table"]).swaplevel(0, 1))
 

@@ -14,6 +14,13 @@ import pandas as pd
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.bands import band
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.components.assembly import (
+    keywords,
+    offering,
+    taken,
+    with_defaults,
+    with_keywords,
+)
 from jaxaffine.conventions.documents import NEWEST_FORMATS, STUDY_DOCUMENT, plain, to_json
 from jaxaffine.conventions.errors import InputError, require_count, require_keys, warn
 from jaxaffine.conventions.maturities import Maturities, to_spans
@@ -29,7 +36,6 @@ from jaxaffine.execution.workers import map_shards
 from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.registry import FamilyLike
-from jaxaffine.families.remedies import Names, Normals, remedied, with_usual_prior
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.results.schema import encode
 from jaxaffine.uncertainty.margins import multiplier
@@ -75,16 +81,11 @@ class _Job:
 
 @untraceable()
 @workflow("Starting the study")
+@offering(*keywords())
 def study(
     truth: TruthLike,
     family: FamilyLike | None = None,
     *,
-    lower_bound: float | str | None = None,
-    filter_iterations: int | None = None,
-    trend: str | None = None,
-    sharpe: float | None = None,
-    prior: Normals | None = None,
-    unspanned: Names | None = None,
     method: str | None = None,
     exact: Exact | None = None,
     resolution: int | None = None,
@@ -106,10 +107,10 @@ def study(
             alone, with one noise and no gaps. A `Family`, or its file, is true at its first guesses.
         rows: By default a fit's own number, else 480.
         family: The estimator; by default the fit's own, or a Gaussian model with as many factors.
-        lower_bound, filter_iterations, trend, sharpe, prior, unspanned: As for `fit`. The truth stays as it is.
         method, exact, resolution: As for `fit`; by default the fit's own. Exact columns are drawn without error.
         out: A folder for the tables. An interrupted study resumes from it.
         inference: `covariance`, `lags`, `confidence`, `bootstrap`, `bias_correct` and `posterior`, as for `fit`.
+            Also the keywords of components, which change the estimator and leave the truth as it is.
     """
     seed = seed_number(seed)
     require_count("replications", replications, 2, _MOST_REPLICATIONS)
@@ -117,15 +118,18 @@ def study(
         require_count("chunk_size", chunk_size)
     folder = require_writable(out, STUDY_DOCUMENT) if out else None
     show = progress or tell
+    components = taken(keywords(), inference)
     require_keys("The call", inference, [field.name for field in fields(Inference) if field.name != "band"])
     how = Inference(**inference)
     options = {"method": method, "exact": exact, "resolution": resolution}
 
-    def remedy(family: BaseFamily) -> BaseFamily:
-        family = remedied(family, lower_bound, filter_iterations, trend, sharpe, prior, unspanned)
-        return family if how.bias_correct else with_usual_prior(family, method)
+    def completed(family: BaseFamily) -> BaseFamily:
+        family = with_keywords(family, components)
+        return family if how.bias_correct else with_defaults(family, method)
 
-    known, estimator, problem = truth_of(truth, family, remedy, options, rows, maturities, true_noise, seed)
+    known, estimator, problem = truth_of(
+        truth, family, completed, options, rows, maturities, true_noise, seed
+    )
     how.require_possible(problem.family, estimator)
     rows = len(problem.panel)
     start = known.x if known.x is not None else estimator.estimate(problem, Search(progress=show)).point.x
@@ -234,7 +238,7 @@ def _measures(job: _Job, fitted: Fitted, states: np.ndarray) -> dict[str, float]
         | table["standard_error"].add_suffix(":se").to_dict()
         | persistence(fitted.system)
     )
-    premium = tables.DatedTable(fitted.labels.premium, "term_premium", tuple(to_spans(job.maturity)))
+    premium = tables.DatedTable.of(fitted, "term_premium", to_spans(job.maturity))
     true_premium = np.asarray(premium(job.truth.model).at(states))
     errors = tables.dated(fitted, "term_premium", job.maturity).to_numpy() - true_premium
     for kind in fitted.uncertainties:

@@ -11,6 +11,10 @@ import numpy as np
 
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.components.assembly import (
+    read_family,
+    saved_family,
+)
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, is_multiple
@@ -24,7 +28,7 @@ from jaxaffine.execution.folders import PathLike
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.built_in.gaussian import Gaussian
 from jaxaffine.families.custom import Family
-from jaxaffine.families.registry import FamilyLike, read_family, saved_family
+from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.premia import slowest_speed
 from jaxaffine.models.sampling import sample_panel
@@ -67,7 +71,7 @@ class _Source(NamedTuple):
 def truth_of(
     truth: TruthLike,
     family: FamilyLike | None,
-    remedy: Callable[[BaseFamily], BaseFamily],
+    completed: Callable[[BaseFamily], BaseFamily],
     options: Mapping[str, Any],
     rows: int | None,
     maturities: Maturities | None,
@@ -98,7 +102,7 @@ def truth_of(
         if given.get("method", own["method"]) == own["method"]:  # a fit's own choices go with its own method
             given = own | given
 
-    family = remedy(read_family(family))
+    family = completed(read_family(family))
     estimator, problem = estimator_for(family, **given).pose(family, source.first_sample)
     bound_column, sample = source.system.bound_column, source.first_sample.to_frame()
     if problem.columns != [name for name in sample if name != bound_column]:

@@ -9,22 +9,21 @@ import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.newest import about_update
+from jaxaffine.components.assembly import given_to, inputs, offering, saved_family, taken
+from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.arguments import argument, arguments_of, without_arguments
-from jaxaffine.conventions.errors import InputError, listing, warn
+from jaxaffine.conventions.errors import InputError, holding_warnings, listing, warn
 from jaxaffine.data.bounds import bound_to_read, with_bound
 from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_ends, period_numbers
 from jaxaffine.data.joining import on_dates
-from jaxaffine.data.panel import Panel, closing_rows
-from jaxaffine.data.prices import INFLATION_COLUMN, Prices, warn_of_another_index, with_inflation
+from jaxaffine.data.panel import Panel, closing_rows, with_new_values
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.series import read_series
 from jaxaffine.data.reader.sources import Input, as_list
-from jaxaffine.data.real_yields import RealYields, with_real_yields
-from jaxaffine.data.surveys import Survey, with_surveys
 from jaxaffine.data.yields import Inputs, read_panel
 from jaxaffine.execution.tracing import untraceable
 from jaxaffine.execution.workflow import workflow
-from jaxaffine.families.registry import FamilyLike, saved_family
+from jaxaffine.families.registry import FamilyLike
 from jaxaffine.results.cautions import outside_domain
 from jaxaffine.results.fit import Fit
 
@@ -35,6 +34,7 @@ _SAME_CLOSE = np.timedelta64(4, "D")  # between a last trading day and the calen
 
 @untraceable()
 @workflow("Updating")
+@offering(*inputs())
 def update(
     fit: Fit,
     panel: Inputs,
@@ -42,9 +42,6 @@ def update(
     refit: bool = False,
     family: FamilyLike | None = None,
     series: Input | Sequence[Input] = (),
-    surveys: Survey | Sequence[Survey] = (),
-    real: RealYields | None = None,
-    prices: Prices | None = None,
     band: str | None = None,
     **options: Any,
 ) -> Fit:
@@ -56,7 +53,7 @@ def update(
     monthly model, each get a state from their own yields alone, at the model's loadings.
     `band` changes the kind of band.
     """
-    fitted, series, surveys = fit.core, as_list(series), as_list(surveys)
+    fitted, series, data = fit.core, as_list(series), taken(inputs(), options)
     if band is not None and refit:
         options["band"] = band
     elif band is not None:
@@ -71,35 +68,28 @@ def update(
         raise InputError(
             "The fit's yields and the new ones are quoted differently. Read both with keep_par, or neither."
         )
-    expected = [] if series or fitted.provenance.has_indexed_bonds else fitted.series
+    # A component brings its own columns, and the fit itself warns where they end early.
+    brought = [name for component in fitted.components if component.inputs for name in component.columns]
+    expected = [] if series else [name for name in fitted.series if name not in brought]
     panel = _joined(fit.panel, new, [*fit.panel.yields, *expected], fitted.further_yields)
-    if fitted.provenance.has_indexed_bonds:  # the fit itself warns where those data end early
-        panel = _with_indexed_bonds(panel, fitted, real, prices)
-    elif real is not None or prices is not None:
-        raise InputError(
-            f"This fit has no indexed bonds. Leave out {argument('real')} and {argument('prices')}, "
-            "or fit afresh with them."
-        )
     for source in series:
         with without_arguments("From Python, pass a DataFrame with dates as its index."):
             table = read_series(source, Options(observed=needed)).series
-        panel = _with_new_values(panel, on_dates(table, closing_rows(panel).dates, panel.frequency))
-    if surveys and "surveys" in fitted.provenance.family:
-        added = with_surveys(closing_rows(panel), surveys, fitted.provenance.has_indexed_bonds).series
-        if unknown := [name for name in added if name not in panel.series]:
-            warn(
-                f"The fit has no forecasts of the kind {listing(unknown)}, so they are left out. Fit "
-                f"afresh to use them."
-            )
-        panel = _with_new_values(panel, added)
-    elif surveys:
-        options["surveys"] = surveys
-    panel = with_bound(panel, bound_column)
+        panel = with_new_values(panel, on_dates(table, closing_rows(panel).dates, panel.frequency))
+    panel = with_bound(_with_inputs(fitted, panel, data), bound_column)
+    lacking = [kind for kind in COMPONENTS.values() if kind not in map(type, fitted.components)]
+    options |= {
+        key: value for kind in lacking for key, value in given_to(kind, data).items() if value is not None
+    }
     if refit:
         from jaxaffine.workflows import fitting  # only here, since the optimiser is slow to load
 
         family = saved_family(fitted.provenance.family) if family is None else family
         fitted = fitting.fit(family, closing_rows(panel), **_options_of(fitted) | options).core
+        if added := [name for name in fitted.panel.series if name not in panel.series]:
+            panel = replace(panel, series=panel.series.join(fitted.panel.series[added]))
+            with holding_warnings():  # the refit has given them, but has read no days
+                panel = _with_inputs(fitted, panel, data)
     elif options:
         raise InputError(
             f"{listing(options)} would matter only to a new estimate. Add {argument('refit', True)}, or leave that out."
@@ -112,6 +102,13 @@ def update(
     for message in dict.fromkeys([*fitted.alerts, *about_update(fit.panel, panel, fitted.surprises)]):
         warn(message)
     return Fit(fitted)
+
+
+def _with_inputs(fitted: Fitted, panel: Panel, data: dict[str, Any]) -> Panel:
+    for component in fitted.components:
+        if given := given_to(type(component), data):
+            panel = component.updated(fitted, panel, given)
+    return panel
 
 
 def _options_of(fitted: Fitted) -> dict[str, Any]:
@@ -128,26 +125,6 @@ def _options_of(fitted: Fitted) -> dict[str, Any]:
         "bias_correct": bool(provenance.bias_refits),
         **provenance.estimator,
     }
-
-
-def _with_new_values(panel: Panel, values: pd.DataFrame) -> Panel:
-    """In the series that it has already, and with no note."""
-    return replace(panel, series=values.combine_first(panel.series)[panel.series.columns])
-
-
-def _with_indexed_bonds(
-    panel: Panel, fitted: Fitted, real: RealYields | None, prices: Prices | None
-) -> Panel:
-    """Their notes are left out, or each morning would add some."""
-    if prices is not None:
-        periods = closing_rows(panel)
-        added, _ = with_inflation(periods, prices, fitted.provenance.family["indexed"]["heading"])
-        warn_of_another_index(periods.series[INFLATION_COLUMN], added.series[INFLATION_COLUMN])
-        panel = _with_new_values(panel, added.series)
-    if real is not None:
-        added, _ = with_real_yields(panel, real, tuple(fitted.real_columns))
-        panel = _with_new_values(panel, added.series)
-    return panel
 
 
 def _joined(old: Panel, new: Panel, expected: list[str], further_yields: list[str]) -> Panel:

@@ -1,10 +1,9 @@
-"""What any extension may rely on: further columns, a quantity that is not affine, and a format that drops nothing."""
+"""What any extension may rely on: a quantity that is not affine, and a format that drops nothing."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -13,55 +12,9 @@ import jaxaffine as ja
 from jaxaffine.conventions.maturities import to_spans
 from jaxaffine.core.observations import Column, Series
 from jaxaffine.core.pricing import Affine
-from jaxaffine.families.extended import Extended, Extension
-from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.results import schema
-from tests.pins import FOLDER, with_series
-
-FAMILY = ja.Gaussian(1)
-
-
-@dataclass(frozen=True)
-class Proxy(Extension):
-    name = "a proxy"
-    columns = ("proxy",)
-    noise: float = 0.3
-
-    def options(self):
-        return {}
-
-    def parameters(self, family, panel):
-        return {"proxy_loading": Parameter(0.1), "proxy_mean": Parameter(3.0)}
-
-    def applied_to(self, system, params, context):
-        block = Series(
-            params["proxy_mean"][None], params["proxy_loading"][None, None], jnp.array([self.noise])
-        )
-        return replace(system, blocks=(*system.blocks, block))
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Short sample")
-def test_any_family_takes_a_further_block(tmp_path):
-    panel = with_series("proxy")
-    ja.fit(Extended(FAMILY, Proxy()), panel).save(tmp_path)
-    fit = ja.load(tmp_path)
-    # At the maximum its coefficients are those of least squares, with the state's moments given the data.
-    state, series = fit.core.history.law("smoothed"), panel.series["proxy"].to_numpy()
-    factor = state.mean[:, 0]
-    slope = np.cov(factor, series, ddof=0)[0, 1] / (factor.var() + state.covariance.mean())
-    assert_allclose(
-        fit.params[["proxy_loading", "proxy_mean"]], [slope, series.mean() - slope * factor.mean()], atol=1e-4
-    )
-    assert "proxy_upper" in fit.forecast("3M")
-
-
-@pytest.mark.slow
-def test_an_exact_further_column_closes_the_fast_filter():
-    objective = ja.likelihood(Extended(FAMILY, Proxy(noise=0.0)), with_series("proxy"))
-    nearly = ja.likelihood(Extended(FAMILY, Proxy(noise=1e-5)), with_series("proxy"))
-    assert objective(objective.initial) == pytest.approx(float(nearly(nearly.initial)), rel=1e-5)
+from tests.pins import FOLDER
 
 
 def test_columns_know_their_kind_curve_and_window():

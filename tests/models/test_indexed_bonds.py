@@ -160,7 +160,7 @@ def test_taking_rates_to_a_long_run_leaves_inflation_as_it_was(fit):
 
 
 def test_it_takes_the_banded_route(fit):
-    from jaxaffine.families.registry import saved_family
+    from jaxaffine.components.assembly import saved_family
 
     estimator, _ = posed(saved_family(fit.core.provenance.family), fit.panel)
     assert estimator.regular

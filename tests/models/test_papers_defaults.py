@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
+from tests.support import run
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")]
 
@@ -35,12 +36,24 @@ def test_spreij_s_factors_mean_what_they_are_called(data, tmp_path):
     assert not any("unit" in text for text in fit.warnings)
 
 
-def test_jakas_s_prices_of_risk_stay_moderate(data):
-    macro, rows = table(data, "euro_macro"), slice("1999-12", "2010-01")
+def jakas_panel(data):
+    macro = table(data, "euro_macro")
     factors = (100 * np.log(macro[["ppi", "m3"]]).diff(12)).assign(
         unemployment=macro["unemployment"], confidence=macro["consumer_confidence"]
     )
     yields = macro["eonia"].to_frame("1M").join(zero_yields(data, [f"{years}Y" for years in range(1, 11)]))
-    fit = ja.fit("jakas", ja.read_yields(yields[rows], series=factors), starts=2)
+    return ja.read_yields(yields["1999-12":"2010-01"], series=factors)
+
+
+def test_jakas_s_prices_of_risk_stay_moderate(data):
+    fit = ja.fit("jakas", jakas_panel(data), starts=2)
     assert fit.sharpe_ratio().max() < 1.5
-    assert fit.fitted("30Y").iloc[-1, 0] == pytest.approx(zero_yields(data, "30Y")[rows].iloc[-1], abs=0.7)
+    assert fit.fitted("30Y").iloc[-1, 0] == pytest.approx(
+        zero_yields(data, "30Y")[:"2010-01"].iloc[-1], abs=0.7
+    )
+
+
+def test_the_command_gives_the_same_prior(data, tmp_path):
+    jakas_panel(data).to_frame().to_csv(file := tmp_path / "rates.csv")
+    run("fit", file, "--model", "jakas", "--starts", 2, "--out", tmp_path / "fit")
+    assert ja.load(tmp_path / "fit").sharpe_ratio().max() < 1.5

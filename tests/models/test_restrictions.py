@@ -110,8 +110,8 @@ def test_zero_prices_hold_and_their_two_tests_agree_where_they_are_true(example,
     [
         ("gaussian", {"zero_prices": "level_slop"}, "Did you mean 'level_slope'"),
         ("gaussian", {"zero_prices": "level", "mean_short_rate": 4}, "Choose one"),
-        ("cir", {"zero_prices": "x1"}, "for the default model without a trend"),
-        ("gaussian", {"unspanned": "GRO", "trend": "random-walk"}, "for the default model without a trend"),
+        ("cir", {"zero_prices": "x1"}, "for the default model and for jsz"),
+        ("gaussian", {"unspanned": "GRO", "trend": "random-walk"}, "does not combine with"),
         ("gaussian", {"unspanned": "GRO"}, "GRO"),
     ],
 )

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import jaxaffine as ja
+from jaxaffine.components.assembly import saved_family
 from jaxaffine.data.bounds import LOWEST, with_bound
-from jaxaffine.families.registry import saved_family
 from tests.support import FIXTURES, finite_differences, refusal, run
 
 FAMILY, MATURITIES = ja.Gaussian(2), "3M,1Y,5Y,10Y"

@@ -14,7 +14,6 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 import jaxaffine as ja
 from jaxaffine.data.surveys import with_surveys
 from jaxaffine.estimation.estimator import Estimator
-from jaxaffine.families.remedies import remedied
 from jaxaffine.workflows.truth import truth_of
 from tests.support import FIXTURES, MODELS, finite_differences, posed, refusal, run
 
@@ -196,10 +195,10 @@ def test_a_study_knows_the_truth_and_resumes(fit, tmp_path):
 @pytest.mark.slow
 def test_a_study_takes_what_it_is_not_told_from_its_truth(example_fit):
     estimator = dict.fromkeys(["method", "exact", "resolution"])
-    truth, _, problem = truth_of(example_fit, None, remedied, estimator, None, "3M,1Y,5Y,10Y", None, 0)
+    truth, _, problem = truth_of(example_fit, None, ja.read_family, estimator, None, "3M,1Y,5Y,10Y", None, 0)
     assert len(problem.panel) == 531
     assert_allclose(truth.system.blocks[0].noise, example_fit.params["noise"])
-    truth, _, _ = truth_of(MODELS / "cir-free.toml", None, remedied, estimator, None, None, None, 0)
+    truth, _, _ = truth_of(MODELS / "cir-free.toml", None, ja.read_family, estimator, None, None, None, 0)
     assert truth.values["speed"] == pytest.approx(0.3)
 
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.documents import CALIBRATION_DOCUMENT, DOCUMENTS, FIT_DOCUMENT
 from jaxaffine.conventions.errors import InputError, require_choice, warn
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike, publish, require_writable, staging
 from jaxaffine.execution.waiting import waiting
-from jaxaffine.models import inflation
 from jaxaffine.results.stored import Stored, read_stored
 
 ENDINGS = {"xlsx": ".xlsx", "latex": ".tex", "png": ".png", "pdf": ".pdf"}
@@ -85,8 +85,7 @@ def _about(stored: Stored) -> list[str]:
             str(document.get("term_premium_definition", "")),
             "The expected short rate is the rate at each horizon. Its average up to there is the part of a yield.",
         ]
-        if "breakeven" in stored.tables:
-            lines.append(inflation.DEFINITION)
+        lines += [each.definition for each in COMPONENTS.values() if stored.tables.keys() & each.dated_tables]
         if isinstance(confidence := document.get("confidence"), float):
             lines.append(f"Lower and upper limits are those of {100 * confidence:g}% bands.")
     if stored.kind == CALIBRATION_DOCUMENT:

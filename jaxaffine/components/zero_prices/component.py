@@ -6,12 +6,14 @@ Where one is zero, P takes that entry from Q.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.analysis.component import Component
+from jaxaffine.components.advice import require_gaussian
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, suggestion
 from jaxaffine.core.model import Drift
@@ -19,7 +21,6 @@ from jaxaffine.core.system import System
 from jaxaffine.core.unpriced import without_own_prices
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import BaseFamily, Context, Guess, Layout, Params, Setup, names_in
-from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
 
 _PREFIX = "price_"
@@ -27,13 +28,21 @@ _SLOWEST = 0.02  # a year, under Q, in the starts that are made to revert
 
 
 @dataclass(frozen=True)
-class ZeroPrices(Extension):
+class ZeroPrices(Component):
     zeros: tuple[str, ...]  # "level_slope" is one price, "level" a factor's row, and "*_slope" a column
     n_priced: int  # the factors that come before any unspanned ones
 
     name = "zero_prices"
     keeps_regular = True
     has_rival_maxima = True
+    keywords = ("zero_prices",)
+
+    @classmethod
+    def from_keywords(cls, family: BaseFamily, earlier: Self | None, given: dict[str, Any]) -> Self:
+        return cls(given["zero_prices"], getattr(family, "factors", 0))
+
+    def require_family(self, family: BaseFamily) -> None:
+        require_gaussian(family, self.name)
 
     def __post_init__(self) -> None:
         is_empty = isinstance(self.zeros, list | tuple) and not self.zeros

@@ -2,7 +2,7 @@
 
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.analysis.inflation import last_real_date
+from jaxaffine.components.indexed_bonds.tables import last_real_date, real_maturities
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution
 from jaxaffine.data.panel import day_rows
@@ -16,12 +16,9 @@ _FEWEST_FORECASTS = 20
 _LATEST_PRICES = 100  # days before the last row; they are published within two months
 
 
-def about_inflation(fitted: Fitted) -> list[str]:
-    """The warnings, with empty text for each that does not apply."""
-    if fitted.provenance.has_indexed_bonds:
-        checks = _wild_inflation, _other_index, _without_surveys, _stale_real_yields, _stale_prices
-        return [check(fitted) for check in checks]
-    return [_constant_premium(fitted)]
+def about_split(fitted: Fitted) -> list[str]:
+    checks = _wild_inflation, _other_index, _without_surveys, _stale_real_yields, _stale_prices
+    return [check(fitted) for check in checks]
 
 
 def _wild_inflation(fitted: Fitted) -> str:
@@ -37,9 +34,9 @@ def _wild_inflation(fitted: Fitted) -> str:
 
 
 def _other_index(fitted: Fitted) -> str:
-    breakeven = tables.dated(fitted, "breakeven", fitted.real_maturities[-1]).iloc[:, 0]
+    breakeven = tables.dated(fitted, "breakeven", real_maturities(fitted)[-1]).iloc[:, 0]
     inflation = fitted.observed[INFLATION_COLUMN]
-    both = inflation.notna() & fitted.observed[fitted.real_columns[-1]].notna() & fitted.history.closes_period
+    both = inflation.notna() & fitted.observed[fitted.other_yields[-1]].notna() & fitted.history.closes_period
     if not abs(inflation[both].mean() - breakeven[both].mean()) > _FAR_APART:
         return ""
     return Caution(
@@ -87,7 +84,7 @@ def _stale_prices(fitted: Fitted) -> str:
     )
 
 
-def _constant_premium(fitted: Fitted) -> str:
+def constant_premium(fitted: Fitted) -> str:
     if fitted.provenance.family.get("name") != "real-nominal":
         return ""
     is_gaussian = fitted.system.models[0].is_gaussian

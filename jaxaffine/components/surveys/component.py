@@ -2,31 +2,34 @@
 
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 
-from jaxaffine.conventions.errors import InputError, shown
+from jaxaffine.analysis.component import Component
+from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.components.indexed_bonds.curves import CURVES
+from jaxaffine.conventions.arguments import argument, spelled
+from jaxaffine.conventions.errors import InputError, listing, shown, warn
 from jaxaffine.conventions.maturities import Span, require_multiples, to_years
-from jaxaffine.core.inflation import CURVES
 from jaxaffine.core.observations import Forecasts
 from jaxaffine.core.system import System
-from jaxaffine.data.panel import Panel
+from jaxaffine.data.panel import Panel, closing_rows, with_new_values
 from jaxaffine.data.reader.forecasts import QUARTERLY_INFLATION
-from jaxaffine.data.surveys import COLUMN, is_of_inflation, quarterly_weights
+from jaxaffine.data.reader.sources import as_list
+from jaxaffine.data.surveys import COLUMN, SURVEY_NOISE, is_of_inflation, quarterly_weights, with_surveys
+from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params
-from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.abilities import require_no_calendar
 
-SURVEY_NOISE = "survey_noise"
 # Forecasts of inflation over the next quarters miss the model's by far more than those over a decade.
 _NEAR_NOISE, _FAR_NOISE, _NEAR_YEARS = "survey_noise_inflation_near", "survey_noise_inflation_far", 3
 _LARGEST_NOISE = 1e6
 
 
 @dataclass(frozen=True)
-class Surveys(Extension):
+class Surveys(Component):
     """Each forecast is the model's own expectation under P, plus an error. Those of rates have one size."""
 
     columns: tuple[str, ...]
@@ -34,12 +37,34 @@ class Surveys(Extension):
 
     name = "surveys"
     keeps_regular = True
+    inputs = ("surveys", "survey_noise")
 
     @classmethod
-    def among(cls, panel: Panel, noise: float | None, of_inflation: bool) -> "Surveys":
-        columns = filter(COLUMN.fullmatch, panel.series.columns)
+    def from_inputs(cls, family: BaseFamily, panel: Inputs, given: dict[str, Any]) -> tuple[Self, Panel]:
+        if not as_list(given["surveys"]):
+            how = spelled(python="`surveys`", command="--surveys FILE")
+            raise InputError(f"{argument('survey_noise')} sets the error of surveys. Give them with {how}.")
+        of_inflation = family.curve_names() == CURVES
+        read = with_surveys(as_panel(panel, family.needed_series(), par=True), given["surveys"], of_inflation)
+        columns = filter(COLUMN.fullmatch, read.series.columns)
         wanted = [column for column in columns if of_inflation or not is_of_inflation(column)]
-        return cls(tuple(sorted(wanted, key=lambda column: _noise_of(column, panel.step))), noise)
+        in_order = sorted(wanted, key=lambda column: _noise_of(column, read.step))
+        return cls(tuple(in_order), given["survey_noise"]), read
+
+    def updated(self, fitted: Fitted, panel: Panel, given: dict[str, Any]) -> Panel:
+        if given["survey_noise"] not in (None, self.noise):
+            raise InputError(
+                f"An update keeps the fit's {argument('survey_noise')}. Leave it out, or fit afresh."
+            )
+        added = with_surveys(
+            closing_rows(panel), given["surveys"], fitted.labels.curves == list(CURVES)
+        ).series
+        if unknown := [name for name in added if name not in panel.series]:
+            warn(
+                f"The fit has no forecasts of the kind {listing(unknown)}, so they are left out. "
+                "Fit afresh to use them."
+            )
+        return with_new_values(panel, added)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(self.columns))

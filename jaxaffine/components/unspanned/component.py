@@ -4,13 +4,15 @@ They follow the yields' factors in the state, in one unrestricted autoregression
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax.scipy.linalg import block_diag
 
+from jaxaffine.analysis.component import Component
+from jaxaffine.components.advice import require_gaussian
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.core.observations import Series
@@ -23,7 +25,6 @@ from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Pa
 from jaxaffine.families.built_in.components import WEIGHTS, fill_gaps
 from jaxaffine.families.built_in.gaussian import drift_of, lower_triangle, real_world_parameters
 from jaxaffine.families.built_in.jsz import JoslinSingletonZhu
-from jaxaffine.families.extended import Extension
 from jaxaffine.families.parameters import Parameter
 
 _FEWEST_VALUES = 24
@@ -31,11 +32,20 @@ _MOST_FACTORS = 8
 
 
 @dataclass(frozen=True)
-class Unspanned(Extension):
+class Unspanned(Component):
     columns: tuple[str, ...]
 
     name = "unspanned"
     keeps_regular = True
+    keywords = ("unspanned",)
+    names_shocks = True
+
+    @classmethod
+    def from_keywords(cls, family: BaseFamily, earlier: Self | None, given: dict[str, Any]) -> Self | None:
+        return cls(given["unspanned"]) if given["unspanned"] else None
+
+    def require_family(self, family: BaseFamily) -> None:
+        require_gaussian(family, self.name)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(dict.fromkeys(names_in("unspanned", self.columns))))

@@ -18,15 +18,11 @@ from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
 from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models.premia import average_expected_short_rate, short_spans
-from jaxaffine.models.prices import short_rate
+from jaxaffine.models.prices import shadow_short_rate
 from jaxaffine.models.schemes import schedule_for
 
 LONGEST_WAIT = 30  # years
 _PATHS = 2000
-
-
-def shadow_short_rate(model: Model) -> Quantity:
-    return short_rate(shadow(model))
 
 
 @jax.tree_util.register_static
@@ -44,7 +40,7 @@ def shadow_path(fitted: Fitted, states: str | None = None) -> np.ndarray:
 
 
 def shadow_rate(fitted: Fitted, states: str | None, confidence: float) -> pd.DataFrame:
-    bound, states = _required_bounds(fitted, "shadow rate"), fitted.chosen_states(states)
+    bound, states = required_bounds(fitted, "shadow rate"), fitted.chosen_states(states)
     rate = shadow_path(fitted, states)
     key = ("shadow_rate", states)
     if key not in fitted.known_fans:
@@ -57,7 +53,7 @@ def shadow_rate(fitted: Fitted, states: str | None, confidence: float) -> pd.Dat
 @waiting("Simulating the lift-off")
 def liftoff(fitted: Fitted, states: str | None, confidence: float, rows: slice = slice(None)) -> pd.DataFrame:
     """The first time that the shadow rate is above the bound, on paths under P from each date's state."""
-    bounds, means = _required_bounds(fitted, "time to lift-off")[rows], fitted.state_means(states)[rows]
+    bounds, means = required_bounds(fitted, "time to lift-off")[rows], fitted.state_means(states)[rows]
     model = shadow(fitted.model.core)
     step = model.period * max(round(1 / 12 / model.period), 1) if model.period else 1 / 12  # about a month
     times = step * np.arange(1, round(LONGEST_WAIT / step) + 1)
@@ -93,7 +89,7 @@ def _from_zero(n_factors: int, schedule: Schedule) -> Array:
 _FROM_ZERO = Program(_from_zero, static=1, about="the simulator")
 
 
-def _required_bounds(fitted: Fitted, what: str) -> np.ndarray:
+def required_bounds(fitted: Fitted, what: str) -> np.ndarray:
     if fitted.bounds is None:
         raise InputError(
             f"This fit has no lower bound, and so no {what}. Fit with {argument('lower_bound', 'auto', of='fit')}."

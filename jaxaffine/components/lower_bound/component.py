@@ -1,18 +1,25 @@
 """A lower bound on the short rate of any Gaussian family."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
+import pandas as pd
 
+from jaxaffine.analysis.component import Component
+from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.passages import Passage
+from jaxaffine.components.lower_bound import cautions, passages
+from jaxaffine.components.lower_bound.shadow_rate import liftoff, required_bounds, shadow_rate
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, require_count, shown
+from jaxaffine.conventions.errors import InputError, require_count, require_whole, shown
+from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.system import System
 from jaxaffine.data.bounds import LOWEST
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import BaseFamily, Context, Params
-from jaxaffine.families.extended import Extension
+from jaxaffine.families.built_in.gaussian import Gaussian
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.abilities import require_can_have_bound
 
@@ -20,8 +27,7 @@ ESTIMATE, AUTO = "estimate", "auto"
 # What is estimated of the bound, under each of those.
 PARAMETERS = {ESTIMATE: "lower_bound", AUTO: "lower_bound_spread"}
 
-# The data can tell where a bound is once the shortest yield has spent half a year below half a percent.
-NEAR_ZERO, _YEARS_NEAR = 0.5, 0.5
+_YEARS_NEAR = 0.5  # that the shortest yield must spend near zero, before the data can tell where a bound is
 # A bound is refused where a tenth of the yields lie a quarter of a point below it.
 _FAR_BELOW, _MOST_BELOW = 0.25, 0.1
 _LARGEST = 20  # percent
@@ -29,7 +35,7 @@ _MOST_ITERATIONS = 20
 
 
 @dataclass(frozen=True)
-class LowerBound(Extension):
+class LowerBound(Component):
     bound: float | str | None = None  # in percent, ESTIMATE, AUTO or a column; None keeps the model's own
     iterations: int | None = None
     order: int | None = None  # in place of the model's `bound_order`
@@ -37,6 +43,23 @@ class LowerBound(Extension):
     name = "lower_bound"
     keeps_regular = True
     adds_bound = True
+    keywords = ("lower_bound", "filter_iterations")
+    figures: ClassVar = {"shadow_rate": passages.figure}
+
+    @classmethod
+    def from_keywords(cls, family: BaseFamily, earlier: Self | None, given: dict[str, Any]) -> Self:
+        own, bound, iterations = earlier or cls(), given["lower_bound"], given["filter_iterations"]
+        return cls(
+            own.bound if bound is None else bound,
+            own.iterations if iterations is None else iterations,
+            2
+            if isinstance(family, Gaussian)
+            else None,  # a user's own model keeps its order: it may be a paper's
+        )
+
+    @classmethod
+    def within(cls, system: System) -> Self | None:
+        return cls(iterations=system.iterations) if system.is_bounded else None
 
     def __post_init__(self) -> None:
         if self.iterations is not None:
@@ -68,7 +91,7 @@ class LowerBound(Extension):
             self._require_below_most_yields(panel)
             return {}
         shortest = panel.yields.iloc[:, 0]
-        is_told = (shortest < NEAR_ZERO).sum() * panel.step >= _YEARS_NEAR - 1e-9
+        is_told = (shortest < cautions.NEAR_ZERO).sum() * panel.step >= _YEARS_NEAR - 1e-9
         guess = min(shortest.min(), 0.0) if self.bound == ESTIMATE else 0.0
         return {PARAMETERS[str(self.bound)]: Parameter(guess, fixed=not is_told)}
 
@@ -94,6 +117,40 @@ class LowerBound(Extension):
         return replace(
             system, models=(model, *others), bound_column=self.bound_column, iterations=self.iterations
         )
+
+    def check(self, fitted: Fitted) -> None:
+        system, series = fitted.system, fitted.panel.series
+        require_whole(system.is_bounded, "lower_bound is missing")
+        require_whole(system.bound_column == self.bound_column, "system.bound_column is not the family's")
+        require_whole(system.iterations == self.iterations, "system.iterations are not the family's")
+        if column := system.bound_column:
+            require_whole(
+                column in series and series[column].notna().all(), f"panel lacks the bound {column}"
+            )
+
+    def tables(self, fitted: Fitted) -> dict[str, pd.DataFrame]:
+        return {
+            "shadow_rate": shadow_rate(fitted, None, fitted.confidence),
+            "liftoff": liftoff(fitted, None, fitted.confidence),
+        }
+
+    def summary(self, fitted: Fitted, maturities: Maturities | None) -> list[Passage]:
+        return [passages.summary(fitted)]
+
+    def sections(self, fitted: Fitted, maturities: list[str], drawn: list[str]) -> list[Passage]:
+        return [passages.section(fitted)]
+
+    def cautions(self, fitted: Fitted) -> list[str]:
+        bounds = required_bounds(fitted, "shadow rate")
+        return [
+            cautions.untold_bound(fitted, PARAMETERS.get(str(self.bound))),
+            cautions.yields_below_bound(fitted, bounds, follows_yields=self.bound == AUTO),
+            cautions.runaway_shadow_rate(fitted, bounds),
+        ]
+
+    @classmethod
+    def advice(cls, fitted: Fitted) -> list[str]:
+        return [cautions.spell_near_lowest(fitted)]
 
     def _level(self, params: Params) -> Any:
         """The bound in percent, less any column."""

@@ -1,6 +1,6 @@
 """Breakeven inflation, split into expected inflation, a risk premium and a liquidity premium."""
 
-from jaxaffine.core.inflation import inflation_curve, liquid_curve, real_curve
+from jaxaffine.components.indexed_bonds.curves import inflation_curve, liquid_curve, real_curve
 from jaxaffine.core.model import Model
 from jaxaffine.core.quantity import Difference, Quantity
 from jaxaffine.models.premia import Table, average_expected_short_rate

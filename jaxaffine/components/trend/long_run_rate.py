@@ -1,14 +1,12 @@
-"""Where a fit expects the short rate to settle, and what reward it offers for risk on the way."""
+"""Where a fit expects the short rate to settle. Without a trend it is the same on every date."""
 
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model, shadow
 from jaxaffine.core.pricing import Affine
-from jaxaffine.core.sharpe import squared_sharpe_ratios
 from jaxaffine.core.transition import doubled, transition
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_calendar
@@ -30,7 +28,6 @@ def _far_ahead(model: Model) -> tuple[Affine, Affine]:
 
 
 _FAR_AHEAD = Program(_far_ahead)
-_SQUARED_SHARPE_RATIOS = Program(squared_sharpe_ratios)
 
 
 def long_run_rate(fitted: Fitted, states: str | None = None) -> pd.DataFrame:
@@ -44,23 +41,3 @@ def long_run_rate(fitted: Fitted, states: str | None = None) -> pd.DataFrame:
     return pd.DataFrame(
         np.asarray(at_least_bound(far, model).at(means)), fitted.panel.dates, ["long_run_rate"]
     )
-
-
-def sharpe_ratio(fitted: Fitted, states: str | None = None) -> pd.Series:
-    model = fitted.system.models[0]
-    if model.jumps:
-        raise InputError(
-            "The Sharpe ratio counts the rewards for shocks alone, and this model has jumps too."
-        )
-    squares: Array = _SQUARED_SHARPE_RATIOS(model, fitted.history.padded_means(fitted.chosen_states(states)))
-    return pd.Series(
-        np.sqrt(np.asarray(squares)[: len(fitted.panel)]), fitted.panel.dates, name="sharpe_ratio"
-    )
-
-
-def typical_sharpe_ratio(fitted: Fitted) -> float:
-    """The root mean square over the periods, at the filtered states; NaN for a model with jumps."""
-    if fitted.system.models[0].jumps:
-        return float("nan")
-    counted = fitted.history.closes_period & ~np.isnan(fitted.history.rows.values[: len(fitted.panel)]).all(1)
-    return float(np.sqrt((sharpe_ratio(fitted, "filtered").to_numpy()[counted] ** 2).mean()))

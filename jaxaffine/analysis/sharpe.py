@@ -1,0 +1,32 @@
+"""The reward that a fit offers for risk."""
+
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.core.sharpe import squared_sharpe_ratios
+from jaxaffine.execution.compilation import Program
+
+_SQUARED_SHARPE_RATIOS = Program(squared_sharpe_ratios)
+
+
+def sharpe_ratio(fitted: Fitted, states: str | None = None) -> pd.Series:
+    model = fitted.system.models[0]
+    if model.jumps:
+        raise InputError(
+            "The Sharpe ratio counts the rewards for shocks alone, and this model has jumps too."
+        )
+    squares: Array = _SQUARED_SHARPE_RATIOS(model, fitted.history.padded_means(fitted.chosen_states(states)))
+    return pd.Series(
+        np.sqrt(np.asarray(squares)[: len(fitted.panel)]), fitted.panel.dates, name="sharpe_ratio"
+    )
+
+
+def typical_sharpe_ratio(fitted: Fitted) -> float:
+    """The root mean square over the periods, at the filtered states; NaN for a model with jumps."""
+    if fitted.system.models[0].jumps:
+        return float("nan")
+    counted = fitted.history.closes_period & ~np.isnan(fitted.history.rows.values[: len(fitted.panel)]).all(1)
+    return float(np.sqrt((sharpe_ratio(fitted, "filtered").to_numpy()[counted] ** 2).mean()))

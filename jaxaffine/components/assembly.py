@@ -1,0 +1,120 @@
+"""A family with its components: from a user's keywords, or from a saved fit."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from jaxaffine.analysis.component import Component
+from jaxaffine.components.registry import COMPONENTS, NOT_TOGETHER
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError, require_keys
+from jaxaffine.data.yields import Inputs
+from jaxaffine.execution.devices import on_cpu
+from jaxaffine.families.base import BaseFamily
+from jaxaffine.families.extended import Extension, unwrapped
+from jaxaffine.families.registry import FamilyLike, plain_family, plain_saved_family
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def keywords() -> list[str]:
+    return [key for kind in COMPONENTS.values() for key in kind.keywords]
+
+
+def inputs() -> list[str]:
+    return [key for kind in COMPONENTS.values() for key in kind.inputs]
+
+
+def taken(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]:
+    """Move those among the options out of them."""
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def offering(*names: str) -> Callable[[_Function], _Function]:
+    """Show keywords that a function takes through ``**``, so that notebooks complete them and help lists them."""
+
+    def decorated(function: _Function) -> _Function:
+        signature = inspect.signature(function)
+        *own, rest = signature.parameters.values()
+        shown = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in names]
+        others = [] if rest.name == "components" else [rest]
+        vars(function)["__signature__"] = signature.replace(parameters=[*own, *shown, *others])
+        return function
+
+    return decorated
+
+
+@on_cpu
+def read_family(source: FamilyLike, **options: Any) -> BaseFamily:
+    """Return a model to estimate: a built-in one by name, with its options, or a model file's.
+
+    Any model also takes `lower_bound`, `filter_iterations`, `sharpe` and `prior`, as `fit` does. The default one
+    takes `trend`; it and jsz take `unspanned`, and `zero_prices`, a list of the prices of risk that are zero.
+    """
+    asked = taken(keywords(), options)
+    return with_keywords(plain_family(source, options), asked)
+
+
+def saved_family(options: Mapping[str, Any]) -> BaseFamily:
+    """Rebuild the family of a saved fit."""
+    family = plain_saved_family({key: value for key, value in options.items() if key not in COMPONENTS})
+    return _with(
+        family, [kind.from_options(options[name]) for name, kind in COMPONENTS.items() if name in options]
+    )
+
+
+def with_keywords(family: BaseFamily, asked: Mapping[str, Any]) -> BaseFamily:
+    """Each keyword that is given takes the place of the family's own."""
+    require_keys("The call", asked, keywords())
+    plain, added = unwrapped(family)
+    made = []
+    for kind in COMPONENTS.values():
+        given = {key: asked.get(key) for key in kind.keywords}
+        if any(value is not None for value in given.values()):
+            earlier = next((each for each in added if isinstance(each, kind)), None)
+            made.append(kind.from_keywords(plain, earlier, given))
+    return _with(family, made)
+
+
+def with_defaults(family: BaseFamily, method: str | None) -> BaseFamily:
+    lacking = [kind for name, kind in COMPONENTS.items() if name not in family.options()]
+    return _with(family, [kind.by_default(family, method) for kind in lacking])
+
+
+def with_inputs(family: BaseFamily, panel: Inputs, asked: Mapping[str, Any]) -> tuple[BaseFamily, Inputs]:
+    for kind in COMPONENTS.values():
+        if given := given_to(kind, asked):
+            _require_together(family, [kind.name])
+            component, panel = kind.from_inputs(family, panel, given)
+            family = _with(family, [component])
+    return family, panel
+
+
+def given_to(kind: type[Component], asked: Mapping[str, Any]) -> dict[str, Any]:
+    """All its inputs if any is given, and otherwise none. An empty list of files is not given."""
+    given = {key: asked.get(key) for key in kind.inputs}
+    are_absent = (
+        value is None or (isinstance(value, list | tuple) and not value) for value in given.values()
+    )
+    return {} if all(are_absent) else given
+
+
+def _with(family: BaseFamily, components: Iterable[Component | None]) -> BaseFamily:
+    """Each takes the place of the family's own of that name."""
+    if not (new := list(filter(None, components))):
+        return family
+    plain, added = unwrapped(family)
+    for component in new:
+        component.require_family(plain)
+    _require_together(family, [component.name for component in new])
+    chosen: dict[str, Extension] = {each.name: each for each in (*added, *new)}
+    for name in dict.fromkeys([*filter(chosen.__contains__, COMPONENTS), *chosen]):
+        plain = chosen[name].added_to(plain)
+    return plain
+
+
+def _require_together(family: BaseFamily, names: list[str]) -> None:
+    for pair in NOT_TOGETHER:
+        if all(kind.name in (*family.options(), *names) for kind in pair):
+            first, second = (argument((*kind.keywords, *kind.inputs)[0]) for kind in pair)
+            raise InputError(f"{first} does not combine with {second}. Leave one of them out.")

@@ -1,0 +1,1 @@
+"""Jumps on known dates, such as a central bank's meetings."""

@@ -1,0 +1,1 @@
+"""Indexed bonds and a price index, which split breakeven inflation."""

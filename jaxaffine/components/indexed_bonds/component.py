@@ -1,0 +1,191 @@
+"""Indexed bonds and a price index beside the nominal curve: their data, parameters and observations."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxaffine.analysis.component import Component
+from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.passages import Passage
+from jaxaffine.components.indexed_bonds import cautions, parts, passages, tables
+from jaxaffine.components.indexed_bonds.curves import (
+    CURVES,
+    FURTHER_CURVES,
+    INFLATION,
+    price_index,
+)
+from jaxaffine.components.indexed_bonds.dynamics import with_liquidity_and_inflation
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError, require_whole
+from jaxaffine.conventions.maturities import Maturities, Span
+from jaxaffine.core.indices import Index
+from jaxaffine.core.observations import Series, Yields
+from jaxaffine.core.system import System
+from jaxaffine.data.panel import Panel, closing_rows, day_rows, required_series, with_new_values
+from jaxaffine.data.prices import INFLATION_COLUMN, warn_of_another_index, with_inflation
+from jaxaffine.data.real_yields import real_label, real_maturity, with_real_yields
+from jaxaffine.data.yields import Inputs, as_panel
+from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, require_period
+from jaxaffine.families.parameters import Parameter
+from jaxaffine.uncertainty.margins import Changes
+
+_FEWEST_ROWS = 24
+
+
+@dataclass(frozen=True)
+class IndexedBonds(Component):
+    real: tuple[str, ...]  # the columns of real yields
+    # Of the price index, so that an update takes the same one.
+    heading: str = field(compare=False, repr=False)
+
+    name = "indexed"
+    keeps_regular = True
+    inputs = ("real", "prices")
+    dated_tables = parts.TABLES
+    definition = parts.DEFINITION
+    figures: ClassVar = {"inflation": passages.figure}
+
+    @classmethod
+    def from_inputs(cls, family: BaseFamily, panel: Inputs, given: dict[str, Any]) -> tuple[Self, Panel]:
+        if any(value is None for value in given.values()):
+            raise InputError(
+                f"{argument('real')} and {argument('prices')} go together: the yields of indexed bonds, and the level "
+                "of the price index that they follow. Give both."
+            )
+        if family.options()["name"] != "gaussian":
+            raise InputError(
+                f"{argument('real')} and {argument('prices')} are for the default model. Leave out the other one, or "
+                "write the real curve into a model of your own."
+            )
+        read, heading = with_inflation(as_panel(panel), given["prices"])
+        read, columns = with_real_yields(read, given["real"])
+        return cls(columns, heading), read
+
+    def updated(self, fitted: Fitted, panel: Panel, given: dict[str, Any]) -> Panel:
+        """Their notes are left out, or each morning would add some."""
+        if given["prices"] is not None:
+            periods = closing_rows(panel)
+            added, _ = with_inflation(periods, given["prices"], self.heading)
+            warn_of_another_index(periods.series[INFLATION_COLUMN], added.series[INFLATION_COLUMN])
+            panel = with_new_values(panel, added.series)
+        if given["real"] is not None:
+            added, _ = with_real_yields(panel, given["real"], self.real)
+            panel = with_new_values(panel, added.series)
+        return panel
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "real", tuple(self.real))
+        object.__setattr__(self, "columns", (*self.real, INFLATION_COLUMN))
+
+    @property
+    def title(self) -> str:
+        return "indexed bonds"
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return "liquidity", "inflation"
+
+    @property
+    def curves(self) -> tuple[str, ...]:
+        return CURVES
+
+    def options(self) -> dict[str, Any]:
+        return {"real": list(self.real), "heading": self.heading}
+
+    def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
+        self._require_enough(panel)
+        layout, inflation = Layout.of(panel), panel.series[INFLATION_COLUMN]
+        nominal, months = family.factor_names(layout), 12 * panel.step
+        by_factor = Parameter(np.zeros(len(nominal)), labels=nominal)
+        noise = 0.05 if family.options()["noise"] == "common" else np.full(len(self.real), 0.05)
+        maturities = [real_label(column) for column in self.real]
+        return {
+            "inflation_mean": Parameter(inflation.mean()),
+            "inflation_loading": by_factor,
+            "inflation_persistence": Parameter(0.3),
+            "inflation_shock": by_factor,
+            "inflation_sigma": Parameter(inflation.std(), lower=0),
+            "liquidity_mean": Parameter(0.3),
+            "liquidity_loading": by_factor,
+            "liquidity_persistence": Parameter(0.95**months),
+            "liquidity_sigma": Parameter(0.2 * months**0.5, lower=0),
+            "liquidity_q_persistence": Parameter(0.98**months),
+            "liquidity_q_drift": Parameter(0.0),
+            "real_noise": Parameter(noise, lower=NOISE_FLOOR, labels=maturities),
+        }
+
+    def applied_to(self, system: System, params: Params, context: Context) -> System:
+        nominal = with_liquidity_and_inflation(system.models[0], params)
+        real_yields = Yields(
+            tuple(map(real_maturity, self.real)),
+            jnp.broadcast_to(params["real_noise"], len(self.real)),
+            curve=CURVES.index("real"),
+        )
+        # The price index is taken as measured without error.
+        inflation = Series(
+            jnp.zeros(1), jnp.eye(nominal.n_factors)[None, INFLATION], jnp.full(1, NOISE_FLOOR)
+        )
+        models = nominal, *(curve(nominal) for curve in FURTHER_CURVES.values())
+        return replace(system, models=models, blocks=(*system.blocks, real_yields, inflation))
+
+    def check(self, fitted: Fitted) -> None:
+        require_whole(fitted.labels.curves == list(CURVES), "curves are not those of indexed bonds")
+
+    @property
+    def yield_columns(self) -> tuple[str, ...]:
+        return self.real
+
+    def indices(self, system: System) -> tuple[Index, ...]:
+        return (jax.tree.map(np.asarray, price_index(system.models[0])),)
+
+    def unknown_rows(self, fitted: Fitted, table: str) -> np.ndarray:
+        """A day's state comes from its own row, which says nothing of liquidity without real yields."""
+        is_blind = day_rows(fitted.panel) & tables.lacks_real_yields(fitted)
+        return np.flatnonzero(is_blind & (table in parts.NEED_REAL_YIELDS))
+
+    def further_errors(self, residuals: pd.DataFrame) -> dict[str, pd.Series]:
+        return {f"breakeven_{name}": gap for name, gap in tables.breakevens_in(residuals, self.real).items()}
+
+    def moves(
+        self, fitted: Fitted, spans: list[Span], states: str, changes: Changes
+    ) -> dict[str, np.ndarray]:
+        return tables.moves(fitted, spans, states, changes)
+
+    def summary(self, fitted: Fitted, maturities: Maturities | None) -> list[Passage]:
+        return [passages.summary(fitted, maturities)]
+
+    def sections(self, fitted: Fitted, maturities: list[str], drawn: list[str]) -> list[Passage]:
+        news = [passages.moves_section(fitted, drawn)] if fitted.is_update else []
+        return [*news, passages.section(fitted, maturities)]
+
+    def cautions(self, fitted: Fitted) -> list[str]:
+        return cautions.about_split(fitted)
+
+    @classmethod
+    def advice(cls, fitted: Fitted) -> list[str]:
+        return [cautions.constant_premium(fitted)]
+
+    @classmethod
+    def refusal(cls, table: str) -> str:
+        return tables.refusal(table)
+
+    def _require_enough(self, panel: Panel) -> None:
+        for column in self.columns:
+            required_series(panel, column, "The model observes")
+        if Layout.of(panel).period is None:
+            raise InputError(
+                f"With {argument('real')}, every maturity must be a whole number of the {panel.frequency} rows' "
+                f"periods. Choose others with {argument('maturities', of='read_yields')}."
+            )
+        real = panel.series[list(self.real)]
+        require_period(panel.step, replace(panel, yields=real.rename(columns=real_label)))
+        has_both = real.notna().any(axis=1) & panel.series[INFLATION_COLUMN].notna()
+        if (count := int(has_both.sum())) < _FEWEST_ROWS:
+            raise InputError(
+                f"Only {count} of the yields' dates have both real yields and inflation, and {_FEWEST_ROWS} are "
+                "needed. Use files that overlap for longer."
+            )

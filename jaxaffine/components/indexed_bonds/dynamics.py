@@ -1,0 +1,59 @@
+"""Liquidity and inflation beside the nominal factors, after D'Amico, Kim and Wei (2018).
+
+Two factors follow the nominal ones in the state, and move neither those nor any nominal price:
+
+- Inflation depends on last period's factors and inflation. It shares the nominal shocks, which earn their prices of
+  risk and so give the inflation premium. Its own shock earns nothing.
+- Liquidity is a combination of the nominal factors, plus a part of its own that reverts at one speed under P and at
+  another under Q.
+"""
+
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxaffine.components.indexed_bonds.curves import INFLATION, LIQUIDITY
+from jaxaffine.core.model import Drift, Model, change_state
+from jaxaffine.core.small import invert
+from jaxaffine.core.unpriced import with_unpriced_factors
+from jaxaffine.families.base import Params
+
+
+def with_liquidity_and_inflation(priced: Model, params: Params) -> Model:
+    """It is built on liquidity's own part, and then restated in the whole of it."""
+    size = priced.n_factors + 2
+    identity, nominal = jnp.eye(size), np.eye(size)[:-2]
+    own_part = identity[LIQUIDITY]
+
+    def on_nominal(name: str) -> Array:
+        return params[name] @ nominal
+
+    transition = jnp.vstack(
+        [
+            priced.drift_p.slope @ nominal,
+            params["liquidity_persistence"] * own_part,
+            on_nominal("inflation_loading") + params["inflation_persistence"] * identity[INFLATION],
+        ]
+    )
+    sigma_rows = jnp.stack(
+        [
+            params["liquidity_sigma"] * own_part,
+            on_nominal("inflation_shock") + params["inflation_sigma"] * identity[INFLATION],
+        ]
+    )
+    nominal_mean = invert(np.eye(size - 2) - priced.drift_p.slope) @ priced.drift_p.intercept
+    own_mean = params["liquidity_mean"] - params["liquidity_loading"] @ nominal_mean
+    mean = jnp.append(nominal_mean, jnp.stack([own_mean, params["inflation_mean"]]))
+    model = with_unpriced_factors(priced, Drift(mean - transition @ mean, transition), sigma_rows)
+
+    intercept, slope = model.drift_q
+    drift_q = Drift(
+        intercept.at[LIQUIDITY].set(params["liquidity_q_drift"]),
+        slope.at[LIQUIDITY].set(params["liquidity_q_persistence"] * own_part),
+    )
+    shared_part = jnp.outer(own_part, on_nominal("liquidity_loading"))
+    return change_state(
+        replace(model, drift_q=drift_q), jnp.zeros(size), identity + shared_part, identity - shared_part
+    )

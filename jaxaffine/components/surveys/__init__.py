@@ -1,0 +1,1 @@
+"""Forecasts of rates and inflation, as further observations."""

@@ -1,0 +1,66 @@
+"""The trend's keyword and its results. `family.py` has the model."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+
+from jaxaffine.analysis.component import Component
+from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.passages import Chart, Line, Passage
+from jaxaffine.components.trend.family import Trending
+from jaxaffine.components.trend.long_run_rate import long_run_rate
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.maturities import Maturities
+from jaxaffine.families.base import BaseFamily
+from jaxaffine.families.built_in.gaussian import Gaussian
+
+
+def _figure(fitted: Fitted) -> list[Chart]:
+    shortest = fitted.panel.yields.iloc[:, 0]
+    rate = Line("Long-run rate", long_run_rate(fitted)["long_run_rate"])
+    return [Chart([rate, Line(f"Observed {shortest.name} rate", shortest, "grey", 0.9)])]
+
+
+@dataclass(frozen=True)
+class Trend(Component):
+    trend: str  # "random-walk", or the name of a column
+
+    name = "trend"
+    keywords = ("trend",)
+    figures: ClassVar = {"long_run_rate": _figure}
+
+    def options(self) -> str:
+        return self.trend
+
+    @classmethod
+    def from_options(cls, options: Any) -> Self:
+        return cls(options)
+
+    def require_family(self, family: BaseFamily) -> None:
+        if not isinstance(family, Gaussian) or family.options()["name"] != "gaussian":
+            raise InputError(
+                f"{argument('trend')} is for the default model. In a model of your own, give a factor a unit root "
+                "and state first_state."
+            )
+
+    def added_to(self, family: BaseFamily) -> BaseFamily:
+        """It has other parameters than the default model, so it takes that one's place."""
+        assert isinstance(family, Gaussian)
+        options: dict[str, Any] = asdict(family) | {"trend": self.trend}
+        return Trending(**options)
+
+    def tables(self, fitted: Fitted) -> dict[str, pd.DataFrame]:
+        return {"long_run_rate": long_run_rate(fitted)}
+
+    def summary(self, fitted: Fitted, maturities: Maturities | None) -> list[Passage]:
+        return [Passage(text=f"The short rate is expected to settle at {_latest(fitted):z.2f}%.")]
+
+    def sections(self, fitted: Fitted, maturities: list[str], drawn: list[str]) -> list[Passage]:
+        text = f"Where the short rate is expected to settle: {_latest(fitted):z.2f}% on the last date."
+        return [Passage("Long-run rate", text, "long_run_rate")]
+
+
+def _latest(fitted: Fitted) -> float:
+    return float(long_run_rate(fitted).to_numpy()[-1, 0])

@@ -1,0 +1,1 @@
+"""Series that forecast rates and enter no price."""

@@ -1,0 +1,1 @@
+"""Prices of risk that are held at zero."""
