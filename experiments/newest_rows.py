@@ -42,7 +42,7 @@ def fitted(file, maturities, daily):
 def share_caught(fit, fault, trials):
     """Spoil rows drawn at random, one at a time, each as the last."""
     random = np.random.default_rng(0)
-    yields, changes = fit.panel.yields, fit.core.history.paths.expected_changes
+    yields, changes = fit.panel.yields, fit.core.filter_results.paths.expected_changes
     complete = np.flatnonzero(yields.notna().all(axis=1))
     caught = 0
     for row in random.choice(complete[complete >= HISTORY], trials):

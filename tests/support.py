@@ -93,7 +93,7 @@ def finite_differences(function, x, step=1e-5):
     return np.array([slope(move) for move in steps])
 
 
-def posed(family, data, method="kalman"):
+def problem_of(family, data, method="kalman"):
     """The estimator and the problem that `fit` would solve."""
     family = ja.read_family(family)
-    return estimator_for(family, method).pose(family, data)
+    return estimator_for(family, method).problem_for(family, data)

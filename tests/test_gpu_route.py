@@ -1,4 +1,4 @@
-"""The route that batches take on a GPU, run on the CPU: lanes, static loops, and blocks side by side."""
+"""The route that batches take on a GPU, run on the CPU: many problems at once, static loops, and blocks side by side."""
 
 from unittest import mock
 
@@ -8,12 +8,12 @@ from gpu_check.batches import BATCHES
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
-from jaxaffine.estimation import lanes
+from jaxaffine.estimation import batches
 from jaxaffine.estimation.estimator import estimator_for
 from jaxaffine.execution.compilation import Program, bytes_needed
 from jaxaffine.scenarios import runs
 from jaxaffine.unofficial import ON_GPU
-from tests.support import FIXTURES, MODELS, posed
+from tests.support import FIXTURES, MODELS, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")  # of the small samples
 
@@ -65,30 +65,30 @@ def test_paths_fit_the_memory_and_their_loops_have_known_lengths(on_gpu, monkeyp
 
 
 @pytest.mark.slow
-def test_lanes_are_halved_until_their_program_fits_the_memory(on_gpu, monkeypatch, example):
-    estimator, problem = posed(ja.Gaussian(1), example.yields[["3M", "1Y", "5Y", "10Y"]][-100:])
-    assert lanes.lanes_for(estimator, problem, 20) == 32
+def test_a_batch_is_halved_until_its_program_fits_the_memory(on_gpu, monkeypatch, example):
+    estimator, problem = problem_of(ja.Gaussian(1), example.yields[["3M", "1Y", "5Y", "10Y"]][-100:])
+    assert batches.batch_size(estimator, problem, 20) == 32
     (needed,) = map(bytes_needed, on_gpu.values())
-    monkeypatch.setattr(lanes, "budget", mock.Mock(return_value=needed - 1))
-    assert lanes.lanes_for(estimator, problem, 20) == 16
+    monkeypatch.setattr(batches, "budget", mock.Mock(return_value=needed - 1))
+    assert batches.batch_size(estimator, problem, 20) == 16
 
 
 def test_small_batches_stay_on_the_cpu_unless_the_user_says_otherwise(monkeypatch):
-    monkeypatch.setattr(lanes, "gpu", mock.Mock())
-    monkeypatch.setattr(lanes, "count_gpus", mock.Mock(return_value=2))
-    assert [lanes.is_batch(count) for count in (200, 600)] == [False, True]
+    monkeypatch.setattr(batches, "gpu", mock.Mock())
+    monkeypatch.setattr(batches, "count_gpus", mock.Mock(return_value=2))
+    assert [batches.is_batch(count) for count in (200, 600)] == [False, True]
     by_filter, by_moments = (estimator_for(ja.Gaussian(), method) for method in ("kalman", "gmm"))
-    sizes = [lanes.shard_size(by_filter, count, 8, None) for count in (200, 600, 1100, 2100)]
+    sizes = [batches.shard_size(by_filter, count, 8, None) for count in (200, 600, 1100, 2100)]
     assert sizes == [8, 600, 550, 700]
-    assert lanes.shard_size(by_moments, 600, 8, None) == 8
+    assert batches.shard_size(by_moments, 600, 8, None) == 8
     monkeypatch.setenv("JAXAFFINE_BATCHES", "gpu")
-    assert lanes.is_batch(4)
+    assert batches.is_batch(4)
     monkeypatch.setenv("JAXAFFINE_BATCHES", "cuda")
     with pytest.raises(ja.InputError, match="JAXAFFINE_BATCHES"):
-        lanes.is_batch(4)
+        batches.is_batch(4)
 
 
 @pytest.mark.slow
-def test_an_estimator_without_lanes_backtests_on_the_cpu(on_gpu, example):
+def test_an_estimator_without_batches_backtests_on_the_cpu(on_gpu, example):
     assert ja.backtest("acm", example, horizons="1M", first=example.dates[-4]).failed == 0
     assert not on_gpu

@@ -24,7 +24,7 @@ class Work(NamedTuple):
 
 
 def _setting(small, count=1000):
-    """All batches of fits have one model, so those with as many lanes share their programs."""
+    """All batches of fits have one model, so those with as many members share their programs."""
     if small:
         return ja.Gaussian(1), ja.read_yields("example", start="1982", maturities="3M,1Y,5Y,10Y"), 20
     return ja.Gaussian(3), ja.example_yields(), count
@@ -71,7 +71,7 @@ def backtest(small):
 
 
 def chains(small):
-    """One factor and ten years, since four lanes cannot keep a GPU busy."""
+    """One factor and ten years, since four chains cannot keep a GPU busy."""
     family, panel, _ = _setting(small=True)
 
     def means():

@@ -128,12 +128,12 @@ def name_of(program):
 
 
 def side_by_side(program, variant):
-    """The lanes or the paths of a batch."""
+    """The members or the paths of a batch."""
     if not program.for_gpu:
         return ""
     if hasattr(form := variant.static[0], "n_blocks"):
         return f"{form.block_size * form.n_blocks:,} paths"
-    return f"{variant.shapes[-1][0][0]:,} lanes"
+    return f"{variant.shapes[-1][0][0]:,} members"
 
 
 def check(only, write):

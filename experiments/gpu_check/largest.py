@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import jaxaffine as ja
+from jaxaffine.estimation.batches import LARGEST_BATCH
 from jaxaffine.estimation.estimator import estimator_for
-from jaxaffine.estimation.lanes import MOST_LANES
 
 MODELS = Path(__file__).parents[1] / "models"
 PATHS = 2**22
@@ -23,8 +23,8 @@ def short_panel():
 
 def refit(family, panel=ja.example_yields, method="kalman", **options):
     family = ja.read_family(family, **options)
-    estimator, problem = estimator_for(family, method).pose(family, panel())
-    estimator.refit([problem] * MOST_LANES, problem.start())
+    estimator, problem = estimator_for(family, method).problem_for(family, panel())
+    estimator.refit([problem] * LARGEST_BATCH, problem.start())
 
 
 def daily_panel():

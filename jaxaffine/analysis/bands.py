@@ -35,7 +35,7 @@ def band(
     spans = spans_of(fitted, name, maturities)
     if new := tuple(span for span in spans if (*key, span) not in known):
         table = DatedTable.of(fitted, name, new).shared(fitted.system.models[0])
-        fan = fitted.uncertainties[kind].fan(table, fitted.history, states)
+        fan = fitted.uncertainties[kind].fan(table, fitted.filter_results, states)
         known |= {(*key, span): (fan, column) for column, span in enumerate(new)}
 
     places = [known[*key, span] for span in spans]

@@ -19,7 +19,7 @@ from jaxaffine.core.indices import Index
 from jaxaffine.core.observations import Column
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, closing_rows, day_rows
-from jaxaffine.estimation.states import STATES, History
+from jaxaffine.estimation.states import STATES, FilterResults
 from jaxaffine.models.affine import AffineModel, Origin, far_out, replaced
 from jaxaffine.models.premia import Table
 from jaxaffine.uncertainty.bootstrap import Bootstrap
@@ -138,7 +138,7 @@ class Fitted:
     @property
     def bounds(self) -> np.ndarray | None:
         """The short rate's lower bound on each date, in percent, if it has one."""
-        model = self.history.model
+        model = self.filter_results.model
         return None if model.lower_bound is None else np.broadcast_to(bound_of(model), len(self.panel))
 
     @property
@@ -147,17 +147,17 @@ class Fitted:
         return self.provenance.carried or bool(day_rows(self.panel).any())
 
     @cached_property
-    def history(self) -> History:
+    def filter_results(self) -> FilterResults:
         estimated = round(self.provenance.years / self.panel.step)
-        return History.of(self.system, self.panel, self.labels.columns, estimated=estimated)
+        return FilterResults.of(self.system, self.panel, self.labels.columns, estimated=estimated)
 
-    def history_in(self, step: int | None) -> History:
+    def filter_results_in(self, step: int | None) -> FilterResults:
         """What the estimates make of the columns that a step saw; by default the step that gives the factors."""
         earlier = self.provenance.step_columns
         if step is not None:
             require_count("step", step, 1, len(earlier) + 1)
         if (step := step or self.provenance.factor_step) is None or step > len(earlier):
-            return self.history
+            return self.filter_results
         unseen = dict.fromkeys(set(self.labels.columns) - set(earlier[step - 1]), np.nan)
         yields, series = (
             table.assign(**{name: unseen[name] for name in table if name in unseen})
@@ -167,7 +167,7 @@ class Fitted:
             replace(self.panel, yields=yields, series=series),
             round(self.provenance.years / self.panel.step),
         )
-        return History.of(self.system, panel, self.labels.columns, estimated=estimated)
+        return FilterResults.of(self.system, panel, self.labels.columns, estimated=estimated)
 
     @cached_property
     def known_fans(self) -> dict[tuple[object, ...], tuple[Fan, int]]:
@@ -225,7 +225,7 @@ class Fitted:
     def curves(self) -> dict[str, AffineModel]:
         """The model of each curve, on the last date."""
         first, *others = (
-            AffineModel.from_core(self.history.today(model), self.labels.factors, self.origin)
+            AffineModel.from_core(self.filter_results.today(model), self.labels.factors, self.origin)
             for model in self.system.models
         )
         return dict(zip(self.labels.curves, [replaced(first, indices=self.indices), *others], strict=True))
@@ -244,7 +244,9 @@ class Fitted:
 
     @cached_property
     def surprises(self) -> list[newest.Surprise]:
-        expected = pd.DataFrame(np.asarray(self.history.paths.expected_changes), columns=self.labels.columns)
+        expected = pd.DataFrame(
+            np.asarray(self.filter_results.paths.expected_changes), columns=self.labels.columns
+        )
         others = [list(each.yield_columns) for each in self.components if each.yield_columns]
         curves: list[list[str]] = [list(self.panel.yields.columns), *others]
         found = (
@@ -265,7 +267,7 @@ class Fitted:
         return states or self.states
 
     def state_means(self, states: str | None = None) -> np.ndarray:
-        return np.array(self.history.law(self.chosen_states(states)).mean)
+        return np.array(self.filter_results.law(self.chosen_states(states)).mean)
 
     def chosen_spans(self, maturities: Maturities | None) -> list[Span]:
         """By default the fitted ones."""

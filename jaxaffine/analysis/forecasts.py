@@ -20,7 +20,7 @@ from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Normal
 from jaxaffine.data.calendar import FREQUENCIES, period_ends, period_numbers
 from jaxaffine.data.paths import path_name
-from jaxaffine.estimation.states import History
+from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models.abilities import require_no_calendar
@@ -46,13 +46,13 @@ _FUTURE = Program(future_law)
 
 
 def future_states(
-    history: History, steps: int, assumed: Affine | None = None, path: np.ndarray | None = None
+    filter_results: FilterResults, steps: int, assumed: Affine | None = None, path: np.ndarray | None = None
 ) -> Normal:
     """One law per step ahead. The quantities `assumed` equal `path` exactly, wherever it is not NaN."""
     if assumed is None or path is None:
-        assumed = Affine(jnp.zeros(1), jnp.zeros((1, len(history.now.mean))))
+        assumed = Affine(jnp.zeros(1), jnp.zeros((1, len(filter_results.now.mean))))
         path = np.full((steps, 1), np.nan)
-    return jax.tree.map(np.asarray, _FUTURE(history.system, history.now, assumed, path))
+    return jax.tree.map(np.asarray, _FUTURE(filter_results.system, filter_results.now, assumed, path))
 
 
 @waiting("Forecasting")
@@ -75,7 +75,7 @@ def forecast(
         if assume is None
         else _path(_by_name(assume, [*fitted.labels.columns, *shadow]), periods, frequency)
     )
-    law = _given(fitted, paths) if len(paths.columns) else future_states(fitted.history, len(periods))
+    law = _given(fitted, paths) if len(paths.columns) else future_states(fitted.filter_results, len(periods))
     if not np.isfinite(law.mean).all():
         raise InputError(
             "The model cannot follow that path: a series with no shock of its own is assumed. Leave it out."
@@ -112,7 +112,9 @@ def _scores(
         tuple(places[name] for name in errors.index),
         tuple(places[name] for name in paths),
     )
-    return limit_scores(moments, paths.to_numpy(float), errors.to_numpy(), fitted.history, draws, confidence)
+    return limit_scores(
+        moments, paths.to_numpy(float), errors.to_numpy(), fitted.filter_results, draws, confidence
+    )
 
 
 def _mean_and_limits(
@@ -137,7 +139,7 @@ def _mean_and_limits(
 
 
 def _given(fitted: Fitted, paths: pd.DataFrame) -> Normal:
-    now, values = fitted.history.now.mean, paths.to_numpy(float)
+    now, values = fitted.filter_results.now.mean, paths.to_numpy(float)
     tangents = [_assumed(fitted, name, path) for name, path in paths.items()]
     assumed = jax.tree.map(lambda *rows: np.stack(rows), *tangents)
     for is_given in np.isfinite(values):
@@ -145,7 +147,7 @@ def _given(fitted: Fitted, paths: pd.DataFrame) -> Normal:
             raise InputError(
                 f"The model's {len(now)} factors cannot meet all those assumptions on one date. Assume fewer series."
             )
-    return future_states(fitted.history, len(paths), assumed, values)
+    return future_states(fitted.filter_results, len(paths), assumed, values)
 
 
 def _assumed(fitted: Fitted, name: Hashable, path: pd.Series) -> Affine:
@@ -166,7 +168,7 @@ def _assumed(fitted: Fitted, name: Hashable, path: pd.Series) -> Affine:
             f"With a lower bound, a forecast cannot assume a path for the yield {name}. "
             "Assume one for short_rate or shadow_rate."
         )
-    return jax.tree.map(lambda array: array[column], quantity.linearised(fitted.history.now.mean))
+    return jax.tree.map(lambda array: array[column], quantity.linearised(fitted.filter_results.now.mean))
 
 
 def _quantity(fitted: Fitted, name: str) -> tuple[Quantity, int]:
@@ -177,7 +179,7 @@ def _quantity(fitted: Fitted, name: str) -> tuple[Quantity, int]:
     if name == "shadow_rate" and fitted.bounds is not None:
         return shadow_short_rate(fitted.model.core), 0
     if name in columns:
-        return fitted.history.observed, columns.index(name)
+        return fitted.filter_results.observed, columns.index(name)
     if not name[:1].isdigit():
         raise InputError(
             f"The model has no series {name!r} to assume a path for. {suggestion(name, [*columns, 'short_rate'])}"

@@ -44,10 +44,10 @@ def chi_square(statistic: float, df: int) -> Test:
 
 def linearised(fitted: Fitted, function: ModelFunction) -> tuple[np.ndarray, np.ndarray]:
     """A function of the model, flattened, and its Jacobian in the unconstrained parameters."""
-    history, origin = fitted.history, fitted.origin
+    filter_results, origin = fitted.filter_results, fitted.origin
 
     def flat(system: System) -> Array:
-        model = AffineModel.from_core(history.today(system.models[0]), fitted.labels.factors, origin)
+        model = AffineModel.from_core(filter_results.today(system.models[0]), fitted.labels.factors, origin)
         return jnp.ravel(jnp.asarray(function(model)))
 
     return np.asarray(jax.jit(flat)(fitted.system)), fitted.delta.jacobian(flat, fitted.system)
@@ -109,7 +109,7 @@ def diagnostics(fitted: Fitted, lags: int) -> pd.DataFrame:
     from scipy.special import chdtrc
 
     every_row = pd.DataFrame(
-        np.asarray(fitted.history.paths.innovations), fitted.panel.dates, fitted.labels.columns
+        np.asarray(fitted.filter_results.paths.innovations), fitted.panel.dates, fitted.labels.columns
     )
     innovations = by_period(every_row.where(fitted.observed.notna()), fitted.panel.frequency)
     require_count("lags", lags, 1, len(innovations) - 1)

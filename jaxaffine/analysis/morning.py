@@ -11,7 +11,7 @@ from jaxaffine.conventions.maturities import Maturities
 
 def latest_moves(fitted: Fitted, maturities: Maturities | None) -> pd.DataFrame:
     labels = [span.label for span in fitted.chosen_spans(maturities)]
-    known = fitted.history.memo.setdefault("moves", {})
+    known = fitted.filter_results.memo.setdefault("moves", {})
     if new := [label for label in labels if label not in known]:
         with holding_warnings():  # the fit's own warnings say the same
             table, _ = moves(fitted, None, None, new, fitted.confidence)
@@ -21,7 +21,7 @@ def latest_moves(fitted: Fitted, maturities: Maturities | None) -> pd.DataFrame:
 
 
 def usual_path(fitted: Fitted) -> pd.DataFrame:
-    memo = fitted.history.memo
+    memo = fitted.filter_results.memo
     if "policy" not in memo:
         memo["policy"] = policy(fitted, None, None, None, fitted.confidence)
     return memo["policy"]

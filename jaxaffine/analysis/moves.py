@@ -70,24 +70,25 @@ def _split(
     kind: str | None,
 ) -> pd.DataFrame:
     """In basis points: a row for each maturity of each interval, and then of each weighted sum of those."""
-    history, panel = fitted.history, fitted.panel
+    filter_results, panel = fitted.filter_results, fitted.panel
     starts, ends = (
         panel.dates.get_indexer(pd.DatetimeIndex(dates)) for dates in zip(*intervals, strict=True)
     )
     changes = Changes(starts, ends, weights)
     # A filter spreads one day's news over the next ones, and a smoother over the ones before too.
-    states = ALONE if ALONE in history.paths.laws else fitted.states
+    states = ALONE if ALONE in filter_results.paths.laws else fitted.states
     premium, expected = (
         DatedTable.of(fitted, name, spans) for name in ("term_premium", "average_expected_short_rate")
     )
     premia, expectations = (
-        np.asarray(part(history.model).at(history.law(states).mean)) for part in (premium, expected)
+        np.asarray(part(filter_results.model).at(filter_results.law(states).mean))
+        for part in (premium, expected)
     )
     residuals = residual_moves(observed_rates(panel, spans), premia + expectations, changes)
 
     moved = changes.of(premia)
     uncertainty = fitted.uncertainties[fitted.chosen_kind(kind)]
-    below, above = uncertainty.change_fan(premium, history, states, changes)(confidence)
+    below, above = uncertainty.change_fan(premium, filter_results, states, changes)(confidence)
     columns = {
         "yield": changes.of(premia + expectations) + np.nan_to_num(residuals),
         "expectations": changes.of(expectations),

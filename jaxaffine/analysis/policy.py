@@ -40,7 +40,7 @@ def policy(
         isinstance(below, bool) or not isinstance(below, Real) or not math.isfinite(below)
     ):
         raise InputError(f"{argument('below')} must be a rate in percent, such as 2, not {shown(below)}.")
-    today, history = fitted.panel.dates[-1], fitted.history
+    today, filter_results = fitted.panel.dates[-1], fitted.filter_results
     if meetings is None:
         dates = _each_month(today, _last_date(today, _USUAL_HORIZON if horizon is None else horizon))
     else:
@@ -54,14 +54,14 @@ def policy(
     nodes = whole_periods(model.period, years)
     spans = premia.short_spans(model, nodes)
     columns = {
-        name: np.interp(years, nodes, table(model, spans).at(history.now.mean))
+        name: np.interp(years, nodes, table(model, spans).at(filter_results.now.mean))
         for name, table in (("forward", rates), ("expected", premia.average_expected_short_rate))
     }
-    law = short_rate_law(history, "P", years)
+    law = short_rate_law(filter_results, "P", years)
     columns["lower"], columns["upper"] = law.limits(confidence, fitted.draws_for(kind))
     if below is not None:
         columns["probability_p"] = law.chance_below(below)
-        columns["probability_q"] = short_rate_law(history, "Q", years).chance_below(below)
+        columns["probability_q"] = short_rate_law(filter_results, "Q", years).chance_below(below)
     table = pd.DataFrame(columns, dates)
     return table if effective.equals(dates) else table.assign(effective=effective)
 

@@ -18,7 +18,7 @@ from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import side_by_side
 from jaxaffine.core.state_space import Measurement, Normal
 from jaxaffine.core.system import System, state_space
-from jaxaffine.estimation.states import History
+from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.prices import rate_coefficients, short_rate
 from jaxaffine.uncertainty.margins import Draws, Outcome
@@ -63,15 +63,20 @@ class Moments:
 
 
 def limit_scores(
-    moments: Outcome, path: np.ndarray, errors: np.ndarray, history: History, draws: Draws, confidence: float
+    moments: Outcome,
+    path: np.ndarray,
+    errors: np.ndarray,
+    filter_results: FilterResults,
+    draws: Draws,
+    confidence: float,
 ) -> np.ndarray:
     """The lower and the upper limit, by step and column. `errors` are the columns' measurement errors.
 
     `moments` gives means and variances as `Moments` does, and takes `path`, which has a row for each step.
     """
     count = max(min(_DRAWS, _MOST_STEPS_IN_ALL // len(path)), _FEWEST_DRAWS)
-    own_mean, own_variance = np.asarray(AT_ESTIMATE(moments, history.system, history.now, path))
-    means, variances = draws.outcomes(moments, path, history, count).swapaxes(0, 1)
+    own_mean, own_variance = np.asarray(AT_ESTIMATE(moments, filter_results.system, filter_results.now, path))
+    means, variances = draws.outcomes(moments, path, filter_results, count).swapaxes(0, 1)
     # A column that follows an assumed path has no spread to scale.
     is_free = own_variance + errors**2 > _NO_VARIANCE
     unit = np.sqrt(np.where(is_free, own_variance + errors**2, np.inf))

@@ -18,7 +18,9 @@ def sharpe_ratio(fitted: Fitted, states: str | None = None) -> pd.Series:
         raise InputError(
             "The Sharpe ratio counts the rewards for shocks alone, and this model has jumps too."
         )
-    squares: Array = _SQUARED_SHARPE_RATIOS(model, fitted.history.padded_means(fitted.chosen_states(states)))
+    squares: Array = _SQUARED_SHARPE_RATIOS(
+        model, fitted.filter_results.padded_means(fitted.chosen_states(states))
+    )
     return pd.Series(
         np.sqrt(np.asarray(squares)[: len(fitted.panel)]), fitted.panel.dates, name="sharpe_ratio"
     )
@@ -28,5 +30,7 @@ def typical_sharpe_ratio(fitted: Fitted) -> float:
     """The root mean square over the periods, at the filtered states; NaN for a model with jumps."""
     if fitted.system.models[0].jumps:
         return float("nan")
-    counted = fitted.history.closes_period & ~np.isnan(fitted.history.rows.values[: len(fitted.panel)]).all(1)
+    counted = fitted.filter_results.closes_period & ~np.isnan(
+        fitted.filter_results.rows.values[: len(fitted.panel)]
+    ).all(1)
     return float(np.sqrt((sharpe_ratio(fitted, "filtered").to_numpy()[counted] ** 2).mean()))

@@ -12,7 +12,7 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, to_years
 from jaxaffine.core.state_space import Normal
-from jaxaffine.core.system import Given, System
+from jaxaffine.core.system import Exogenous, System
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import responses
 from jaxaffine.models.abilities import require_no_calendar
@@ -39,14 +39,14 @@ def variance_decomposition(fitted: Fitted, maturities: Maturities | None, horizo
 def response_band(
     fitted: Fitted, maturities: Maturities | None, horizon: Maturity, confidence: float, kind: str | None
 ) -> Band:
-    centre, history = impulse_responses(fitted, maturities, horizon), fitted.history
+    centre, filter_results = impulse_responses(fitted, maturities, horizon), fitted.filter_results
     paths = _Paths(tuple(fitted.chosen_spans(maturities)), len(fitted.panel.maturities), to_years(horizon))
-    where = history.given.on(-1), _mean_state(fitted)
+    where = filter_results.exogenous.on(-1), _mean_state(fitted)
     if draws := fitted.draws_for(kind):
-        drawn = draws.outcomes(paths, where, history, _DRAWS)
+        drawn = draws.outcomes(paths, where, filter_results, _DRAWS)
         lower, upper = (_by_shock(fitted, centre, limit) for limit in percentile_limits(drawn, confidence))
         return Band(lower.clip(upper=centre), upper.clip(lower=centre))
-    slopes = fitted.delta.jacobian(lambda system: paths(system, history.now, where), fitted.system)
+    slopes = fitted.delta.jacobian(lambda system: paths(system, filter_results.now, where), fitted.system)
     reach = multiplier(confidence) * _by_shock(
         fitted, centre, fitted.delta.covariance.standard_errors(slopes)
     )
@@ -61,7 +61,7 @@ class _Paths:
     n_yields: int
     horizon: float
 
-    def __call__(self, system: System, _: Normal, where: tuple[Given, np.ndarray]) -> Array:
+    def __call__(self, system: System, _: Normal, where: tuple[Exogenous, np.ndarray]) -> Array:
         (today, state), model = where, system.models[0]
         of_yields = tangent(rates(today.applied_to(model), self.spans), state).loadings
         others = system.observed(today).linearised(state).loadings[self.n_yields :]
@@ -88,7 +88,7 @@ def _loadings(fitted: Fitted, maturities: Maturities | None) -> dict[str, Array]
     spans, state = fitted.chosen_spans(maturities), _mean_state(fitted)
     of_yields = tangent(rates(fitted.model.core, spans), state)
     observed = dict(
-        zip(fitted.labels.columns, fitted.history.observed.linearised(state).loadings, strict=True)
+        zip(fitted.labels.columns, fitted.filter_results.observed.linearised(state).loadings, strict=True)
     )
     of_rates = {span.label: row for span, row in zip(spans, of_yields.loadings, strict=True)}
     return of_rates | {name: observed[name] for name in fitted.further_columns}

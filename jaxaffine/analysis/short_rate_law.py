@@ -21,7 +21,7 @@ from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.core.transition import transitions
-from jaxaffine.estimation.states import History
+from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.prices import short_rate_coefficients
 from jaxaffine.models.schemes import longest_step, schedule_for
@@ -41,12 +41,12 @@ class ShortRateLaw(Protocol):
         """The lower and the upper one."""
 
 
-def short_rate_law(history: History, measure: Measure, years: np.ndarray) -> ShortRateLaw:
+def short_rate_law(filter_results: FilterResults, measure: Measure, years: np.ndarray) -> ShortRateLaw:
     """From the last date."""
-    model = history.today(history.system.models[0])
+    model = filter_results.today(filter_results.system.models[0])
     if model.is_gaussian and model.lambda_root is None:
-        return _Normal(history, measure, years)
-    return _Simulated.of(model, measure, history.now.mean, years)
+        return _Normal(filter_results, measure, years)
+    return _Simulated.of(model, measure, filter_results.now.mean, years)
 
 
 def whole_periods(period: float | None, years: np.ndarray) -> np.ndarray:
@@ -81,29 +81,31 @@ class _Moments:
 class _Normal(NamedTuple):
     """In closed form: a normal shadow rate, cut off at any lower bound."""
 
-    history: History
+    filter_results: FilterResults
     measure: Measure
     years: np.ndarray
 
     def chance_below(self, level: float) -> np.ndarray:
         """At the estimates of the parameters and of the state, which is where a simulation starts."""
-        now = self.history.now
+        now = self.filter_results.now
         means, deviations = self._law(now._replace(covariance=0 * now.covariance))
         chances = np.array([NormalDist().cdf(score) for score in (level - means) / deviations])
         return chances * (level > self._bound)
 
     def limits(self, confidence: float, draws: Draws | None) -> np.ndarray:
         """As in a forecast, they allow for errors in the state, and with `draws` in the parameters."""
-        means, deviations = self._law(self.history.now)
+        means, deviations = self._law(self.filter_results.now)
         if draws is None:
             scores = multiplier(confidence) * np.array([[-1], [1]])
         else:
-            scores = limit_scores(self._moments, self._padded, np.zeros(1), self.history, draws, confidence)
+            scores = limit_scores(
+                self._moments, self._padded, np.zeros(1), self.filter_results, draws, confidence
+            )
             scores = scores[:, : len(means), 0]
         return np.maximum(means + scores * deviations, self._bound)
 
     def _law(self, now: Normal) -> tuple[np.ndarray, np.ndarray]:
-        moments = np.asarray(AT_ESTIMATE(self._moments, self.history.system, now, self._padded))
+        moments = np.asarray(AT_ESTIMATE(self._moments, self.filter_results.system, now, self._padded))
         means, variances = moments[:, : len(self.years), 0]
         return means, np.sqrt(np.maximum(variances, 1e-30))
 
@@ -117,7 +119,7 @@ class _Normal(NamedTuple):
 
     @property
     def _bound(self) -> float:
-        model = self.history.today(self.history.system.models[0])
+        model = self.filter_results.today(self.filter_results.system.models[0])
         return -np.inf if model.lower_bound is None else float(bound_of(model))
 
 

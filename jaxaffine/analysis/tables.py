@@ -95,7 +95,7 @@ def dated(
     fitted: Fitted, name: str, maturities: Maturities | None = None, states: str | None = None, curve: int = 0
 ) -> pd.DataFrame:
     table = DatedTable.of(fitted, name, spans_of(fitted, name, maturities))
-    model = fitted.history.given.applied_to(fitted.system.models[curve])
+    model = fitted.filter_results.exogenous.applied_to(fitted.system.models[curve])
     values = np.array(table(model).at(fitted.state_means(states)))
     for component in fitted.components:
         values[component.unknown_rows(fitted, name)] = np.nan
@@ -103,7 +103,7 @@ def dated(
 
 
 def factors(fitted: Fitted, states: str | None = None, step: int | None = None) -> pd.DataFrame:
-    means = np.array(fitted.history_in(step).law(fitted.chosen_states(states)).mean)
+    means = np.array(fitted.filter_results_in(step).law(fitted.chosen_states(states)).mean)
     return pd.DataFrame(means, fitted.panel.dates, list(fitted.labels.factors))
 
 
@@ -121,7 +121,7 @@ def noise(fitted: Fitted) -> pd.Series:
 
 
 def residuals(fitted: Fitted) -> pd.DataFrame:
-    paths = fitted.history.paths
+    paths = fitted.filter_results.paths
     errors = paths.smoothed_errors if fitted.states == "smoothed" else paths.filtered_errors
     return pd.DataFrame(np.array(errors), fitted.panel.dates, fitted.labels.columns)
 

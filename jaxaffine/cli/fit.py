@@ -84,7 +84,7 @@ def _estimate(
     from jaxaffine.uncertainty.delta import prepare_bands
     from jaxaffine.uncertainty.refits import Resampling
     from jaxaffine.workflows.finishing import Inference
-    from jaxaffine.workflows.fitting import posed, solve
+    from jaxaffine.workflows.fitting import checked_problem, solve
 
     inference = Inference(**{field.name: flags[field.name] for field in fields(Inference)})
     family = family if inference.bias_correct else with_defaults(family, flags["method"])
@@ -94,7 +94,7 @@ def _estimate(
     with connected(flags["scheduler"]) as client:
         resampling = Resampling(flags["seed"], flags["chunk_size"], client, tell)
         search = Search((), flags["max_iterations"], tell, flags["starts"], flags["seed"])
-        estimator, problem = posed(estimator, family, data, search, inference)
+        estimator, problem = checked_problem(estimator, family, data, search, inference)
         if wants_report:
             estimator.compile(problem)
             point = estimator.point(problem, problem.start())

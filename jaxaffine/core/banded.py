@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.small import fused_scan, invert_positive, matmul, matvec
-from jaxaffine.core.state_space import Evidence, Measurement, Normal, StateSpace
+from jaxaffine.core.state_space import Information, Measurement, Normal, StateSpace
 from jaxaffine.core.transition import Transition
 
 
@@ -117,22 +117,22 @@ def posterior(space: StateSpace, observations: Array) -> Posterior:
     (n_dates, n_series), size = observations.shape, len(step.matrix)
     seen, deviations = _seen_and_deviations(space, observations)
     (shock_precision, first_precision), _ = precisions_of(space)
-    prior = Evidence(first_precision, first_precision @ space.first_state.mean)
+    prior = Information(first_precision, first_precision @ space.first_state.mean)
 
     # Many series collapse to what they say about the few factors, outside the loops.
     weighted = loadings / noise[:, None] ** 2
     information = seen @ (weighted[:, :, None] * loadings[:, None, :]).reshape(n_series, -1)
-    evidence = Evidence(information.reshape(-1, size, size), (seen * deviations) @ weighted)
+    from_data = Information(information.reshape(-1, size, size), (seen * deviations) @ weighted)
     coupling = step.matrix.T @ shock_precision
     has_next = (np.arange(n_dates) < n_dates - 1).astype(float)
-    diagonal = evidence.precision + has_next[:, None, None] * (coupling @ step.matrix)
-    right_side = evidence.weighted_mean - has_next[:, None] * (coupling @ step.intercept)
+    diagonal = from_data.precision + has_next[:, None, None] * (coupling @ step.matrix)
+    right_side = from_data.weighted_mean - has_next[:, None] * (coupling @ step.intercept)
     pull = shock_precision @ step.intercept
 
-    def eliminate(earlier: Evidence, date: Evidence) -> tuple[Evidence, tuple[_GivenNext, Array]]:
+    def eliminate(earlier: Information, date: Information) -> tuple[Information, tuple[_GivenNext, Array]]:
         spread, log_determinant = invert_positive(earlier.precision + date.precision)
         offset, gain = matvec(spread, earlier.weighted_mean + date.weighted_mean), matmul(spread, coupling)
-        passed_on = Evidence(shock_precision - matmul(coupling.T, gain), pull + matvec(coupling.T, offset))
+        passed_on = Information(shock_precision - matmul(coupling.T, gain), pull + matvec(coupling.T, offset))
         return passed_on, (_GivenNext(offset, gain, spread), log_determinant)
 
     def substitute(later: Normal, date: _GivenNext) -> tuple[Normal, tuple[Normal, Array]]:
@@ -141,7 +141,7 @@ def posterior(space: StateSpace, observations: Array) -> Posterior:
         state = Normal(offset + matvec(gain, later.mean), spread + matmul(cross, gain.T))
         return state, (state, cross)
 
-    _, eliminated = fused_scan(eliminate, prior, Evidence(diagonal, right_side), size=size, is_short=True)
+    _, eliminated = fused_scan(eliminate, prior, Information(diagonal, right_side), size=size, is_short=True)
     conditionals, log_determinants = eliminated
     nothing_later = Normal(jnp.zeros(size), jnp.zeros((size, size)))
     _, substituted = fused_scan(

@@ -13,7 +13,7 @@ from jaxaffine.core.iterated import iterated_filter, iterated_log_likelihood
 from jaxaffine.core.kalman import kalman_filter
 from jaxaffine.core.portfolios import observed_states, portfolio_log_likelihoods
 from jaxaffine.core.state_space import StateSpace
-from jaxaffine.core.system import Given, System, space_and_observed
+from jaxaffine.core.system import Exogenous, System, space_and_observed
 
 
 @partial(jax.jit, static_argnames="regular")
@@ -40,9 +40,9 @@ def is_banded(system: System) -> bool:
     return system.models[0].is_gaussian and not system.is_bounded and system.portfolios is None
 
 
-def log_likelihoods(system: System, given: Given, observations: Array, regular: bool) -> Array:
+def log_likelihoods(system: System, exogenous: Exogenous, observations: Array, regular: bool) -> Array:
     """Each date's, given those before it."""
-    space, observed = space_and_observed(system, given)
+    space, observed = space_and_observed(system, exogenous)
     if system.is_bounded:
         return iterated_filter(space, observed, observations, system.iterations, regular)[0]
     if system.portfolios is not None:  # they are the state, so there is nothing to filter
@@ -51,10 +51,10 @@ def log_likelihoods(system: System, given: Given, observations: Array, regular: 
 
 
 def total_log_likelihood(
-    system: System, given: Given, observations: Array, regular: bool, of_states: Partial | None = None
+    system: System, exogenous: Exogenous, observations: Array, regular: bool, of_states: Partial | None = None
 ) -> Array:
     """Their sum, by the fastest route; plus any function `of_states`, which takes the filtered means of that pass."""
-    space, observed = space_and_observed(system, given)
+    space, observed = space_and_observed(system, exogenous)
     if system.is_bounded:
         return iterated_log_likelihood(space, observed, observations, system.iterations, regular, of_states)
     if system.portfolios is not None:

@@ -28,7 +28,7 @@ def unpacked(state: Array, size: int) -> Normal:
     return Normal(state[:size], jnp.array([[entry(i, j) for j in range(size)] for i in range(size)]))
 
 
-class Evidence(NamedTuple):
+class Information(NamedTuple):
     """What is known of a state, in the form that adds up: a precision, and it times a mean."""
 
     precision: Array  # (..., n_factors, n_factors)

@@ -31,7 +31,7 @@ class Inversion:
     is_root: tuple[bool, ...] = ()  # for the closed form: which factors are independent square-root ones
 
 
-class Given(NamedTuple):
+class Exogenous(NamedTuple):
     """What a model takes from the date on which it prices. With an entry for each row, so have its quantities."""
 
     time: Array | None = None  # for jumps on dates, on the clock of `Model.time`
@@ -44,11 +44,11 @@ class Given(NamedTuple):
             model = replace(model, lower_bound=model.lower_bound + self.bound / (100 * model.unit))
         return model
 
-    def on(self, rows: int | slice | np.ndarray) -> "Given":
+    def on(self, rows: int | slice | np.ndarray) -> "Exogenous":
         return jax.tree.map(lambda array: array[rows], self)
 
 
-NOTHING_GIVEN = Given()
+NOTHING_EXOGENOUS = Exogenous()
 
 
 @jax.tree_util.register_dataclass
@@ -62,7 +62,8 @@ class System:
     first_state: Normal | None = None  # None is the stationary law
     portfolios: Affine | None = None  # of the observations, if these are the state, priced exactly
     inversion: Inversion | None = None
-    bound_column: str | None = field(default=None, metadata={"static": True})  # the data's, for `Given.bound`
+    # The data's, for `Exogenous.bound`.
+    bound_column: str | None = field(default=None, metadata={"static": True})
     # How often the filter takes a tangent again on each date, where it needs one; None is the usual number.
     iterations: int | None = field(default=None, metadata={"static": True})
     # The variances that the filter keeps positive by moving the state; None cuts them off at zero instead.
@@ -80,9 +81,9 @@ class System:
     def without_bound(self) -> "System":
         return replace(self, models=tuple(map(shadow, self.models)))
 
-    def observed(self, given: Given = NOTHING_GIVEN) -> Quantity:
+    def observed(self, exogenous: Exogenous = NOTHING_EXOGENOUS) -> Quantity:
         """Every column, without its error."""
-        models = tuple(given.applied_to(model) for model in self.models)
+        models = tuple(exogenous.applied_to(model) for model in self.models)
         return stacked([block.quantity(models) for block in self.blocks])
 
     def inverted(self, inversion: Inversion | None) -> "System":
@@ -99,23 +100,25 @@ class System:
         return replace(self, blocks=tuple(blocks), inversion=inversion)
 
 
-def state_space(system: System, given: Given = NOTHING_GIVEN) -> StateSpace:
+def state_space(system: System, exogenous: Exogenous = NOTHING_EXOGENOUS) -> StateSpace:
     """Price the observations, which must be affine, and discretise the dynamics."""
-    space, observed = space_and_observed(system, given)
+    space, observed = space_and_observed(system, exogenous)
     if not isinstance(observed, Affine):
         raise ValueError("This system needs the iterated filter.")
     return space
 
 
-def space_and_observed(system: System, given: Given = NOTHING_GIVEN) -> tuple[StateSpace, Quantity]:
+def space_and_observed(
+    system: System, exogenous: Exogenous = NOTHING_EXOGENOUS
+) -> tuple[StateSpace, Quantity]:
     """Unless the observations are affine, the measurement holds only their first tangent; see `core/iterated.py`."""
     model = system.models[0]
-    if system.is_dated and given.time is not None:
-        step, repeated = _between_dates(model, given.time, system.step)
+    if system.is_dated and exogenous.time is not None:
+        step, repeated = _between_dates(model, exogenous.time, system.step)
     else:
         step = repeated = transition(model, "P", system.step)
     first_state = system.first_state or Normal(*stationary_moments(repeated))
-    observed = system.observed(given)
+    observed = system.observed(exogenous)
     tangent = observed if isinstance(observed, Affine) else observed.on(0).linearised(first_state.mean)
     noise = jnp.concatenate([block.noise for block in system.blocks])
     measurement = Measurement(*tangent, noise, _noise_loadings(system))

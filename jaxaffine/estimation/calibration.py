@@ -16,7 +16,7 @@ from jaxaffine.data.volatilities import Quote
 from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
 from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.execution.devices import cores
-from jaxaffine.execution.pinned import Pinned
+from jaxaffine.execution.frozen import FrozenFunction
 from jaxaffine.families.custom import Family
 from jaxaffine.families.parameters import ParameterSpace
 from jaxaffine.models.affine import AffineModel, state_or_default
@@ -41,18 +41,18 @@ _EvaluateEach = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
 class Form(NamedTuple):
     """All that the compiled code depends on."""
 
-    model: Pinned  # of the unconstrained parameters
+    model: FrozenFunction  # of the unconstrained parameters
     space: ParameterSpace
     books: tuple[Book, ...]
     is_exact: bool  # or else as if the state were normal, which for a Gaussian model is exact too
 
 
-def pinned_model(family: Family, space: ParameterSpace) -> Pinned:
+def frozen_model(family: Family, space: ParameterSpace) -> FrozenFunction:
     def model(x: Array) -> AffineModel:
         values = space.unpack(space.constrain(x))
         return family.model(**{name: values[name] for name, _ in space.shapes})
 
-    return Pinned(model, np.zeros(len(space.names)))
+    return FrozenFunction(model, np.zeros(len(space.names)))
 
 
 class Market(NamedTuple):
@@ -94,27 +94,27 @@ def solve(
     """The starts race on the normal approximation. If that is not exact, the winner goes on with exact prices."""
     edges, sizes = form.space.edges(starts[0]), _sizes(form.space, starts[0])
 
-    def climb(evaluate: _Evaluate, lanes: np.ndarray, is_free: np.ndarray) -> Optimum:
+    def climb(evaluate: _Evaluate, members: np.ndarray, is_free: np.ndarray) -> Optimum:
         def show(values: np.ndarray) -> None:
             progress(f"An error of {_errors(values).min():.2f} bp")
 
         with ThreadPoolExecutor(cores()) as pool:
             landscape = _landscape(functools.partial(pool.map, evaluate), market, edges, sizes)
-            return maximise(landscape, lanes, free=is_free, max_iterations=max_iterations, progress=show)
+            return maximise(landscape, members, free=is_free, max_iterations=max_iterations, progress=show)
 
     quick = _evaluator(form._replace(is_exact=False), market)
     is_free = _moves_quotes(quick, starts)
     found = climb(quick, np.where(is_free, starts, starts[0]), is_free)
     # Of equal fits take the first, so that factors which can swap places keep them from day to day.
     ranks = (errors := _errors(found.value)) - _TIE * found.converged
-    best = found.lane(int(np.argmax(ranks <= ranks.min() + _TIE / 2)))
+    best = found.member(int(np.argmax(ranks <= ranks.min() + _TIE / 2)))
     if not (form.is_exact and np.isfinite(best.value)):
         return Solution(best, quick(best.x)[0], is_free, errors)
 
     progress("Pricing by the transform")
     exact = _evaluator(form, market)
     is_free = _moves_quotes(exact, best.x[None])
-    best = _polished(lambda evaluate, x: climb(evaluate, x[None], is_free).lane(0), quick, exact, best.x)
+    best = _polished(lambda evaluate, x: climb(evaluate, x[None], is_free).member(0), quick, exact, best.x)
     return Solution(best, exact(best.x)[0], is_free, errors)
 
 
@@ -177,20 +177,20 @@ def _landscape(
     """
     scales = np.sqrt(market.weights)
 
-    def at(lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def at(members: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values, their gradients, and the volatilities' Jacobians."""
-        volatilities, jacobians = map(np.array, zip(*evaluate_each(lanes), strict=True))
+        volatilities, jacobians = map(np.array, zip(*evaluate_each(members), strict=True))
         is_sound = np.isfinite(volatilities).all(1) & np.isfinite(jacobians).all((1, 2))
         errors = np.where(is_sound[:, None], scales * (market.volatilities - volatilities), 0)
         jacobians = np.where(is_sound[:, None, None], scales[:, None] * jacobians, 0)
         values = np.where(is_sound, -np.mean(errors**2, 1) / 2, -np.inf)
         return values, np.mean(errors[..., None] * jacobians, 1), jacobians
 
-    def value_and_grad(lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return at(lanes)[:2]
+    def value_and_grad(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return at(members)[:2]
 
-    def hessian(lanes: np.ndarray) -> np.ndarray:
-        _, gradients, jacobians = at(lanes)
+    def hessian(members: np.ndarray) -> np.ndarray:
+        _, gradients, jacobians = at(members)
         damping = _DAMPING * np.linalg.norm(gradients * sizes, axis=1)[:, None, None] * np.diag(sizes**-2)
         return -jacobians.mT @ jacobians / len(scales) - damping
 

@@ -51,21 +51,21 @@ def scores(how: Criterion, specification: Specification, x: Array, data: Data) -
 
 
 def _round(how: Criterion, specification: Specification, frame: Round, data: Data) -> Reached:
-    """In one lane, which a CPU runs faster as it is than under `vmap`."""
+    """Alone, which a CPU runs faster as it is than under `vmap`."""
 
-    def in_one_lane(x: Array) -> tuple[Array, Array]:
+    def alone(x: Array) -> tuple[Array, Array]:
         found, gradient = VALUE_AND_GRAD(how, specification, x[0], data)
         return found[None], gradient[None]
 
-    return climb_on_device(in_one_lane, frame)
+    return climb_on_device(alone, frame)
 
 
-def _lane_round(how: Criterion, specification: Specification, frame: Round, data: Data) -> Reached:
-    each_lane = jax.vmap(partial(VALUE_AND_GRAD, how, specification))
-    return climb_on_device(lambda x: each_lane(x, data), frame)
+def _batch_round(how: Criterion, specification: Specification, frame: Round, data: Data) -> Reached:
+    each_member = jax.vmap(partial(VALUE_AND_GRAD, how, specification))
+    return climb_on_device(lambda x: each_member(x, data), frame)
 
 
-def _lane_hessians(how: Criterion, specification: Specification, x: Array, data: Data) -> Array:
+def _batch_hessians(how: Criterion, specification: Specification, x: Array, data: Data) -> Array:
     return jax.vmap(partial(how.hessian, specification))(x, data)
 
 
@@ -74,28 +74,28 @@ VALUE_AND_GRAD = Program(value_and_grad, static=2, about="the likelihood", keeps
 HESSIAN = Program(hessian, static=2, about="the Hessian", keeps=FEW)
 SCORES = Program(scores, static=2, about="the scores", keeps=FEW)
 ROUND = Program(_round, static=2, about="the likelihood", keeps=FEW)
-LANE_ROUND = Program(_lane_round, static=2, about="the likelihood for a batch", for_gpu=True, keeps=FEW)
-LANE_HESSIANS = Program(_lane_hessians, static=2, about="the Hessian for a batch", for_gpu=True, keeps=FEW)
+BATCH_ROUND = Program(_batch_round, static=2, about="the likelihood for a batch", for_gpu=True, keeps=FEW)
+BATCH_HESSIANS = Program(_batch_hessians, static=2, about="the Hessian for a batch", for_gpu=True, keeps=FEW)
 
 
 def landscape(how: Criterion, problems: Sequence[Problem], columns: np.ndarray) -> Landscape:
-    """The criterion on these columns, with one lane for each problem. Several are a batch."""
+    """The criterion on these columns, for each problem. Several are a batch."""
     specification = problems[0].specification
-    if in_lanes := len(problems) > 1:
+    if in_batch := len(problems) > 1:
         data = jax.device_put(stacked([each.data_of(columns) for each in problems]), gpu())
     else:
         data = problems[0].data_of(columns)
 
     def climb(frame: Round) -> Reached:
-        return jax.tree.map(np.asarray, (LANE_ROUND if in_lanes else ROUND)(how, specification, frame, data))
+        return jax.tree.map(np.asarray, (BATCH_ROUND if in_batch else ROUND)(how, specification, frame, data))
 
     def value_and_grad(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         reached = climb(Round.staying_at(x))  # which spares a program
         return reached.value, reached.gradient
 
     def hessian(x: np.ndarray) -> np.ndarray:
-        if in_lanes:
-            return np.asarray(LANE_HESSIANS(how, specification, x, data))
+        if in_batch:
+            return np.asarray(BATCH_HESSIANS(how, specification, x, data))
         return np.asarray(HESSIAN(how, specification, x[0], data))[None]
 
     return Landscape(value_and_grad, hessian, problems[0].edges, climb=climb)

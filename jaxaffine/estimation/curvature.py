@@ -9,7 +9,7 @@ _FLAT = 1e-9
 
 
 class Curvature(NamedTuple):
-    """The eigensystem of minus the Hessian, scaled to a unit diagonal. Leading axes are lanes."""
+    """The eigensystem of minus the Hessian, scaled to a unit diagonal. Leading axes are a batch."""
 
     values: np.ndarray  # (..., n), rising
     directions: np.ndarray  # (..., n, n): one per column, in the parameters' own units

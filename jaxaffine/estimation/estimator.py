@@ -148,7 +148,7 @@ class Estimator(ABC):
         """Start compiling what a search needs, if anything."""
 
     @property
-    def refits_in_lanes(self) -> bool:
+    def refits_in_batches(self) -> bool:
         """Whether `refit` climbs its problems side by side, and so can use a GPU."""
         return False
 
@@ -166,7 +166,7 @@ class Estimator(ABC):
         """Add any check that is worth its time in a fit but not in a refit."""
         return estimate
 
-    def pose(
+    def problem_for(
         self,
         family: BaseFamily,
         data: Inputs,

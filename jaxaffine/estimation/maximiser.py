@@ -12,9 +12,9 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.estimation.batches import batch_size
 from jaxaffine.estimation.criteria import HESSIAN, ROUND, SCORES, VALUE, VALUE_AND_GRAD, landscape
 from jaxaffine.estimation.estimator import Equations, Estimate, Estimator, Progress, Search
-from jaxaffine.estimation.lanes import lanes_for
 from jaxaffine.estimation.optimiser import Optimum, maximise
 from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.rounds import Round
@@ -99,8 +99,8 @@ class Maximiser(Estimator):
         starts: Sequence[np.ndarray],
         mark: float,
     ) -> list[Estimate | None]:
-        """In lanes on a GPU, and otherwise one start on each core."""
-        width = lanes_for(self, problem, len(starts))
+        """In a batch on a GPU, and otherwise one start on each core."""
+        width = batch_size(self, problem, len(starts))
 
         def side_by_side(group: Sequence[np.ndarray]) -> list[list[Optimum]]:
             show, filled = tally.begin(len(group)), np.array(_filled(group, width))
@@ -115,14 +115,14 @@ class Maximiser(Estimator):
         ]
 
     @property
-    def refits_in_lanes(self) -> bool:
+    def refits_in_batches(self) -> bool:
         return type(self).refit is Maximiser.refit
 
     def refit(
         self, problems: Sequence[Problem], start: np.ndarray, hessian: np.ndarray | None = None
     ) -> list[Estimate]:
-        """In lanes on a GPU. The `hessian` saves each problem its first."""
-        width = lanes_for(self, problems[0], len(problems))
+        """In a batch on a GPU. The `hessian` saves each problem its first."""
+        width = batch_size(self, problems[0], len(problems))
         starts = list(np.broadcast_to(start, (len(problems), start.shape[-1])))
         estimates: list[Estimate] = []
         for first in range(0, len(problems), width):
@@ -163,7 +163,7 @@ class Maximiser(Estimator):
             )
             optima.append(optimum)
             x = optimum.x
-        return [[optimum.lane(lane) for optimum in optima] for lane in range(len(problems))]
+        return [[optimum.member(member) for optimum in optima] for member in range(len(problems))]
 
     def estimate_from(self, problem: Problem, optima: list[Optimum]) -> Estimate:
         point = self.point(problem, optima[-1].x)

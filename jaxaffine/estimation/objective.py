@@ -90,7 +90,7 @@ class Objective:
     def model(self, x: ArrayLike) -> AffineModel:
         """The model at these parameters. As for `Fit.model`, its default state is that of the last date."""
         system, means = _SYSTEM_AND_STATES(self._estimator, self._specification, self._checked(x), self._data)
-        panel, core = self._problem.panel, self._data.given.on(-1).applied_to(system.models[0])
+        panel, core = self._problem.panel, self._data.exogenous.on(-1).applied_to(system.models[0])
         last = means["filtered"][len(panel) - 1]
         # Without a likelihood there is no last state, and the model then asks for one.
         has_state = is_traced(last) or np.isfinite(last).all()
@@ -142,7 +142,7 @@ def _system_and_states(
     estimator: Maximiser, specification: Specification, x: Array, data: Data
 ) -> tuple[System, dict[str, Array]]:
     system = estimator.observing(specification.system(x, data.context))
-    paths = state_laws(system, Rows(cast(np.ndarray, data.observations), data.given))
+    paths = state_laws(system, Rows(cast(np.ndarray, data.observations), data.exogenous))
     return system, {states: paths.law(states).mean for states in STATES}
 
 

@@ -2,7 +2,7 @@
 
 Each round takes the Hessian, tests for convergence, and climbs a few dozen steps. So scaling never
 matters, the first step of a round is Newton's, and the verdict rests on curvature, not on a flag.
-Everything carries a leading axis of lanes, which climb independently: one fit is a batch of one.
+Everything carries a leading axis of problems, which climb independently: one fit is a batch of one.
 """
 
 import functools
@@ -25,7 +25,7 @@ _ROUNDS_OF_PACE, _REPEATS_OF_PACE = 4, 10
 
 
 class Landscape(NamedTuple):
-    """A function to maximise, on points of shape ``(n_lanes, n_parameters)``."""
+    """A function to maximise, on points of shape ``(n_members, n_parameters)``."""
 
     value_and_grad: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
     hessian: Callable[[np.ndarray], np.ndarray]
@@ -36,7 +36,7 @@ class Landscape(NamedTuple):
 
 
 class Optimum(NamedTuple):
-    """Where each lane stopped."""
+    """Where each member stopped."""
 
     x: np.ndarray
     value: np.ndarray
@@ -45,7 +45,7 @@ class Optimum(NamedTuple):
     converged: np.ndarray
     iterations: np.ndarray
 
-    def lane(self, index: int) -> "Optimum":
+    def member(self, index: int) -> "Optimum":
         return Optimum(*(field[index] for field in self))
 
 
@@ -62,7 +62,7 @@ def maximise(
     """Climb from each row of `initial`, moving only the `free` parameters.
 
     A `hessian` from a similar problem serves for a first round, and never for the verdict.
-    A lane gives up once it rises too slowly to pass the `mark`.
+    A member gives up once it rises too slowly to pass the `mark`.
     """
     climb = landscape.climb or functools.partial(climb_on_host, landscape.value_and_grad)
     x, (iterations, stalls) = initial, np.zeros((2, len(initial)), int)
@@ -114,7 +114,7 @@ def maximise(
 
 
 def _is_hopeless(value: np.ndarray, earlier: np.ndarray, mark: float) -> np.ndarray:
-    """Marks the lanes that their pace will not carry past the mark."""
+    """Marks the members that their pace will not carry past the mark."""
     with np.errstate(invalid="ignore"):
         return value + _REPEATS_OF_PACE * (value - earlier) < mark
 

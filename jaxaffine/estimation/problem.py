@@ -13,11 +13,11 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model, under
 from jaxaffine.core.observations import spans_from
-from jaxaffine.core.system import Given, System
+from jaxaffine.core.system import Exogenous, System
 from jaxaffine.core.tenors import Tenors
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.padding import Padding, narrowed, width_for
-from jaxaffine.estimation.rows import given_by
+from jaxaffine.estimation.rows import exogenous_of
 from jaxaffine.estimation.specification import TENORS, Point, Specification, point_at
 from jaxaffine.families.base import BaseFamily, Context, Layout, Setup, Step
 from jaxaffine.families.parameters import ParameterSpace
@@ -29,7 +29,7 @@ class Data(NamedTuple):
 
     context: Context
     observations: Array  # (n_rows, n_columns), with NaN in gaps
-    given: Given
+    exogenous: Exogenous
     weights: Array | None  # any that the estimator fixes before its search
 
 
@@ -50,7 +50,7 @@ class Problem:
         layout, is_shared = Layout.of(panel), setup.by_maturity is not None
         padding = Padding.of(rows or len(panel), len(layout.labels), is_shared)
         compiled = layout.without_maturities() if is_shared else layout
-        family = family.pinned(
+        family = family.frozen(
             setup.parameters, compiled._replace(tenors=_tenors(layout)) if is_shared else layout
         )
         problem = cls(
@@ -106,8 +106,8 @@ class Problem:
     @cached_property
     def data(self) -> Data:
         observations = self.padding.applied_to(self.observations)
-        given = given_by(self.panel, self.family.bound_column, len(observations))
-        return Data(*jax.device_put((self.context, observations, given, self.weights)))
+        exogenous = exogenous_of(self.panel, self.family.bound_column, len(observations))
+        return Data(*jax.device_put((self.context, observations, exogenous, self.weights)))
 
     def data_of(self, columns: np.ndarray) -> Data:
         """With a gap in place of each column that is not marked."""

@@ -1,4 +1,4 @@
-"""One round of the optimiser: steps of optax's L-BFGS, with a backtracking line search, in lanes."""
+"""One round of the optimiser: steps of optax's L-BFGS, with a backtracking line search, in a batch."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ class Round(NamedTuple):
     origin: Any
     basis: Any
     reach: Any  # the longest step allowed in each parameter
-    kick: Any  # marks the lanes that leave along the first coordinate, whatever their gradient
+    kick: Any  # marks the members that leave along the first coordinate, whatever their gradient
     allowed: Any  # evaluations after that of the origin
 
     @classmethod
@@ -45,7 +45,7 @@ class _Climb(NamedTuple):
     length: Any  # of the step on trial, as a share of `direction`
     memory: Any
     evaluations: Any
-    allowed: Any  # evaluations that remain; zero ends the lane's round
+    allowed: Any  # evaluations that remain; zero ends the member's round
 
     def reached(self) -> Reached:
         return Reached(self.x, self.value, self.gradient, self.evaluations)
@@ -56,7 +56,7 @@ def climb_on_device(value_and_grad: Callable[[Array], tuple[Array, Array]], fram
 
     def step(carry: tuple[_Climb, Array]) -> tuple[_Climb, Array]:
         state, trial = carry
-        return _step_lanes(state, *value_and_grad(trial), frame)
+        return _step_batch(state, *value_and_grad(trial), frame)
 
     state, _ = lax.while_loop(lambda carry: carry[0].allowed.any(), step, (_before(frame), frame.origin))
     return state.reached()
@@ -119,8 +119,8 @@ def _step(state: _Climb, value: Array, gradient: Array, frame: Round) -> tuple[_
     return chosen, jnp.where(chosen.allowed > 0, trial, chosen.x)
 
 
-def _step_lanes(state: _Climb, value: Array, gradient: Array, frame: Round) -> tuple[_Climb, Array]:
+def _step_batch(state: _Climb, value: Array, gradient: Array, frame: Round) -> tuple[_Climb, Array]:
     return jax.vmap(_step)(state, value, gradient, frame)
 
 
-_BEFORE, _STEP = Program(_before), Program(_step_lanes, about="the optimiser")
+_BEFORE, _STEP = Program(_before), Program(_step_batch, about="the optimiser")

@@ -5,8 +5,8 @@ from itertools import chain, islice
 
 import numpy as np
 
+from jaxaffine.estimation.batches import is_batch
 from jaxaffine.estimation.estimator import Estimate, Maximum, Search
-from jaxaffine.estimation.lanes import is_batch
 
 # From some starts, and the value below which a slow climb may be given up. None stands for one without a value.
 Climb = Callable[[Sequence[np.ndarray], float], list[Estimate | None]]

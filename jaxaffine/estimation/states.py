@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.core.cross_sections import cross_sectional_states
 from jaxaffine.core.inversion import invert_states, par_excess
 from jaxaffine.core.iterated import along_filter
 from jaxaffine.core.kalman import Filtered, kalman_filter, kalman_smoother
@@ -16,9 +17,8 @@ from jaxaffine.core.model import Model
 from jaxaffine.core.portfolios import observed_states
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity
-from jaxaffine.core.snapshots import snapshots
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace
-from jaxaffine.core.system import Given, Inversion, System, space_and_observed
+from jaxaffine.core.system import Exogenous, Inversion, System, space_and_observed
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.padding import Padding, can_share, widened
 from jaxaffine.estimation.rows import Days, Rows
@@ -54,7 +54,7 @@ class Paths(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class FilterResults:
     """What a system makes of some data."""
 
     system: System
@@ -66,7 +66,7 @@ class History:
     @classmethod
     def of(
         cls, system: System, panel: Panel, columns: list[str], rows: int | None = None, estimated: int = 0
-    ) -> "History":
+    ) -> "FilterResults":
         """Shorter samples that are padded to the same number of `rows` share a program; see `Rows.of`."""
         padded_rows = Rows.of(system, panel, columns, rows, estimated)
         paths, observed = jax.tree.map(np.asarray, PATHS(widened(system), padded_rows))
@@ -102,17 +102,17 @@ class History:
         return np.isin(numbers, numbers if self.rows.days is None else self.rows.days.closing)
 
     @property
-    def given(self) -> Given:
-        return self.rows.given.on(slice(self.length))
+    def exogenous(self) -> Exogenous:
+        return self.rows.exogenous.on(slice(self.length))
 
     @property
     def model(self) -> Model:
         """The first one, on every date."""
-        return self.given.applied_to(self.system.models[0])
+        return self.exogenous.applied_to(self.system.models[0])
 
     def today(self, model: Model) -> Model:
         """Any of the system's, on the last date."""
-        return self.given.on(-1).applied_to(model)
+        return self.exogenous.on(-1).applied_to(model)
 
 
 def state_laws(system: System, rows: Rows) -> Paths:
@@ -122,7 +122,7 @@ def state_laws(system: System, rows: Rows) -> Paths:
 
 
 def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
-    space, observed = space_and_observed(system, rows.given)
+    space, observed = space_and_observed(system, rows.exogenous)
     n_columns = rows.values.shape[1]
     alone = None if rows.alone is None else _alone(system, space, observed, jnp.asarray(rows.alone))
     space, values = _as_the_filter_sees(system, space, jnp.asarray(rows.values))
@@ -182,7 +182,7 @@ def _alone(system: System, space: StateSpace, observed: Quantity, values: Array)
     space, values = _as_the_filter_sees(system, space, values)
     if isinstance(observed, Affine):  # then the measurement is the whole of it, with any portfolios
         observed = Affine(space.measurement.intercepts, space.measurement.loadings)
-    return snapshots(space, observed, values, system.step)
+    return cross_sectional_states(space, observed, values, system.step)
 
 
 def _standardised(filtered: Filtered) -> Array:

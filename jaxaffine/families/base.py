@@ -79,9 +79,8 @@ class Step(NamedTuple):
 
     parameters: np.ndarray
     columns: np.ndarray
-    gives_factors: bool = (
-        False  # those that a fit reports, where further columns would pull them off their meaning
-    )
+    # Whether a fit reports this step's factors, since further columns would pull them off their meaning.
+    gives_factors: bool = False
 
 
 class FreeDynamics(NamedTuple):
@@ -165,8 +164,8 @@ class BaseFamily(ABC):
     @abstractmethod
     def factor_names(self, layout: Layout) -> tuple[str, ...]: ...
 
-    def pinned(self, parameters: Mapping[str, Parameter], layout: Layout) -> "BaseFamily":
-        """As it is now, for a family that runs a user's code; see `Pinned`."""
+    def frozen(self, parameters: Mapping[str, Parameter], layout: Layout) -> "BaseFamily":
+        """As it is now, for a family that runs a user's code; see `FrozenFunction`."""
         return self
 
     def period(self, layout: Layout) -> float | None:

@@ -27,7 +27,7 @@ from jaxaffine.core.tenors import Tenors, suits_tenors
 from jaxaffine.data.panel import Panel, required_series
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.devices import on_cpu
-from jaxaffine.execution.pinned import Pinned
+from jaxaffine.execution.frozen import FrozenFunction
 from jaxaffine.families.base import (
     NOISE_FLOOR,
     BaseFamily,
@@ -81,10 +81,10 @@ class Values(dict[str, Any]):
         return self[value] if isinstance(value, str) else value(self) if callable(value) else value
 
 
-class _Pinned(NamedTuple):
+class _Frozen(NamedTuple):
     free: tuple[str, ...]
-    system: Pinned  # of those parameters, and of any tenors
-    derived: Pinned
+    system: FrozenFunction  # of those parameters, and of any tenors
+    derived: FrozenFunction
 
     def free_among(self, params: Params) -> Params:
         return {name: params[name] for name in self.free}
@@ -144,7 +144,7 @@ class Family(BaseFamily):
         self._noise, self._noise_loadings = noise, noise_loadings
         self._starts, self._steps, self._first_state = starts, tuple(steps), first_state
         self._options: dict[str, Any] = {"name": "python"}
-        self._pinned: _Pinned | None = None
+        self._frozen: _Frozen | None = None
         self._usual_sharpe: float | None = None
 
     def curves(self, **values: Numbers) -> dict[str, AffineModel]:
@@ -194,7 +194,7 @@ class Family(BaseFamily):
     def __repr__(self) -> str:
         if self._options["name"] != "python":
             return f"Family({self._options})"
-        return f"Family({self._pinned})" if self._pinned else object.__repr__(self)
+        return f"Family({self._frozen})" if self._frozen else object.__repr__(self)
 
     def __eq__(self, other: object) -> bool:
         return repr(self) == repr(other)
@@ -272,30 +272,30 @@ class Family(BaseFamily):
             by_maturity=() if is_for_any else None,
         )
 
-    def pinned(self, parameters: Mapping[str, Parameter], layout: Layout) -> BaseFamily:
+    def frozen(self, parameters: Mapping[str, Parameter], layout: Layout) -> BaseFamily:
         if self._options["name"] != "python":  # then its options tell all that it does
             return self
         fixed, free = _fixed_and_free(
             {name: parameters[name] for name in {"noise"} & {*parameters}} | self._parameters
         )
-        pinned = copy.copy(self)
+        frozen = copy.copy(self)
         with _tracing():
-            pinned._pinned = _Pinned(  # noqa: SLF001
+            frozen._frozen = _Frozen(  # noqa: SLF001
                 tuple(free),
-                Pinned(partial(self._system_on, fixed, layout), free, layout.tenors),
-                Pinned(partial(self._derived, fixed), free),
+                FrozenFunction(partial(self._system_on, fixed, layout), free, layout.tenors),
+                FrozenFunction(partial(self._derived, fixed), free),
             )
-        return pinned
+        return frozen
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
-        if self._pinned:
-            return self._pinned.system(self._pinned.free_among(params), layout.tenors)
+        if self._frozen:
+            return self._frozen.system(self._frozen.free_among(params), layout.tenors)
         return self._system(Values(params), layout)
 
     def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
         return (
-            self._pinned.derived(self._pinned.free_among(params))
-            if self._pinned
+            self._frozen.derived(self._frozen.free_among(params))
+            if self._frozen
             else self._derived({}, params)
         )
 

@@ -129,8 +129,8 @@ class Extended(BaseFamily):
         by_maturity = None if self.extension.adds_bound else setup.by_maturity
         return setup._replace(parameters=parameters, steps=steps, regular=regular, by_maturity=by_maturity)
 
-    def pinned(self, parameters: Mapping[str, Parameter], layout: Layout) -> BaseFamily:
-        return replace(self, family=self.family.pinned(parameters, layout))
+    def frozen(self, parameters: Mapping[str, Parameter], layout: Layout) -> BaseFamily:
+        return replace(self, family=self.family.frozen(parameters, layout))
 
     def build(self, params: Params, context: Context, layout: Layout) -> System:
         system = self.family.build(self.extension.family_values(params), context, layout)

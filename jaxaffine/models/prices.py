@@ -108,9 +108,9 @@ def _traced_log_prices(model: Model, years: np.ndarray) -> Affine:
 def _solved(model: Model, years: np.ndarray) -> Affine:
     """Halve the Riccati step until it stops mattering. Intercepts are NaN where it never does."""
     # Round sizes up, so that most requests share one compiled program; less so where each bond costs its own loop.
-    shortest, lanes = (32.0, 256) if model.time is None else (1.0, 4)
+    shortest, at_once = (32.0, 256) if model.time is None else (1.0, 4)
     longest = shortest * 2 ** max(math.ceil(math.log2(max(years.max(), 1) / shortest)), 0)
-    wanted = np.pad(years, (0, -len(years) % lanes))
+    wanted = np.pad(years, (0, -len(years) % at_once))
 
     def on_grid(steps_per_year: int) -> Affine:
         intercepts, loadings = map(np.asarray, _COEFFICIENTS(longest, steps_per_year, model, wanted))

@@ -19,7 +19,7 @@ from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
 from jaxaffine.core.state_space import Normal, StateSpace
-from jaxaffine.core.system import Given, System, space_and_observed
+from jaxaffine.core.system import Exogenous, System, space_and_observed
 from jaxaffine.data.calendar import period_ends, period_numbers
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.limits import LIMITS
@@ -48,8 +48,8 @@ class Sampler:
         """A moving lower bound takes the given path, `bounds`, in every sample."""
         require_seed(seed)
         require_no_calendar(system.is_dated, "Drawing a panel")
-        model, given = system.models[0], Given(bound=cast(Array | None, bounds))
-        space, observed = jax.tree.map(np.asarray, _SPACE_AND_OBSERVED(system, given))
+        model, exogenous = system.models[0], Exogenous(bound=cast(Array | None, bounds))
+        space, observed = jax.tree.map(np.asarray, _SPACE_AND_OBSERVED(system, exogenous))
         if not np.isfinite(space.first_state.mean).all():
             raise InputError(
                 "The model is not stationary under P, so a sample has no law to start from. Make it revert."

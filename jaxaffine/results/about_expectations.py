@@ -16,9 +16,9 @@ def about_expectations(fitted: Fitted) -> str:
 
 def _biased_forecasts(fitted: Fitted) -> str:
     """Many yields outweigh one history, so a tight model may give up its dynamics to fit the curve's shape."""
-    closes, step = fitted.history.closes_period, fitted.panel.step
+    closes, step = fitted.filter_results.closes_period, fitted.panel.step
     changes = fitted.panel.yields.iloc[:, 0][closes].diff()
-    expected = np.asarray(fitted.history.paths.expected_changes)[: len(closes), 0][closes].mean()
+    expected = np.asarray(fitted.filter_results.paths.expected_changes)[: len(closes), 0][closes].mean()
     bias = abs(expected - changes.mean())
     beyond_chance = changes.std() * max(1 / 2, 4 / changes.count() ** 0.5) if changes.count() > 12 else np.inf
     if not (fitted.provenance.converged and bias > _WILD_DRIFT * step and bias > beyond_chance):

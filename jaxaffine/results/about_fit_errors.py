@@ -33,7 +33,7 @@ def about_fit_errors(fitted: Fitted) -> list[str]:
 
     of_series = errors
     if fitted.provenance.factor_step:  # whose factors are the ones that should mean what they are called
-        own = np.array(fitted.history_in(None).paths.smoothed_errors)
+        own = np.array(fitted.filter_results_in(None).paths.smoothed_errors)
         of_series = by_period(pd.DataFrame(own, every_row.index, every_row.columns), frequency)
 
     def title(curve: int | None) -> str:

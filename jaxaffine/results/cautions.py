@@ -11,7 +11,7 @@ from jaxaffine.analysis.hypotheses import j_test
 from jaxaffine.analysis.intervals import about_gaps, latest_intervals
 from jaxaffine.analysis.parameters import Note
 from jaxaffine.analysis.periods import by_period
-from jaxaffine.analysis.straying import stray_gap
+from jaxaffine.analysis.short_rate_gap import implausible_gap
 from jaxaffine.components import registry
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution, listing
@@ -150,7 +150,10 @@ def _rejected_conditions(fitted: Fitted) -> str:
 
 
 def _stray_short_rate(fitted: Fitted) -> str:
-    if not fitted.provenance.converged or (gap := stray_gap(fitted.history, fitted.panel)) is None:
+    if (
+        not fitted.provenance.converged
+        or (gap := implausible_gap(fitted.filter_results, fitted.panel)) is None
+    ):
         return ""
     return Caution(
         f"The model's short rate is typically {gap:.1f} points from its {fitted.panel.yields.columns[0]} yield, so the "

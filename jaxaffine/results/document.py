@@ -135,7 +135,7 @@ def migrated(document: Mapping[str, Any], fitted: Fitted) -> Fitted:
             "This fit was saved without its Hessian, so its errors allow for those of the surveys only roughly. "
             "Estimate it again for exact ones."
         )
-    covariance = with_survey_errors(fitted.delta, fitted.history, fitted.delta.covariance.root)
+    covariance = with_survey_errors(fitted.delta, fitted.filter_results, fitted.delta.covariance.root)
     return replace(fitted, covariance=covariance, band=fitted.band or DRAWN)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.tables import noise
 from jaxaffine.conventions.documents import plain
-from jaxaffine.estimation.rows import given_by
+from jaxaffine.estimation.rows import exogenous_of
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.definition import definition_of
 from jaxaffine.models.indices import index_keys
@@ -21,7 +21,7 @@ _ROUNDING = 1e-14
 
 def edited_keys(document: Mapping[str, Any], fitted: Fitted) -> list[str]:
     """Those whose values are not the system's. A missing key or another shape is damage, and a ValueError."""
-    core = given_by(fitted.panel, fitted.system.bound_column).on(-1).applied_to(fitted.system.models[0])
+    core = exogenous_of(fitted.panel, fitted.system.bound_column).on(-1).applied_to(fitted.system.models[0])
     model = AffineModel.from_core(core, fitted.labels.factors)
     expected = plain(
         {

@@ -59,7 +59,8 @@ def facts(fitted: Fitted) -> dict[str, str]:
         "AIC, BIC": f"{fitted.aic:.2f}, {fitted.bic:.2f} ({sizes})",
         "Standard errors": _standard_errors(fitted),
         "Posterior": fitted.posterior and headline(fitted.posterior),
-        "States": fitted.states + ("; a day's comes from its own yields" if fitted.history.rows.days else ""),
+        "States": fitted.states
+        + ("; a day's comes from its own yields" if fitted.filter_results.rows.days else ""),
         "Sharpe ratio": "" if math.isnan(sharpe) else f"{sharpe:.2f} a year, root mean square",
     }
     return {name: text for name, text in lines.items() if text}

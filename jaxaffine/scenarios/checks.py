@@ -14,7 +14,7 @@ from jaxaffine.scenarios.statistics import Sampling, correlation_table, percenti
 from jaxaffine.scenarios.swaptions import Repricing
 
 
-class Evidence(NamedTuple):
+class Tally(NamedTuple):
     """From one block of paths, or from several in their order."""
 
     deflated: Deflated
@@ -22,8 +22,8 @@ class Evidence(NamedTuple):
     negative: np.ndarray  # how many paths have each rate below zero, by date
     samples: tuple[dict[str, np.ndarray], ...]
 
-    def merged(self, later: "Evidence") -> "Evidence":
-        return Evidence(
+    def merged(self, later: "Tally") -> "Tally":
+        return Tally(
             self.deflated.merged(later.deflated),
             self.straddles.merged(later.straddles),
             self.negative + later.negative,
@@ -55,22 +55,22 @@ class Validator(NamedTuple):
     def of(cls, model: AffineModel, plan: Plan) -> "Validator":
         return cls(plan, Repricing.of(model, plan), Sampling.of(plan))
 
-    def evidence(self, columns: Mapping[str, np.ndarray], first_path: int) -> Evidence:
+    def tally(self, columns: Mapping[str, np.ndarray], first_path: int) -> Tally:
         plan = self.plan
-        return Evidence(
+        return Tally(
             Deflated.of(plan, columns) if plan.has_deflator else Deflated(),
             self.repricing.straddles(plan, columns) if self.repricing else Average(),
             np.array([(columns[name] < 0).sum(0) for name in plan.rates]),
             (self.sampling.taken(columns, first_path),) if first_path < self.sampling.paths else (),
         )
 
-    def checks(self, evidence: Evidence) -> Checks:
+    def checks(self, tally: Tally) -> Checks:
         plan, sampling = self.plan, self.sampling
-        sample = {name: np.concatenate([part[name] for part in evidence.samples]) for name in sampling.names}
+        sample = {name: np.concatenate([part[name] for part in tally.samples]) for name in sampling.names}
         return Checks(
-            martingale_table(plan, evidence.deflated if plan.has_deflator else None),
-            self.repricing.table(plan, evidence.straddles) if self.repricing else None,
-            pd.DataFrame(evidence.negative.T / plan.run.paths, pd.Index(plan.times, name="time"), plan.rates),
+            martingale_table(plan, tally.deflated if plan.has_deflator else None),
+            self.repricing.table(plan, tally.straddles) if self.repricing else None,
+            pd.DataFrame(tally.negative.T / plan.run.paths, pd.Index(plan.times, name="time"), plan.rates),
             percentile_table(sample, plan.times[:: sampling.stride]),
             correlation_table(plan, sample),
             sampling.paths,

@@ -20,7 +20,7 @@ from jaxaffine.execution.workers import map_shards, require_disk, require_memory
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.prices import integrated_shift, log_prices, rate_coefficients
 from jaxaffine.models.schemes import scheme_name
-from jaxaffine.scenarios.checks import Checks, Evidence, Validator
+from jaxaffine.scenarios.checks import Checks, Tally, Validator
 from jaxaffine.scenarios.layouts import BYTES_PER_NUMBER, Layout, layout_for
 from jaxaffine.scenarios.martingale import verdict
 from jaxaffine.scenarios.memory import shard_columns
@@ -60,15 +60,15 @@ def write_set(
     require_memory(200.0 * shards[0].stop * per_path, f"Use a smaller {argument('chunk_size')}.")
     tables = {} if plan.is_bounded else _reference_tables(model.core, plan)  # no loadings give bounded yields
     validator = Validator.of(model, plan)
-    so_far: Evidence | None = None
+    so_far: Tally | None = None
 
     def pieces() -> Iterator[Any]:
         nonlocal so_far
         work = partial(_piece, validator, presentation, writer)
         for shard, (piece, by_block) in zip(shards, map_shards(work, shards, client), strict=True):
             yield piece
-            for evidence in by_block:
-                so_far = evidence if so_far is None else so_far.merged(evidence)
+            for tally in by_block:
+                so_far = tally if so_far is None else so_far.merged(tally)
             progress(f"{shard.stop:,} of {run.paths:,} paths")
 
     with staging(out) as stage:
@@ -95,7 +95,7 @@ def _notes(plan: Plan, presentation: Presentation) -> list[str]:
 
 def _piece(
     validator: Validator, presentation: Presentation, writer: Layout, shard: range
-) -> tuple[Any, list[Evidence]]:
+) -> tuple[Any, list[Tally]]:
     plan = validator.plan
     with np.errstate(over="ignore", invalid="ignore"):
         blocks = shard_columns(plan, shard)
@@ -104,8 +104,8 @@ def _piece(
         raise InputError(
             "The paths overflow: the model's dynamics explode. Use a shorter horizon or a stationary model."
         )
-    evidence = [validator.evidence(block, first) for block, first in zip(blocks, shard, strict=True)]
-    return writer.encoded(presentation.applied_to(plan, columns), shard.start), evidence
+    tally = [validator.tally(block, first) for block, first in zip(blocks, shard, strict=True)]
+    return writer.encoded(presentation.applied_to(plan, columns), shard.start), tally
 
 
 def _reference_tables(model: Model, plan: Plan) -> dict[str, pd.DataFrame]:

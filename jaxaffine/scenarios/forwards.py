@@ -23,7 +23,7 @@ from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.schemes.forwards import Forwards
 from jaxaffine.core.simulation import Path, Schedule
 from jaxaffine.data.curve import CurveInput, read_curve
-from jaxaffine.execution.pinned import Pinned
+from jaxaffine.execution.frozen import FrozenFunction
 from jaxaffine.execution.tracing import Seed, untraceable
 from jaxaffine.execution.workflow import workflow
 from jaxaffine.models.curves import past_the_curve
@@ -124,7 +124,7 @@ def _stacked(
         )
 
     try:
-        return Pinned(volatilities, np.array(years), forwards, forwards)
+        return FrozenFunction(volatilities, np.array(years), forwards, forwards)
     except (TypeError, ValueError) as error:
         raise InputError(
             "volatility must be one or more functions of (time, years_left, rate), written with jax.numpy, such as "

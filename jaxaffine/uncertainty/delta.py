@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.model import AnyArray, Model
-from jaxaffine.core.system import Given, System
+from jaxaffine.core.system import Exogenous, System
 from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.specification import Point
-from jaxaffine.estimation.states import PATHS, History, state_laws
+from jaxaffine.estimation.states import PATHS, FilterResults, state_laws
 from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, normal_fan
@@ -29,32 +29,41 @@ class Delta:
     covariance: Covariance
     sensitivity: System  # see `Point`
 
-    def fan(self, part: Part, history: History, states: str) -> Fan:
-        variances = self.covariance.variances(self.slopes(part, history, states)[:, : history.length])
-        return normal_fan(variances, part(history.model), history.law(states))
+    def fan(self, part: Part, filter_results: FilterResults, states: str) -> Fan:
+        variances = self.covariance.variances(
+            self.slopes(part, filter_results, states)[:, : filter_results.length]
+        )
+        return normal_fan(variances, part(filter_results.model), filter_results.law(states))
 
-    def change_fan(self, part: Part, history: History, states: str, changes: Changes) -> Fan:
+    def change_fan(self, part: Part, filter_results: FilterResults, states: str, changes: Changes) -> Fan:
         return fan_of_variances(
-            self.covariance.variances(changes.of_each(self.slopes(part, history, states)))
+            self.covariance.variances(changes.of_each(self.slopes(part, filter_results, states)))
         )
 
     def description(self) -> str:
         return "is the delta method's: symmetric, and too narrow for premia and expected rates"
 
     def slopes(
-        self, part: Part, history: History, states: str, of_model: Model | None = None, curve: int = 0
+        self,
+        part: Part,
+        filter_results: FilterResults,
+        states: str,
+        of_model: Model | None = None,
+        curve: int = 0,
     ) -> np.ndarray:
         """A table's derivatives: parameters by padded rows by quantities. `of_model` replaces the model's own."""
-        at = history.system.models[curve], history.padded_means(states)
-        moves = of_model or self.sensitivity.models[curve], self.state_slopes(history)[states]
-        return np.asarray(_PART_SLOPES(part, history.rows.given, at, moves))
+        at = filter_results.system.models[curve], filter_results.padded_means(states)
+        moves = of_model or self.sensitivity.models[curve], self.state_slopes(filter_results)[states]
+        return np.asarray(_PART_SLOPES(part, filter_results.rows.exogenous, at, moves))
 
-    def state_slopes(self, history: History) -> dict[str, np.ndarray]:
+    def state_slopes(self, filter_results: FilterResults) -> dict[str, np.ndarray]:
         """By kind of states. They cost a pass of the filter for each parameter, and every band needs them."""
-        if self not in history.memo:
-            slopes = _STATE_SLOPES(widened(history.system), widened(self.sensitivity), history.rows)
-            history.memo[self] = jax.tree.map(np.asarray, slopes)
-        return history.memo[self]
+        if self not in filter_results.memo:
+            slopes = _STATE_SLOPES(
+                widened(filter_results.system), widened(self.sensitivity), filter_results.rows
+            )
+            filter_results.memo[self] = jax.tree.map(np.asarray, slopes)
+        return filter_results.memo[self]
 
     def jacobian(self, function: Callable[[System], AnyArray], system: System) -> np.ndarray:
         """A function's derivatives, with the unconstrained parameter on the last axis."""
@@ -80,12 +89,14 @@ def _state_slopes(system: System, sensitivity: System, rows: Rows) -> dict[str, 
     return slopes_of(means, system, sensitivity)
 
 
-def _part_slopes(part: Part, given: Given, at: tuple[Model, Array], moves: tuple[Model, Array]) -> Array:
+def _part_slopes(
+    part: Part, exogenous: Exogenous, at: tuple[Model, Array], moves: tuple[Model, Array]
+) -> Array:
     """The parameters move a table through its model and through the estimated states."""
 
     def table(moved: tuple[Model, Array]) -> Array:
         model, means = moved
-        return part(given.applied_to(model)).at(means)
+        return part(exogenous.applied_to(model)).at(means)
 
     return slopes_of(table, at, moves)
 

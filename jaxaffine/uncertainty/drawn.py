@@ -18,8 +18,8 @@ from jax import Array
 from jaxaffine.core.model import Drift, Model
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
-from jaxaffine.core.system import Given, System
-from jaxaffine.estimation.states import History
+from jaxaffine.core.system import Exogenous, System
+from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.compilation import Program
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta, slopes_of
@@ -44,43 +44,51 @@ class Drawn:
     n_rows: int  # of the estimation, so that later rows change no draw
     years: float | None  # that those span; None if the estimates are corrected for bias already
 
-    def fan(self, part: Part, history: History, states: str) -> Fan:
-        draws, means = self._draws(history), history.padded_means(states)
-        slopes = self.delta.slopes(part, history, states, draws.other_slopes)
+    def fan(self, part: Part, filter_results: FilterResults, states: str) -> Fan:
+        draws, means = self._draws(filter_results), filter_results.padded_means(states)
+        slopes = self.delta.slopes(part, filter_results, states, draws.other_slopes)
         variances = np.zeros(slopes.shape[1:])
-        variances[: history.length] = state_variances(part(history.model), history.law(states))
+        variances[: filter_results.length] = state_variances(
+            part(filter_results.model), filter_results.law(states)
+        )
         if self.covariance.flat.size:  # a table that the data cannot tell has no band
-            variances[np.isnan(self.covariance.variances(self.delta.slopes(part, history, states)))] = np.nan
-        from_drift = _drift_errors(part, history, draws.drifts, means)
+            variances[
+                np.isnan(self.covariance.variances(self.delta.slopes(part, filter_results, states)))
+            ] = np.nan
+        from_drift = _drift_errors(part, filter_results, draws.drifts, means)
 
         def errors_on(rows: np.ndarray) -> np.ndarray:
             errors = from_drift(rows)
             errors += self._other_errors(draws, slopes[:, rows], variances[rows])
             return errors
 
-        fan = fan_by_rows(errors_on, len(means), history.length, len(draws.scores) * variances[0].size)
+        fan = fan_by_rows(errors_on, len(means), filter_results.length, len(draws.scores) * variances[0].size)
         return partial(_around_estimate, fan)
 
-    def change_fan(self, part: Part, history: History, states: str, changes: Changes) -> Fan:
-        draws = self._draws(history)
-        slopes = changes.of_each(self.delta.slopes(part, history, states, draws.other_slopes))
+    def change_fan(self, part: Part, filter_results: FilterResults, states: str, changes: Changes) -> Fan:
+        draws = self._draws(filter_results)
+        slopes = changes.of_each(self.delta.slopes(part, filter_results, states, draws.other_slopes))
         unknown = np.zeros(slopes.shape[1:])
         if self.covariance.flat.size:
-            whole = changes.of_each(self.delta.slopes(part, history, states))
+            whole = changes.of_each(self.delta.slopes(part, filter_results, states))
             unknown[np.isnan(self.covariance.variances(whole))] = np.nan
-        errors = changes.of_costly(_drift_errors(part, history, draws.drifts, history.padded_means(states)))
+        errors = changes.of_costly(
+            _drift_errors(part, filter_results, draws.drifts, filter_results.padded_means(states))
+        )
         return partial(_around_estimate, fan_of_draws(errors + self._other_errors(draws, slopes, unknown)))
 
-    def outcomes(self, outcome: Outcome, arrays: Any, history: History, most: int) -> np.ndarray:
-        draws, sensitivity = self._draws(history), self.delta.sensitivity
+    def outcomes(self, outcome: Outcome, arrays: Any, filter_results: FilterResults, most: int) -> np.ndarray:
+        draws, sensitivity = self._draws(filter_results), self.delta.sensitivity
         draws = draws._replace(
             drifts=jax.tree.map(lambda array: array[:most], draws.drifts), scores=draws.scores[:most]
         )
         moves = (
             replace(sensitivity, models=(draws.other_slopes, *sensitivity.models[1:])),
-            self.delta.state_slopes(history)["filtered"][:, history.length - 1],
+            self.delta.state_slopes(filter_results)["filtered"][:, filter_results.length - 1],
         )
-        values, slopes = _OUTCOMES(outcome, arrays, history.system, history.now, draws.drifts, moves)
+        values, slopes = _OUTCOMES(
+            outcome, arrays, filter_results.system, filter_results.now, draws.drifts, moves
+        )
         others = self._other_errors(draws, np.asarray(slopes), 0.0)
         return np.asarray(values) + np.moveaxis(others, -1, 0)
 
@@ -89,16 +97,16 @@ class Drawn:
             "spans draws of the parameters and the state, allowing for a sample's bias towards fast reversion"
         )
 
-    def _draws(self, history: History) -> DriftDraws:
-        if self not in history.memo:
-            model, slopes = history.system.models[0], self.delta.sensitivity.models[0]
-            rows = np.flatnonzero(history.closes_period)[: self.n_rows]
-            states = np.asarray(history.law("filtered").mean)[rows]
-            state_slopes = self.delta.state_slopes(history)["filtered"][:, rows]
+    def _draws(self, filter_results: FilterResults) -> DriftDraws:
+        if self not in filter_results.memo:
+            model, slopes = filter_results.system.models[0], self.delta.sensitivity.models[0]
+            rows = np.flatnonzero(filter_results.closes_period)[: self.n_rows]
+            states = np.asarray(filter_results.law("filtered").mean)[rows]
+            state_slopes = self.delta.state_slopes(filter_results)["filtered"][:, rows]
             drift_slopes = at_fixed_state(model, slopes.drift_p, states, state_slopes)
             bias = None if self.years is None else Bias(self.years, self.delta.covariance.root)
-            history.memo[self] = drift_draws(model, slopes, drift_slopes, self.covariance.root, bias)
-        return history.memo[self]
+            filter_results.memo[self] = drift_draws(model, slopes, drift_slopes, self.covariance.root, bias)
+        return filter_results.memo[self]
 
     def _other_errors(
         self, draws: DriftDraws, slopes: np.ndarray, variances: np.ndarray | float
@@ -117,13 +125,15 @@ def _around_estimate(fan: Fan, confidence: float) -> Margins:
 
 
 def _drift_errors(
-    part: Part, history: History, drifts: Drift, means: np.ndarray
+    part: Part, filter_results: FilterResults, drifts: Drift, means: np.ndarray
 ) -> Callable[[np.ndarray], np.ndarray]:
     """From the numbers of some rows to how far each drift moves the table: rows by quantities by draws."""
-    model, given = history.system.models[0], history.rows.given
-    is_affine = part(history.model).linearised(means[: history.length]).loadings.ndim == 2
+    model, exogenous = filter_results.system.models[0], filter_results.rows.exogenous
+    is_affine = part(filter_results.model).linearised(means[: filter_results.length]).loadings.ndim == 2
     if not is_affine:
-        return lambda rows: np.array(_TABLES(part, given.on(rows), model, drifts, means[rows]), np.float32)
+        return lambda rows: np.array(
+            _TABLES(part, exogenous.on(rows), model, drifts, means[rows]), np.float32
+        )
     intercepts, loadings = _TANGENTS(part, model, drifts)
     coefficients = np.concatenate([np.asarray(intercepts)[:, None], loadings], axis=1)
     return lambda rows: _product(np.column_stack([np.ones(len(rows)), means[rows]])[:, None], coefficients)
@@ -150,8 +160,8 @@ def _tangents(part: Part, model: Model, drifts: Drift) -> Affine:
     return _changes(lambda model: part(model).linearised(jnp.zeros(model.n_factors)), model, drifts)
 
 
-def _tables(part: Part, given: Given, model: Model, drifts: Drift, means: Array) -> Array:
-    return _changes(lambda model: part(given.applied_to(model)).at(means), model, drifts)
+def _tables(part: Part, exogenous: Exogenous, model: Model, drifts: Drift, means: Array) -> Array:
+    return _changes(lambda model: part(exogenous.applied_to(model)).at(means), model, drifts)
 
 
 def _outcomes(

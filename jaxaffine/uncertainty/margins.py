@@ -13,7 +13,7 @@ from jaxaffine.core.model import Model
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
-from jaxaffine.estimation.states import History
+from jaxaffine.estimation.states import FilterResults
 
 _ROWS_AT_ONCE = 32
 
@@ -61,10 +61,10 @@ class Changes(NamedTuple):
 
 
 class Uncertainty(Protocol):
-    def fan(self, part: Part, history: History, states: str) -> Fan:
+    def fan(self, part: Part, filter_results: FilterResults, states: str) -> Fan:
         """For errors in both the parameters and the state."""
 
-    def change_fan(self, part: Part, history: History, states: str, changes: Changes) -> Fan:
+    def change_fan(self, part: Part, filter_results: FilterResults, states: str, changes: Changes) -> Fan:
         """For errors in the parameters alone. Those in the state last from day to day, and so cancel in a change."""
 
     def description(self) -> str:
@@ -74,7 +74,7 @@ class Uncertainty(Protocol):
 class Draws(Uncertainty, Protocol):
     """An uncertainty that has parameters to try."""
 
-    def outcomes(self, outcome: Outcome, arrays: Any, history: History, most: int) -> np.ndarray:
+    def outcomes(self, outcome: Outcome, arrays: Any, filter_results: FilterResults, most: int) -> np.ndarray:
         """At each of at most so many draws, on the first axis."""
 
 

@@ -12,10 +12,10 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model
 from jaxaffine.core.schemes.normal import semidefinite_root
-from jaxaffine.core.system import Given, System
+from jaxaffine.core.system import Exogenous, System
 from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
-from jaxaffine.estimation.states import History, state_laws
+from jaxaffine.estimation.states import FilterResults, state_laws
 from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.uncertainty.margins import Changes, Fan, Outcome, Part
 from jaxaffine.uncertainty.percentiles import fan_by_rows, fan_of_draws
@@ -45,37 +45,44 @@ class Posterior:
     def count(self) -> int:
         return self.diverged.size
 
-    def fan(self, part: Part, history: History, states: str) -> Fan:
-        errors_on = self._errors(part, history, states, draws_states=True)
-        cells = len(self.systems.models[0].sigma) * part(history.model).at(history.law(states).mean).shape[1]
-        return fan_by_rows(errors_on, len(history.rows.values), history.length, cells)
+    def fan(self, part: Part, filter_results: FilterResults, states: str) -> Fan:
+        errors_on = self._errors(part, filter_results, states, draws_states=True)
+        cells = (
+            len(self.systems.models[0].sigma)
+            * part(filter_results.model).at(filter_results.law(states).mean).shape[1]
+        )
+        return fan_by_rows(errors_on, len(filter_results.rows.values), filter_results.length, cells)
 
-    def change_fan(self, part: Part, history: History, states: str, changes: Changes) -> Fan:
-        return fan_of_draws(changes.of_costly(self._errors(part, history, states, draws_states=False)))
+    def change_fan(self, part: Part, filter_results: FilterResults, states: str, changes: Changes) -> Fan:
+        return fan_of_draws(changes.of_costly(self._errors(part, filter_results, states, draws_states=False)))
 
-    def outcomes(self, outcome: Outcome, arrays: Any, history: History, most: int) -> np.ndarray:
+    def outcomes(self, outcome: Outcome, arrays: Any, filter_results: FilterResults, most: int) -> np.ndarray:
         systems = spread_evenly(self.systems, most)
-        return np.asarray(_OUTCOMES(outcome, arrays, systems, history.rows, history.length - 1))
+        return np.asarray(_OUTCOMES(outcome, arrays, systems, filter_results.rows, filter_results.length - 1))
 
     def description(self) -> str:
         return "spans the posterior's draws of the parameters and the state"
 
     def _errors(
-        self, part: Part, history: History, states: str, draws_states: bool
+        self, part: Part, filter_results: FilterResults, states: str, draws_states: bool
     ) -> Callable[[np.ndarray], np.ndarray]:
         """From the numbers of some rows to each draw's table less the estimate: rows by quantities by draws."""
-        key, given, models = (self, states, draws_states), history.rows.given, self.systems.models[0]
-        if key not in history.memo:
+        key, exogenous, models = (
+            (self, states, draws_states),
+            filter_results.rows.exogenous,
+            self.systems.models[0],
+        )
+        if key not in filter_results.memo:
             shocks = np.random.RandomState(0).standard_normal((len(models.sigma), models.n_factors))
-            history.memo[key] = np.asarray(
-                _DRAWN_STATES(states, widened(self.systems), draws_states * shocks, history.rows)
+            filter_results.memo[key] = np.asarray(
+                _DRAWN_STATES(states, widened(self.systems), draws_states * shocks, filter_results.rows)
             )
-        paths = history.memo[key]
-        estimate = np.asarray(part(history.model).at(history.law(states).mean))
+        paths = filter_results.memo[key]
+        estimate = np.asarray(part(filter_results.model).at(filter_results.law(states).mean))
 
         def errors_on(rows: np.ndarray) -> np.ndarray:
-            tables = np.asarray(_TABLES(part, given.on(rows), models, paths[:, rows]))
-            return np.moveaxis(tables - estimate[np.minimum(rows, history.length - 1)], 0, -1).copy()
+            tables = np.asarray(_TABLES(part, exogenous.on(rows), models, paths[:, rows]))
+            return np.moveaxis(tables - estimate[np.minimum(rows, filter_results.length - 1)], 0, -1).copy()
 
         return errors_on
 
@@ -98,8 +105,8 @@ def _drawn_states(states: str, systems: System, shocks: Array, rows: Rows) -> Ar
     return jax.lax.map(path, (systems, shocks))
 
 
-def _tables(part: Part, given: Given, models: Model, paths: Array) -> Array:
-    return jax.lax.map(lambda draw: part(given.applied_to(draw[0])).at(draw[1]), (models, paths))
+def _tables(part: Part, exogenous: Exogenous, models: Model, paths: Array) -> Array:
+    return jax.lax.map(lambda draw: part(exogenous.applied_to(draw[0])).at(draw[1]), (models, paths))
 
 
 def _outcomes(outcome: Outcome, arrays: Any, systems: System, rows: Rows, last: int) -> Array:

@@ -12,8 +12,8 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, require_count, require_seed
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
+from jaxaffine.estimation.batches import shard_size
 from jaxaffine.estimation.estimator import Estimate, Estimator, Progress, quiet
-from jaxaffine.estimation.lanes import shard_size
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.specification import Point
 from jaxaffine.execution.trees import stacked

@@ -10,9 +10,9 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, require_count
 from jaxaffine.conventions.methods import FILTER
 from jaxaffine.core.system import System
+from jaxaffine.estimation.batches import shard_size
 from jaxaffine.estimation.bayes.density import posterior_density
 from jaxaffine.estimation.estimator import Estimate, Estimator
-from jaxaffine.estimation.lanes import shard_size
 from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.specification import Implied, Specification, implied

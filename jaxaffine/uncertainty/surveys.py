@@ -13,7 +13,7 @@ from jaxaffine.core.model import Model
 from jaxaffine.core.observations import Forecasts
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.system import System
-from jaxaffine.estimation.states import History
+from jaxaffine.estimation.states import FilterResults
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
@@ -32,21 +32,21 @@ class Surveyed(NamedTuple):
     errors: SurveyErrors
 
     @classmethod
-    def all_in(cls, history: History) -> list["Surveyed"]:
-        found = (cls.of(history, block) for block in survey_blocks(history.system))
+    def all_in(cls, filter_results: FilterResults) -> list["Surveyed"]:
+        found = (cls.of(filter_results, block) for block in survey_blocks(filter_results.system))
         return [each for each in found if each is not None]
 
     @classmethod
-    def of(cls, history: History, block: int) -> "Surveyed | None":
-        system = history.system
+    def of(cls, filter_results: FilterResults, block: int) -> "Surveyed | None":
+        system = filter_results.system
         ends = np.cumsum([0, *(len(each.noise) for each in system.blocks)])
         columns = np.arange(ends[block], ends[block + 1])
-        residuals = np.asarray(history.paths.smoothed_errors)[:, columns]
-        rows = np.flatnonzero(np.isfinite(residuals).any(1) & history.closes_period)
+        residuals = np.asarray(filter_results.paths.smoothed_errors)[:, columns]
+        rows = np.flatnonzero(np.isfinite(residuals).any(1) & filter_results.closes_period)
         if not rows.size:
             return None
-        times = system.step * np.cumsum(history.closes_period)[rows]
-        states = np.asarray(history.law("smoothed").mean)[rows]
+        times = system.step * np.cumsum(filter_results.closes_period)[rows]
+        states = np.asarray(filter_results.law("smoothed").mean)[rows]
         return cls(block, rows, columns, SurveyErrors.of(residuals[rows], states, times))
 
     def with_gaps(self, gaps: np.ndarray, step: float) -> "Surveyed":
@@ -79,15 +79,15 @@ def survey_blocks(system: System) -> list[int]:
     return [place for place, block in enumerate(system.blocks) if isinstance(block, Forecasts)]
 
 
-def with_survey_errors(delta: Delta, history: History, hessian_root: np.ndarray) -> Covariance:
+def with_survey_errors(delta: Delta, filter_results: FilterResults, hessian_root: np.ndarray) -> Covariance:
     """Add what the true errors give the surveys' scores beyond the variance of independent ones. Nothing narrows.
 
     `hessian_root` is a root of the inverse of minus the Hessian.
     """
-    if not np.isfinite(delta.covariance.root).all() or not (surveyed := Surveyed.all_in(history)):
+    if not np.isfinite(delta.covariance.root).all() or not (surveyed := Surveyed.all_in(filter_results)):
         return delta.covariance
     independent, excess = np.sum(
-        [_score_variances(delta, history, hessian_root, each) for each in surveyed], axis=0
+        [_score_variances(delta, filter_results, hessian_root, each) for each in surveyed], axis=0
     )
 
     # The surveys hold at most all the information. A root that says more is a sandwich's, from an old saved fit.
@@ -98,14 +98,14 @@ def with_survey_errors(delta: Delta, history: History, hessian_root: np.ndarray)
 
 
 def _score_variances(
-    delta: Delta, history: History, hessian_root: np.ndarray, found: Surveyed
+    delta: Delta, filter_results: FilterResults, hessian_root: np.ndarray, found: Surveyed
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those of one block's scores if its errors were independent, and what its true errors add."""
-    block, errors = history.system.blocks[found.block], found.errors
+    block, errors = filter_results.system.blocks[found.block], found.errors
     assert isinstance(block, Forecasts)
     noise = float(block.noise[0])
     expectations = _Expectations(block.windows, block.step, block.weights)
-    slopes = delta.slopes(expectations, history, "smoothed", curve=block.curve)[:, found.rows]
+    slopes = delta.slopes(expectations, filter_results, "smoothed", curve=block.curve)[:, found.rows]
     # Each error's weight in the scores, in coordinates in which the Hessian is minus the identity.
     weights = np.tensordot(hessian_root.T, slopes * errors.seen, 1) / noise**2
     independent = noise**2 * np.tensordot(weights, weights, ((1, 2), (1, 2)))

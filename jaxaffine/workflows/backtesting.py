@@ -25,12 +25,12 @@ from jaxaffine.data.calendar import Date
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.dates import parse_limit
 from jaxaffine.data.yields import Inputs, as_panel
+from jaxaffine.estimation.batches import after_batch, is_batch, shard_size
 from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search, estimator_for
-from jaxaffine.estimation.lanes import after_lanes, is_batch, shard_size
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.search import best_of
 from jaxaffine.estimation.specification import Specification
-from jaxaffine.estimation.states import History
+from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.tracing import untraceable
 from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workers import map_shards
@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _SHARD = 4
-_Posed = tuple[Estimator, Problem]
+_Window = tuple[Estimator, Problem]
 
 
 class Backtest(NamedTuple):
@@ -140,17 +140,17 @@ def _window_ends(panel: Panel, first: Date | None, every: Maturity | None, ahead
     return ends
 
 
-def _posed(family: BaseFamily, estimator: Estimator, panel: Panel, end: int) -> _Posed:
+def _window(family: BaseFamily, estimator: Estimator, panel: Panel, end: int) -> _Window:
     """Later rows are cut off before the family sees anything. Empty ones then pad every window to one length."""
     window = replace(panel, yields=panel.yields.iloc[: end + 1], series=panel.series.iloc[: end + 1])
-    return estimator.pose(family, window, rows=len(panel))
+    return estimator.problem_for(family, window, rows=len(panel))
 
 
 def _leads(
     family: BaseFamily, estimator: Estimator, panel: Panel, end: int, progress: Progress
 ) -> Sequence[np.ndarray]:
     """A wide search in every window would take hours. What it finds in the first is known in all the others."""
-    settled, problem = _posed(family, estimator, panel, end)
+    settled, problem = _window(family, estimator, panel, end)
     return Search().onwards(settled.estimate(problem, Search(progress=progress))).guesses
 
 
@@ -162,28 +162,28 @@ def _windows(
     leads: Sequence[np.ndarray],
     ends: list[int],
 ) -> list[np.ndarray]:
-    posed = list(after_lanes(partial(_posed, family, estimator, panel), ends))
-    # A model with a bound is first searched without it, which lanes would skip.
-    suits_lanes = estimator.refits_in_lanes and not family.has_bound()
-    in_lanes = _in_lanes(posed, leads) if suits_lanes and is_batch(len(ends)) else {}
+    windows = list(after_batch(partial(_window, family, estimator, panel), ends))
+    # A model with a bound is first searched without it, which a batch would skip.
+    suits_batch = estimator.refits_in_batches and not family.has_bound()
+    in_batch = _in_batch(windows, leads) if suits_batch and is_batch(len(ends)) else {}
 
-    def prediction(window: _Posed) -> np.ndarray:
+    def prediction(window: _Window) -> np.ndarray:
         settled, problem = window
         starts = [*leads, *problem.own_starts()]
         search = Search(starts, starts=len(starts)) if leads else Search()
-        found = in_lanes.get(problem) or settled.estimate(problem, search)
-        history = History.of(found.point.system, problem.panel, problem.columns, rows=len(panel))
-        means, covariances = future_states(history, int(steps.max()))
-        columns = np.asarray(history.observed.averaged(covariances[steps - 1]).at(means[steps - 1]))
+        found = in_batch.get(problem) or settled.estimate(problem, search)
+        filter_results = FilterResults.of(found.point.system, problem.panel, problem.columns, rows=len(panel))
+        means, covariances = future_states(filter_results, int(steps.max()))
+        columns = np.asarray(filter_results.observed.averaged(covariances[steps - 1]).at(means[steps - 1]))
         return np.where(found.converged, columns[:, : len(panel.maturities)], np.nan)
 
-    return list(after_lanes(prediction, posed))
+    return list(after_batch(prediction, windows))
 
 
-def _in_lanes(posed: list[_Posed], leads: Sequence[np.ndarray]) -> dict[Problem, Estimate]:
+def _in_batch(windows: list[_Window], leads: Sequence[np.ndarray]) -> dict[Problem, Estimate]:
     """Climb from every start of every window at once. One that ends at a bound, or in doubt, needs its own search."""
     climbs: dict[tuple[Estimator, Specification], list[tuple[Problem, np.ndarray]]] = defaultdict(list)
-    for settled, problem in posed:
+    for settled, problem in windows:
         climbs[settled, problem.specification] += [
             (problem, start) for start in (*leads, *problem.own_starts())
         ]

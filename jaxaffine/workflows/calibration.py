@@ -17,7 +17,7 @@ from jaxaffine.conventions.units import PERCENT
 from jaxaffine.data.curve import Curve
 from jaxaffine.data.reader.sources import Input
 from jaxaffine.data.volatilities import INSTRUMENTS, SWAPTION, Quote, read_quotes
-from jaxaffine.estimation.calibration import Form, Market, Solution, pinned_model, solve, starting_points
+from jaxaffine.estimation.calibration import Form, Market, Solution, frozen_model, solve, starting_points
 from jaxaffine.execution.precision import require_x64
 from jaxaffine.families.custom import Family
 from jaxaffine.families.parameters import ParameterSpace
@@ -68,7 +68,7 @@ def calibration_of(
     )
     groups = [list(group) for _, group in itertools.groupby(quotes, _book_of)]
     form = Form(
-        pinned_model(family, space),
+        frozen_model(family, space),
         space,
         tuple(map(Book.of_quotes, groups)),
         is_exact=not first.core.is_gaussian,

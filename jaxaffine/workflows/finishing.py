@@ -147,7 +147,7 @@ def _with_refits(
     fitted: Fitted, problem: Problem, estimate: Estimate, inference: Inference, how: Resampling
 ) -> Fitted:
     count = min(inference.bootstrap or BIAS_REPLICATIONS, BIAS_REPLICATIONS)
-    surveyed = Surveyed.all_in(fitted.history)
+    surveyed = Surveyed.all_in(fitted.filter_results)
     first = resample(problem, estimate, estimate.point, count, how, surveyed)
     truth = corrected(problem, estimate, first)
     result, failed = fitted, first.failed
@@ -191,7 +191,7 @@ def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inf
     if not survey_blocks(point.system):
         return fitted
     hessian = covariance_of(estimate.equations[-1:], estimate.converged)
-    return replace(fitted, covariance=with_survey_errors(fitted.delta, fitted.history, hessian.root))
+    return replace(fitted, covariance=with_survey_errors(fitted.delta, fitted.filter_results, hessian.root))
 
 
 def _provenance(problem: Problem, estimate: Estimate, inference: Inference) -> Provenance:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jaxaffine.analysis.maxima import SUMMARY
-from jaxaffine.analysis.straying import stray_gap
+from jaxaffine.analysis.short_rate_gap import implausible_gap
 from jaxaffine.components.assembly import (
     inputs,
     keywords,
@@ -25,7 +25,7 @@ from jaxaffine.conventions.methods import FILTER, MAX_ITERATIONS
 from jaxaffine.data.yields import Inputs
 from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search, estimator_for
 from jaxaffine.estimation.problem import Problem
-from jaxaffine.estimation.states import STATES, History
+from jaxaffine.estimation.states import STATES, FilterResults
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workflow import workflow
@@ -125,18 +125,18 @@ def fit(
     require_choice("states", states, STATES)
 
     search = Search((), max_iterations, show, starts, resampling.seed)
-    estimator, problem = posed(estimator, family, panel, search, inference)
+    estimator, problem = checked_problem(estimator, family, panel, search, inference)
     search = search._replace(guesses=_guesses(problem, initial))
     return solve(estimator, problem, search, states, inference, resampling)
 
 
-def posed(
+def checked_problem(
     estimator: Estimator, family: BaseFamily, panel: Inputs, search: Search, inference: Inference
 ) -> tuple[Estimator, Problem]:
     require_count("max_iterations", search.max_iterations)
     if search.starts is not None:
         require_count("starts", search.starts, 1, _MOST_STARTS)
-    return estimator.pose(
+    return estimator.problem_for(
         family, panel, once=None if inference.needs_refits or inference.posterior else search
     )
 
@@ -144,7 +144,7 @@ def posed(
 def solve(
     estimator: Estimator, problem: Problem, search: Search, states: str, inference: Inference, how: Resampling
 ) -> Fit:
-    """The work of `fit`, once its problem is posed."""
+    """The work of `fit`, once it has its problem."""
     if inference.band == DRAWN and not can_draw(problem.first_system):
         require_band(DRAWN, [DELTA])
     estimate = estimator.checked(problem, _searched(estimator, problem, search), search.progress)
@@ -160,7 +160,10 @@ def _searched(estimator: Estimator, problem: Problem, search: Search) -> Estimat
     found = estimator.estimate(problem, search)
     if search.starts or search.guesses or problem.family.needs_wide_search or not found.maxima:
         return found
-    if stray_gap(History.of(found.point.system, problem.panel, problem.columns), problem.panel) is None:
+    if (
+        implausible_gap(FilterResults.of(found.point.system, problem.panel, problem.columns), problem.panel)
+        is None
+    ):
         return found
     return estimator.estimate(problem, search._replace(starts=found.starts + _FURTHER_STARTS))
 

@@ -44,4 +44,4 @@ def likelihood(
     if not isinstance(estimator, Maximiser):
         raise InputError(f"The method {method} has no likelihood. Use another, such as {FILTER}.")
     # Its caller will evaluate it far more often than a search does, so it gets programs without empty columns.
-    return Objective(*estimator.as_likelihood().pose(family, panel, is_shared=False))
+    return Objective(*estimator.as_likelihood().problem_for(family, panel, is_shared=False))

@@ -26,8 +26,8 @@ from jaxaffine.conventions.errors import InputError, require_count, require_keys
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.data.bounds import with_bound
+from jaxaffine.estimation.batches import LARGEST_BATCH, after_batch, shard_size
 from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search
-from jaxaffine.estimation.lanes import MOST_LANES, after_lanes, shard_size
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.execution.folders import PathLike, require_writable, write_files, writing_to
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
@@ -154,7 +154,7 @@ def study(
     done = {row["replication"]: row for row in _journalled(journal) if row["replication"] < replications}
     left = [number for number in range(replications) if number not in done]
     # A chunk's samples are all in memory at once.
-    size = min(chunk_size or shard_size(estimator, len(left), _SHARD, client), MOST_LANES)
+    size = min(chunk_size or shard_size(estimator, len(left), _SHARD, client), LARGEST_BATCH)
     estimator.compile(problem)
     for results in map_shards(
         partial(_replicate, job), [left[k : k + size] for k in range(0, len(left), size)], client
@@ -217,7 +217,7 @@ def _replicate(job: _Job, numbers: list[int]) -> list[dict[str, Any]]:
         ]
     estimates = job.estimator.refit(problems, job.start)
     ends = zip(numbers, (states for states, _ in drawn), problems, estimates, strict=True)
-    return list(after_lanes(partial(_row, job), list(ends)))
+    return list(after_batch(partial(_row, job), list(ends)))
 
 
 def _row(job: _Job, end: tuple[int, np.ndarray, Problem, Estimate]) -> dict[str, Any]:

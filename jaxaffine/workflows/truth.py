@@ -20,7 +20,7 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, is_multiple
 from jaxaffine.core.model import Model
 from jaxaffine.core.observations import Yields
-from jaxaffine.core.system import Given, System
+from jaxaffine.core.system import Exogenous, System
 from jaxaffine.data.panel import Panel, closing_rows
 from jaxaffine.estimation.estimator import Estimator, estimator_for
 from jaxaffine.estimation.problem import Problem
@@ -57,7 +57,7 @@ class Truth(NamedTuple):
     @property
     def model(self) -> Model:
         """On every date."""
-        return Given(bound=cast(jax.Array | None, self.bounds)).applied_to(self.system.models[0])
+        return Exogenous(bound=cast(jax.Array | None, self.bounds)).applied_to(self.system.models[0])
 
 
 class _Source(NamedTuple):
@@ -103,7 +103,7 @@ def truth_of(
             given = own | given
 
     family = completed(read_family(family))
-    estimator, problem = estimator_for(family, **given).pose(family, source.first_sample)
+    estimator, problem = estimator_for(family, **given).problem_for(family, source.first_sample)
     bound_column, sample = source.system.bound_column, source.first_sample.to_frame()
     if problem.columns != [name for name in sample if name != bound_column]:
         raise InputError(
@@ -127,7 +127,7 @@ def truth_of(
         point = estimator.point(problem, x)
         values = point.derived | dict(zip(problem.names, point.values.tolist(), strict=True))
     bounds = sample[bound_column].to_numpy() if bound_column else None
-    surveyed = Surveyed.all_in(whole.history) if whole else []
+    surveyed = Surveyed.all_in(whole.filter_results) if whole else []
     surveyed = [each.with_gaps(source.gaps, system.step) for each in surveyed]
     values |= persistence(system)
     known = Truth(jax.tree.map(np.asarray, system), x, values, source.gaps, bounds, surveyed)

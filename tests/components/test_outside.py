@@ -78,7 +78,7 @@ def saved(tmp_path_factory):
 def test_its_parameters_are_estimated(saved):
     fit = ja.load(saved)
     # At the maximum they are those of least squares, with the state's moments given the data.
-    state, series = fit.core.history.law("smoothed"), fit.panel.series["growth"]
+    state, series = fit.core.filter_results.law("smoothed"), fit.panel.series["growth"]
     factor = pd.Series(state.mean[:, 0], series.index)
     slope = factor.cov(series, ddof=0) / (factor.var(ddof=0) + state.covariance.mean())
     expected = [slope, series.mean() - slope * factor.mean()]

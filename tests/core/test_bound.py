@@ -16,7 +16,7 @@ from jaxaffine.core.horizons import quadrature
 from jaxaffine.core.iterated import along_filter, iterated_filter, iterated_log_likelihood
 from jaxaffine.core.kalman import kalman_filter
 from jaxaffine.core.observations import Forecasts, Yields
-from jaxaffine.core.system import Given, System, space_and_observed
+from jaxaffine.core.system import Exogenous, System, space_and_observed
 from jaxaffine.execution.compilation import Program
 from tests.support import finite_differences
 
@@ -132,7 +132,7 @@ def textbook_filter(space, bounds, rows, iterations):
 @pytest.mark.parametrize("iterations", [0, 2])
 def test_every_route_of_the_filter_equals_the_textbook_s(iterations):
     system, bounds, rows = bounded_case()
-    space, observed = jax.tree.map(np.asarray, jax.jit(space_and_observed)(system, Given(bound=bounds)))
+    space, observed = jax.tree.map(np.asarray, jax.jit(space_and_observed)(system, Exogenous(bound=bounds)))
     total, means = textbook_filter(space, bounds, rows, iterations)
     plain = kalman_filter(jax.jit(along_filter, static_argnums=3)(space, observed, rows, iterations), rows)
     assert plain.log_likelihoods.sum() == pytest.approx(total, abs=1e-3)
@@ -156,7 +156,7 @@ def test_its_gradient_and_hessian_equal_finite_differences(regular):
     def log_likelihood(x):
         (model,) = system.models
         model = replace(model, lower_bound=x[0], sigma=x[1] * model.sigma, rate_intercept=x[2])
-        space, observed = space_and_observed(replace(system, models=(model,)), Given(bound=bounds))
+        space, observed = space_and_observed(replace(system, models=(model,)), Exogenous(bound=bounds))
         return iterated_log_likelihood(space, observed, rows, 2, regular, Partial(of_means, x[1]))
 
     # The library's programs make each loop one kernel, and a user's own `jit` cannot.

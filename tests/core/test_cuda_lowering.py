@@ -17,7 +17,7 @@ from jaxaffine.models import sampling
 from jaxaffine.models.schemes import schedule_for
 from jaxaffine.scenarios import monte_carlo, runs
 from tests.scenarios.test_simulation import ZOO
-from tests.support import FIXTURES, MODELS, posed, random_space
+from tests.support import FIXTURES, MODELS, problem_of, random_space
 
 
 def lowers(function, *arguments):
@@ -58,22 +58,22 @@ def test_filters_and_the_likelihood(example):
     space, observations = random_space(0)
     assert lowers(lambda space: kalman_smoother(space, kalman_filter(space, observations)), space)
     assert lowers(jax.grad(log_likelihood), space, observations)
-    estimator, problem = posed(ja.Gaussian(3), example)
+    estimator, problem = problem_of(ja.Gaussian(3), example)
     for function in (criteria.value_and_grad, criteria.hessian):
         assert lowers(partial(function, estimator, problem.specification), problem.start(), problem.data)
 
 
 @pytest.mark.slow
 def test_the_extended_filter_and_batched_refits(example):
-    estimator, problem = posed(MODELS / "cir-free.toml", example)
-    lanes = jax.tree.map(lambda array: np.stack([array] * 2), (problem.start(), problem.data))
-    assert lowers(jax.vmap(partial(criteria.hessian, estimator, problem.specification)), *lanes)
+    estimator, problem = problem_of(MODELS / "cir-free.toml", example)
+    members = jax.tree.map(lambda array: np.stack([array] * 2), (problem.start(), problem.data))
+    assert lowers(jax.vmap(partial(criteria.hessian, estimator, problem.specification)), *members)
     assert lowers(partial(criteria.scores, estimator, problem.specification), problem.start(), problem.data)
 
 
 @pytest.mark.slow
 def test_the_iterated_filter(example):
-    estimator, problem = posed(ja.read_family("gaussian", factors=2, lower_bound=0, sharpe=0.5), example)
+    estimator, problem = problem_of(ja.read_family("gaussian", factors=2, lower_bound=0, sharpe=0.5), example)
     assert lowers(
         partial(criteria.value_and_grad, estimator, problem.specification), problem.start(), problem.data
     )

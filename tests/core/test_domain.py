@@ -11,7 +11,7 @@ from jaxaffine.core import kalman_filter, kalman_smoother, log_likelihood
 from jaxaffine.core.domain import Domain, move_inside
 from jaxaffine.core.system import state_space
 from jaxaffine.models.domain import limiting_variances
-from tests.support import finite_differences, posed
+from tests.support import finite_differences, problem_of
 
 MOVE = jax.jit(move_inside)
 
@@ -74,7 +74,7 @@ def test_only_variances_that_others_do_not_imply_are_limits():
 
 @pytest.mark.slow
 def test_both_routes_agree_and_stay_inside_where_the_data_pull_outside(example):
-    estimator, problem = posed(ja.read_family("cir", factors=2), example)
+    estimator, problem = problem_of(ja.read_family("cir", factors=2), example)
     system = estimator.point(problem, problem.start()).system
     space, yields = state_space(system), problem.observations.copy()
     yields[10], yields[20, :3] = np.nan, np.nan

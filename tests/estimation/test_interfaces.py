@@ -45,7 +45,7 @@ def test_bands_take_a_quantity_that_is_not_affine():
     fit = ja.load(FOLDER / "bootstrap")
     for kind, tolerance in (("delta", 1e-8), ("bootstrap", 0.05), ("drawn", 0.05)):
         margins = fit.core.uncertainties[kind].fan(
-            jax.tree_util.Partial(squared_yield), fit.core.history, "smoothed"
+            jax.tree_util.Partial(squared_yield), fit.core.filter_results, "smoothed"
         )(0.9)
         reach = fit.band("fitted", "10Y", confidence=0.9, kind=kind).upper - fit.fitted("10Y")
         assert_allclose(margins.above, 2 * fit.fitted("10Y") * reach, rtol=tolerance)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxaffine as ja
-from tests.support import posed, refusal
+from tests.support import problem_of, refusal
 
 TRUTH = {"mean_1": 5.0, "reversion_1": 0.4, "sigma_1": 0.6, "lambda0_1": -0.2, "noise": 0.05}
 MODEL = ja.cox_ingersoll_ross(0.4, 5, 0.6, lambda0=-0.2, unit="percent")
@@ -114,7 +114,7 @@ def test_par_yields_are_inverted_as_quoted(tmp_path):
 @pytest.mark.filterwarnings("ignore:Short sample", "ignore:The estimate rests on")
 def test_dates_without_an_exact_column_are_avoided_or_counted_out(panel):
     yields = panel.yields.assign(**{"3M": panel.yields["3M"]["2015":]})
-    assert posed("cir", yields, "quasi")[0].inversion.exact == (1,)
+    assert problem_of("cir", yields, "quasi")[0].inversion.exact == (1,)
     fit = ja.fit("cir", yields, method="closed-form", exact="3M")
     assert fit.nobs == 120
     assert any("rests on 120 of 250 dates" in message for message in fit.warnings)

@@ -14,18 +14,20 @@ from jaxaffine.families.parameters import Parameter
 
 
 def landscape(function, lowest=-np.inf):
-    def lanes(transform):
+    def members(transform):
         compiled = jax.jit(jax.vmap(transform(function)))
         return lambda x: jax.tree.map(np.asarray, compiled(x))
 
-    return Landscape(lanes(jax.value_and_grad), lanes(jax.hessian), (np.full(2, lowest), np.full(2, np.inf)))
+    return Landscape(
+        members(jax.value_and_grad), members(jax.hessian), (np.full(2, lowest), np.full(2, np.inf))
+    )
 
 
 def rosenbrock(x):
     return -((1 - x[0]) ** 2) - 100 * (x[1] - x[0] ** 2) ** 2
 
 
-def test_lanes_reach_the_top_and_ignore_each_other():
+def test_members_reach_the_top_and_ignore_each_other():
     starts = np.random.default_rng(0).uniform(-2, 2, (16, 2))
     together, alone = maximise(landscape(rosenbrock), starts), maximise(landscape(rosenbrock), starts[3:4])
 
@@ -52,7 +54,7 @@ def test_a_parameter_leaves_its_bound_along_a_ridge(power):
         size = jnp.exp(power * x[0])
         return -((size - 1) ** 2) - 1e6 * (x[1] - size) ** 2
 
-    optimum = maximise(landscape(ridge, np.array([-5, -np.inf])), np.array([[-25.0, 0]])).lane(0)
+    optimum = maximise(landscape(ridge, np.array([-5, -np.inf])), np.array([[-25.0, 0]])).member(0)
     assert optimum.converged
     assert_allclose(optimum.x, [0, 1], atol=1e-3)
 
@@ -61,7 +63,7 @@ def test_a_bound_holds_only_a_parameter_that_presses_against_it():
     def on_a_log_scale(x):
         return -((jnp.exp(x[0]) + 1) ** 2) - (jnp.exp(x[1]) - 1) ** 2
 
-    optimum = maximise(landscape(on_a_log_scale, lowest=-4.0), np.array([[0.0, -16.0]])).lane(0)
+    optimum = maximise(landscape(on_a_log_scale, lowest=-4.0), np.array([[0.0, -16.0]])).member(0)
     assert optimum.converged
     assert optimum.at_bound.tolist() == [True, False]
     assert optimum.x[1] == pytest.approx(0, abs=1e-3)

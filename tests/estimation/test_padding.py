@@ -12,7 +12,7 @@ from jaxaffine.core.tenors import Tenors
 from jaxaffine.estimation.criteria import HESSIAN, VALUE_AND_GRAD
 from jaxaffine.estimation.estimator import estimator_for
 from jaxaffine.estimation.padding import narrowed, shared_rows, widened
-from tests.support import posed
+from tests.support import problem_of
 
 FAMILIES = {
     "default": lambda: ja.Gaussian(2),
@@ -34,7 +34,7 @@ def test_monthly_panels_of_usual_sizes_have_one_variant(example):
         table = pd.DataFrame(
             yields, pd.date_range("1960", periods=rows, freq="ME"), [f"{k}M" for k in months]
         )
-        estimator, problem = posed(ja.Gaussian(3), table)
+        estimator, problem = problem_of(ja.Gaussian(3), table)
         return HESSIAN.variant(estimator, problem.specification, problem.start(), problem.data)
 
     assert len({variant(rows, count) for rows, count in [(300, 16), (640, 4), (451, 9)]}) == 1
@@ -42,7 +42,7 @@ def test_monthly_panels_of_usual_sizes_have_one_variant(example):
 
 def test_prices_of_risk_that_are_held_at_zero_tie_no_program_to_a_sample(example):
     family = ja.read_family("gaussian", zero_prices="slope")
-    first, second = (posed(family, example.yields[:rows])[1].specification for rows in (400, 401))
+    first, second = (problem_of(family, example.yields[:rows])[1].specification for rows in (400, 401))
     assert first == second
 
 
@@ -59,7 +59,7 @@ def test_empty_rows_and_columns_change_no_likelihood_and_no_system(name, example
     table, family = table.assign(macro=np.sin(np.arange(100.0) ** 2)), FAMILIES[name]()
     table, found = table[[*table.columns[:4], *family.series_names()]], []
     for is_shared in (True, False):
-        estimator, problem = estimator_for(family).pose(family, table, is_shared=is_shared)
+        estimator, problem = estimator_for(family).problem_for(family, table, is_shared=is_shared)
         assert (problem.data.observations.shape[1] >= 16) == is_shared
         point = estimator.point(problem, problem.start())
         found.append((point, VALUE_AND_GRAD(estimator, problem.specification, point.x, problem.data)))

@@ -16,9 +16,9 @@ from jaxaffine import unofficial
 from jaxaffine.estimation.criteria import VALUE
 from jaxaffine.execution import cache, compilation
 from jaxaffine.execution.compilation import Program
-from jaxaffine.execution.pinned import Pinned
+from jaxaffine.execution.frozen import FrozenFunction
 from jaxaffine.execution.store import Store
-from tests.support import MODELS, finite_differences, posed
+from tests.support import MODELS, finite_differences, problem_of
 
 DAMAGE = {
     "one bit flipped": lambda content: content[:-40] + bytes([content[-40] ^ 1]) + content[-39:],
@@ -150,7 +150,7 @@ def test_an_edit_to_a_rule_for_derivatives_counts():
     def with_slope(slope):
         function = jax.custom_jvp(lambda x: 2 * x)
         function.defjvps(lambda tangent, _, x: slope * tangent)
-        return Pinned(function, np.ones(()))
+        return FrozenFunction(function, np.ones(()))
 
     assert with_slope(2.0) == with_slope(2.0)
     assert with_slope(2.0) != with_slope(3.0)
@@ -170,24 +170,24 @@ def test_two_models_that_differ_only_in_their_derivatives_do_not_share_a_program
     assert abs(slope(lambda root: 0.9)[0] - whole) > 100
 
 
-def test_a_pinned_function_ignores_later_changes_and_a_worker_finds_it_equal():
+def test_a_frozen_function_ignores_later_changes_and_a_worker_finds_it_equal():
     outside = {"scale": 2.0}
-    pinned = Pinned(lambda x: outside["scale"] * x, np.ones(()))
-    assert pickle.loads(cloudpickle.dumps(pinned)) == pinned
+    frozen = FrozenFunction(lambda x: outside["scale"] * x, np.ones(()))
+    assert pickle.loads(cloudpickle.dumps(frozen)) == frozen
     outside["scale"] = 3.0
-    assert pinned(np.ones(())) == 2
+    assert frozen(np.ones(())) == 2
 
 
 def test_it_counts_which_of_two_like_arguments_a_function_reads():
-    assert Pinned(lambda x, y: 2 * x, 1.0, 1.0) != Pinned(lambda x, y: 2 * y, 1.0, 1.0)
+    assert FrozenFunction(lambda x, y: 2 * x, 1.0, 1.0) != FrozenFunction(lambda x, y: 2 * y, 1.0, 1.0)
 
 
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit, lambda f: jax.checkpoint(jax.jit(f))])
-def test_a_pinned_function_ignores_changes_to_an_array_in_place(wrap):
+def test_a_frozen_function_ignores_changes_to_an_array_in_place(wrap):
     weights = np.ones(500)
-    pinned = Pinned(wrap(lambda x: (x * weights).sum()), np.ones(()))
+    frozen = FrozenFunction(wrap(lambda x: (x * weights).sum()), np.ones(()))
     weights[0] = 10
-    assert jax.jit(pinned)(np.ones(())) == 500
+    assert jax.jit(frozen)(np.ones(())) == 500
 
 
 def test_a_model_from_a_dictionary_ignores_later_changes_to_it():
@@ -208,9 +208,11 @@ def test_what_calls_back_into_python_or_is_a_user_s_subclass_is_never_kept(examp
     def key(static):
         return cache.key_of(VALUE.function, (static,), jax.devices()[0])
 
-    assert key(posed(ja.Gaussian(1), example)[1].specification)
-    assert key(dataclasses.replace(posed(ja.Gaussian(1), example)[1].specification, family=Mine(1))) is None
-    assert key(Pinned(on_the_host, np.ones(2))) is None
+    assert key(problem_of(ja.Gaussian(1), example)[1].specification)
+    assert (
+        key(dataclasses.replace(problem_of(ja.Gaussian(1), example)[1].specification, family=Mine(1))) is None
+    )
+    assert key(FrozenFunction(on_the_host, np.ones(2))) is None
     assert Program(on_the_host)(np.array([4.0])).tolist() == [2]
 
 

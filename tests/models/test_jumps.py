@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import jaxaffine as ja
 from jaxaffine.core.system import state_space
-from tests.support import FIXTURES, posed, refusal, run
+from tests.support import FIXTURES, problem_of, refusal, run
 
 SIZES = {
     "constant": {"law": "constant", "mean": 0.8},
@@ -237,7 +237,7 @@ def test_the_filter_follows_the_calendar(tmp_path):
 @pytest.mark.slow
 def test_poisson_jumps_enter_the_filter_by_their_first_two_moments(example):
     jump = {"intensity": 2, "size": SIZES["exponential"] | {"direction": 1}}
-    _, problem = posed(ja.Family(lambda _: vasicek_with(jump), {}), example)
+    _, problem = problem_of(ja.Family(lambda _: vasicek_with(jump), {}), example)
     first = state_space(problem.at(problem.start()).system).first_state
     assert_allclose(first.mean, 4 + 2 * 0.9 / 0.4)
     assert_allclose(first.covariance, (1.2**2 + 2 * 2 * 0.9**2) / 0.8)

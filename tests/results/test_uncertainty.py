@@ -15,7 +15,7 @@ import jaxaffine as ja
 from jaxaffine.data.surveys import with_surveys
 from jaxaffine.estimation.estimator import Estimator
 from jaxaffine.workflows.truth import truth_of
-from tests.support import FIXTURES, MODELS, finite_differences, posed, refusal, run
+from tests.support import FIXTURES, MODELS, finite_differences, problem_of, refusal, run
 
 STORED = FIXTURES / "fit-format-1"
 TRUTH = ja.AffineModel(["x"], period="1M", mean=5, transition=0.95, sigma=0.3, lambda0=-0.1, lambda1=-0.1)
@@ -84,7 +84,7 @@ def test_the_delta_method_and_tests_agree_with_each_other(fit, panel):
 
 
 def test_the_delta_band_is_the_delta_method_plus_the_state_s_variance(fit, panel):
-    _, problem = posed(FAMILY, panel)
+    _, problem = problem_of(FAMILY, panel)
 
     def premium(x):
         return ja.Fit(replace(fit.core, system=problem.at(x).system)).term_premium("10Y")["10Y"]
@@ -93,7 +93,7 @@ def test_the_delta_band_is_the_delta_method_plus_the_state_s_variance(fit, panel
         finite_differences(premium, fit.core.parameters.x, 1e-6).T @ fit.core.delta.covariance.root, axis=1
     )
     loading = fit.model.term_premium("10Y", 1.0) - fit.model.term_premium("10Y", 0.0)
-    state = np.abs(loading) * fit.core.history.paths.smoothed.covariance[:, 0, 0] ** 0.5
+    state = np.abs(loading) * fit.core.filter_results.paths.smoothed.covariance[:, 0, 0] ** 0.5
     lower, upper = fit.band("term_premium", "10Y", confidence=0.95, kind="delta")
     assert_allclose((upper - lower)["10Y"] / 2, 1.959964 * np.hypot(parameters, state), rtol=1e-5)
 
@@ -118,8 +118,8 @@ def test_a_stored_fit_gives_its_stored_band():
 
 
 @pytest.mark.slow
-def test_a_vmapped_batch_gives_each_lane_its_own_fit(fit, panel, monkeypatch):
-    estimator, problem = posed(FAMILY, panel)
+def test_a_vmapped_batch_gives_each_member_its_own_fit(fit, panel, monkeypatch):
+    estimator, problem = problem_of(FAMILY, panel)
     problems = [
         problem.on(ja.simulate_panel(TRUTH, MATURITIES, rows=192, noise=0.1, seed=seed).yields.to_numpy())
         for seed in range(5)

@@ -25,7 +25,7 @@ class Calendar(Component):
         return {}
 
     def cautions(self, fitted: Fitted) -> list[str]:
-        model = fitted.history.model
+        model = fitted.filter_results.model
         if model.time is None or sum(len(jump.dates or ()) for jump in model.jumps) < 2:
             return []
         dates = calendar_of(model.jumps)

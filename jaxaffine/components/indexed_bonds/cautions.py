@@ -22,7 +22,7 @@ def about_split(fitted: Fitted) -> list[str]:
 
 
 def _wild_inflation(fitted: Fitted) -> str:
-    inflation = fitted.observed[INFLATION_COLUMN][fitted.history.closes_period].dropna()
+    inflation = fitted.observed[INFLATION_COLUMN][fitted.filter_results.closes_period].dropna()
     distances = (inflation - inflation.median()).abs()
     if (wild := inflation[distances > _WILD * distances.median()]).empty:
         return ""
@@ -36,7 +36,11 @@ def _wild_inflation(fitted: Fitted) -> str:
 def _other_index(fitted: Fitted) -> str:
     breakeven = tables.dated(fitted, "breakeven", real_maturities(fitted)[-1]).iloc[:, 0]
     inflation = fitted.observed[INFLATION_COLUMN]
-    both = inflation.notna() & fitted.observed[fitted.other_yields[-1]].notna() & fitted.history.closes_period
+    both = (
+        inflation.notna()
+        & fitted.observed[fitted.other_yields[-1]].notna()
+        & fitted.filter_results.closes_period
+    )
     if not abs(inflation[both].mean() - breakeven[both].mean()) > _FAR_APART:
         return ""
     return Caution(

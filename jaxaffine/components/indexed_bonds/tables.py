@@ -79,9 +79,9 @@ def refusal(table: str) -> str:
 
 
 def moves(fitted: Fitted, spans: list[Span], states: str, changes: Changes) -> dict[str, np.ndarray]:
-    history, means = fitted.history, fitted.history.law(states).mean
+    filter_results, means = fitted.filter_results, fitted.filter_results.law(states).mean
     levels = {
-        name: np.asarray(tables.DatedTable.of(fitted, name, spans)(history.model).at(means))
+        name: np.asarray(tables.DatedTable.of(fitted, name, spans)(filter_results.model).at(means))
         for name in parts.PARTS
     }
     observed = observed_rates(replace(fitted.panel, yields=observed_breakevens(fitted)), spans)

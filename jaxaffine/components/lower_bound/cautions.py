@@ -22,7 +22,7 @@ def spell_near_lowest(fitted: Fitted) -> str:
     if not (lowest := shortest.min()) <= NEAR_ZERO:
         return ""
     ceiling = max(lowest, 0) + _NEAR_LOWEST
-    is_near = (shortest.to_numpy() < ceiling) & fitted.history.closes_period
+    is_near = (shortest.to_numpy() < ceiling) & fitted.filter_results.closes_period
     if (years := is_near.sum() * fitted.panel.step) < _LONG_SPELL - 1e-9:
         return ""
     first, last = fitted.panel.dates[is_near][[0, -1]]
@@ -60,7 +60,7 @@ def yields_below_bound(fitted: Fitted, bounds: np.ndarray, follows_yields: bool)
     yields = fitted.panel.yields
     margin = max(0.1, 2 * float(tables.noise(fitted)[yields.columns].max()))
     depths = np.nan_to_num(bounds - yields.min(axis=1).to_numpy())
-    is_below = (depths > margin) & fitted.history.closes_period
+    is_below = (depths > margin) & fitted.filter_results.closes_period
     if is_below.sum() * fitted.panel.step < _LONG_SPELL / 2 - 1e-9 and depths[-1] <= margin:
         return ""
     count = counted(int((depths > margin).sum()), "date")

@@ -44,7 +44,7 @@ def shadow_rate(fitted: Fitted, states: str | None, confidence: float) -> pd.Dat
     rate = shadow_path(fitted, states)
     key = ("shadow_rate", states)
     if key not in fitted.known_fans:
-        fitted.known_fans[key] = fitted.uncertainty.fan(_ShadowRate(), fitted.history, states), 0
+        fitted.known_fans[key] = fitted.uncertainty.fan(_ShadowRate(), fitted.filter_results, states), 0
     below, above = fitted.known_fans[key][0](confidence)
     columns = {"shadow_rate": rate, "lower": rate - below[:, 0], "upper": rate + above[:, 0], "bound": bound}
     return pd.DataFrame(columns, fitted.panel.dates)

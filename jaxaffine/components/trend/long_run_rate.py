@@ -32,7 +32,7 @@ _FAR_AHEAD = Program(_far_ahead)
 
 def long_run_rate(fitted: Fitted, states: str | None = None) -> pd.DataFrame:
     require_no_calendar(fitted.system.is_dated, "A long-run rate")
-    means, model = fitted.state_means(states), fitted.history.model
+    means, model = fitted.state_means(states), fitted.filter_results.model
     far, further = _FAR_AHEAD(shadow(model))
     if not np.allclose(far.at(means), further.at(means), rtol=0, atol=1e-4):
         raise InputError(

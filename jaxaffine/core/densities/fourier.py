@@ -19,7 +19,7 @@ from jaxaffine.core.system import Inversion
 from jaxaffine.core.transition import transition
 
 _NEWTON_STEPS = 20
-_LANES = 2**12  # nodes times dates at once, which bounds the memory of derivatives
+_MOST_AT_ONCE = 2**12  # nodes times dates at once, which bounds the memory of derivatives
 
 
 class _Trial(NamedTuple):
@@ -59,7 +59,7 @@ def fourier(model: Model, years: float, before: Array, after: Array, how: Invers
 
     contours = jax.vmap(contour)(*lax.stop_gradient((before, after)))
     dates = (before, after, *contours)
-    at_once = min(len(before), max(_LANES // len(lengths), 1))
+    at_once = min(len(before), max(_MOST_AT_ONCE // len(lengths), 1))
     spare = -len(before) % at_once
     batches = [jnp.concatenate([part, part[:spare]]).reshape(-1, at_once, *part.shape[1:]) for part in dates]
     return lax.map(jax.vmap(log_density), batches).ravel()[: len(before)]

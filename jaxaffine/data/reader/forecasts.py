@@ -108,8 +108,8 @@ def _listed_forecasts(
     by_rate = pd.DataFrame({rate: numbers.where(np.equal(labels, rate)) for rate in dict.fromkeys(labels)})
     if OF_INFLATION in by_rate:
         _require_rates(by_rate[[OF_INFLATION]], source)
-    evidence = _near(short_yield, numbers.index).evidence(listed.titles, options.unit)
-    scaled, _ = in_percent(by_rate, cells, evidence)
+    tally = _near(short_yield, numbers.index).tally(listed.titles, options.unit)
+    scaled, _ = in_percent(by_rate, cells, tally)
     if OF_INFLATION in scaled:
         scaled[OF_INFLATION] = _as_log_rate(scaled[OF_INFLATION])
     percent = scaled.sum(axis=1, min_count=1)

@@ -29,7 +29,7 @@ from jaxaffine.data.reader.slips import (
     warn_of_slips,
 )
 from jaxaffine.data.reader.sources import Input, open_source
-from jaxaffine.data.reader.units import Evidence, in_percent
+from jaxaffine.data.reader.units import Tally, in_percent
 
 _OTHER_CURVES = re.compile(
     r"(?i)^.{0,40}\b((forward|fwd)s? (curve|rates?)|term premi|break.?even|(implied|expected) inflation)"
@@ -87,7 +87,7 @@ def read_quotes(source: Input, options: Options) -> Quotes:
     # A series may have any name, so its key is of a kind of its own.
     series_keys = {(name,): column for name, column in chosen.series.items()}
     cells = Cells({**columns, **chosen.svensson, **series_keys}, options, opened, table.line_word)
-    evidence = Evidence(
+    tally = Tally(
         table.notes_on_all,
         options.unit,
         published=publisher.unit if publisher else None,
@@ -97,11 +97,11 @@ def read_quotes(source: Input, options: Options) -> Quotes:
     facts = table_facts(opened, sheet, table, cells)
     rates = cells.frame(columns, rates=columns)
     if rates.notna().any(axis=None):
-        rates, units = _scaled(rates, quotings, cells, evidence, options)
+        rates, units = _scaled(rates, quotings, cells, tally, options)
         facts += [*units, *quoting.in_words(quotings)]
     parameters, of_parameters = cells.frame(chosen.svensson, rates=chosen.svensson), ZERO
     if parameters.notna().any(axis=None):
-        parameters, units = _scaled_parameters(parameters, cells, evidence)
+        parameters, units = _scaled_parameters(parameters, cells, tally)
         quoted = quoting.quoting_of_parameters(publisher, table, options, opened.name)
         of_parameters = quoted.convention
         facts += [*units, f"Svensson parameters of {quoted}"]
@@ -110,7 +110,7 @@ def read_quotes(source: Input, options: Options) -> Quotes:
     forwards = [(name,) for name in forward_names(chosen.series, options)]
     series = cells.frame(series_keys, rates=forwards)
     if forwards and series[forwards].notna().any(axis=None):
-        scaled, unit = in_percent(series[forwards], cells, evidence)
+        scaled, unit = in_percent(series[forwards], cells, tally)
         for key in forwards:
             series[key], note = continuously_compounded(scaled[key], key[0], options)
         facts += [unit, note]
@@ -164,7 +164,7 @@ def _scaled(
     values: pd.DataFrame,
     quotings: dict[float, quoting.Quoting],
     cells: Cells,
-    evidence: Evidence,
+    tally: Tally,
     options: Options,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Rates in percent and prices per 100, with how each unit was found."""
@@ -175,11 +175,9 @@ def _scaled(
         prices, face = per_hundred(prices, cells.source)
         units.append(face)
     if rates.notna().any(axis=None):
-        if not (
-            evidence.published or options.quote or any(cells.signed_units(years) - {""} for years in rates)
-        ):
+        if not (tally.published or options.quote or any(cells.signed_units(years) - {""} for years in rates)):
             refuse_prices(rates, cells.source)
-        rates, unit = in_percent(rates, cells, evidence)
+        rates, unit = in_percent(rates, cells, tally)
         # Real yields cross zero, where a tenfold change is no sign of a slip.
         if not (options.prefers_real or options.is_todays_curve):
             warn_of_slips(rates, cells)
@@ -199,12 +197,12 @@ def _last_day(
 
 
 def _scaled_parameters(
-    parameters: pd.DataFrame, cells: Cells, evidence: Evidence
+    parameters: pd.DataFrame, cells: Cells, tally: Tally
 ) -> tuple[pd.DataFrame, list[str]]:
     """Only the level has the size of a rate, so the other betas follow its unit."""
     if "beta0" not in parameters or not parameters["beta0"].any():
         return parameters, []
-    level, unit = in_percent(parameters[["beta0"]], cells, evidence)
+    level, unit = in_percent(parameters[["beta0"]], cells, tally)
     factor = level["beta0"].abs().sum() / parameters["beta0"].abs().sum()
     betas = {name: factor * parameters[name] for name in parameters.columns if name.startswith("beta")}
     return parameters.assign(**betas), [unit]

@@ -18,7 +18,7 @@ from jaxaffine.data.reader.selection import select_series
 from jaxaffine.data.reader.sheets import table_facts, table_of
 from jaxaffine.data.reader.slips import warn_of_shifted_days
 from jaxaffine.data.reader.sources import Input, open_source
-from jaxaffine.data.reader.units import Evidence, in_percent
+from jaxaffine.data.reader.units import Tally, in_percent
 
 
 class DatedSeries(NamedTuple):
@@ -37,8 +37,8 @@ class Rates(NamedTuple):
     except_for: Collection[str] = ()
     beside_yields: bool = False  # the options describe the yields first, and hold here only where they fit
 
-    def evidence(self, titles: str, unit: str | None) -> Evidence:
-        known = Evidence(titles, level=self.level, may_be_extreme=self.may_be_extreme)
+    def tally(self, titles: str, unit: str | None) -> Tally:
+        known = Tally(titles, level=self.level, may_be_extreme=self.may_be_extreme)
         return known._replace(elsewhere=unit) if self.beside_yields else known._replace(declared=unit)
 
 
@@ -61,8 +61,8 @@ def read_series(source: Input, options: Options, rates: Rates | None = None) -> 
         rate_names = [name for name in chosen.series if plain_name(name) not in others]
     series = cells.frame(chosen.series, rate_names)
     if rates and series[rate_names].notna().any(axis=None):
-        evidence = rates.evidence(table.notes_on_all, options.unit)
-        series[rate_names], unit = in_percent(series[rate_names], cells, evidence)
+        tally = rates.tally(table.notes_on_all, options.unit)
+        series[rate_names], unit = in_percent(series[rate_names], cells, tally)
         facts.append(unit)
 
     facts.append(f"series {listing(series)}" if chosen.series else "no series that is needed")

@@ -19,7 +19,7 @@ _LARGEST_PERCENT = 40
 _CLEAR_OF_ZERO = 0.5  # percent
 
 
-class Evidence(NamedTuple):
+class Tally(NamedTuple):
     """What is known of the unit before the numbers are looked at."""
 
     titles: str = ""
@@ -31,9 +31,9 @@ class Evidence(NamedTuple):
     only_warn: bool = False
 
 
-def in_percent(rates: pd.DataFrame, cells: Cells, evidence: Evidence) -> tuple[pd.DataFrame, str]:
+def in_percent(rates: pd.DataFrame, cells: Cells, tally: Tally) -> tuple[pd.DataFrame, str]:
     """Scale rates to percent; also return how their unit was settled."""
-    by_titles = units_for("rate", evidence.titles)
+    by_titles = units_for("rate", tally.titles)
     said = {key: tuple(sorted(units_in(cells.description(key)) or by_titles)) for key in rates}
     if set(said.values()) <= {(), ("percent",)}:
         said = dict.fromkeys(said, max(said.values()))
@@ -46,26 +46,26 @@ def in_percent(rates: pd.DataFrame, cells: Cells, evidence: Evidence) -> tuple[p
     for units, keys in groups.items():
         plain = rates[[key for key in keys if cells.signed_units(key) <= {""}]]
         # Where headings differ, a unit given for the whole file is that of the columns that name none.
-        overruled = len(groups) > 1 and len(units) == 1 and (() in groups or (evidence.declared,) in groups)
-        known = evidence._replace(declared=units[0]) if overruled and evidence.declared else evidence
+        overruled = len(groups) > 1 and len(units) == 1 and (() in groups or (tally.declared,) in groups)
+        known = tally._replace(declared=units[0]) if overruled and tally.declared else tally
         unit, how = _unit_of(plain, units, known, cells.source)
-        scaled |= {key: _scaled(rates[key], key, unit, cells, evidence.only_warn) for key in keys}
+        scaled |= {key: _scaled(rates[key], key, unit, cells, tally.only_warn) for key in keys}
         phrases.append(f"{unit} {how}")
     return pd.DataFrame(scaled, rates.index)[rates.columns], " and ".join(dict.fromkeys(phrases))
 
 
-def _unit_of(rates: pd.DataFrame, said: tuple[str, ...], evidence: Evidence, source: str) -> tuple[str, str]:
+def _unit_of(rates: pd.DataFrame, said: tuple[str, ...], tally: Tally, source: str) -> tuple[str, str]:
     """For cells without a sign. Headings and codes often outlive a rescaling, so sizes must bear them out."""
-    if evidence.declared:
-        return evidence.declared, "as declared"
+    if tally.declared:
+        return tally.declared, "as declared"
     if rates.isna().all(axis=None):
         return "percent", "by the signs"
     if not rates.any(axis=None):
         return "percent", "since all are zero"
     size, lowest = float(np.nanquantile(rates.abs(), 0.98)), float(np.nanquantile(rates, 0.02))
-    if evidence.published == "percent" and not _may_be_rescaled(rates):
+    if tally.published == "percent" and not _may_be_rescaled(rates):
         return "percent", "as published"
-    if evidence.published == "decimal" and size < _LARGEST_DECIMAL and not said:
+    if tally.published == "decimal" and size < _LARGEST_DECIMAL and not said:
         return "decimal", "as published"
     if said in (("bp",), ("decimal",)):
         if not (size > _LARGEST_PERCENT if said == ("bp",) else size < _LARGEST_DECIMAL):
@@ -76,18 +76,17 @@ def _unit_of(rates: pd.DataFrame, said: tuple[str, ...], evidence: Evidence, sou
         return said[0], "by the heading"
     if said == ("percent",) and (size > 0.2 or (rates < -0.03).any(axis=None)):
         return "percent", "by the heading"
-    if evidence.level is None:
-        _question_size(size, lowest, evidence.only_warn, source)
+    if tally.level is None:
+        _question_size(size, lowest, tally.only_warn, source)
         return "percent", "by their size"
     suspected = {
-        key: _suspected_unit(column, evidence.level)
-        for key, column in rates.dropna(axis=1, how="all").items()
+        key: _suspected_unit(column, tally.level) for key, column in rates.dropna(axis=1, how="all").items()
     }
-    if evidence.elsewhere and set(suspected.values()) == {evidence.elsewhere}:
-        return evidence.elsewhere, "as declared"
+    if tally.elsewhere and set(suspected.values()) == {tally.elsewhere}:
+        return tally.elsewhere, "as declared"
     for key, unit in suspected.items():
-        if unit != "percent" and evidence.elsewhere != "percent":
-            _question_column(rates[key], unit, evidence.level, evidence.may_be_extreme, source)
+        if unit != "percent" and tally.elsewhere != "percent":
+            _question_column(rates[key], unit, tally.level, tally.may_be_extreme, source)
     return "percent", "by their size"
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from blackjax.adaptation.step_size import dual_averaging_adaptation
 from jax import Array
 
+from jaxaffine.estimation.batches import is_batch
 from jaxaffine.estimation.bayes.density import Density, Form
 from jaxaffine.estimation.estimator import Progress
-from jaxaffine.estimation.lanes import is_batch
 from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.execution.trees import stacked
 
@@ -128,12 +128,12 @@ def _blended(earlier: np.ndarray, positions: np.ndarray) -> np.ndarray:
 def _advance_all(
     form: Form, density: Density, settings: _Settings, count: int, chains: tuple[_Chain, ...]
 ) -> list[tuple[_Chain, Steps]]:
-    """In lanes on a GPU, and otherwise in turn."""
+    """In a batch on a GPU, and otherwise in turn."""
     if not is_batch(len(chains)):
         return [_advance(partial(_STEP, form), density, settings, count, chain) for chain in chains]
-    lanes, steps = _advance(partial(_LANE_STEP, form), density, settings, count, stacked(chains))
-    by_lane = lanes, jax.tree.map(lambda array: array.swapaxes(0, 1), steps)
-    return [jax.tree.map(operator.itemgetter(lane), by_lane) for lane in range(len(chains))]
+    members, steps = _advance(partial(_BATCH_STEP, form), density, settings, count, stacked(chains))
+    by_member = members, jax.tree.map(lambda array: array.swapaxes(0, 1), steps)
+    return [jax.tree.map(operator.itemgetter(member), by_member) for member in range(len(chains))]
 
 
 def _advance(
@@ -162,7 +162,7 @@ def _step(form: Form, density: Density, settings: _Settings, chain: _Chain) -> t
     return _Chain(state, tuning, jax.random.key_data(next_key)), Steps(*record)
 
 
-def _lane_step(form: Form, density: Density, settings: _Settings, chains: _Chain) -> tuple[_Chain, Steps]:
+def _batch_step(form: Form, density: Density, settings: _Settings, chains: _Chain) -> tuple[_Chain, Steps]:
     return jax.vmap(partial(_step, form, density, settings))(chains)
 
 
@@ -173,5 +173,5 @@ def _diagnostics(values: Array) -> tuple[Array, Array]:
 
 _STATE = Program(_state, static=1, keeps=FEW)
 _STEP = Program(_step, static=1, about="the sampler", keeps=FEW)
-_LANE_STEP = Program(_lane_step, static=1, about="the sampler", for_gpu=True, keeps=FEW)
+_BATCH_STEP = Program(_batch_step, static=1, about="the sampler", for_gpu=True, keeps=FEW)
 _DIAGNOSTICS = Program(_diagnostics)

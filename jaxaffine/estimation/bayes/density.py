@@ -71,15 +71,18 @@ def _mode(criterion: Criterion, problem: Problem, prior: DefaultPrior, x: np.nda
     space = problem.specification.space
     own = landscape(criterion, [problem], np.ones(len(problem.columns), bool))
 
-    def value_and_grad(lanes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        (height, slope), (added, added_slope, _) = own.value_and_grad(lanes), _PRIOR(space, prior, lanes[0])
+    def value_and_grad(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (height, slope), (added, added_slope, _) = (
+            own.value_and_grad(members),
+            _PRIOR(space, prior, members[0]),
+        )
         return height + np.asarray(added), slope + np.asarray(added_slope)
 
-    def hessian(lanes: np.ndarray) -> np.ndarray:
-        return own.hessian(lanes) + np.asarray(_PRIOR(space, prior, lanes[0])[2])
+    def hessian(members: np.ndarray) -> np.ndarray:
+        return own.hessian(members) + np.asarray(_PRIOR(space, prior, members[0])[2])
 
     both = Landscape(value_and_grad, hessian, own.edges)
-    return maximise(both, x[None], max_iterations=_MOST_ITERATIONS).lane(0)
+    return maximise(both, x[None], max_iterations=_MOST_ITERATIONS).member(0)
 
 
 def _prior(space: ParameterSpace, prior: DefaultPrior, x: Array) -> tuple[Array, Array, Array]:

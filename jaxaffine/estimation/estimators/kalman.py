@@ -60,18 +60,18 @@ class Kalman(Maximiser):
 
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
         return log_likelihoods(
-            self.system(specification, x, data), data.given, data.observations, self.regular
+            self.system(specification, x, data), data.exogenous, data.observations, self.regular
         )
 
     def criterion(self, specification: Specification, x: Array, data: Data) -> Array:
         system = self.system(specification, x, data)
-        return total_log_likelihood(system, data.given, data.observations, self.regular)
+        return total_log_likelihood(system, data.exogenous, data.observations, self.regular)
 
     def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
         system_at = partial(self.system, specification, data=data)
         is_plain_likelihood = type(self).criterion is Kalman.criterion
         if is_plain_likelihood and self.regular and is_banded(jax.eval_shape(system_at, x)):
-            return banded_hessian(lambda x: state_space(system_at(x), data.given), x, data.observations)
+            return banded_hessian(lambda x: state_space(system_at(x), data.exogenous), x, data.observations)
         return super().hessian(specification, x, data)
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:

@@ -46,7 +46,7 @@ class Penalised(Kalman):
         system = self.system(specification, x, data)
         on_sharpe = Partial(partial(_on_sharpe, prior, self.n_prices), system.models[0], data.observations)
         return on_parameters + total_log_likelihood(
-            system, data.given, data.observations, self.regular, on_sharpe
+            system, data.exogenous, data.observations, self.regular, on_sharpe
         )
 
     def as_likelihood(self) -> Maximiser:

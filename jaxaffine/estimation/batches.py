@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeVar
 import jax
 import numpy as np
 
-from jaxaffine.estimation.criteria import HESSIAN, LANE_HESSIANS, Criterion
+from jaxaffine.estimation.criteria import BATCH_HESSIANS, HESSIAN, Criterion
 from jaxaffine.estimation.estimator import Estimator
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.execution.compilation import bytes_needed
@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-MOST_LANES = 1024
+LARGEST_BATCH = 1024
 # With fewer, an H100 gains under a second, and its programs take a quarter of a minute to compile.
-_FEWEST_LANES = 512
+_SMALLEST_BATCH = 512
 
 
 def is_batch(count: int) -> bool:
@@ -34,40 +34,40 @@ def is_batch(count: int) -> bool:
 
 
 def shard_size(estimator: Estimator, count: int, on_cpu: int, client: "Client | None") -> int:
-    """How many of so many problems to hand a worker at once. It then finds its own number of lanes."""
-    if not (estimator.refits_in_lanes and _are_enough(count) and (n_gpus := count_gpus(client))):
+    """How many of so many problems to hand a worker at once. It then finds its own size of batch."""
+    if not (estimator.refits_in_batches and _are_enough(count) and (n_gpus := count_gpus(client))):
         return on_cpu
     # Of about one size, so that the last is a batch too.
-    n_shards = max(math.ceil(count / MOST_LANES), min(n_gpus, count // _FEWEST_LANES))
+    n_shards = max(math.ceil(count / LARGEST_BATCH), min(n_gpus, count // _SMALLEST_BATCH))
     return math.ceil(count / n_shards)
 
 
-def after_lanes(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+def after_batch(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """The rest of a shard's work. A GPU's shards are too few to fill the cores, so each spreads it over them."""
     return map_shards(work, items) if is_batch(len(items)) else map(work, items)
 
 
 def _are_enough(count: int) -> bool:
-    return count >= (2 if batches_go_to() == "gpu" else _FEWEST_LANES)
+    return count >= (2 if batches_go_to() == "gpu" else _SMALLEST_BATCH)
 
 
-def lanes_for(how: Criterion, problem: Problem, count: int) -> int:
+def batch_size(how: Criterion, problem: Problem, count: int) -> int:
     """For so many problems like this one. It is a power of two, so that few programs serve."""
     if not is_batch(count):
         return 1
     room, one = budget(gpu()), (problem.start(), problem.data)
-    per_lane = bytes_needed(HESSIAN.compile(how, problem.specification, *one))
-    lanes = min(2 ** (count - 1).bit_length(), MOST_LANES)
-    while lanes > 1 and lanes * per_lane > room:
-        lanes //= 2
+    per_member = bytes_needed(HESSIAN.compile(how, problem.specification, *one))
+    members = min(2 ** (count - 1).bit_length(), LARGEST_BATCH)
+    while members > 1 and members * per_member > room:
+        members //= 2
     # The CPU's program gave only a first guess. The Hessian needs more memory than any other.
     while (
-        lanes > 1
-        and bytes_needed(LANE_HESSIANS.compile(how, problem.specification, *_repeated(one, lanes))) > room
+        members > 1
+        and bytes_needed(BATCH_HESSIANS.compile(how, problem.specification, *_repeated(one, members))) > room
     ):
-        lanes //= 2
-    return lanes
+        members //= 2
+    return members
 
 
-def _repeated(arrays: tuple[object, ...], lanes: int) -> tuple[object, ...]:
-    return jax.tree.map(lambda array: np.broadcast_to(array, (lanes, *array.shape)), arrays)
+def _repeated(arrays: tuple[object, ...], members: int) -> tuple[object, ...]:
+    return jax.tree.map(lambda array: np.broadcast_to(array, (members, *array.shape)), arrays)

@@ -21,7 +21,7 @@ _PASSES = 30  # for quantities that are not affine
 _ROWS_AT_ONCE = 32
 
 
-def snapshots(space: StateSpace, observed: Quantity, rows: Array, step: float) -> Normal:
+def cross_sectional_states(space: StateSpace, observed: Quantity, rows: Array, step: float) -> Normal:
     """The law of the state given each of the `rows` alone. A transition takes `step` years."""
     prior = _typical_state(space, step)
     variances = error_variances(space, prior)

@@ -96,7 +96,7 @@ def test_forecasts_are_the_mean_and_quantiles_of_bounded_rates(saved):
     drawn, forecast = (saved.forecast("2Y", "10Y", band=band) for band in ("drawn", "delta"))
     for each in (drawn, forecast):
         assert each.filter(regex="short_rate|10Y").min().min() >= saved.shadow_rate()["bound"].iloc[-1]
-    random, now = np.random.default_rng(0), saved.core.history.now
+    random, now = np.random.default_rng(0), saved.core.filter_results.now
     ahead = saved.model.conditional_moments("2Y", random.multivariate_normal(*now, 40_000))
     states = ahead.mean + random.multivariate_normal([0, 0], ahead.covariance[0], 40_000)
     for name, drawn in zip(

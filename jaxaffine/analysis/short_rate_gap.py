@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxaffine.data.panel import Panel
-from jaxaffine.estimation.states import History
+from jaxaffine.estimation.states import FilterResults
 from jaxaffine.models.prices import short_rate
 
 # In points, or the yield's own deviation if that is more. Sound fits to eight countries' curves stay within two.
@@ -11,9 +11,9 @@ _USUAL_GAP = 2.5
 _PER_YEAR = 0.3  # of the shortest maturity
 
 
-def stray_gap(history: History, panel: Panel) -> float | None:
+def implausible_gap(filter_results: FilterResults, panel: Panel) -> float | None:
     """The root mean square gap to the fitted shortest yield, in points, if it is too wide to believe."""
-    fitted = panel.yields.iloc[:, 0] - np.asarray(history.paths.filtered_errors)[:, 0]
-    gaps = fitted - np.asarray(short_rate(history.model).at(history.law("filtered").mean))[:, 0]
+    fitted = panel.yields.iloc[:, 0] - np.asarray(filter_results.paths.filtered_errors)[:, 0]
+    gaps = fitted - np.asarray(short_rate(filter_results.model).at(filter_results.law("filtered").mean))[:, 0]
     gap = float((gaps**2).mean() ** 0.5)
     return gap if gap > max(_USUAL_GAP, fitted.std()) + _PER_YEAR * panel.maturities[0] else None

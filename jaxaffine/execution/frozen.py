@@ -9,8 +9,8 @@ import jax
 from jaxaffine import unofficial
 
 
-class Pinned:
-    """It computes what the function did when it was pinned, and equals any other that computes the same.
+class FrozenFunction:
+    """It computes what the function did when it was frozen, and equals any other that computes the same.
 
     So compiled code is shared for as long as it is right, with other processes and later runs too.
     """
@@ -25,7 +25,7 @@ class Pinned:
         text, constants = _written_out(self, examples, derivatives=2 if has_rules else 0)
         text += "" if has_rules else trace
         digest = hashlib.sha256(b"".join([f"{text}{self._structure}".encode(), *constants])).hexdigest()
-        self._name = object.__repr__(self) if "callback" in text else f"Pinned({digest})"
+        self._name = object.__repr__(self) if "callback" in text else f"FrozenFunction({digest})"
 
     def __call__(self, *arguments: Any) -> Any:
         return jax.tree.unflatten(
@@ -36,19 +36,19 @@ class Pinned:
         return self._name
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Pinned) and self._name == other._name
+        return isinstance(other, FrozenFunction) and self._name == other._name
 
     def __hash__(self) -> int:
         return hash(self._name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker traces it again, since a trace does not pickle."""
-        return _pinned_in_64_bits, self._source
+        return _frozen_in_64_bits, self._source
 
 
-def _pinned_in_64_bits(*source: Any) -> Pinned:
+def _frozen_in_64_bits(*source: Any) -> FrozenFunction:
     with jax.enable_x64(True):
-        return Pinned(*source)
+        return FrozenFunction(*source)
 
 
 def _written_out(

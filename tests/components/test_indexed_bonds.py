@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import jaxaffine as ja
 from jaxaffine.data.prices import with_inflation
 from jaxaffine.data.surveys import with_surveys
-from tests.support import FIXTURES, posed, refusal, run
+from tests.support import FIXTURES, problem_of, refusal, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")
 
@@ -162,7 +162,7 @@ def test_taking_rates_to_a_long_run_leaves_inflation_as_it_was(fit):
 def test_it_takes_the_banded_route(fit):
     from jaxaffine.components.assembly import saved_family
 
-    estimator, _ = posed(saved_family(fit.core.provenance.family), fit.panel)
+    estimator, _ = problem_of(saved_family(fit.core.provenance.family), fit.panel)
     assert estimator.regular
 
 
