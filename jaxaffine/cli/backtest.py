@@ -17,6 +17,9 @@ from jaxaffine.cli.terminal import read_and_tell
 @options.components
 @options.method()
 @options.series
+@options.indexed_bonds
+@options.surveys
+@options.survey_noise
 @click.option("--horizons", default="3M,1Y", show_default=True, help="How far ahead to forecast.")
 @click.option("--first", metavar="DATE", help="Where the first window ends.  [default: halfway]")
 @click.option("--every", metavar="1Y", help="The spacing of the windows.  [default: every row]")
@@ -38,10 +41,12 @@ def backtest(
 
     if out:
         require_writable(out, TABLES_DOCUMENT)
+    indexed = options.take_indexed_bonds(settings)
     family, reading = options.take_whole_family(settings), options.take_conventions(settings)
     panel = read_and_tell(files, series, maturities=maturities, observed=family.needed_series(), **reading)
+    surveys = options.with_layout(settings.pop("surveys"), reading)
     with connected(scheduler) as client:
-        result = ja.backtest(family, panel, client=client, **settings)
+        result = ja.backtest(family, panel, client=client, surveys=surveys, **indexed, **settings)
     if out:
         write_tables(out, "backtest", {"summary": result.summary, "forecasts": result.forecasts})
     show_table(result.summary)

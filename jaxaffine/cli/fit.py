@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 @options.series
 @options.indexed_bonds
 @options.surveys
-@click.option("--survey-noise", type=float, help="Their error in percent.  [default: estimated]")
+@options.survey_noise
 @options.band("drawn, or what --bootstrap or --posterior gives")
 @options.inference
 @click.option(

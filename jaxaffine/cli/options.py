@@ -193,6 +193,9 @@ def _normals(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> d
     return laws or None
 
 
+survey_noise = click.option(
+    "--survey-noise", type=float, help="Their error in percent.  [default: estimated]"
+)
 components = together(
     click.option(
         "--lower-bound",

@@ -11,19 +11,23 @@ import pandas as pd
 
 from jaxaffine.analysis.forecasts import future_states, steps_in
 from jaxaffine.components.assembly import (
+    inputs,
     keywords,
     offering,
     read_family,
+    taken,
     with_defaults,
+    with_inputs,
     with_keywords,
 )
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, listing, require_count, warn
+from jaxaffine.conventions.errors import InputError, holding_warnings, listing, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity, to_spans
 from jaxaffine.conventions.methods import FILTER
 from jaxaffine.data.calendar import Date
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.dates import parse_limit
+from jaxaffine.data.reader.sources import open_source
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.estimation.batches import after_batch, is_batch, shard_size
 from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search, estimator_for
@@ -46,6 +50,13 @@ _SHARD = 4
 _Window = tuple[Estimator, Problem]
 
 
+class _Sample(NamedTuple):
+    family: BaseFamily
+    estimator: Estimator
+    panel: Panel
+    data: dict[str, Any]  # the components' inputs
+
+
 class Backtest(NamedTuple):
     """What a backtest found.
 
@@ -63,7 +74,7 @@ class Backtest(NamedTuple):
 
 @untraceable()
 @workflow("Backtesting")
-@offering(*keywords())
+@offering(*keywords(), *inputs())
 def backtest(
     family: FamilyLike,
     panel: Inputs,
@@ -84,17 +95,20 @@ def backtest(
     The first window ends on the date `first`, by default halfway; later ones end `every` so long
     after, by default on every row. The other arguments are those of `fit`.
     """
+    data = {name: _opened(source) for name, source in taken(inputs(), components).items()}
     family = with_defaults(with_keywords(read_family(family), components), method)
     require_no_calendar(family.has_calendar(), "A backtest")
     if chunk_size is not None:
         require_count("chunk_size", chunk_size)
     estimator = estimator_for(family, method, exact, resolution)
     panel = estimator.usable_part(family, as_panel(panel, family.needed_series()))
+    with_inputs(family, panel, data)  # for its warnings, which the windows then keep to themselves
     steps = {span.label: steps_in(span.label, panel.frequency) for span in to_spans(horizons)}
     ends = _window_ends(panel, first, every, min(steps.values()))
 
-    leads = _leads(family, estimator, panel, ends[0], progress or tell) if family.needs_wide_search else ()
-    work = partial(_windows, family, estimator, panel, np.array(list(steps.values())), leads)
+    sample = _Sample(family, estimator, panel, data)
+    leads = _leads(sample, ends[0], progress or tell) if family.needs_wide_search else ()
+    work = partial(_windows, sample, np.array(list(steps.values())), leads)
     predictions, size = [], chunk_size or shard_size(estimator, len(ends), _SHARD, client)
     for results in map_shards(work, [ends[k : k + size] for k in range(0, len(ends), size)], client):
         predictions += results
@@ -140,36 +154,45 @@ def _window_ends(panel: Panel, first: Date | None, every: Maturity | None, ahead
     return ends
 
 
-def _window(family: BaseFamily, estimator: Estimator, panel: Panel, end: int) -> _Window:
-    """Later rows are cut off before the family sees anything. Empty ones then pad every window to one length."""
+def _opened(source: Any) -> Any:
+    """Every window reads it, and a stream can be read only once."""
+    if type(source) in (list, tuple):
+        return [_opened(each) for each in source]
+    return open_source(source) if hasattr(source, "read") else source
+
+
+def _window(sample: _Sample, end: int) -> _Window:
+    """Later rows are cut off before the family or a component sees anything. Empty ones then pad it to full length."""
+    panel = sample.panel
     window = replace(panel, yields=panel.yields.iloc[: end + 1], series=panel.series.iloc[: end + 1])
-    return estimator.problem_for(family, window, rows=len(panel))
+    with holding_warnings():
+        family, completed = with_inputs(sample.family, window, sample.data)
+    return sample.estimator.problem_for(family, completed, rows=len(panel))
 
 
-def _leads(
-    family: BaseFamily, estimator: Estimator, panel: Panel, end: int, progress: Progress
-) -> Sequence[np.ndarray]:
+def _leads(sample: _Sample, end: int, progress: Progress) -> Sequence[np.ndarray]:
     """A wide search in every window would take hours. What it finds in the first is known in all the others."""
-    settled, problem = _window(family, estimator, panel, end)
+    settled, problem = _window(sample, end)
     return Search().onwards(settled.estimate(problem, Search(progress=progress))).guesses
 
 
+def _starts(problem: Problem, leads: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """A later window may have further parameters, as when a new kind of survey begins."""
+    return [*(lead for lead in leads if len(lead) == len(problem.names)), *problem.own_starts()]
+
+
 def _windows(
-    family: BaseFamily,
-    estimator: Estimator,
-    panel: Panel,
-    steps: np.ndarray,
-    leads: Sequence[np.ndarray],
-    ends: list[int],
+    sample: _Sample, steps: np.ndarray, leads: Sequence[np.ndarray], ends: list[int]
 ) -> list[np.ndarray]:
-    windows = list(after_batch(partial(_window, family, estimator, panel), ends))
+    family, estimator, panel, _ = sample
+    windows = list(after_batch(partial(_window, sample), ends))
     # A model with a bound is first searched without it, which a batch would skip.
     suits_batch = estimator.refits_in_batches and not family.has_bound()
     in_batch = _in_batch(windows, leads) if suits_batch and is_batch(len(ends)) else {}
 
     def prediction(window: _Window) -> np.ndarray:
         settled, problem = window
-        starts = [*leads, *problem.own_starts()]
+        starts = _starts(problem, leads)
         search = Search(starts, starts=len(starts)) if leads else Search()
         found = in_batch.get(problem) or settled.estimate(problem, search)
         filter_results = FilterResults.of(found.point.system, problem.panel, problem.columns, rows=len(panel))
@@ -184,9 +207,7 @@ def _in_batch(windows: list[_Window], leads: Sequence[np.ndarray]) -> dict[Probl
     """Climb from every start of every window at once. One that ends at a bound, or in doubt, needs its own search."""
     climbs: dict[tuple[Estimator, Specification], list[tuple[Problem, np.ndarray]]] = defaultdict(list)
     for settled, problem in windows:
-        climbs[settled, problem.specification] += [
-            (problem, start) for start in (*leads, *problem.own_starts())
-        ]
+        climbs[settled, problem.specification] += [(problem, start) for start in _starts(problem, leads)]
     ends = defaultdict(list)
     for (settled, _), alike in climbs.items():
         problems, starts = zip(*alike, strict=True)
