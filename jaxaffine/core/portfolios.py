@@ -17,7 +17,10 @@ def observed_states(portfolios: Affine, observations: Array) -> Array:
 
 
 def portfolio_log_likelihoods(space: StateSpace, portfolios: Affine, observations: Array) -> Array:
-    """Each date's term, given the first: the portfolios' shocks, and errors of one size in the other directions."""
+    """Each date's term, given the first: the portfolios' shocks, and errors in the other directions.
+
+    The columns within portfolios have errors of one size. Any other column has its own.
+    """
     (intercepts, loadings, noise, _), step, size = (
         space.measurement,
         space.transition,
@@ -25,14 +28,15 @@ def portfolio_log_likelihoods(space: StateSpace, portfolios: Affine, observation
     )
     states = observed_states(portfolios, observations)
     known = ~jnp.isnan(states).any(1)
-    states, counts = jnp.where(known[:, None], states, 0), (~jnp.isnan(observations)).sum(1) - size
+    states = jnp.where(known[:, None], states, 0)
     errors = jnp.where(
         jnp.isnan(observations), 0, jnp.nan_to_num(observations) - intercepts - states @ loadings.T
     )
     shocks = states[1:] - step.intercept - states[:-1] @ step.matrix.T
     precision, log_determinant = invert_positive(step.covariance)
     scaling = invert_positive(portfolios.loadings @ portfolios.loadings.T)[1]
-    variance = noise[0] ** 2
-    cross_section = (errors**2).sum(1) / variance + counts * jnp.log(2 * jnp.pi * variance)
+    variances = jnp.where((portfolios.loadings != 0).any(0), noise[0], noise) ** 2
+    of_errors = errors**2 / variances + ~jnp.isnan(observations) * jnp.log(2 * jnp.pi * variances)
+    cross_section = of_errors.sum(1) - size * jnp.log(2 * jnp.pi * noise[0] ** 2)
     dynamics = ((shocks @ precision) * shocks).sum(1) + log_determinant - scaling + size * jnp.log(2 * jnp.pi)
     return jnp.append(0, jnp.where(known[1:] & known[:-1], -(cross_section[1:] + dynamics) / 2, 0))

@@ -91,10 +91,6 @@ class Surveys(Component):
         return {_noise_of(column, panel.step): noise for column in self.columns}
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
-        if system.portfolios is not None:
-            raise InputError(
-                "Surveys need a model that filters its state. Use another, such as the default one."
-            )
         blocks = []
         for name, group in groupby(self.columns, key=lambda column: _noise_of(column, system.step)):
             columns = list(group)
@@ -105,7 +101,11 @@ class Surveys(Component):
             blocks.append(
                 Forecasts(windows, system.step, noise, None, curve, weights if any(weights) else None)
             )
-        return replace(system, blocks=(*system.blocks, *blocks))
+        if (portfolios := system.portfolios) is not None:  # they hold no forecast
+            portfolios = portfolios._replace(
+                loadings=jnp.pad(portfolios.loadings, ((0, 0), (0, len(self.columns))))
+            )
+        return replace(system, blocks=(*system.blocks, *blocks), portfolios=portfolios)
 
 
 def _window(column: str, step: float) -> tuple[float, int, int]:
