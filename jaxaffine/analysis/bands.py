@@ -34,7 +34,7 @@ def band(
     key, known = (name, states, kind), fitted.known_fans
     spans = spans_of(fitted, name, maturities)
     if new := tuple(span for span in spans if (*key, span) not in known):
-        table = DatedTable.of(fitted, name, new).shared(fitted.system.models[0])
+        table = DatedTable.of(fitted, name, new).shared(fitted.system.main)
         fan = fitted.uncertainties[kind].fan(table, fitted.filter_results, states)
         known |= {(*key, span): (fan, column) for column, span in enumerate(new)}
 

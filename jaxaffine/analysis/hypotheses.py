@@ -47,7 +47,7 @@ def linearised(fitted: Fitted, function: ModelFunction) -> tuple[np.ndarray, np.
     filter_results, origin = fitted.filter_results, fitted.origin
 
     def flat(system: System) -> Array:
-        model = AffineModel.from_core(filter_results.today(system.models[0]), fitted.labels.factors, origin)
+        model = AffineModel.from_core(filter_results.today(system.main), fitted.labels.factors, origin)
         return jnp.ravel(jnp.asarray(function(model)))
 
     return np.asarray(jax.jit(flat)(fitted.system)), fitted.delta.jacobian(flat, fitted.system)

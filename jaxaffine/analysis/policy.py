@@ -45,7 +45,7 @@ def policy(
         dates = _each_month(today, _last_date(today, _USUAL_HORIZON if horizon is None else horizon))
     else:
         dates = _coming(meetings.dates, today, None if horizon is None else _last_date(today, horizon))
-    effective = dates if meetings is None else _effective(dates, meetings, fitted.system.models[0])
+    effective = dates if meetings is None else _effective(dates, meetings, fitted.system.main)
     years = _years_to(effective, today, by_the_clock=fitted.system.is_dated)
     if message := fitted.far_out([Span(0, years.max())]):
         warn(message)

@@ -50,7 +50,7 @@ class Moments:
 
     def __call__(self, system: System, now: Normal, path: Array) -> Array:
         system = system.without_bound()
-        model = system.models[0]
+        model = system.main
         parts = short_rate(model), rate_coefficients(model, self.spans), system.observed()
         every = side_by_side([part.linearised(now.mean) for part in parts])
         shown, assumed = (

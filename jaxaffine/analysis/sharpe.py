@@ -13,7 +13,7 @@ _SQUARED_SHARPE_RATIOS = Program(squared_sharpe_ratios)
 
 
 def sharpe_ratio(fitted: Fitted, states: str | None = None) -> pd.Series:
-    model = fitted.system.models[0]
+    model = fitted.system.main
     if model.jumps:
         raise InputError(
             "The Sharpe ratio counts the rewards for shocks alone, and this model has jumps too."
@@ -28,7 +28,7 @@ def sharpe_ratio(fitted: Fitted, states: str | None = None) -> pd.Series:
 
 def typical_sharpe_ratio(fitted: Fitted) -> float:
     """The root mean square over the periods, at the filtered states; NaN for a model with jumps."""
-    if fitted.system.models[0].jumps:
+    if fitted.system.main.jumps:
         return float("nan")
     counted = fitted.filter_results.closes_period & ~np.isnan(
         fitted.filter_results.rows.values[: len(fitted.panel)]

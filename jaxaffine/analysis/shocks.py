@@ -62,7 +62,7 @@ class _Paths:
     horizon: float
 
     def __call__(self, system: System, _: Normal, where: tuple[Exogenous, np.ndarray]) -> Array:
-        (today, state), model = where, system.models[0]
+        (today, state), model = where, system.main
         of_yields = tangent(rates(today.applied_to(model), self.spans), state).loadings
         others = system.observed(today).linearised(state).loadings[self.n_yields :]
         return jnp.asarray(

@@ -43,7 +43,7 @@ class ShortRateLaw(Protocol):
 
 def short_rate_law(filter_results: FilterResults, measure: Measure, years: np.ndarray) -> ShortRateLaw:
     """From the last date."""
-    model = filter_results.today(filter_results.system.models[0])
+    model = filter_results.today(filter_results.system.main)
     if model.is_gaussian and model.lambda_root is None:
         return _Normal(filter_results, measure, years)
     return _Simulated.of(model, measure, filter_results.now.mean, years)
@@ -64,7 +64,7 @@ class _Moments:
     longest: float
 
     def __call__(self, system: System, now: Normal, years: Array) -> Array:
-        model = shadow(system.models[0])
+        model = shadow(system.main)
         intercept, loadings = short_rate_coefficients(model)
         nodes = years if model.period is None else whole_periods(model.period, np.array([self.longest]))[1:]
         steps = transitions(model, self.measure, jnp.asarray(nodes), self.longest + (model.period or 0))
@@ -119,7 +119,7 @@ class _Normal(NamedTuple):
 
     @property
     def _bound(self) -> float:
-        model = self.filter_results.today(self.filter_results.system.models[0])
+        model = self.filter_results.today(self.filter_results.system.main)
         return -np.inf if model.lower_bound is None else float(bound_of(model))
 
 

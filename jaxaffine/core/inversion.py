@@ -38,7 +38,7 @@ def par_excess(system: System, states: Array) -> Array:
         return jnp.zeros((*states.shape[:-1], n_columns))
     coupons = Coupons.of(maturities, system.inversion.coupons_per_year)
     dates, places = np.unique(coupons.dates.round(9), return_inverse=True)
-    log_prices = log_price_coefficients(system.models[0], dates).at(states)
+    log_prices = log_price_coefficients(system.main, dates).at(states)
     places = places.reshape(coupons.dates.shape)
     excess = (
         coupons.par_yields(jnp.exp(log_prices)[..., places])
@@ -95,7 +95,7 @@ def inverted_log_likelihoods(system: System, how: Inversion, observations: Array
     A state outside the domain has no likelihood. Unless `strict`, it gets a steep penalty instead, which
     leads a search back inside.
     """
-    model, found = system.models[0], invert_states(system, how, observations)
+    model, found = system.main, invert_states(system, how, observations)
     states, penalties = found.states, jnp.zeros(())
     if model.beta is not None:
         variances = model.variances(states)

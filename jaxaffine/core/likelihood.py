@@ -37,7 +37,7 @@ def log_likelihood(space: StateSpace, observations: Array, regular: bool = False
 
 def is_banded(system: System) -> bool:
     """Whether its likelihood is `banded_log_likelihood` if it is regular. Only the system's structure counts."""
-    return system.models[0].is_gaussian and not system.is_bounded and system.portfolios is None
+    return system.main.is_gaussian and not system.is_bounded and system.portfolios is None
 
 
 def log_likelihoods(system: System, exogenous: Exogenous, observations: Array, regular: bool) -> Array:

@@ -54,7 +54,7 @@ NOTHING_EXOGENOUS = Exogenous()
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class System:
-    """Everything that gives data a likelihood. The first model's real-world drift moves the state."""
+    """Everything that gives data a likelihood."""
 
     models: tuple[Model, ...]  # one per curve
     blocks: tuple[Block, ...]  # in the order of the data's columns
@@ -70,9 +70,14 @@ class System:
     confined: tuple[int, ...] | None = field(default=None, metadata={"static": True})
 
     @property
+    def main(self) -> Model:
+        """The model of the panel's own curve, which comes first. Its real-world drift moves the state."""
+        return self.models[0]
+
+    @property
     def is_dated(self) -> bool:
         """Whether it has a calendar of jumps, and so differs from row to row."""
-        return self.models[0].time is not None
+        return self.main.time is not None
 
     @property
     def is_bounded(self) -> bool:
@@ -112,7 +117,7 @@ def space_and_observed(
     system: System, exogenous: Exogenous = NOTHING_EXOGENOUS
 ) -> tuple[StateSpace, Quantity]:
     """Unless the observations are affine, the measurement holds only their first tangent; see `core/iterated.py`."""
-    model = system.models[0]
+    model = system.main
     if system.is_dated and exogenous.time is not None:
         step, repeated = _between_dates(model, exogenous.time, system.step)
     else:
@@ -143,7 +148,7 @@ def _between_dates(model: Model, times: Array, step: float) -> tuple[Transition,
 def _noise_loadings(system: System) -> Array | None:
     if all(block.noise_loadings is None for block in system.blocks):
         return None
-    size = system.models[0].n_factors
+    size = system.main.n_factors
     return jnp.concatenate(
         [
             jnp.zeros((len(block.noise), size)) if block.noise_loadings is None else block.noise_loadings
@@ -153,7 +158,7 @@ def _noise_loadings(system: System) -> Array | None:
 
 
 def _confined_variances(system: System, typical_shocks: Array) -> Variances:
-    model, rows = moment_matched(system.models[0], "P"), np.array(system.confined)
+    model, rows = moment_matched(system.main, "P"), np.array(system.confined)
     assert model.beta is not None
     # A factor whose mean is zero has no typical shock. So add that at the level where a shock is as large as the
     # factor; otherwise the dates that it takes to leave zero would depend on the digits of that mean.

@@ -72,7 +72,7 @@ class Maximiser(Estimator):
         self.compile(problem)
         climb = partial(self._climb_each, problem, search, _Tally(search.progress), own[0])
         if search.starts or (problem.family.needs_wide_search and not search.guesses):
-            limit = usual_limit(problem.first_system.models[0].n_factors, len(problem.panel))
+            limit = usual_limit(problem.first_system.main.n_factors, len(problem.panel))
             found = climbed_widely(climb, own, self._random_starts(problem, own, search.seed), search, limit)
         else:
             found = climb(own, -np.inf)

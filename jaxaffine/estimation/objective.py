@@ -90,7 +90,7 @@ class Objective:
     def model(self, x: ArrayLike) -> AffineModel:
         """The model at these parameters. As for `Fit.model`, its default state is that of the last date."""
         system, means = _SYSTEM_AND_STATES(self._estimator, self._specification, self._checked(x), self._data)
-        panel, core = self._problem.panel, self._data.exogenous.on(-1).applied_to(system.models[0])
+        panel, core = self._problem.panel, self._data.exogenous.on(-1).applied_to(system.main)
         last = means["filtered"][len(panel) - 1]
         # Without a likelihood there is no last state, and the model then asks for one.
         has_state = is_traced(last) or np.isfinite(last).all()

@@ -108,7 +108,7 @@ class FilterResults:
     @property
     def model(self) -> Model:
         """The first one, on every date."""
-        return self.exogenous.applied_to(self.system.models[0])
+        return self.exogenous.applied_to(self.system.main)
 
     def today(self, model: Model) -> Model:
         """Any of the system's, on the last date."""

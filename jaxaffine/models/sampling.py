@@ -48,7 +48,7 @@ class Sampler:
         """A moving lower bound takes the given path, `bounds`, in every sample."""
         require_seed(seed)
         require_no_calendar(system.is_dated, "Drawing a panel")
-        model, exogenous = system.models[0], Exogenous(bound=cast(Array | None, bounds))
+        model, exogenous = system.main, Exogenous(bound=cast(Array | None, bounds))
         space, observed = jax.tree.map(np.asarray, _SPACE_AND_OBSERVED(system, exogenous))
         if not np.isfinite(space.first_state.mean).all():
             raise InputError(

@@ -33,7 +33,7 @@ def _biased_forecasts(fitted: Fitted) -> str:
 
 def _vanishing_variance(fitted: Fitted) -> str:
     """A square-root factor with next to no mean and huge shocks can fit any path, while it forecasts none."""
-    model, limits = fitted.system.models[0], fitted.system.confined
+    model, limits = fitted.system.main, fitted.system.confined
     if not (limits and fitted.provenance.converged) or fitted.system.is_dated or model.jumps:
         return ""
     states, step = fitted.state_means("filtered"), transition(model, "P", _YEARS_AHEAD)

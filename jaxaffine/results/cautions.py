@@ -49,7 +49,7 @@ def about_fit(fitted: Fitted) -> list[str]:
         _left_out(fitted),
         _rough_density(fitted),
         _doubtful_regressions(fitted),
-        "" if fitted.system.models[0].lambda_root is None else NOT_AFFINE,
+        "" if fitted.system.main.lambda_root is None else NOT_AFFINE,
         _unidentified(fitted),
         *_bounds(fitted),
         _failed_refits(provenance.failed_refits),
@@ -89,7 +89,7 @@ def outside_domain(fitted: Fitted, states: str) -> str:
     if not (inversion := fitted.system.inversion):
         return ""
     exact = fitted.panel.to_frame()[[fitted.labels.columns[k] for k in inversion.exact]]
-    lowest = np.asarray(fitted.system.models[0].variances(fitted.state_means(states))).min(1)
+    lowest = np.asarray(fitted.system.main.variances(fitted.state_means(states))).min(1)
     if not (rows := np.flatnonzero((lowest < 0) & exact.notna().all(axis=1))).size:
         return ""
     worst = rows[lowest[rows].argmin()]
@@ -104,7 +104,7 @@ def outside_domain(fitted: Fitted, states: str) -> str:
 
 
 def _negative_variances(fitted: Fitted) -> str:
-    model = fitted.system.models[0]
+    model = fitted.system.main
     if model.beta is None or model.period or fitted.system.inversion:
         return ""
     lowest = np.asarray(model.variances(fitted.state_means("smoothed"))).min(1)

@@ -233,7 +233,7 @@ def _check_system(fitted: Fitted) -> None:
     if system.portfolios is not None:
         _require_shapes(system.portfolios, intercepts=(n_factors,), loadings=(n_factors, n_columns))
     if system.confined is not None:
-        matched = moment_matched(system.models[0], "P")
+        matched = moment_matched(system.main, "P")
         rows = range(0 if matched.beta is None else len(matched.beta))
         require_whole(
             system.confined and set(system.confined) <= set(rows), "system.confined names no variance"

@@ -44,7 +44,7 @@ class Summary(str):
 
 def facts(fitted: Fitted) -> dict[str, str]:
     """The headline facts, which the report shows too."""
-    provenance, period, test = fitted.provenance, fitted.system.models[0].period, j_test(fitted)
+    provenance, period, test = fitted.provenance, fitted.system.main.period, j_test(fitted)
     sizes = f"{len(fitted.parameters.x)} parameters, {provenance.nobs} dates"
     sharpe = typical_sharpe_ratio(fitted)
     lines = {

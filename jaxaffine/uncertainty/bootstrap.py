@@ -46,12 +46,12 @@ class Bootstrap(NamedTuple):
 
 def _tables(part: Part, states: str, systems: System, filter_results: FilterResults) -> np.ndarray:
     """What each of many systems makes of the same data: systems by dates by quantities."""
-    count, tables = len(systems.models[0].sigma), []
+    count, tables = len(systems.main.sigma), []
     for first in range(0, count, _DRAWS_AT_ONCE):
         chosen = np.minimum(first + np.arange(_DRAWS_AT_ONCE), count - 1)
         batch = jax.tree.map(lambda array, chosen=chosen: array[chosen], systems)
         means = _DRAWN_STATES(states, widened(batch), filter_results.rows)
-        tables.append(_DRAWN_PARTS(part, filter_results.rows.exogenous, batch.models[0], means))
+        tables.append(_DRAWN_PARTS(part, filter_results.rows.exogenous, batch.main, means))
     return np.concatenate(tables)[:count, : filter_results.length]
 
 

@@ -32,7 +32,7 @@ _Tree = TypeVar("_Tree")
 
 def can_draw(system: System) -> bool:
     """Its drift must be affine, and the same on every date."""
-    return not system.is_dated and system.models[0].lambda_root is None
+    return not system.is_dated and system.main.lambda_root is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Drawn:
 
     def _draws(self, filter_results: FilterResults) -> DriftDraws:
         if self not in filter_results.memo:
-            model, slopes = filter_results.system.models[0], self.delta.sensitivity.models[0]
+            model, slopes = filter_results.system.main, self.delta.sensitivity.main
             rows = np.flatnonzero(filter_results.closes_period)[: self.n_rows]
             states = np.asarray(filter_results.law("filtered").mean)[rows]
             state_slopes = self.delta.state_slopes(filter_results)["filtered"][:, rows]
@@ -128,7 +128,7 @@ def _drift_errors(
     part: Part, filter_results: FilterResults, drifts: Drift, means: np.ndarray
 ) -> Callable[[np.ndarray], np.ndarray]:
     """From the numbers of some rows to how far each drift moves the table: rows by quantities by draws."""
-    model, exogenous = filter_results.system.models[0], filter_results.rows.exogenous
+    model, exogenous = filter_results.system.main, filter_results.rows.exogenous
     is_affine = part(filter_results.model).linearised(means[: filter_results.length]).loadings.ndim == 2
     if not is_affine:
         return lambda rows: np.array(

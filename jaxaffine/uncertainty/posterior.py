@@ -48,7 +48,7 @@ class Posterior:
     def fan(self, part: Part, filter_results: FilterResults, states: str) -> Fan:
         errors_on = self._errors(part, filter_results, states, draws_states=True)
         cells = (
-            len(self.systems.models[0].sigma)
+            len(self.systems.main.sigma)
             * part(filter_results.model).at(filter_results.law(states).mean).shape[1]
         )
         return fan_by_rows(errors_on, len(filter_results.rows.values), filter_results.length, cells)
@@ -70,7 +70,7 @@ class Posterior:
         key, exogenous, models = (
             (self, states, draws_states),
             filter_results.rows.exogenous,
-            self.systems.models[0],
+            self.systems.main,
         )
         if key not in filter_results.memo:
             shocks = np.random.RandomState(0).standard_normal((len(models.sigma), models.n_factors))

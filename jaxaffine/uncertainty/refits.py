@@ -67,7 +67,7 @@ def resample(
     """
     system, purpose, offset = truth.system, "Bias", 0
     if first_state is not None:
-        system = replace(system, first_state=Normal(cast(Array, first_state), 0 * system.models[0].sigma))
+        system = replace(system, first_state=Normal(cast(Array, first_state), 0 * system.main.sigma))
         purpose, offset = "Bootstrap", 2**30
     sampler = Sampler.of(system, len(problem.panel), how.seed, problem.bounds)
     size = how.chunk_size or shard_size(estimate.estimator, count, _SHARD, how.client)
@@ -110,7 +110,7 @@ def _refits(
 def corrected(problem: Problem, estimate: Estimate, draws: Bootstrap) -> Point:
     """Take the draws' mean error off the real-world slope, or as much of it as keeps the model stationary."""
     point = estimate.point
-    slopes = point.sensitivity.models[0]
+    slopes = point.sensitivity.main
     moves_p = np.abs(slopes.drift_p.slope).max(axis=(1, 2)) > 1e-9
     moves_q = np.abs(slopes.drift_q.slope).max(axis=(1, 2)) > 1e-9
     # Where P and Q share parameters, the prices of risk must move too, to leave the curve as it was.
@@ -122,4 +122,4 @@ def corrected(problem: Problem, estimate: Estimate, draws: Bootstrap) -> Point:
 
 
 def _slowest_speed(point: Point) -> float:
-    return slowest_speed(point.system.models[0], "P")
+    return slowest_speed(point.system.main, "P")

@@ -57,7 +57,7 @@ class Truth(NamedTuple):
     @property
     def model(self) -> Model:
         """On every date."""
-        return Exogenous(bound=cast(jax.Array | None, self.bounds)).applied_to(self.system.models[0])
+        return Exogenous(bound=cast(jax.Array | None, self.bounds)).applied_to(self.system.main)
 
 
 class _Source(NamedTuple):
@@ -200,7 +200,7 @@ def _matching(estimator: Estimator, problem: Problem, system: System, x: np.ndar
         built, slopes = point.system, point.sensitivity
         if (
             len({jax.tree.structure(built), jax.tree.structure(system)}) > 1
-            or built.models[0].n_factors != system.models[0].n_factors
+            or built.main.n_factors != system.main.n_factors
         ):
             return None
         gaps = target - np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(built)])
@@ -215,12 +215,12 @@ def _matching(estimator: Estimator, problem: Problem, system: System, x: np.ndar
 
 def persistence(system: System) -> dict[str, float]:
     """The largest real-world root from one row to the next, which no choice of coordinates changes."""
-    return {"largest_p_root": float(np.exp(-slowest_speed(system.models[0], "P") * system.step))}
+    return {"largest_p_root": float(np.exp(-slowest_speed(system.main, "P") * system.step))}
 
 
 def _invariants(system: System) -> dict[str, float]:
     """The true values of what the default model reports, whatever the truth's own coordinates."""
-    model, block = system.models[0], system.blocks[0]
+    model, block = system.main, system.blocks[0]
     roots = np.linalg.eigvals(np.asarray(model.drift_q.slope)).astype(complex)
     speeds = -np.log(roots) / model.period if model.period else -roots
     values: dict[str, float] = {}

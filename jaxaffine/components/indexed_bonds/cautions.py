@@ -91,7 +91,7 @@ def _stale_prices(fitted: Fitted) -> str:
 def constant_premium(fitted: Fitted) -> str:
     if fitted.provenance.family.get("name") != "real-nominal":
         return ""
-    is_gaussian = fitted.system.models[0].is_gaussian
+    is_gaussian = fitted.system.main.is_gaussian
     kind = (
         "is constant by construction"
         if is_gaussian

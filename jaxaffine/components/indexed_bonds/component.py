@@ -119,7 +119,7 @@ class IndexedBonds(Component):
         }
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
-        nominal = with_liquidity_and_inflation(system.models[0], params)
+        nominal = with_liquidity_and_inflation(system.main, params)
         real_yields = Yields(
             tuple(map(real_maturity, self.real)),
             jnp.broadcast_to(params["real_noise"], len(self.real)),
@@ -140,7 +140,7 @@ class IndexedBonds(Component):
         return self.real
 
     def indices(self, system: System) -> tuple[Index, ...]:
-        return (jax.tree.map(np.asarray, price_index(system.models[0])),)
+        return (jax.tree.map(np.asarray, price_index(system.main)),)
 
     def unknown_rows(self, fitted: Fitted, table: str) -> np.ndarray:
         """A day's state comes from its own row, which says nothing of liquidity without real yields."""

@@ -36,7 +36,7 @@ class _ShadowRate:
 
 def shadow_path(fitted: Fitted, states: str | None = None) -> np.ndarray:
     """The shadow rate on each date."""
-    return np.asarray(shadow_short_rate(fitted.system.models[0]).at(fitted.state_means(states)))[:, 0]
+    return np.asarray(shadow_short_rate(fitted.system.main).at(fitted.state_means(states)))[:, 0]
 
 
 def shadow_rate(fitted: Fitted, states: str | None, confidence: float) -> pd.DataFrame:

@@ -90,7 +90,7 @@ class ZeroPrices(Component):
         return replace(system, models=(without_own_prices(model, self.n_priced),))
 
     def report(self, system: Callable[[], System], factors: tuple[str, ...]) -> dict[str, Array]:
-        model = system().models[0]
+        model = system().main
         gaps = jnp.column_stack(model.drift_p) - jnp.column_stack(model.drift_q)
         names = _names(factors)[: self.n_priced]
         return {_PREFIX + name: gaps[place] for place, name in np.ndenumerate(names)}

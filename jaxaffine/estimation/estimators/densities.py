@@ -39,7 +39,7 @@ class Quasi(_ByDensity):
         return cls("quasi", columns=other.columns, coupons_per_year=other.coupons_per_year)
 
     def is_quasi(self, system: System) -> bool:
-        return not system.models[0].is_gaussian
+        return not system.main.is_gaussian
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class ClosedForm(_ByDensity):
         return replace(super().inversion, is_root=self.is_root)
 
     def own_obstacles(self, system: System) -> Iterator[str]:
-        model = system.models[0]
+        model = system.main
         if model.jumps:
             yield "takes no jumps"
         is_normal = model.beta is None or is_one_period(system)
@@ -62,7 +62,7 @@ class ClosedForm(_ByDensity):
 
     def settled(self, problem: Problem) -> Self:
         settled = super().settled(problem)
-        is_root = independent_roots(problem.typical_system().models[0], can_draw=False)
+        is_root = independent_roots(problem.typical_system().main, can_draw=False)
         return replace(settled, is_root=is_root or ())
 
 
@@ -91,7 +91,7 @@ class Fourier(_Numerical):
     title = "maximum likelihood by Fourier inversion"
 
     def own_obstacles(self, system: System) -> Iterator[str]:
-        model = system.models[0]
+        model = system.main
         if model.period:
             yield "is for continuous time"
         if model.n_factors > (_MOST_FOURIER_FACTORS - 1 if model.jumps else _MOST_FOURIER_FACTORS):
@@ -102,9 +102,9 @@ class _OfDiffusion(_Numerical):
     takes_any_drift = True
 
     def own_obstacles(self, system: System) -> Iterator[str]:
-        if system.models[0].jumps:
+        if system.main.jumps:
             yield "takes no jumps"
-        if system.models[0].period:
+        if system.main.period:
             yield "is for continuous time"
 
 
@@ -115,7 +115,7 @@ class Simulated(_OfDiffusion):
 class _OfOneFactor(_OfDiffusion):
     def own_obstacles(self, system: System) -> Iterator[str]:
         yield from super().own_obstacles(system)
-        if system.models[0].n_factors > 1:
+        if system.main.n_factors > 1:
             yield "is for one factor"
 
 

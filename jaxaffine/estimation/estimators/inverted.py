@@ -39,7 +39,7 @@ class Inverting(Maximiser):
         yield from ()
 
     def obstacles(self, system: System) -> Iterator[str]:
-        model = system.models[0]
+        model = system.main
         if model.lambda_root is not None and not self.takes_any_drift:
             yield NEEDS_AFFINE_DRIFT
         if system.portfolios is not None:
@@ -68,7 +68,7 @@ class Inverting(Maximiser):
         self.require_applicable(system)
         if panel.coupons_per_year:
             dates = Coupons.of(np.array(panel.maturities), panel.coupons_per_year).dates
-            require_multiples([Span(0, years) for years in np.unique(dates)], system.models[0].period)
+            require_multiples([Span(0, years) for years in np.unique(dates)], system.main.period)
         columns = _exact_columns(self.exact, system, problem)
         _require_enough_dates(panel, [problem.columns[k] for k in columns])
         return replace(self, columns=columns, coupons_per_year=panel.coupons_per_year)
@@ -82,12 +82,12 @@ class Inverting(Maximiser):
 
 def is_one_period(system: System) -> bool:
     """Whether time is discrete, with one period between rows."""
-    period = system.models[0].period
+    period = system.main.period
     return period is not None and round(system.step / period) == 1
 
 
 def _exact_columns(asked: tuple[str, ...] | None, system: System, problem: Problem) -> tuple[int, ...]:
-    size, columns = system.models[0].n_factors, problem.columns
+    size, columns = system.main.n_factors, problem.columns
     noiseless = np.flatnonzero(np.concatenate([block.noise for block in system.blocks]) == 0).tolist()
     if asked is None:
         chosen = _spread_over_curve(problem.panel, size - len(noiseless), noiseless)

@@ -33,7 +33,7 @@ class Kalman(Maximiser):
     takes_empty_columns = True
 
     def obstacles(self, system: System) -> Iterator[str]:
-        if system.models[0].lambda_root is not None:
+        if system.main.lambda_root is not None:
             yield NEEDS_AFFINE_DRIFT
         if system.is_bounded and any(block.noise_loadings is not None for block in system.blocks):
             yield "takes no noise_loadings beside a lower bound"
@@ -43,12 +43,12 @@ class Kalman(Maximiser):
             return replace(self, regular=problem.setup.regular)
         system = problem.typical_system()
         self.require_applicable(system)
-        if system.is_dated and not has_dates(system.models[0]):
+        if system.is_dated and not has_dates(system.main):
             raise InputError(
                 "The jumps' dates are years from today, and data need the dates themselves. Give those."
             )
         return replace(
-            self, regular=_is_regular(problem.first_system), confined=limiting_variances(system.models[0])
+            self, regular=_is_regular(problem.first_system), confined=limiting_variances(system.main)
         )
 
     def observing(self, system: System) -> System:
@@ -92,7 +92,7 @@ class Kalman(Maximiser):
         return plain.estimate(problem, search.onwards(found))
 
     def is_quasi(self, system: System) -> bool:
-        return not system.models[0].is_gaussian
+        return not system.main.is_gaussian
 
     def description(self, problem: Problem, system: System) -> str:
         name = "quasi-maximum likelihood" if self.is_quasi(system) else "maximum likelihood"
@@ -104,7 +104,7 @@ class Kalman(Maximiser):
 
 
 def _is_regular(system: System) -> bool:
-    model = system.models[0]
+    model = system.main
     spreads = [model.sigma if model.beta is not None else model.sigma * model.alpha]
     if system.first_state is not None:
         spreads.append(system.first_state.covariance)

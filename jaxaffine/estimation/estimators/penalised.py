@@ -44,7 +44,7 @@ class Penalised(Kalman):
         if prior.sharpe is None:
             return super().criterion(specification, x, data) + on_parameters
         system = self.system(specification, x, data)
-        on_sharpe = Partial(partial(_on_sharpe, prior, self.n_prices), system.models[0], data.observations)
+        on_sharpe = Partial(partial(_on_sharpe, prior, self.n_prices), system.main, data.observations)
         return on_parameters + total_log_likelihood(
             system, data.exogenous, data.observations, self.regular, on_sharpe
         )
@@ -106,12 +106,12 @@ _PRICE_SLOPES = Program(_price_slopes)
 
 def _count_prices(problem: Problem) -> int:
     point = problem.typical_point()
-    if point.system.models[0].jumps:
+    if point.system.main.jumps:
         raise InputError(
             f"{argument('sharpe')} shrinks the prices of shocks, and cannot weigh those of jumps. "
             f"Use {argument('prior')} on their parameters."
         )
-    slopes = np.asarray(_PRICE_SLOPES(point.system.models[0], point.sensitivity.models[0]))
+    slopes = np.asarray(_PRICE_SLOPES(point.system.main, point.sensitivity.main))
     sizes = np.linalg.norm(slopes, axis=1)
     if not (moving := sizes > 1e-9).any():
         raise InputError(
