@@ -27,8 +27,9 @@ class Component(Extension):
 
     # Asking for it
 
-    keywords: ClassVar[tuple[str, ...]] = ()  # of `fit`, `backtest`, `study`, `likelihood` and `read_family`
-    inputs: ClassVar[tuple[str, ...]] = ()  # keywords that bring data, of `fit`, `likelihood` and `update`
+    keywords: ClassVar[tuple[str, ...]] = ()  # of `fit`, `backtest`, `likelihood`, `study` and `read_family`
+    inputs: ClassVar[tuple[str, ...]] = ()  # keywords that bring data, of the first three and `update`
+    may_join_later: ClassVar[bool] = False  # whether a refit may add it to a fit that was made without it
 
     @classmethod
     def from_keywords(cls, family: BaseFamily, earlier: Self | None, given: dict[str, Any]) -> Self | None:
@@ -59,9 +60,9 @@ class Component(Extension):
         return cls(**options)
 
     @classmethod
-    def within(cls, system: System) -> Self | None:
-        """For a feature that users can also write into their own models."""
-        return None
+    def of_fit(cls, options: Any, system: System) -> Self | None:
+        """`options` is None if it was not asked for. Users can write some features into their own models."""
+        return None if options is None else cls.from_options(options)
 
     def check(self, fitted: Fitted) -> None:
         """Raise a ValueError if a saved fit disagrees with it."""

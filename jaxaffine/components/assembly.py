@@ -1,8 +1,9 @@
 """A family with its components: from a user's keywords, or from a saved fit."""
 
+import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from jaxaffine.analysis.component import Component
 from jaxaffine.components.registry import COMPONENTS, NOT_TOGETHER
@@ -30,16 +31,26 @@ def taken(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]:
     return {name: options.pop(name) for name in names if name in options}
 
 
-def offering(*names: str) -> Callable[[_Function], _Function]:
-    """Show keywords that a function takes through ``**``, so that notebooks complete them and help lists them."""
+def offering(*kinds: Callable[[], list[str]]) -> Callable[[_Function], _Function]:
+    """For a function that takes `keywords` or `inputs` through ``**``: list them in its help, and refuse others."""
+
+    def offered() -> list[str]:
+        return [name for kind in kinds for name in kind()]
 
     def decorated(function: _Function) -> _Function:
         signature = inspect.signature(function)
         *own, rest = signature.parameters.values()
-        shown = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in names]
         others = [] if rest.name == "components" else [rest]
-        vars(function)["__signature__"] = signature.replace(parameters=[*own, *shown, *others])
-        return function
+
+        @functools.wraps(function)
+        def checked(*arguments: Any, **named: Any) -> Any:
+            if not others:
+                require_keys("The call", named, [*(each.name for each in own), *offered()])
+            return function(*arguments, **named)
+
+        shown = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in offered()]
+        vars(checked)["__signature__"] = signature.replace(parameters=[*own, *shown, *others])
+        return cast(_Function, checked)
 
     return decorated
 
@@ -65,7 +76,6 @@ def saved_family(options: Mapping[str, Any]) -> BaseFamily:
 
 def with_keywords(family: BaseFamily, asked: Mapping[str, Any]) -> BaseFamily:
     """Each keyword that is given takes the place of the family's own."""
-    require_keys("The call", asked, keywords())
     plain, added = unwrapped(family)
     made = []
     for kind in COMPONENTS.values():

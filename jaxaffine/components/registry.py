@@ -32,11 +32,7 @@ NOT_TOGETHER: list[tuple[type[Component], type[Component]]] = [
 
 def components_of(family: Mapping[str, Any], system: System) -> tuple[Component, ...]:
     """From the options of a fit's family, and its system."""
-    found = (
-        kind.from_options(family[name]) if name in family else kind.within(system)
-        for name, kind in COMPONENTS.items()
-    )
-    return tuple(filter(None, found))
+    return tuple(filter(None, (kind.of_fit(family.get(name), system) for name, kind in COMPONENTS.items())))
 
 
 def require_table(fitted: Fitted, table: str) -> None:

@@ -5,20 +5,25 @@ finds there is a dead run's, and one routine tidies up after a success, a failur
 """
 
 import contextlib
+import errno
 import itertools
 import os
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jaxaffine.conventions.documents import DOCUMENTS, REPORT, files_of_result
 from jaxaffine.conventions.errors import InputError, readable, warn
 from jaxaffine.execution.moves import STAGE_PREFIX, is_moving, move_in, stages_in, undo
 
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
 PathLike = str | os.PathLike[str]
 
-_LOCK = ".jaxaffine-lock"
+_LOCK, _SOFT_LOCK = ".jaxaffine-lock", ".jaxaffine-soft-lock"
 _PATIENCE = 5  # seconds of waiting for another run, before a warning
 
 
@@ -124,14 +129,14 @@ def _free_name(folder: Path, name: str) -> str:
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """One writer at a time. The system frees the lock of a process that dies."""
-    from filelock import FileLock, Timeout  # slow to load
+    from filelock import FileLock, SoftFileLock  # slow to load
 
-    lock = FileLock(folder / _LOCK, mode=0o666)  # NFS locks only a file that one may write
     try:
-        held = lock.acquire(_PATIENCE)
-    except Timeout:
-        warn(f"Another run is writing to {folder}. This one waits, and then writes its own result.")
-        held = lock.acquire()
+        held = _acquired(FileLock(folder / _LOCK, mode=0o666))  # NFS locks only a file that one may write
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP):
+            raise
+        held = _acquired(SoftFileLock(folder / _SOFT_LOCK))  # as on some network drives
     with held:
         try:
             yield
@@ -139,6 +144,14 @@ def _locked(folder: Path) -> Iterator[None]:
             # While it is held, or it might be the next holder's. On Windows the library removes it.
             with contextlib.suppress(OSError):
                 (folder / _LOCK).unlink()
+
+
+def _acquired(lock: "BaseFileLock") -> contextlib.AbstractContextManager[object]:
+    with contextlib.suppress(TimeoutError):
+        return lock.acquire(_PATIENCE)
+    file = Path(lock.lock_file)
+    warn(f"Another run is writing to {file.parent}, so this one waits. If there is none, delete {file}.")
+    return lock.acquire()
 
 
 def _tidy(folder: Path) -> None:

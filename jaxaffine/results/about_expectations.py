@@ -11,7 +11,7 @@ _YEARS_AHEAD, _VANISHED = 5, 0.1  # a variance has vanished if less than this sh
 
 
 def about_expectations(fitted: Fitted) -> str:
-    return "" if fitted.system.is_bounded else _biased_forecasts(fitted) or _vanishing_variance(fitted)
+    return "" if fitted.bounds is not None else _biased_forecasts(fitted) or _vanishing_variance(fitted)
 
 
 def _biased_forecasts(fitted: Fitted) -> str:

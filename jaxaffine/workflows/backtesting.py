@@ -27,7 +27,7 @@ from jaxaffine.conventions.methods import FILTER
 from jaxaffine.data.calendar import Date
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.dates import parse_limit
-from jaxaffine.data.reader.sources import open_source
+from jaxaffine.data.reader.sources import as_list, open_source
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.estimation.batches import after_batch, is_batch, shard_size
 from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search, estimator_for
@@ -74,7 +74,7 @@ class Backtest(NamedTuple):
 
 @untraceable()
 @workflow("Backtesting")
-@offering(*keywords(), *inputs())
+@offering(keywords, inputs)
 def backtest(
     family: FamilyLike,
     panel: Inputs,
@@ -102,11 +102,11 @@ def backtest(
         require_count("chunk_size", chunk_size)
     estimator = estimator_for(family, method, exact, resolution)
     panel = estimator.usable_part(family, as_panel(panel, family.needed_series()))
-    with_inputs(family, panel, data)  # for its warnings, which the windows then keep to themselves
     steps = {span.label: steps_in(span.label, panel.frequency) for span in to_spans(horizons)}
     ends = _window_ends(panel, first, every, min(steps.values()))
 
     sample = _Sample(family, estimator, panel, data)
+    _require_inputs(sample, ends[0])
     leads = _leads(sample, ends[0], progress or tell) if family.needs_wide_search else ()
     work = partial(_windows, sample, np.array(list(steps.values())), leads)
     predictions, size = [], chunk_size or shard_size(estimator, len(ends), _SHARD, client)
@@ -159,6 +159,20 @@ def _opened(source: Any) -> Any:
     if type(source) in (list, tuple):
         return [_opened(each) for each in source]
     return open_source(source) if hasattr(source, "read") else source
+
+
+def _require_inputs(sample: _Sample, first_end: int) -> None:
+    """They must suit the whole sample, which gives their warnings once, and then the first window."""
+    if not (given := [name for name, source in sample.data.items() if as_list(source)]):
+        return
+    sample.estimator.problem_for(*with_inputs(sample.family, sample.panel, sample.data))
+    try:
+        _window(sample, first_end)
+    except InputError as error:
+        raise InputError(
+            f"The first window ends on {sample.panel.dates[first_end]:%Y-%m-%d}, and has too few rows of "
+            f"{listing(map(argument, given))} or of yields. Choose a later {argument('first')}."
+        ) from error
 
 
 def _window(sample: _Sample, end: int) -> _Window:

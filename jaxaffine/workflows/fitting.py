@@ -47,7 +47,7 @@ _MOST_STARTS, _FURTHER_STARTS = 10_000, 16
 
 @untraceable("What likelihood returns can be traced, in the parameters and the data.")
 @workflow("Fitting")
-@offering(*keywords(), *inputs())
+@offering(keywords, inputs)
 def fit(
     family: FamilyLike,
     panel: Inputs,

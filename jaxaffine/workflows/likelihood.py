@@ -24,7 +24,7 @@ from jaxaffine.families.registry import FamilyLike
 
 @untraceable("The likelihood that it returns takes traced data as a second argument.")
 @on_cpu
-@offering(*keywords(), *inputs())
+@offering(keywords, inputs)
 def likelihood(
     family: FamilyLike,
     panel: Inputs,

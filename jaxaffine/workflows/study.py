@@ -81,7 +81,7 @@ class _Job:
 
 @untraceable()
 @workflow("Starting the study")
-@offering(*keywords())
+@offering(keywords)
 def study(
     truth: TruthLike,
     family: FamilyLike | None = None,

@@ -12,7 +12,7 @@ from jaxaffine.analysis.newest import about_update
 from jaxaffine.components.assembly import given_to, inputs, offering, saved_family, taken
 from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.arguments import argument, arguments_of, without_arguments
-from jaxaffine.conventions.errors import InputError, holding_warnings, listing, warn
+from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.data.bounds import bound_to_read, with_bound
 from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_ends, period_numbers
 from jaxaffine.data.joining import on_dates
@@ -34,7 +34,7 @@ _SAME_CLOSE = np.timedelta64(4, "D")  # between a last trading day and the calen
 
 @untraceable()
 @workflow("Updating")
-@offering(*inputs())
+@offering(inputs)
 def update(
     fit: Fit,
     panel: Inputs,
@@ -76,20 +76,26 @@ def update(
         with without_arguments("From Python, pass a DataFrame with dates as its index."):
             table = read_series(source, Options(observed=needed)).series
         panel = with_new_values(panel, on_dates(table, closing_rows(panel).dates, panel.frequency))
-    panel = with_bound(_with_inputs(fitted, panel, data), bound_column)
-    lacking = [kind for kind in COMPONENTS.values() if kind not in map(type, fitted.components)]
-    options |= {
-        key: value for kind in lacking for key, value in given_to(kind, data).items() if value is not None
-    }
+    present = {type(component): component for component in fitted.components}
+    for kind in COMPONENTS.values():
+        given = given_to(kind, data)
+        if given and kind in present:
+            panel = present[kind].updated(fitted, panel, given)
+        elif given and kind.may_join_later:
+            options |= {key: value for key, value in given.items() if value is not None}
+        elif given:
+            names = " and ".join(map(argument, given))
+            raise InputError(f"This fit was made without {names}. Leave them out, or fit afresh with them.")
+    panel = with_bound(panel, bound_column)
     if refit:
         from jaxaffine.workflows import fitting  # only here, since the optimiser is slow to load
 
         family = saved_family(fitted.provenance.family) if family is None else family
         fitted = fitting.fit(family, closing_rows(panel), **_options_of(fitted) | options).core
         if added := [name for name in fitted.panel.series if name not in panel.series]:
-            panel = replace(panel, series=panel.series.join(fitted.panel.series[added]))
-            with holding_warnings():  # the refit has given them, but has read no days
-                panel = _with_inputs(fitted, panel, data)
+            panel = replace(
+                panel, series=panel.series.join(fitted.panel.series[added]), notes=fitted.panel.notes
+            )
     elif options:
         raise InputError(
             f"{listing(options)} would matter only to a new estimate. Add {argument('refit', True)}, or leave that out."
@@ -102,13 +108,6 @@ def update(
     for message in dict.fromkeys([*fitted.alerts, *about_update(fit.panel, panel, fitted.surprises)]):
         warn(message)
     return Fit(fitted)
-
-
-def _with_inputs(fitted: Fitted, panel: Panel, data: dict[str, Any]) -> Panel:
-    for component in fitted.components:
-        if given := given_to(type(component), data):
-            panel = component.updated(fitted, panel, given)
-    return panel
 
 
 def _options_of(fitted: Fitted) -> dict[str, Any]:

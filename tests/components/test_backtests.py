@@ -48,3 +48,8 @@ def test_with_indexed_bonds():
         ja.Gaussian(1), yields, real=real, prices=prices, first=END, every="2Y", horizons="3M"
     )
     assert_allclose(found.forecasts["forecast"], expected, atol=1e-4)
+
+
+def test_a_first_window_that_ends_before_the_surveys_begin_is_named():
+    with pytest.raises(ja.InputError, match=r"first window ends on 1987-12-31.*Choose a later `first`"):
+        ja.backtest(ja.Gaussian(1), example(), surveys=surveys()[6:], first="1987-12")

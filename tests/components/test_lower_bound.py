@@ -172,3 +172,18 @@ def test_a_pricing_drift_without_prices_of_risk_survives_its_file_and_has_no_def
 def test_bad_keys_get_one_message(keys, message):
     with pytest.raises(ja.InputError, match=message):
         ja.AffineModel(["x"], **KEYS, **keys)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")
+def test_a_bound_on_another_curve_alone_gives_no_shadow_rate(example):
+    def build(p):
+        shared = {"sigma": p.sigma, "period": 1 / 12, "mean": [7.0], "transition": [[0.98]]}
+        other = ja.AffineModel(["x"], rate_intercept=0.3, lower_bound=0.0, **shared)
+        return {"main": ja.AffineModel(["x"], **shared), "other": other}
+
+    observed = [{"column": "spread", "maturity": 1, "curve": "other", "noise": 0.1}]
+    table = example.yields[["1Y", "3Y"]][-60:].assign(spread=lambda rows: rows["1Y"] + 0.3)
+    fit = ja.fit(ja.Family(build, {"sigma": {"initial": 0.3, "lower": 0}}, observed), table, starts=1)
+    assert fit.converged
+    assert "shadow" not in fit.summary()

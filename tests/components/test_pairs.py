@@ -64,3 +64,14 @@ def test_a_refit_may_add_surveys_to_a_fit_that_had_none():
     later = ja.update(fit, example(), refit=True, surveys=surveys())
     assert later.llf == pytest.approx(ja.fit(ja.Gaussian(1), example(), surveys=surveys()).llf)
     assert later.resid.shape[1] == fit.resid.shape[1] + 1
+
+
+def test_a_refit_cannot_add_indexed_bonds(example_fit):
+    with pytest.raises(ja.InputError, match="made without `real` and `prices`"):
+        ja.update(example_fit, example_fit.panel, refit=True, **keywords("real"))
+
+
+def test_a_mistyped_keyword_gets_the_nearest_one():
+    for typed, meant in {"boostrap": "bootstrap", "survey": "surveys"}.items():
+        with pytest.raises(ja.InputError, match=f"Did you mean '{meant}'"):
+            ja.fit("gaussian", "example", **{typed: 1})

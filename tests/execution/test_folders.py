@@ -165,6 +165,19 @@ def test_on_nfs_the_lock_is_open_for_writing_and_a_colleague_may_write_it_too(fo
     assert contents(folder) == NEW | USERS
 
 
+@posix
+def test_a_file_system_without_locks_still_takes_one_writer_at_a_time(folder, monkeypatch):
+    def no_flock(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", no_flock)
+    monkeypatch.setattr(folders, "_PATIENCE", 0)
+    with folders.staging(folder), pytest.raises(ja.JaxaffineWarning, match=r"delete .*soft-lock"):
+        write_files(folder, NEW)
+    write_files(folder, NEW)
+    assert contents(folder) == NEW | USERS
+
+
 def test_the_folder_itself_and_its_subfolders_stay(tmp_path):
     write_files(tmp_path, {"a.csv": "old"})
     inode = tmp_path.stat().st_ino

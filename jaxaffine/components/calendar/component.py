@@ -18,7 +18,7 @@ class Calendar(Component):
     name = "jump_calendar"
 
     @classmethod
-    def within(cls, system: System) -> Self | None:
+    def of_fit(cls, options: Any, system: System) -> Self | None:
         return cls() if system.is_dated else None
 
     def options(self) -> dict[str, Any]:

@@ -58,8 +58,10 @@ class LowerBound(Component):
         )
 
     @classmethod
-    def within(cls, system: System) -> Self | None:
-        return cls(iterations=system.iterations) if system.is_bounded else None
+    def of_fit(cls, options: Any, system: System) -> Self | None:
+        """Its results are of the main curve, so a bound on another one alone gives none."""
+        own = cls(**options) if options else cls(iterations=system.iterations)
+        return None if own.bound is None and system.main.lower_bound is None else own
 
     def __post_init__(self) -> None:
         if self.iterations is not None:

@@ -38,6 +38,7 @@ class Surveys(Component):
     name = "surveys"
     keeps_regular = True
     inputs = ("surveys", "survey_noise")
+    may_join_later = True
 
     @classmethod
     def from_inputs(cls, family: BaseFamily, panel: Inputs, given: dict[str, Any]) -> tuple[Self, Panel]:
@@ -56,6 +57,8 @@ class Surveys(Component):
             raise InputError(
                 f"An update keeps the fit's {argument('survey_noise')}. Leave it out, or fit afresh."
             )
+        if not as_list(given["surveys"]):
+            return panel
         added = with_surveys(
             closing_rows(panel), given["surveys"], fitted.labels.curves == list(CURVES)
         ).series
