@@ -107,7 +107,8 @@ def test_par_yields_are_inverted_as_quoted(tmp_path):
 
     # A later row without the exact column still counts, through its other quote.
     rising = pd.DataFrame({"2Y": [quotes[-1, 0] + 0.5], "10Y": np.nan}, pd.DatetimeIndex(["2020-11-30"]))
-    later = ja.update(fit, replace(fit.panel, yields=rising, series=rising[[]]))
+    with pytest.warns(ja.JaxaffineWarning, match="lacks 10Y"):
+        later = ja.update(fit, replace(fit.panel, yields=rising, series=rising[[]]))
     assert abs(later.model.par_yields("2Y")[0] - rising.iloc[0, 0]) < 0.05
 
 
