@@ -146,10 +146,16 @@ class Fitted:
         """Whether it has rows that the estimation did not see."""
         return self.provenance.carried or bool(day_rows(self.panel).any())
 
+    @property
+    def _estimated_periods(self) -> int:
+        return round(self.provenance.years / self.panel.step)
+
     @cached_property
     def filter_results(self) -> FilterResults:
-        estimated = round(self.provenance.years / self.panel.step)
-        return FilterResults.of(self.system, self.panel, self.labels.columns, estimated=estimated)
+        return self._filtered(self.panel)
+
+    def _filtered(self, panel: Panel) -> FilterResults:
+        return FilterResults.of(self.system, panel, self.labels.columns, estimated=self._estimated_periods)
 
     def filter_results_in(self, step: int | None) -> FilterResults:
         """What the estimates make of the columns that a step saw; by default the step that gives the factors."""
@@ -163,11 +169,7 @@ class Fitted:
             table.assign(**{name: unseen[name] for name in table if name in unseen})
             for table in (self.panel.yields, self.panel.series)
         )
-        panel, estimated = (
-            replace(self.panel, yields=yields, series=series),
-            round(self.provenance.years / self.panel.step),
-        )
-        return FilterResults.of(self.system, panel, self.labels.columns, estimated=estimated)
+        return self._filtered(replace(self.panel, yields=yields, series=series))
 
     @cached_property
     def known_fans(self) -> dict[tuple[object, ...], tuple[Fan, int]]:
@@ -258,7 +260,7 @@ class Fitted:
     @cached_property
     def alerts(self) -> list[str]:
         """The warnings on the newest rows, which go with every number for the last date."""
-        estimated = closing_rows(self.panel).yields.iloc[: round(self.provenance.years / self.panel.step)]
+        estimated = closing_rows(self.panel).yields.iloc[: self._estimated_periods]
         usual = estimated.dropna(how="all").iloc[-1:].notna().any().to_numpy() if self.is_update else None
         return newest.about_newest(self.panel, self.surprises, usual)
 

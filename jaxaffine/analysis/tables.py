@@ -16,6 +16,7 @@ from jaxaffine.core.model import Model
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.tenors import Tenors, suits_tenors
 from jaxaffine.estimation.padding import width_for
+from jaxaffine.execution.cache import own_name
 from jaxaffine.models import premia
 from jaxaffine.models.bounded import tangent
 from jaxaffine.models.prices import rates
@@ -33,8 +34,7 @@ class _Formula:
     table: premia.Table
 
     def __repr__(self) -> str:
-        name = f"{getattr(self.table, '__module__', '')}.{getattr(self.table, '__qualname__', '<')}"
-        return name if name.startswith("jaxaffine.") and "<" not in name else object.__repr__(self.table)
+        return own_name(self.table) or object.__repr__(self.table)
 
 
 @jax.tree_util.register_static

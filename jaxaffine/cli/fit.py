@@ -87,7 +87,7 @@ def _estimate(
     from jaxaffine.workflows.fitting import checked_problem, solve
 
     inference = Inference(**{field.name: flags[field.name] for field in fields(Inference)})
-    family = family if inference.bias_correct else with_defaults(family, flags["method"])
+    family = with_defaults(family, flags["method"], inference.bias_correct)
     family, data = with_inputs(family, panel, flags | {"surveys": surveys})
     estimator = estimator_for(family, flags["method"], flags["exact"], flags["resolution"])
     inference.require_possible(family, estimator)

@@ -86,8 +86,10 @@ def with_keywords(family: BaseFamily, asked: Mapping[str, Any]) -> BaseFamily:
     return _with(family, made)
 
 
-def with_defaults(family: BaseFamily, method: str | None) -> BaseFamily:
-    lacking = [kind for name, kind in COMPONENTS.items() if name not in family.options()]
+def with_defaults(family: BaseFamily, method: str | None, bias_correct: bool = False) -> BaseFamily:
+    """With the components that an estimation gets unasked. One that corrects its bias gets none."""
+    own = family.options()
+    lacking = [] if bias_correct else [kind for name, kind in COMPONENTS.items() if name not in own]
     return _with(family, [kind.by_default(family, method) for kind in lacking])
 
 
@@ -124,7 +126,8 @@ def _with(family: BaseFamily, components: Iterable[Component | None]) -> BaseFam
 
 
 def _require_together(family: BaseFamily, names: list[str]) -> None:
+    present = {*family.options(), *names}
     for pair in NOT_TOGETHER:
-        if all(kind.name in (*family.options(), *names) for kind in pair):
+        if all(kind.name in present for kind in pair):
             first, second = (argument((*kind.keywords, *kind.inputs)[0]) for kind in pair)
             raise InputError(f"{first} does not combine with {second}. Leave one of them out.")

@@ -42,11 +42,17 @@ def _folder() -> Path:
     return platformdirs.user_cache_path("jaxaffine", appauthor=False)
 
 
+def own_name(function: object) -> str | None:
+    """Its full name, if the package's source alone fixes what it does."""
+    name = f"{getattr(function, '__module__', '')}.{getattr(function, '__qualname__', '<')}"
+    return name if name.startswith("jaxaffine.") and "<" not in name else None
+
+
 def key_of(function: object, signature: object, device: Device) -> str | None:
     """All that a program's machine code depends on; None if that includes code that `_versions` does not cover."""
-    name = f"{getattr(function, '__module__', '')}.{getattr(function, '__qualname__', '<')}"
+    name = own_name(function)
     description = f"{name}{signature}"
-    if not name.startswith("jaxaffine.") or "<" in name or _AN_ADDRESS in description:
+    if name is None or _AN_ADDRESS in description:
         return None
     if _has_foreign_class(signature):
         return None

@@ -14,7 +14,6 @@ from jaxaffine.components.assembly import (
     keywords,
     offering,
     read_family,
-    taken,
     with_defaults,
     with_inputs,
     with_keywords,
@@ -117,9 +116,8 @@ def fit(
     show = progress if callable(progress) else tell
     inference = Inference(covariance, lags, confidence, bootstrap, bias_correct, band, posterior)
     resampling = Resampling(seed_number(seed), chunk_size, client, show)
-    data = taken(inputs(), components)
-    family = with_keywords(read_family(family), components)
-    family, panel = with_inputs(family if bias_correct else with_defaults(family, method), panel, data)
+    family = with_defaults(with_keywords(read_family(family), components), method, bias_correct)
+    family, panel = with_inputs(family, panel, components)
     estimator = estimator_for(family, method, exact, resolution)
     inference.require_possible(family, estimator)
     require_choice("states", states, STATES)

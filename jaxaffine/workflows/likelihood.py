@@ -7,7 +7,6 @@ from jaxaffine.components.assembly import (
     keywords,
     offering,
     read_family,
-    taken,
     with_inputs,
     with_keywords,
 )
@@ -38,8 +37,7 @@ def likelihood(
 
     It is free of any prior.
     """
-    data = taken(inputs(), components)
-    family, panel = with_inputs(with_keywords(read_family(family), components), panel, data)
+    family, panel = with_inputs(with_keywords(read_family(family), components), panel, components)
     estimator = estimator_for(family, method, exact, resolution)
     if not isinstance(estimator, Maximiser):
         raise InputError(f"The method {method} has no likelihood. Use another, such as {FILTER}.")

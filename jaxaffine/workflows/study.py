@@ -124,8 +124,7 @@ def study(
     options = {"method": method, "exact": exact, "resolution": resolution}
 
     def completed(family: BaseFamily) -> BaseFamily:
-        family = with_keywords(family, components)
-        return family if how.bias_correct else with_defaults(family, method)
+        return with_defaults(with_keywords(family, components), method, how.bias_correct)
 
     known, estimator, problem = truth_of(
         truth, family, completed, options, rows, maturities, true_noise, seed
