@@ -44,6 +44,6 @@ def band(
     above = np.column_stack([margins[fan].above[:, column] for fan, column in places])
     centre = dated(fitted, name, maturities, states)
     lower = centre - below
-    if name != "term_premium" and fitted.bounds is not None:
-        lower = lower.clip(lower=pd.Series(fitted.bounds, lower.index), axis=0)
+    for component in fitted.components:
+        lower = component.lower_limits(fitted, name, lower)
     return Band(lower, centre + above)

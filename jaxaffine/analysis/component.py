@@ -10,6 +10,8 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Chart, Passage
 from jaxaffine.conventions.maturities import Maturities, Span
 from jaxaffine.core.indices import Index
+from jaxaffine.core.model import Model
+from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.yields import Inputs
@@ -29,6 +31,7 @@ class Component(Extension):
 
     keywords: ClassVar[tuple[str, ...]] = ()  # of `fit`, `backtest`, `likelihood`, `study` and `read_family`
     inputs: ClassVar[tuple[str, ...]] = ()  # keywords that bring data, of the first three and `update`
+    needs: ClassVar[tuple[str, ...]] = ()  # of the family; see `components/refusals.py`
     may_join_later: ClassVar[bool] = False  # whether a refit may add it to a fit that was made without it
 
     @classmethod
@@ -45,9 +48,6 @@ class Component(Extension):
     def by_default(cls, family: BaseFamily, method: str | None) -> Self | None:
         """The one that an estimation gets unasked."""
         return None
-
-    def require_family(self, family: BaseFamily) -> None:
-        """Refuse one that it does not suit."""
 
     def updated(self, fitted: Fitted, panel: Panel, given: dict[str, Any]) -> Panel:
         """With the new values that its `inputs` bring."""
@@ -72,6 +72,8 @@ class Component(Extension):
     dated_tables: ClassVar[Mapping[str, Table]] = {}  # by date and maturity; each is saved, and has a band
     definition: ClassVar[str] = ""  # of those, which travels with them
     figures: ClassVar[Mapping[str, Callable[[Fitted], list[Chart]]]] = {}  # by the name that `plot` takes
+    # Affine kinds of short rate, which a forecast shows and may assume.
+    short_rates: ClassVar[Mapping[str, Callable[[Model], Quantity]]] = {}
     names_shocks: ClassVar[bool] = False  # so that the responses to them are worth showing
 
     @property
@@ -90,6 +92,14 @@ class Component(Extension):
     def unknown_rows(self, fitted: Fitted, table: str) -> np.ndarray:
         """The numbers of the rows on which a dated table is left empty."""
         return np.zeros(0, int)
+
+    def lower_limits(self, fitted: Fitted, table: str, limits: pd.DataFrame) -> pd.DataFrame:
+        """Those of a band, raised wherever it rules them out."""
+        return limits
+
+    def assumed(self, fitted: Fitted, name: str, path: pd.Series) -> str:
+        """The column that is to follow a path which a forecast assumes for this one."""
+        return name
 
     def further_errors(self, residuals: pd.DataFrame) -> dict[str, pd.Series]:
         """Combinations of the residuals, whose sizes stand beside those of the yields'."""

@@ -14,7 +14,6 @@ from jaxaffine.analysis.parameters import Parameters
 from jaxaffine.conventions.bands import BOOTSTRAP, DELTA, DRAWN, POSTERIOR, require_band
 from jaxaffine.conventions.errors import require_choice, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Span, distinct_spans
-from jaxaffine.core.bound import bound_of
 from jaxaffine.core.indices import Index
 from jaxaffine.core.observations import Column
 from jaxaffine.core.system import System
@@ -39,7 +38,7 @@ class Labels(NamedTuple):
 
     title: str
     factors: tuple[str, ...]
-    curves: list[str]
+    curves: list[str]  # the main one's, and then the names of `System.others`
     columns: list[str]  # what the system observes, in its order
     premium: str  # its definition, from `premia.DEFINITIONS`
 
@@ -136,12 +135,6 @@ class Fitted:
         return special.get(self.chosen_kind(kind), self.drawn)
 
     @property
-    def bounds(self) -> np.ndarray | None:
-        """The short rate's lower bound on each date, in percent, if it has one."""
-        model = self.filter_results.model
-        return None if model.lower_bound is None else np.broadcast_to(bound_of(model), len(self.panel))
-
-    @property
     def is_update(self) -> bool:
         """Whether it has rows that the estimation did not see."""
         return self.provenance.carried or bool(day_rows(self.panel).any())
@@ -192,6 +185,10 @@ class Fitted:
         return [name for name in self.further_columns if self.columns[name].window is None]
 
     @property
+    def exogenous_to_read(self) -> list[str]:
+        return [name for component in self.components for name in component.exogenous_to_read]
+
+    @property
     def further_yields(self) -> list[str]:
         """Those of the series that are yields, as of another curve."""
         return [name for name in self.series if self.columns[name].kind == "yield"]
@@ -226,11 +223,13 @@ class Fitted:
     @property
     def curves(self) -> dict[str, AffineModel]:
         """The model of each curve, on the last date."""
-        first, *others = (
-            AffineModel.from_core(self.filter_results.today(model), self.labels.factors, self.origin)
-            for model in self.system.models
-        )
-        return dict(zip(self.labels.curves, [replaced(first, indices=self.indices), *others], strict=True))
+        first, *others = self.labels.curves
+        models = {first: self.system.main} | {name: self.system.others[name] for name in others}
+        curves = {
+            name: AffineModel.from_core(self.filter_results.today(model), self.labels.factors, self.origin)
+            for name, model in models.items()
+        }
+        return curves | {first: replaced(curves[first], indices=self.indices)}
 
     @property
     def model(self) -> AffineModel:

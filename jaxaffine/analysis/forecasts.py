@@ -1,6 +1,6 @@
 """Dated forecasts of the short rate, yields and other observed series."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 import jax
@@ -15,6 +15,7 @@ from jaxaffine.analysis.tables import noise
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, suggestion
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, require_multiples, to_spans, to_years
+from jaxaffine.core.model import Model
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Normal
@@ -24,7 +25,7 @@ from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models.abilities import require_no_calendar
-from jaxaffine.models.prices import rates, shadow_short_rate, short_rate
+from jaxaffine.models.prices import rates, short_rate
 from jaxaffine.uncertainty.margins import Draws, multiplier
 
 Assumed: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
@@ -68,12 +69,12 @@ def forecast(
     frequency, draws = fitted.panel.frequency, fitted.draws_for(kind)
     last = period_numbers(fitted.panel.dates[-1:], frequency)[0]
     periods = last + 1 + np.arange(steps_in(horizon, frequency))
-    shadow = [] if fitted.bounds is None else ["shadow_rate"]
-    names = ["short_rate", *(span.label for span in fitted.spans(maturities)), *fitted.series, *shadow]
+    short, *further = _short_rates(fitted)
+    names = [short, *(span.label for span in fitted.spans(maturities)), *fitted.series, *further]
     paths = (
         pd.DataFrame()
         if assume is None
-        else _path(_by_name(assume, [*fitted.labels.columns, *shadow]), periods, frequency)
+        else _path(_by_name(assume, [*fitted.labels.columns, *further]), periods, frequency)
     )
     law = _given(fitted, paths) if len(paths.columns) else future_states(fitted.filter_results, len(periods))
     if not np.isfinite(law.mean).all():
@@ -104,13 +105,13 @@ def _scores(
         paths = paths.assign(short_rate=np.nan)
     observed = fitted.labels.columns
     asked = dict.fromkeys([observed[0], *errors.index, *paths.columns])
-    labels = [name for name in asked if name not in ("short_rate", "shadow_rate", *fitted.further_columns)]
-    places = {name: place for place, name in enumerate(["short_rate", *labels, *observed])}
-    places.setdefault("shadow_rate", 0)
+    labels = [name for name in asked if name not in (*_short_rates(fitted), *fitted.further_columns)]
+    places = dict.fromkeys(_short_rates(fitted), 0)
+    places |= {name: place for place, name in enumerate([*labels, *observed], start=1)}
     moments = Moments(
         tuple(to_spans(labels)),
         tuple(places[name] for name in errors.index),
-        tuple(places[name] for name in paths),
+        tuple(places[name] for name in paths.columns),
     )
     return limit_scores(
         moments, paths.to_numpy(float), errors.to_numpy(), fitted.filter_results, draws, confidence
@@ -122,7 +123,7 @@ def _mean_and_limits(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each limit is the value at a state so many deviations out, in the direction that moves the column most.
 
-    So it respects a lower bound. It is exact for the short rate and for whatever is affine.
+    So it respects any bound. It is exact for the short rate and for whatever is affine.
     """
     averaged = quantity.averaged(law.covariance)
     slopes = np.asarray(averaged.linearised(law.mean).loadings)[..., column, :]
@@ -140,7 +141,7 @@ def _mean_and_limits(
 
 def _given(fitted: Fitted, paths: pd.DataFrame) -> Normal:
     now, values = fitted.filter_results.now.mean, paths.to_numpy(float)
-    tangents = [_assumed(fitted, name, path) for name, path in paths.items()]
+    tangents = [_assumed(fitted, str(name), path) for name, path in paths.items()]
     assumed = jax.tree.map(lambda *rows: np.stack(rows), *tangents)
     for is_given in np.isfinite(values):
         if is_given.any() and np.linalg.matrix_rank(assumed.loadings[is_given]) < is_given.sum():
@@ -150,34 +151,30 @@ def _given(fitted: Fitted, paths: pd.DataFrame) -> Normal:
     return future_states(fitted.filter_results, len(paths), assumed, values)
 
 
-def _assumed(fitted: Fitted, name: Hashable, path: pd.Series) -> Affine:
+def _assumed(fitted: Fitted, name: str, path: pd.Series) -> Affine:
     """The affine quantity that is to follow this path."""
-    if name == "short_rate" and fitted.bounds is not None:
-        if path.min() <= fitted.bounds[-1]:
-            raise InputError(
-                f"The path of short_rate reaches {path.min():g}%, and the lower bound is {fitted.bounds[-1]:.3g}%. "
-                "That does not say where the shadow rate is. Assume a path for shadow_rate instead."
-            )
-        name = "shadow_rate"
-    quantity, column = _quantity(fitted, str(name))
-    is_affine = name == "shadow_rate" or (
-        name in fitted.series and fitted.columns[str(name)].kind == "series"
-    )
-    if fitted.system.is_bounded and not is_affine:
+    for component in fitted.components:
+        name = component.assumed(fitted, name, path)
+    quantity, column = _quantity(fitted, name)
+    is_series = name in fitted.series and fitted.columns[name].kind == "series"
+    if not (fitted.system.is_affine or is_series or name in _short_rates(fitted)):
         raise InputError(
-            f"With a lower bound, a forecast cannot assume a path for the yield {name}. "
-            "Assume one for short_rate or shadow_rate."
+            "This model's yields are not affine in the state, so a forecast cannot assume a path for the yield "
+            f"{name}. Assume one for {' or '.join(_short_rates(fitted))}."
         )
     return jax.tree.map(lambda array: array[column], quantity.linearised(fitted.filter_results.now.mean))
+
+
+def _short_rates(fitted: Fitted) -> dict[str, Callable[[Model], Quantity]]:
+    further = {name: rate for each in fitted.components for name, rate in each.short_rates.items()}
+    return {"short_rate": short_rate, **further}
 
 
 def _quantity(fitted: Fitted, name: str) -> tuple[Quantity, int]:
     """The one that holds a column of a forecast, and the place there."""
     columns = fitted.labels.columns
-    if name == "short_rate":
-        return short_rate(fitted.model.core), 0
-    if name == "shadow_rate" and fitted.bounds is not None:
-        return shadow_short_rate(fitted.model.core), 0
+    if rate := _short_rates(fitted).get(name):
+        return rate(fitted.model.core), 0
     if name in columns:
         return fitted.filter_results.observed, columns.index(name)
     if not name[:1].isdigit():

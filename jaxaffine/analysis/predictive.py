@@ -1,6 +1,6 @@
 """How far a forecast's limits move once the parameters are uncertain too.
 
-Under each draw of the parameters a column's future is normal, or with a lower bound its shadow's is. The limits are
+Under each draw of the parameters a column's future is normal, or that of its affine part is. The limits are
 the percentiles of that mixture, in standard deviations of the forecast at the estimates.
 """
 
@@ -31,7 +31,7 @@ _NO_VARIANCE = 1e-10
 
 def future_law(system: System, now: Normal, assumed: Affine, path: Array) -> Normal:
     """Of the state at each step ahead. The quantities `assumed` equal `path` exactly, wherever it is not NaN."""
-    space = state_space(system.without_bound())  # which moves the state just the same
+    space = state_space(system.with_affine_curves())
     exact = Measurement(assumed.intercepts, assumed.loadings, jnp.zeros(len(assumed.intercepts)))
     space = space._replace(measurement=exact, first_state=predict(space, now))
     return kalman_smoother(space, kalman_filter(space, path))
@@ -49,7 +49,7 @@ class Moments:
     assumed: tuple[int, ...]
 
     def __call__(self, system: System, now: Normal, path: Array) -> Array:
-        system = system.without_bound()
+        system = system.with_affine_curves()
         model = system.main
         parts = short_rate(model), rate_coefficients(model, self.spans), system.observed()
         every = side_by_side([part.linearised(now.mean) for part in parts])

@@ -11,8 +11,9 @@ from jaxaffine.analysis.bands import Band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, to_years
+from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.state_space import Normal
-from jaxaffine.core.system import Exogenous, System
+from jaxaffine.core.system import System
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import responses
 from jaxaffine.models.abilities import require_no_calendar

@@ -13,6 +13,7 @@ from jaxaffine.conventions.bands import POSTERIOR
 from jaxaffine.conventions.maturities import Maturities, Span, label, require_multiples, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
+from jaxaffine.core.observations import MAIN
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.tenors import Tenors, suits_tenors
 from jaxaffine.estimation.padding import width_for
@@ -92,10 +93,14 @@ def spans_of(fitted: Fitted, name: str, maturities: Maturities | None) -> list[S
 
 
 def dated(
-    fitted: Fitted, name: str, maturities: Maturities | None = None, states: str | None = None, curve: int = 0
+    fitted: Fitted,
+    name: str,
+    maturities: Maturities | None = None,
+    states: str | None = None,
+    curve: str = MAIN,
 ) -> pd.DataFrame:
     table = DatedTable.of(fitted, name, spans_of(fitted, name, maturities))
-    model = fitted.filter_results.exogenous.applied_to(fitted.system.models[curve])
+    model = fitted.filter_results.exogenous.applied_to(fitted.system.curves[curve])
     values = np.array(table(model).at(fitted.state_means(states)))
     for component in fitted.components:
         values[component.unknown_rows(fitted, name)] = np.nan

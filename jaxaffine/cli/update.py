@@ -45,7 +45,6 @@ def update(
 
     from jaxaffine.conventions.documents import FIT_DOCUMENT
     from jaxaffine.conventions.tables import to_csv
-    from jaxaffine.data.bounds import bound_to_read
     from jaxaffine.data.reader.options import Options
     from jaxaffine.data.reader.series import read_series
     from jaxaffine.execution.folders import require_writable
@@ -56,7 +55,7 @@ def update(
     before, maturities = ja.load(folder), report_maturities or saved_maturities(folder)
     before = ja.Fit(replace(before.core, states=states or before.core.states))
     indexed = options.take_indexed_bonds(reading)
-    observed = (*before.core.further_columns, *bound_to_read(before.core.system.bound_column))
+    observed = (*before.core.further_columns, *before.core.exogenous_to_read)
     panel = read_and_tell(files, observed=observed, keep_par=bool(before.panel.coupons_per_year), **reading)
     # Read again, since they may bring values for saved dates too.
     layout = {name: reading[name] for name in ("column", "sheet", "date_order", "decimal")}

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar, cast
 
 from jaxaffine.analysis.component import Component
-from jaxaffine.components.registry import COMPONENTS, NOT_TOGETHER
-from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, require_keys
+from jaxaffine.components.refusals import require_possible
+from jaxaffine.components.registry import COMPONENTS
+from jaxaffine.conventions.errors import require_keys
 from jaxaffine.data.yields import Inputs
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.families.base import BaseFamily
@@ -96,7 +96,7 @@ def with_defaults(family: BaseFamily, method: str | None, bias_correct: bool = F
 def with_inputs(family: BaseFamily, panel: Inputs, asked: Mapping[str, Any]) -> tuple[BaseFamily, Inputs]:
     for kind in COMPONENTS.values():
         if given := given_to(kind, asked):
-            _require_together(family, [kind.name])
+            require_possible(family, [kind])
             component, panel = kind.from_inputs(family, panel, given)
             family = _with(family, [component])
     return family, panel
@@ -116,18 +116,8 @@ def _with(family: BaseFamily, components: Iterable[Component | None]) -> BaseFam
     if not (new := list(filter(None, components))):
         return family
     plain, added = unwrapped(family)
-    for component in new:
-        component.require_family(plain)
-    _require_together(family, [component.name for component in new])
+    require_possible(family, map(type, new))
     chosen: dict[str, Extension] = {each.name: each for each in (*added, *new)}
     for name in dict.fromkeys([*filter(chosen.__contains__, COMPONENTS), *chosen]):
         plain = chosen[name].added_to(plain)
     return plain
-
-
-def _require_together(family: BaseFamily, names: list[str]) -> None:
-    present = {*family.options(), *names}
-    for pair in NOT_TOGETHER:
-        if all(kind.name in present for kind in pair):
-            first, second = (argument((*kind.keywords, *kind.inputs)[0]) for kind in pair)
-            raise InputError(f"{first} does not combine with {second}. Leave one of them out.")

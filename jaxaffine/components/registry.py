@@ -20,15 +20,6 @@ from jaxaffine.core.system import System
 _BUILT_IN = Trend, Unspanned, ZeroPrices, LowerBound, WithPrior, IndexedBonds, Surveys, Calendar
 COMPONENTS: dict[str, type[Component]] = {kind.name: kind for kind in _BUILT_IN}
 
-# The pairs that no model has yet.
-NOT_TOGETHER: list[tuple[type[Component], type[Component]]] = [
-    (Trend, Unspanned),
-    (Trend, ZeroPrices),
-    (Trend, IndexedBonds),
-    (Unspanned, IndexedBonds),
-    (LowerBound, IndexedBonds),
-]
-
 
 def components_of(family: Mapping[str, Any], system: System) -> tuple[Component, ...]:
     """From the options of a fit's family, and its system."""

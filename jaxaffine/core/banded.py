@@ -53,7 +53,7 @@ def _banded_jvp(primals: tuple[StateSpace, Array], tangents: tuple[StateSpace, A
 
 @jax.jit
 def _value_and_score(space: StateSpace, observations: Array) -> tuple[Array, tuple[StateSpace, Array]]:
-    step, (_, loadings, noise, _), first = space.transition, space.measurement, space.first_state
+    step, (_, loadings, noise, _), first = space.transition, space.linear, space.first_state
     n_dates, size = len(observations), len(first.mean)
     seen, deviations = _seen_and_deviations(space, observations)
     (shock_precision, first_precision), log_determinants = precisions_of(space)
@@ -103,7 +103,7 @@ def _covariance_score(precision: Array, squares: Array, count: int) -> Array:
 
 def _seen_and_deviations(space: StateSpace, observations: Array) -> tuple[Array, Array]:
     gaps = jnp.isnan(observations)
-    return (~gaps).astype(float), jnp.where(gaps, 0, observations) - space.measurement.intercepts
+    return (~gaps).astype(float), jnp.where(gaps, 0, observations) - space.linear.intercepts
 
 
 def precisions_of(space: StateSpace) -> tuple[Array, Array]:
@@ -113,7 +113,7 @@ def precisions_of(space: StateSpace) -> tuple[Array, Array]:
 
 @jax.jit
 def posterior(space: StateSpace, observations: Array) -> Posterior:
-    step, (_, loadings, noise, _) = space.transition, space.measurement
+    step, (_, loadings, noise, _) = space.transition, space.linear
     (n_dates, n_series), size = observations.shape, len(step.matrix)
     seen, deviations = _seen_and_deviations(space, observations)
     (shock_precision, first_precision), _ = precisions_of(space)

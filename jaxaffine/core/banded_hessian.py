@@ -70,7 +70,7 @@ def banded_hessian(space_at: Callable[[Array], StateSpace], x: Array, observatio
 
 def _natural(space: StateSpace, counts: Array, sums: Array, squares: Array) -> tuple[_Natural, Array]:
     """And the part of the log density that has no state. `counts` are by term, and the others by series."""
-    step, (intercepts, loadings, noise, _), first = space.transition, space.measurement, space.first_state
+    step, (intercepts, loadings, noise, _), first = space.transition, space.linear, space.first_state
     (shock_precision, first_precision), log_determinants = precisions_of(space)
     gains, coupling = loadings / noise[:, None] ** 2, step.matrix.T @ shock_precision
     shock_pull, first_pull = shock_precision @ step.intercept, first_precision @ first.mean

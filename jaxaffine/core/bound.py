@@ -10,7 +10,7 @@ where a is the chance of being above the bound and d the density there. The firs
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -21,8 +21,8 @@ from jax.typing import ArrayLike
 
 from jaxaffine.core.horizons import nested_quadrature, quadrature
 from jaxaffine.core.model import AnyArray, Model, shadow
-from jaxaffine.core.pricing import Affine
-from jaxaffine.core.quantity import Quantity
+from jaxaffine.core.pricing import Affine, spans_from, yield_coefficients
+from jaxaffine.core.quantity import Difference, Quantity
 from jaxaffine.core.shadow_rates import ShadowRates, shadow_covariances, shadow_rates
 from jaxaffine.core.tenors import Tenors
 
@@ -92,6 +92,23 @@ def bounded_rates(
         (horizons, weights), coupling = quadrature(spans, model.period), None
     rates = shadow_rates(tuple(horizons.tolist()), are_forwards, shadow(model))
     return Bounded(unbounded, rates, weights, bound_of(model), coupling)
+
+
+def lifted_like(base: Model, curve: Model, rates: Callable[[Model], Quantity]) -> Quantity:
+    """The `rates` of a curve whose short rate is `base`'s plus an affine spread, as a real one is a nominal one's.
+
+    The bound lifts both alike. That leaves out the spread's covariance with the puts, which is of the second order.
+    """
+    if base.is_affine:
+        return rates(curve)
+    return Difference(rates(base), Difference(rates(shadow(base)), rates(shadow(curve))))
+
+
+def spot_and_forward_rates(
+    model: Model, ends: tuple[float, ...], starts: tuple[float, ...] | None
+) -> Quantity:
+    unbounded = yield_coefficients(shadow(model), np.array(ends), starts)
+    return bounded_rates(unbounded, model, spans_from(starts, ends))
 
 
 @jax.jit

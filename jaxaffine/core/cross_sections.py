@@ -5,39 +5,40 @@ Here every row has the same prior, and so equal rows give equal states.
 """
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxaffine.core.kalman import confined, error_variances, observe_all
+from jaxaffine.core.kalman import confined, error_variances, iterated, observe
 from jaxaffine.core.pricing import Affine
-from jaxaffine.core.quantity import Quantity
-from jaxaffine.core.state_space import Normal, StateSpace
+from jaxaffine.core.state_space import Measurement, NonlinearMeasurement, Normal, StateSpace
 from jaxaffine.core.transition import doubled
 
 _FORGETTING_YEARS = 30
-_PASSES = 30  # for quantities that are not affine
+_PASSES = 30  # for a nonlinear measurement
 _ROWS_AT_ONCE = 32
 
 
-def cross_sectional_states(space: StateSpace, observed: Quantity, rows: Array, step: float) -> Normal:
+def cross_sectional_states(space: StateSpace, rows: Array, step: float) -> Normal:
     """The law of the state given each of the `rows` alone. A transition takes `step` years."""
-    prior = _typical_state(space, step)
+    prior, measurement = _typical_state(space, step), space.measurement
     variances = error_variances(space, prior)
 
     def given(tangent: Affine, row: Array) -> Normal:
-        return confined(observe_all(prior, tangent, row, variances)[0], space.domain)[0]
+        return confined(observe(prior, row, variances, tangent)[0], space.domain)[0]
 
-    if isinstance(observed, Affine):
-        return jax.vmap(given, (None, 0))(observed, rows)
+    if isinstance(measurement, Measurement):
+        return jax.vmap(given, (None, 0))(measurement.observed, rows)
 
     def at_mode(numbered: tuple[Array, Array]) -> Normal:
         number, row = numbered
-        today = observed.on(number)
+        today = replace(measurement.on(number), iterations=_PASSES)
         # The mode barely depends on where the tangent is taken, so the search needs no derivative.
         mode = _mode(*lax.stop_gradient((prior, today, row, variances)))
-        return given(today.linearised(mode), row)
+        return given(today.observed.linearised(mode), row)
 
     return lax.map(at_mode, (jnp.arange(len(rows)), rows), batch_size=_ROWS_AT_ONCE)
 
@@ -49,11 +50,7 @@ def _typical_state(space: StateSpace, step: float) -> Normal:
     return Normal(mean, covariance + decades.matrix @ space.first_state.covariance @ decades.matrix.T)
 
 
-def _mode(prior: Normal, observed: Quantity, row: Array, variances: Array) -> Array:
-    """By Gauss and Newton's method. Half steps keep it from leaping to and fro across a lower bound."""
-
-    def closer(state: Array, _: None) -> tuple[Array, None]:
-        target = observe_all(prior, observed.linearised(state), row, variances)[0].mean
-        return (state + target) / 2, None
-
-    return lax.scan(closer, prior.mean, length=_PASSES)[0]
+def _mode(prior: Normal, measurement: NonlinearMeasurement, row: Array, variances: Array) -> Array:
+    """Half steps keep the search from leaping to and fro across a kink."""
+    _, (law, _) = iterated(partial(observe, prior, row, variances), measurement, prior.mean, share=0.5)
+    return law.mean

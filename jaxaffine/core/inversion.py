@@ -11,7 +11,7 @@ from jax import Array
 from jaxaffine.core.coupons import Coupons
 from jaxaffine.core.densities import DENSITIES
 from jaxaffine.core.kalman import error_variances
-from jaxaffine.core.pricing import Affine, log_price_coefficients
+from jaxaffine.core.pricing import log_price_coefficients
 from jaxaffine.core.small import invert
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import Inversion, System, state_space
@@ -49,7 +49,7 @@ def par_excess(system: System, states: Array) -> Array:
 
 def invert_states(system: System, how: Inversion, observations: Array) -> Inverted:
     space, columns = state_space(system), np.array(how.exact)
-    linear = Affine(space.measurement.intercepts, space.measurement.loadings)
+    linear = space.linear.observed
     others = np.setdiff1d(np.arange(observations.shape[1]), columns)
     known = ~jnp.isnan(observations[:, columns]).any(1)
     exact = jnp.where(known[:, None], observations[:, columns], observations[jnp.argmax(known), columns])

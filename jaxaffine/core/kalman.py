@@ -1,12 +1,14 @@
 """The Kalman filter and smoother, for any state space and any pattern of gaps.
 
-Series enter one at a time, so nothing is inverted: errors of zero and states without a shock of
-their own need no special case. With state-dependent volatility this is the extended filter, and
-the likelihood is a quasi-likelihood.
+Series enter one at a time, so nothing is inverted: errors of zero and states without a shock of their own need no
+special case. With state-dependent volatility this is the extended filter, and the likelihood is a quasi-likelihood.
+With a nonlinear measurement it is the iterated extended filter.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +17,17 @@ from jax import Array, lax
 from jaxaffine.core.domain import Domain, move_inside
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.small import fused_scan, matmul, matvec, sandwich, total
-from jaxaffine.core.state_space import Normal, StateSpace, Variances
-from jaxaffine.core.transition import Transition
+from jaxaffine.core.state_space import (
+    Measurement,
+    NonlinearMeasurement,
+    Normal,
+    StateSpace,
+    Variances,
+    joined,
+    split_by_date,
+)
+
+Found = TypeVar("Found")
 
 
 class Filtered(NamedTuple):
@@ -27,6 +38,7 @@ class Filtered(NamedTuple):
     innovations: Array  # (n_dates, n_series), zero in gaps
     precisions: Array  # (n_dates, n_series): one over the innovation's variance, zero in gaps
     gains: Array  # (n_dates, n_series, n_factors)
+    tangents: Array | None = None  # the same shape: the last loadings of a nonlinear measurement
 
 
 class _Series(NamedTuple):
@@ -39,15 +51,13 @@ class _Series(NamedTuple):
 
 
 class _Update(NamedTuple):
-    """What that series does to the state."""
+    """What one series, or each, does to the state."""
 
-    innovation: Array
-    precision: Array
-    gain: Array
+    innovations: Array
+    precisions: Array
+    gains: Array
 
 
-# The transition and the loadings by date; None if they are the same on all.
-_Varying = tuple[Transition, Array] | None
 # The gradient and the curvature, in the state, of later data's log density.
 _Later = tuple[Array, Array]
 
@@ -55,23 +65,42 @@ _Later = tuple[Array, Array]
 @jax.jit
 def kalman_filter(space: StateSpace, observations: Array) -> Filtered:
     """Filter `observations` of shape ``(n_dates, n_series)``, in which NaN is a gap."""
-    seen = ~jnp.isnan(observations)
-    deviations = jnp.where(seen, observations, 0) - space.measurement.intercepts
+    (steady, dated), is_affine = split_by_date(space), isinstance(space.measurement, Measurement)
 
-    def next_date(
-        predicted: Normal, row: tuple[Array, Array, _Varying]
-    ) -> tuple[Normal, tuple[Normal, _Update, Array]]:
-        deviations, seen, varying = row
-        step, loadings = varying or (space.transition, space.measurement.loadings)
-        series = _Series(deviations, seen, loadings, error_variances(space, predicted))
-        filtered, updates = lax.scan(_observe, predicted, series)
-        filtered, cost = confined(filtered, space.domain)
-        return predict(space._replace(transition=step), filtered), (filtered, updates, cost)
+    def next_date(predicted: Normal, row: tuple[Array, StateSpace]) -> tuple[Normal, tuple[Any, ...]]:
+        values, today = row[0], joined(steady, row[1])
+        update = partial(observe, predicted, values, error_variances(today, predicted))
+        tangent, (filtered, updates) = iterated(update, today.measurement, predicted.mean)
+        filtered, cost = confined(filtered, today.domain)
+        return predict(today, filtered), (filtered, updates, cost, None if is_affine else tangent.loadings)
 
-    size = len(space.first_state.mean)
-    _, by_date = fused_scan(next_date, space.first_state, (deviations, seen, _varying(space)), size=size)
-    states, updates, costs = by_date
-    return Filtered(_log_likelihood(updates, seen) - costs, states, *updates)
+    size, rows = len(space.first_state.mean), (observations, dated)
+    _, by_date = fused_scan(next_date, space.first_state, rows, size=size, has_products=not is_affine)
+    states, updates, costs, tangents = by_date
+    terms = _log_likelihood(updates, ~jnp.isnan(observations)) - costs
+    return Filtered(terms, states, tangents=tangents, **updates._asdict())
+
+
+def iterated(
+    update: Callable[[Affine], tuple[Normal, Found]],
+    measurement: Measurement | NonlinearMeasurement,
+    state: Array,
+    share: float = 1.0,
+) -> tuple[Affine, tuple[Normal, Found]]:
+    """Gauss and Newton's method: update on the tangent at `state`, move this `share` of the way there, and repeat.
+
+    It returns the last tangent and its update.
+    """
+    if isinstance(measurement, Measurement):
+        return measurement.observed, update(measurement.observed)
+
+    def again(state: Array, _: None) -> tuple[Array, tuple[Affine, tuple[Normal, Found]]]:
+        tangent = measurement.observed.linearised(state)
+        law, found = update(tangent)
+        return law.mean if share == 1 else state + share * (law.mean - state), (tangent, (law, found))
+
+    _, passes = lax.scan(again, state, length=1 + measurement.iterations)
+    return jax.tree.map(lambda array: array[-1], passes)
 
 
 def confined(state: Normal, domain: Domain | None) -> tuple[Normal, Array]:
@@ -85,8 +114,11 @@ def confined(state: Normal, domain: Domain | None) -> tuple[Normal, Array]:
 @jax.jit
 def kalman_smoother(space: StateSpace, filtered: Filtered) -> Normal:
     """Return the law of each date's state given all the data."""
-    size, varying = len(space.first_state.mean), _varying(space)
-    leading_here = varying and (jnp.roll(space.transition.matrix, 1, axis=0), space.measurement.loadings)
+    size, matrices = len(space.first_state.mean), space.transition.matrix
+    slopes = space.linear.loadings if filtered.tangents is None else filtered.tangents
+    # Each is None unless it varies by date. The transition is the one that leads to that date.
+    leading_here = jnp.roll(matrices, 1, axis=0) if matrices.ndim > 2 else None
+    own_slopes = slopes if slopes.ndim > 2 else None
 
     def earlier_series(later: _Later, series: tuple[Array, _Update]) -> tuple[_Later, None]:
         (score, information), (loading, (innovation, precision, gain)) = later, series
@@ -94,11 +126,9 @@ def kalman_smoother(space: StateSpace, filtered: Filtered) -> Normal:
         score = precision * innovation * loading + matvec(remainder, score)
         return (score, precision * loading[:, None] * loading + sandwich(remainder, information)), None
 
-    def earlier_date(
-        later: _Later, date: tuple[Normal, Array | None, _Update, tuple[Array, Array] | None]
-    ) -> tuple[_Later, Normal]:
-        (score, information), (state, push, updates, own) = later, date
-        matrix, loadings = own or (space.transition.matrix, space.measurement.loadings)
+    def earlier_date(later: _Later, date: tuple[Any, ...]) -> tuple[_Later, Normal]:
+        (score, information), (state, push, updates, matrix, loadings) = later, date
+        matrix, loadings = matrices if matrix is None else matrix, slopes if loadings is None else loadings
         smoothed = Normal(
             state.mean + matvec(state.covariance, score),
             state.covariance - sandwich(state.covariance, information),
@@ -109,7 +139,8 @@ def kalman_smoother(space: StateSpace, filtered: Filtered) -> Normal:
 
     nothing_later = jnp.zeros(size), jnp.zeros((size, size))
     states, pushes = _before_confining(space, filtered)
-    dates = states, pushes, _Update(filtered.innovations, filtered.precisions, filtered.gains), leading_here
+    updates = _Update(filtered.innovations, filtered.precisions, filtered.gains)
+    dates = states, pushes, updates, leading_here, own_slopes
     _, smoothed = fused_scan(earlier_date, nothing_later, dates, size=size, reverse=True)
     return jax.vmap(confined, (0, None))(smoothed, space.domain)[0]
 
@@ -124,10 +155,6 @@ def _before_confining(space: StateSpace, filtered: Filtered) -> tuple[Normal, Ar
     means = jnp.vstack([space.first_state.mean, predicted[:-1]]) + updates
     moves = jax.vmap(move_inside, (0, 0, None))(means, filtered.states.covariance, space.domain)
     return filtered.states._replace(mean=means), moves.score
-
-
-def _varying(space: StateSpace) -> _Varying:
-    return (space.transition, space.measurement.loadings) if space.transition.matrix.ndim > 2 else None
 
 
 def predict(space: StateSpace, state: Normal) -> Normal:
@@ -166,20 +193,19 @@ def _expected_variances(variances: Variances, state: Normal) -> tuple[Array, Arr
     return mean, jnp.where(uncertain, smooth, jnp.maximum(-mean, 0))
 
 
-def observe_all(state: Normal, observed: Affine, values: Array, variances: Array) -> tuple[Normal, Array]:
-    """One date's update, and its log-likelihood."""
+def observe(state: Normal, values: Array, variances: Array, observed: Affine) -> tuple[Normal, _Update]:
+    """One date's update, by series whose errors have these variances."""
     seen = ~jnp.isnan(values)
     series = _Series(jnp.where(seen, values, 0) - observed.intercepts, seen, observed.loadings, variances)
-    filtered, updates = lax.scan(_observe, state, series)
-    return filtered, _log_likelihood(updates, seen)
+    return lax.scan(_observe_one, state, series)
 
 
 def _log_likelihood(updates: _Update, seen: Array) -> Array:
-    log_precisions = jnp.log(jnp.where(seen, updates.precision / (2 * jnp.pi), 1))
-    return 0.5 * (log_precisions - updates.precision * updates.innovation**2).sum(-1)
+    log_precisions = jnp.log(jnp.where(seen, updates.precisions / (2 * jnp.pi), 1))
+    return 0.5 * (log_precisions - updates.precisions * updates.innovations**2).sum(-1)
 
 
-def _observe(state: Normal, series: _Series) -> tuple[Normal, _Update]:
+def _observe_one(state: Normal, series: _Series) -> tuple[Normal, _Update]:
     deviation, seen, loading, error_variance = series
     shared = matvec(state.covariance, loading)
     precision = seen / jnp.where(seen, total(loading * shared) + error_variance, 1)

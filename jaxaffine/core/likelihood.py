@@ -1,19 +1,22 @@
-"""The log-likelihood of a state space or a system, by the fastest route that applies."""
+"""The one likelihood. What the blocks and the dynamics are decides how it is computed.
+
+`kalman_filter` serves every state space. A regular one has two fast paths to the same number: `information_filter`,
+and `banded_log_likelihood` if it is also linear, normal and the same on every date.
+"""
 
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.tree_util import Partial
 
 from jaxaffine.core.banded import banded_log_likelihood
-from jaxaffine.core.collapsed import collapsed_filter
-from jaxaffine.core.iterated import iterated_filter, iterated_log_likelihood
+from jaxaffine.core.exogenous import Exogenous
+from jaxaffine.core.information import information_filter
 from jaxaffine.core.kalman import kalman_filter
 from jaxaffine.core.portfolios import observed_states, portfolio_log_likelihoods
-from jaxaffine.core.state_space import StateSpace
-from jaxaffine.core.system import Exogenous, System, space_and_observed
+from jaxaffine.core.state_space import Measurement, StateSpace, split_by_date
+from jaxaffine.core.system import System, state_space
 
 
 @partial(jax.jit, static_argnames="regular")
@@ -21,50 +24,45 @@ def log_likelihood(space: StateSpace, observations: Array, regular: bool = False
     """Return the log-likelihood with all constants, or minus infinity where there is none.
 
     `observations` has shape ``(n_dates, n_series)`` and NaN in gaps. `regular` promises that every
-    error is constant and above zero, that the shocks have full rank and that nothing varies by date,
-    which opens a much faster route.
+    error is constant and above zero and that the shocks have full rank, which opens a much faster route.
     """
-    if regular:
-        space = space._replace(measurement=space.measurement._replace(noise_loadings=None))
-    if regular and space.transition.covariance_slopes is None:
-        value = banded_log_likelihood(space._replace(variances=None), observations)
-    elif regular:
-        value, _ = collapsed_filter(space, observations)
+    if regular and is_banded(space):
+        measurement = space.linear._replace(noise_loadings=None)
+        value = banded_log_likelihood(space._replace(measurement=measurement, variances=None), observations)
     else:
-        value = kalman_filter(space, observations).log_likelihoods.sum()
+        value = _filtered(space, observations, regular)[0].sum()
     return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
 
-def is_banded(system: System) -> bool:
-    """Whether its likelihood is `banded_log_likelihood` if it is regular. Only the system's structure counts."""
-    return system.main.is_gaussian and not system.is_bounded and system.portfolios is None
+def is_banded(space: StateSpace) -> bool:
+    """Whether it is linear, normal and the same on every date. Only its structure counts."""
+    is_steady = not jax.tree.leaves(split_by_date(space)[1])
+    return (
+        is_steady
+        and isinstance(space.measurement, Measurement)
+        and space.transition.covariance_slopes is None
+    )
 
 
-def log_likelihoods(system: System, exogenous: Exogenous, observations: Array, regular: bool) -> Array:
-    """Each date's, given those before it."""
-    space, observed = space_and_observed(system, exogenous)
-    if system.is_bounded:
-        return iterated_filter(space, observed, observations, system.iterations, regular)[0]
-    if system.portfolios is not None:  # they are the state, so there is nothing to filter
-        return portfolio_log_likelihoods(space, system.portfolios, observations)
-    return kalman_filter(space, observations).log_likelihoods
+def terms_and_states(
+    system: System, exogenous: Exogenous, observations: Array, regular: bool
+) -> tuple[Array, Array]:
+    """Each date's log-likelihood given those before it, and the filtered means."""
+    space = state_space(system, exogenous)
+    if system.portfolios is None:
+        return _filtered(space, observations, regular)
+    states = observed_states(system.portfolios, observations)  # so there is nothing to filter
+    return portfolio_log_likelihoods(space, system.portfolios, observations), jnp.nan_to_num(states)
 
 
-def total_log_likelihood(
-    system: System, exogenous: Exogenous, observations: Array, regular: bool, of_states: Partial | None = None
-) -> Array:
-    """Their sum, by the fastest route; plus any function `of_states`, which takes the filtered means of that pass."""
-    space, observed = space_and_observed(system, exogenous)
-    if system.is_bounded:
-        return iterated_log_likelihood(space, observed, observations, system.iterations, regular, of_states)
-    if system.portfolios is not None:
-        value = portfolio_log_likelihoods(space, system.portfolios, observations).sum()
-        states = jnp.nan_to_num(observed_states(system.portfolios, observations))
-    elif of_states is None:
-        return log_likelihood(space, observations, regular)
-    elif regular:
-        value, states = collapsed_filter(space, observations)
-    else:
-        filtered = kalman_filter(space, observations)
-        value, states = filtered.log_likelihoods.sum(), filtered.states.mean
-    return value if of_states is None else value + of_states(states)
+def total_log_likelihood(system: System, exogenous: Exogenous, observations: Array, regular: bool) -> Array:
+    if system.portfolios is None:
+        return log_likelihood(state_space(system, exogenous), observations, regular)
+    return terms_and_states(system, exogenous, observations, regular)[0].sum()
+
+
+def _filtered(space: StateSpace, observations: Array, regular: bool) -> tuple[Array, Array]:
+    if regular:
+        return information_filter(space, observations)
+    filtered = kalman_filter(space, observations)
+    return filtered.log_likelihoods, filtered.states.mean

@@ -1,8 +1,8 @@
 """The Duffie-Kan model, of which every model in the library is a restriction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -47,6 +47,8 @@ class Model:
     lower_bound: Array | None = None
     # Of the approximation in `core/bound.py`; None is the first.
     bound_order: int | None = field(default=None, metadata={"static": True})
+    # If the bound moves: the column of the data, in percent, that each row adds to it.
+    bound_column: str | None = field(default=None, metadata={"static": True})
 
     @property
     def n_factors(self) -> int:
@@ -55,6 +57,23 @@ class Model:
     @property
     def is_gaussian(self) -> bool:
         return self.beta is None and not self.jumps
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether its rates are affine in the state."""
+        return self.lower_bound is None
+
+    @property
+    def exogenous_columns(self) -> tuple[str, ...]:
+        """Those of the data that it takes as given on each row."""
+        return () if self.bound_column is None else (self.bound_column,)
+
+    def given(self, series: Mapping[str, Any]) -> "Model":
+        """With their values on one row, or on each."""
+        if self.lower_bound is None or not self.bound_column or self.bound_column not in series:
+            return self
+        level = self.lower_bound + series[self.bound_column] / (100 * self.unit)
+        return replace(self, lower_bound=level, bound_column=None)
 
     @property
     def poisson_jumps(self) -> tuple[Jump, ...]:
@@ -135,7 +154,7 @@ def unshifted(model: Model) -> Model:
 
 def shadow(model: Model) -> Model:
     """The model whose short rate is the shadow rate."""
-    return replace(model, lower_bound=None)
+    return replace(model, lower_bound=None, bound_column=None)
 
 
 def between_jumps(model: Model) -> Model:

@@ -22,7 +22,7 @@ def portfolio_log_likelihoods(space: StateSpace, portfolios: Affine, observation
     The columns within portfolios have errors of one size. Any other column has its own.
     """
     (intercepts, loadings, noise, _), step, size = (
-        space.measurement,
+        space.linear,
         space.transition,
         len(portfolios.intercepts),
     )

@@ -43,7 +43,11 @@ class Affine(NamedTuple):
         return self
 
     def on(self, date: ArrayLike) -> "Affine":
-        return Affine(self.intercepts[date], self.loadings[date]) if self.loadings.ndim > 2 else self
+        intercepts, loadings = self
+        return Affine(
+            intercepts[date] if intercepts.ndim > 1 else intercepts,
+            loadings[date] if loadings.ndim > 2 else loadings,
+        )
 
     def averaged(self, covariance: ArrayLike) -> "Affine":
         return self
@@ -58,8 +62,8 @@ def log_price_coefficients(
     they must be multiples of the period. `steps_per_year` sets the Riccati solver's grid, which
     only continuous-time models that are not Gaussian need.
     """
-    if model.lower_bound is not None:
-        raise ValueError("With a lower bound, log prices are not affine in the state.")
+    if not model.is_affine:
+        raise ValueError("This model's log prices are not affine in the state.")
     if longest is None:
         return _solved(model, jnp.asarray(maturities, float), float(np.max(maturities)), steps_per_year)
     intercepts, loadings = _solved(model, years := jnp.asarray(maturities, float), longest, steps_per_year)
@@ -97,6 +101,10 @@ def yield_coefficients(
         years = years - np.asarray(starts)
     scale = -100 / years
     return Affine(scale * intercepts, scale[:, None] * loadings)
+
+
+def spans_from(starts: tuple[float, ...] | None, ends: tuple[float, ...]) -> tuple[tuple[float, float], ...]:
+    return tuple(zip(starts or [0.0] * len(ends), ends, strict=True))
 
 
 def _by_recursion(model: Model, period: float, maturities: Array, longest: float) -> Affine:

@@ -28,23 +28,31 @@ class _Arguments(NamedTuple):
     inputs: Any
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def recurrence(step: Step, size: int, first: Array, constants: Any, inputs: Any) -> Array:
+def recurrence(
+    step: Step, size: int, first: Array, constants: Any, inputs: Any, has_products: bool = False
+) -> Array:
     """Return the flat state after each of the `inputs`; `step(state, constants, input)` gives the next.
 
-    `step` must close over no array, and suit `fused_scan` for matrices of `size` rows.
+    `step` must close over no array, and suit `fused_scan` with this `size` and `has_products`.
     """
+    # Its derivatives then start from one trace.
+    return _states(jax.jit(partial(_taken, step)), size, has_products, first, constants, inputs)
 
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1, 2))
+def _states(step: Step, size: int, has_products: bool, first: Array, constants: Any, inputs: Any) -> Array:
     def advance(state: Array, row: Any) -> tuple[Array, Array]:
-        state = _taken(step, state, constants, row)
+        state = step(state, constants, row)
         return state, state
 
-    return fused_scan(advance, first, inputs, size=size)[1]
+    return fused_scan(advance, first, inputs, size=size, has_products=has_products)[1]
 
 
-@recurrence.defjvp
-def _recurrence_jvp(step: Step, size: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    states, step = recurrence(step, size, *primals), partial(_taken, step)
+@_states.defjvp
+def _states_jvp(
+    step: Step, size: int, has_products: bool, primals: Any, tangents: Any
+) -> tuple[Array, Array]:
+    states = _states(step, size, has_products, *primals)
     at = _Arguments(jnp.vstack([primals[0], states[:-1]]), *primals[1:])
     moved = _Arguments(jnp.pad(tangents[0][None], ((0, len(states)), (0, 0))), *tangents[1:])
     if can_hold_products():

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxaffine.unofficial import as_one_kernel, is_tracing_for_cpu, sums_whole
+from jaxaffine.unofficial import as_one_kernel, can_hold_products, is_tracing_for_cpu, sums_whole
 
 LARGEST = 8
 _TURNS_AT_ONCE = 8  # of a short loop on a GPU, where starting a kernel costs more than a turn
@@ -34,15 +34,18 @@ def fused_scan(
     length: int | None = None,
     reverse: bool = False,
     is_short: bool = False,
+    has_products: bool = False,
 ) -> tuple[Carry, Output]:
     """`lax.scan` as one CPU kernel, for a body on matrices of `size` rows.
 
-    The body must change every part of its carry and use no reduction, `@` or LAPACK routine.
+    The body must change every part of its carry and use no LAPACK routine. One that `has_products`, with `@` or a
+    reduction, is a kernel only in the package's own programs.
     One that `is_short` compiles quickly enough to be unrolled on a GPU.
     """
     unroll = _TURNS_AT_ONCE if is_short and not is_tracing_for_cpu() else 1
     loop = functools.partial(lax.scan, body, length=length, reverse=reverse, unroll=unroll)
-    return as_one_kernel(loop, carry, inputs) if size <= LARGEST else loop(carry, inputs)
+    is_kernel = size <= LARGEST and (not has_products or can_hold_products())
+    return as_one_kernel(loop, carry, inputs) if is_kernel else loop(carry, inputs)
 
 
 def total(terms: Array, axis: int = -1) -> Array:

@@ -1,7 +1,8 @@
 """A system: models on a common state, and how the data observe them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,14 +10,16 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.domain import Domain
+from jaxaffine.core.exogenous import NOTHING_EXOGENOUS, Exogenous
 from jaxaffine.core.model import Model, between_jumps, moment_matched, shadow
-from jaxaffine.core.observations import Block
+from jaxaffine.core.observations import MAIN, Block
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity, stacked
-from jaxaffine.core.state_space import Measurement, Normal, StateSpace, Variances
+from jaxaffine.core.state_space import Measurement, NonlinearMeasurement, Normal, StateSpace, Variances
 from jaxaffine.core.transition import Transition, covariance_by_shock, stationary_moments, transition
 
 _SLACK = 1e-7  # of one step's covariance; see `Domain`
+_USUAL_ITERATIONS = 2
 
 
 @jax.tree_util.register_static
@@ -31,48 +34,26 @@ class Inversion:
     is_root: tuple[bool, ...] = ()  # for the closed form: which factors are independent square-root ones
 
 
-class Exogenous(NamedTuple):
-    """What a model takes from the date on which it prices. With an entry for each row, so have its quantities."""
-
-    time: Array | None = None  # for jumps on dates, on the clock of `Model.time`
-    bound: Array | None = None  # in percent: what a moving lower bound adds to the model's own
-
-    def applied_to(self, model: Model) -> Model:
-        if model.time is not None and self.time is not None:
-            model = replace(model, time=self.time)
-        if model.lower_bound is not None and self.bound is not None:
-            model = replace(model, lower_bound=model.lower_bound + self.bound / (100 * model.unit))
-        return model
-
-    def on(self, rows: int | slice | np.ndarray) -> "Exogenous":
-        return jax.tree.map(lambda array: array[rows], self)
-
-
-NOTHING_EXOGENOUS = Exogenous()
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class System:
     """Everything that gives data a likelihood."""
 
-    models: tuple[Model, ...]  # one per curve
+    main: Model  # of the panel's own curve. Its real-world drift moves the state
     blocks: tuple[Block, ...]  # in the order of the data's columns
     step: float = field(metadata={"static": True})  # years between dates
     first_state: Normal | None = None  # None is the stationary law
     portfolios: Affine | None = None  # of the observations, if these are the state, priced exactly
     inversion: Inversion | None = None
-    # The data's, for `Exogenous.bound`.
-    bound_column: str | None = field(default=None, metadata={"static": True})
-    # How often the filter takes a tangent again on each date, where it needs one; None is the usual number.
+    others: dict[str, Model] = field(default_factory=dict)  # any further curves on the same state, by name
+    # See `NonlinearMeasurement`; None is the usual number.
     iterations: int | None = field(default=None, metadata={"static": True})
     # The variances that the filter keeps positive by moving the state; None cuts them off at zero instead.
     confined: tuple[int, ...] | None = field(default=None, metadata={"static": True})
 
     @property
-    def main(self) -> Model:
-        """The model of the panel's own curve, which comes first. Its real-world drift moves the state."""
-        return self.models[0]
+    def curves(self) -> dict[str, Model]:
+        return {MAIN: self.main, **self.others}
 
     @property
     def is_dated(self) -> bool:
@@ -80,16 +61,28 @@ class System:
         return self.main.time is not None
 
     @property
-    def is_bounded(self) -> bool:
-        return any(model.lower_bound is not None for model in self.models)
+    def is_affine(self) -> bool:
+        """Whether its curves and all that it observes are affine in the state."""
+        return all(
+            [model.is_affine for model in self.curves.values()] + [block.is_affine for block in self.blocks]
+        )
 
-    def without_bound(self) -> "System":
-        return replace(self, models=tuple(map(shadow, self.models)))
+    @property
+    def exogenous_columns(self) -> tuple[str, ...]:
+        return tuple(column for model in self.curves.values() for column in model.exogenous_columns)
+
+    def with_each_curve(self, change: Callable[[Model], Model]) -> "System":
+        others = {name: change(model) for name, model in self.others.items()}
+        return replace(self, main=change(self.main), others=others)
+
+    def with_affine_curves(self) -> "System":
+        """It moves the state just the same, and is far cheaper."""
+        return self.with_each_curve(shadow)
 
     def observed(self, exogenous: Exogenous = NOTHING_EXOGENOUS) -> Quantity:
         """Every column, without its error."""
-        models = tuple(exogenous.applied_to(model) for model in self.models)
-        return stacked([block.quantity(models) for block in self.blocks])
+        curves = self.with_each_curve(exogenous.applied_to).curves
+        return stacked([block.quantity(curves) for block in self.blocks])
 
     def inverted(self, inversion: Inversion | None) -> "System":
         """The same system with no error in the inversion's exact columns."""
@@ -106,32 +99,28 @@ class System:
 
 
 def state_space(system: System, exogenous: Exogenous = NOTHING_EXOGENOUS) -> StateSpace:
-    """Price the observations, which must be affine, and discretise the dynamics."""
-    space, observed = space_and_observed(system, exogenous)
-    if not isinstance(observed, Affine):
-        raise ValueError("This system needs the iterated filter.")
-    return space
-
-
-def space_and_observed(
-    system: System, exogenous: Exogenous = NOTHING_EXOGENOUS
-) -> tuple[StateSpace, Quantity]:
-    """Unless the observations are affine, the measurement holds only their first tangent; see `core/iterated.py`."""
+    """Price the observations and discretise the dynamics."""
     model = system.main
     if system.is_dated and exogenous.time is not None:
         step, repeated = _between_dates(model, exogenous.time, system.step)
     else:
         step = repeated = transition(model, "P", system.step)
     first_state = system.first_state or Normal(*stationary_moments(repeated))
-    observed = system.observed(exogenous)
-    tangent = observed if isinstance(observed, Affine) else observed.on(0).linearised(first_state.mean)
-    noise = jnp.concatenate([block.noise for block in system.blocks])
-    measurement = Measurement(*tangent, noise, _noise_loadings(system))
+    measurement = _measurement(system, exogenous)
     if system.confined is None:
-        variances = _cut_off_variances(model, system.step, measurement)
+        variances = _cut_off_variances(model, system.step, measurement.noise_loadings)
     else:
         variances = _confined_variances(system, repeated.moments_from(first_state.mean)[1])
-    return StateSpace(step, measurement, first_state, variances), observed
+    return StateSpace(step, measurement, first_state, variances)
+
+
+def _measurement(system: System, exogenous: Exogenous) -> Measurement | NonlinearMeasurement:
+    observed = system.observed(exogenous)
+    errors = jnp.concatenate([block.noise for block in system.blocks]), _noise_loadings(system)
+    if isinstance(observed, Affine):
+        return Measurement(*observed, *errors)
+    iterations = _USUAL_ITERATIONS if system.iterations is None else system.iterations
+    return NonlinearMeasurement(observed, *errors, iterations)
 
 
 def _between_dates(model: Model, times: Array, step: float) -> tuple[Transition, Transition]:
@@ -170,9 +159,9 @@ def _confined_variances(system: System, typical_shocks: Array) -> Variances:
     return Variances(model.alpha, model.beta, None, domain)
 
 
-def _cut_off_variances(model: Model, years: float, measurement: Measurement) -> Variances | None:
+def _cut_off_variances(model: Model, years: float, noise_loadings: Array | None) -> Variances | None:
     model = between_jumps(moment_matched(model, "P"))
-    if model.beta is None and measurement.noise_loadings is None:
+    if model.beta is None and noise_loadings is None:
         return None
     beta = jnp.zeros_like(model.sigma.T) if model.beta is None else model.beta
     if model.period and round(years / model.period) == 1:

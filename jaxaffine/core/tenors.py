@@ -18,7 +18,7 @@ _DECADE = 10
 
 def suits_tenors(model: Model) -> bool:
     """A bound and a calendar need fixed maturities. With a Riccati equation, padding costs more than compiling."""
-    return model.is_gaussian and model.lower_bound is None and model.time is None
+    return model.is_gaussian and model.is_affine and model.time is None
 
 
 @jax.tree_util.register_dataclass

@@ -11,6 +11,6 @@ def is_brief(family: BaseFamily, panel: Panel, starts: int | None) -> bool:
     return not (
         len(panel) > _MOST_ROWS
         or family.has_calendar()
-        or family.has_bound()
+        or not family.is_affine()
         or (family.needs_wide_search if starts is None else starts > _MOST_STARTS)
     )

@@ -12,7 +12,6 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_choice, require_count
 from jaxaffine.conventions.methods import CLOSE_RIVAL, FILTER, MAX_ITERATIONS, METHODS
 from jaxaffine.core.system import System
-from jaxaffine.data.bounds import with_bound
 from jaxaffine.data.panel import Panel, spot_rates_only
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.estimation.effort import is_brief
@@ -185,7 +184,7 @@ class Estimator(ABC):
                 "The data hold other series but no yields. "
                 f"Name a yield too, as in {argument('column', {'10Y': 'HEADING'}, of='read_yields')}."
             )
-        panel = with_bound(self.usable_part(family, panel), family.bound_column)
+        panel = family.completed(self.usable_part(family, panel))
         setup = self.setup(family, panel)
         if not (is_shared and self.takes_empty_columns):
             setup = setup._replace(by_maturity=None)
@@ -222,10 +221,10 @@ def estimator_for(
     require_count("resolution", resolution, 1, 16)
     kind = _class_at(family.estimator if family.estimator and method == FILTER else METHODS[method])
     if family.prior:
-        if family.estimator or method != FILTER:
+        if method != FILTER:
             raise InputError(
                 f"{argument('sharpe')} and {argument('prior')} need the filter's likelihood. Leave them out, "
-                f"or use {'the default model' if family.estimator else argument('method', FILTER)}."
+                f"or use {argument('method', FILTER)}."
             )
         kind = _class_at("penalised.Penalised")
     if exact is not None and not kind.inverts:

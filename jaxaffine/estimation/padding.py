@@ -59,7 +59,8 @@ class Padding(NamedTuple):
 
 def can_share(system: System) -> bool:
     has_yields = isinstance(system.blocks[0], Yields)
-    return has_yields and system.inversion is None and all(map(suits_tenors, system.models))
+    is_plain = system.inversion is None and system.is_affine
+    return has_yields and is_plain and all(map(suits_tenors, system.curves.values()))
 
 
 def widened(system: System) -> System:

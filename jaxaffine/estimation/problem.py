@@ -11,9 +11,10 @@ import pandas as pd
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.model import Model, under
-from jaxaffine.core.observations import spans_from
-from jaxaffine.core.system import Exogenous, System
+from jaxaffine.core.pricing import spans_from
+from jaxaffine.core.system import System
 from jaxaffine.core.tenors import Tenors
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.padding import Padding, narrowed, width_for
@@ -106,7 +107,7 @@ class Problem:
     @cached_property
     def data(self) -> Data:
         observations = self.padding.applied_to(self.observations)
-        exogenous = exogenous_of(self.panel, self.family.bound_column, len(observations))
+        exogenous = exogenous_of(self.panel, self.family.exogenous_columns, len(observations))
         return Data(*jax.device_put((self.context, observations, exogenous, self.weights)))
 
     def data_of(self, columns: np.ndarray) -> Data:
@@ -121,13 +122,16 @@ class Problem:
         n_yields, dates = len(self.layout.labels), self.panel.dates
         yields = pd.DataFrame(observations[:, :n_yields], dates, self.panel.yields.columns)
         series = pd.DataFrame(observations[:, n_yields:], dates, self.columns[n_yields:])
-        if column := self.family.bound_column:
-            series[column] = self.panel.series[column]
+        series = series.assign(**self.exogenous_series)
         problem = replace(self, panel=replace(self.panel, yields=yields, series=series))
         # Filling the caches spares each refit a tenth of its time.
         data = self.data._replace(observations=jax.device_put(self.padding.applied_to(observations)))
         vars(problem).update(observations=observations, data=data, context=self.context, edges=self.edges)
         return problem
+
+    def completed(self) -> "Problem":
+        """With its exogenous columns made anew from its panel."""
+        return replace(self, panel=self.family.completed(self.panel)) if self.exogenous_series else self
 
     def start(self, guess: Mapping[str, Numbers] | None = None) -> np.ndarray:
         """The unconstrained vector of the family's own guess, with some values replaced by name."""
@@ -167,10 +171,8 @@ class Problem:
         return self.at(self.start()).system
 
     @property
-    def bounds(self) -> np.ndarray | None:
-        """The path of a moving lower bound."""
-        column = self.family.bound_column
-        return None if column is None else self.panel.series[column].to_numpy()
+    def exogenous_series(self) -> dict[str, np.ndarray]:
+        return {name: self.panel.series[name].to_numpy() for name in self.family.exogenous_columns}
 
     def typical_system(self) -> System:
         return self.typical_point().system
@@ -193,8 +195,8 @@ def _require_shared_law(system: System) -> None:
     def law(model: Model) -> list[np.ndarray]:
         return jax.tree.leaves((model.drift_p, model.sigma, model.alpha, under(model, "P").jumps, model.beta))
 
-    first, *others = system.models
-    for other in others:
+    first = system.main
+    for other in system.others.values():
         pairs = zip(law(first), law(other), strict=False)
         if len(first.jumps) != len(other.jumps) or not all(np.allclose(*pair) for pair in pairs):
             raise InputError(

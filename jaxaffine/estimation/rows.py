@@ -1,22 +1,22 @@
 """A panel as the compiled functions take it."""
 
-from typing import NamedTuple, cast
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
-from jaxaffine.core.system import Exogenous, System
+from jaxaffine.core.exogenous import Exogenous
+from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES, period_numbers
 from jaxaffine.data.panel import Panel, day_rows
 from jaxaffine.estimation.padding import Padding, can_share, fitted_rows
 from jaxaffine.models.jumps import clock
 
 
-def exogenous_of(panel: Panel, bound_column: str | None, rows: int = 0) -> Exogenous:
+def exogenous_of(panel: Panel, columns: Sequence[str], rows: int = 0) -> Exogenous:
     """On each date, and again as on the last for the padding up to so many `rows`."""
-    bound = None if bound_column is None else panel.series[bound_column].to_numpy()
-    exogenous = Exogenous(cast(Array, clock(panel.dates)), cast(Array | None, bound))
+    exogenous = Exogenous(clock(panel.dates), {name: panel.series[name].to_numpy() for name in columns})
     return jax.tree.map(lambda array: np.pad(array, (0, max(rows - len(panel), 0)), "edge"), exogenous)
 
 
@@ -46,7 +46,7 @@ class Rows(NamedTuple):
         """`rows` is as for `Problem.of`. The estimation saw the first `estimated` periods."""
         values = panel.to_frame()[columns].to_numpy(float)
         if system.is_dated:  # it steps from date to date, whatever they are
-            return cls(values, exogenous_of(panel, system.bound_column))
+            return cls(values, exogenous_of(panel, system.exogenous_columns))
         has_days = day_rows(panel).any()
         # With days, the padding of the closing rows needs an empty row to point to.
         rows = len(values) + 1 if has_days else rows or len(values)
@@ -54,7 +54,7 @@ class Rows(NamedTuple):
         is_frequent = has_days or not FREQUENCIES[panel.frequency].months
         return cls(
             padding.applied_to(values),
-            exogenous_of(panel, system.bound_column, padding.rows),
+            exogenous_of(panel, system.exogenous_columns, padding.rows),
             padding.applied_to(_known_alone(system, panel, columns)) if is_frequent else None,
             _days(panel, padding.rows, estimated) if has_days else None,
         )

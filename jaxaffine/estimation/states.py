@@ -10,15 +10,14 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.cross_sections import cross_sectional_states
+from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.inversion import invert_states, par_excess
-from jaxaffine.core.iterated import along_filter
 from jaxaffine.core.kalman import Filtered, kalman_filter, kalman_smoother
 from jaxaffine.core.model import Model
 from jaxaffine.core.portfolios import observed_states
-from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace
-from jaxaffine.core.system import Exogenous, Inversion, System, space_and_observed
+from jaxaffine.core.system import Inversion, System, state_space
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.padding import Padding, can_share, widened
 from jaxaffine.estimation.rows import Days, Rows
@@ -122,21 +121,19 @@ def state_laws(system: System, rows: Rows) -> Paths:
 
 
 def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
-    space, observed = space_and_observed(system, rows.exogenous)
-    n_columns = rows.values.shape[1]
-    alone = None if rows.alone is None else _alone(system, space, observed, jnp.asarray(rows.alone))
+    space, n_columns = state_space(system, rows.exogenous), rows.values.shape[1]
+    observed = space.measurement.observed
+    alone = None if rows.alone is None else _alone(system, space, jnp.asarray(rows.alone))
     space, values = _as_the_filter_sees(system, space, jnp.asarray(rows.values))
 
     if rows.days is None or alone is None:
-        affine = along_filter(space, observed, values, system.iterations)
-        result = kalman_filter(affine, values)
-        smoothed, filtered = kalman_smoother(affine, result), result.states
+        result = kalman_filter(space, values)
+        smoothed, filtered = kalman_smoother(space, result), result.states
         innovations = _standardised(result)
     else:
-        closing = values[rows.days.closing]
-        affine = along_filter(space, observed.on(rows.days.closing), closing, system.iterations)
-        result = kalman_filter(affine, closing)
-        by_period = kalman_smoother(affine, _without_latest_days(result, rows.days)), result.states
+        closing = space.on(rows.days.closing)
+        result = kalman_filter(closing, values[rows.days.closing])
+        by_period = kalman_smoother(closing, _without_latest_days(result, rows.days)), result.states
         smoothed, filtered = (_with_days(law, alone, rows.days) for law in by_period)
         innovations = _standardised(result)[rows.days.period]
 
@@ -178,11 +175,8 @@ def _as_zero_coupon(system: System, inversion: Inversion, space: StateSpace, quo
     return jax.lax.scan(closer, quotes, length=_PAR_PASSES)[0]
 
 
-def _alone(system: System, space: StateSpace, observed: Quantity, values: Array) -> Normal:
-    space, values = _as_the_filter_sees(system, space, values)
-    if isinstance(observed, Affine):  # then the measurement is the whole of it, with any portfolios
-        observed = Affine(space.measurement.intercepts, space.measurement.loadings)
-    return cross_sectional_states(space, observed, values, system.step)
+def _alone(system: System, space: StateSpace, values: Array) -> Normal:
+    return cross_sectional_states(*_as_the_filter_sees(system, space, values), system.step)
 
 
 def _standardised(filtered: Filtered) -> Array:

@@ -17,7 +17,6 @@ from jaxaffine.core.observations import Block, PaddedYields, Yields
 from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.system import System
 from jaxaffine.core.tenors import Tenors
-from jaxaffine.data.bounds import bound_to_read
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.parameters import Parameter
@@ -130,9 +129,9 @@ class BaseFamily(ABC):
         return None
 
     @property
-    def bound_column(self) -> str | None:
-        """That of its systems."""
-        return None
+    def exogenous_columns(self) -> tuple[str, ...]:
+        """Those of its systems."""
+        return ()
 
     @property
     def premium(self) -> str:
@@ -175,9 +174,13 @@ class BaseFamily(ABC):
         """Whether the model has jumps on dates, so that it differs from row to row."""
         return False
 
-    def has_bound(self) -> bool:
-        """Whether a short rate has a lower bound."""
-        return False
+    def is_affine(self) -> bool:
+        """Whether its systems are."""
+        return True
+
+    def completed(self, panel: Panel) -> Panel:
+        """With a value of each exogenous column on every row."""
+        return panel
 
     def curve_names(self) -> tuple[str, ...]:
         return ("main",)
@@ -187,8 +190,8 @@ class BaseFamily(ABC):
         return ()
 
     def needed_series(self) -> tuple[str, ...]:
-        """Those to read from a file: the observed ones, and any that holds the lower bound."""
-        return (*self.series_names(), *bound_to_read(self.bound_column))
+        """Those to read from a file: the observed ones, and any exogenous ones that it does not make itself."""
+        return self.series_names()
 
     def translated(self, guess: Guess) -> Guess:
         """A guess in the free parameters, for a family whose table gives others."""

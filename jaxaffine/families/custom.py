@@ -225,8 +225,8 @@ class Family(BaseFamily):
     def has_calendar(self) -> bool:
         return next(iter(self._traced_curves.values())).core.time is not None
 
-    def has_bound(self) -> bool:
-        return any(model.core.lower_bound is not None for model in self._traced_curves.values())
+    def is_affine(self) -> bool:
+        return all(model.core.is_affine for model in self._traced_curves.values())
 
     def curve_names(self) -> tuple[str, ...]:
         return tuple(self._traced_curves)
@@ -318,6 +318,8 @@ class Family(BaseFamily):
             raise InputError(
                 f"build must return an AffineModel, or a dictionary of them, not {type(built).__name__}."
             )
+        if not all(isinstance(name, str) and name for name in curves):
+            raise InputError("Each curve that build returns needs a name, as text.")
         if len({(model.factors, model.period) for model in curves.values()}) > 1:
             raise InputError("Curves share one state, so they need the same factors and period.")
         return curves
@@ -337,7 +339,8 @@ class Family(BaseFamily):
                 as_array("first_state.mean", mean, (n,)),
                 as_array("first_state.covariance", covariance, (n, n)),
             )
-        return System(tuple(model.core for model in curves.values()), tuple(blocks), layout.step, first_state)
+        (_, main), *others = ((name, model.core) for name, model in curves.items())
+        return System(main, tuple(blocks), layout.step, first_state, others=dict(others))
 
     @cached_property
     def _traced_curves(self) -> dict[str, AffineModel]:

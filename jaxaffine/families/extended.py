@@ -24,7 +24,7 @@ class Extension(ABC):
 
     name: ClassVar[str]  # the key of its options in a saved fit
     keeps_regular: ClassVar[bool] = False  # whether it vouches that the fast filters still apply; see `Setup`
-    adds_bound: ClassVar[bool] = False
+    keeps_affine: ClassVar[bool] = True  # whether all that is observed stays affine in the state
     has_rival_maxima: ClassVar[bool] = False  # so that the family's own starts no longer suffice
     columns: tuple[str, ...] = ()
     prior: Prior | None = None
@@ -35,17 +35,18 @@ class Extension(ABC):
         return ""
 
     @property
-    def bound_column(self) -> str | None:
-        return None
+    def exogenous_columns(self) -> tuple[str, ...]:
+        """Those that its model takes as given on each row."""
+        return ()
+
+    @property
+    def exogenous_to_read(self) -> tuple[str, ...]:
+        """Those of them that a file must bring."""
+        return self.exogenous_columns
 
     @property
     def factors(self) -> tuple[str, ...]:
         """Those that it appends to the state."""
-        return ()
-
-    @property
-    def curves(self) -> tuple[str, ...]:
-        """The names of all the system's curves, if it adds any."""
         return ()
 
     @abstractmethod
@@ -54,6 +55,14 @@ class Extension(ABC):
 
     def added_to(self, family: BaseFamily) -> BaseFamily:
         return Extended(family, self)
+
+    def curve_names(self, family: BaseFamily) -> tuple[str, ...]:
+        """What results call the main curve, and then the names of all the others."""
+        return family.curve_names()
+
+    def completed(self, panel: Panel) -> Panel:
+        """Make or check its exogenous columns."""
+        return panel
 
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
         """Check that it suits this family and panel, and name the parameters that it adds."""
@@ -97,11 +106,17 @@ class Extended(BaseFamily):
         return self.extension.prior or self.family.prior
 
     @property
-    def bound_column(self) -> str | None:
-        return self.extension.bound_column or self.family.bound_column
+    def exogenous_columns(self) -> tuple[str, ...]:
+        return (*self.family.exogenous_columns, *self.extension.exogenous_columns)
 
-    def has_bound(self) -> bool:
-        return self.extension.adds_bound or self.family.has_bound()
+    def is_affine(self) -> bool:
+        return self.extension.keeps_affine and self.family.is_affine()
+
+    def completed(self, panel: Panel) -> Panel:
+        return self.extension.completed(self.family.completed(panel))
+
+    def needed_series(self) -> tuple[str, ...]:
+        return (*self.family.needed_series(), *self.extension.columns, *self.extension.exogenous_to_read)
 
     def options(self) -> dict[str, Any]:
         return self.family.options() | {self.extension.name: self.extension.options()}
@@ -126,7 +141,7 @@ class Extended(BaseFamily):
             for step in setup.steps
         ]
         regular = setup.regular if self.extension.keeps_regular else None
-        by_maturity = None if self.extension.adds_bound else setup.by_maturity
+        by_maturity = setup.by_maturity if self.extension.keeps_affine else None
         return setup._replace(parameters=parameters, steps=steps, regular=regular, by_maturity=by_maturity)
 
     def frozen(self, parameters: Mapping[str, Parameter], layout: Layout) -> BaseFamily:
@@ -140,7 +155,7 @@ class Extended(BaseFamily):
         return (*self.family.factor_names(layout), *self.extension.factors)
 
     def curve_names(self) -> tuple[str, ...]:
-        return self.extension.curves or self.family.curve_names()
+        return self.extension.curve_names(self.family)
 
     def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
         added = self.extension.report(lambda: self.build(params, context, layout), self.factor_names(layout))

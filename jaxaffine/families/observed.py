@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxaffine.conventions.errors import InputError, require_choice, require_keys
 from jaxaffine.conventions.maturities import Span, require_multiples, to_span, to_years
-from jaxaffine.core.observations import Block, Series, Yields, YieldVariances
+from jaxaffine.core.observations import MAIN, Block, Series, Yields, YieldVariances
 from jaxaffine.families.base import Layout
 from jaxaffine.models.abilities import require_no_bound
 from jaxaffine.models.affine import AffineModel
@@ -100,7 +100,9 @@ def observed_block(entry: Mapping[str, Any], curves: Mapping[str, AffineModel], 
     if "variance_of" in entry:
         require_no_bound(curves[curve].core, "Observing a yield's variance")
     kind = Yields if "maturity" in entry else YieldVariances
-    return kind((years,), noise, row("noise_loadings", per_factor), list(curves).index(curve))
+    return kind(
+        (years,), noise, row("noise_loadings", per_factor), MAIN if curve == next(iter(curves)) else curve
+    )
 
 
 def _noise(where: str, value: Entry, resolve: Resolve) -> Array:

@@ -12,7 +12,6 @@ Work = Literal[
     "A response",
     "Drawing a panel",
     "A refit",
-    "Fitting surveys",
     "A long-run rate",
     "A calibration",
 ]
@@ -30,7 +29,6 @@ def require_no_calendar(has_calendar: bool, work: Work) -> None:
         "A response": "Simulate from two states instead.",
         "Drawing a panel": "Use simulate, whose paths follow the calendar.",
         "A refit": f"Leave out {argument('bootstrap')} and {argument('bias_correct')}.",
-        "Fitting surveys": f"Leave out {argument('surveys')}.",
     }
     raise InputError(
         f"{work} needs a model that is the same on every date, and this one has jumps on dates. {cures[work]}"

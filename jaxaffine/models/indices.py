@@ -101,10 +101,6 @@ def _index(
         raise InputError("equity earns the short rate and its premium, so it takes no intercept or loadings.")
     if not is_equity and not set(table) & set(_INFLATION_KEYS):
         raise InputError("a price index needs its expected inflation. Give intercept, loadings or both.")
-    if not is_equity and model.lower_bound is not None:
-        raise InputError(
-            "real yields are not known with a lower bound. Use equity alone, or a model without one."
-        )
 
     def given(key: str, shape: tuple[int, ...] = (), default: float = 0.0) -> Array:
         return as_array(key, table.get(key, np.full(shape, default)), shape)

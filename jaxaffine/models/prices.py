@@ -12,6 +12,7 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.bound import lifted_like
 from jaxaffine.core.model import Model, Shift, shadow, unshifted
 from jaxaffine.core.pricing import Affine, log_price_coefficients
 from jaxaffine.core.quantity import Quantity
@@ -164,3 +165,8 @@ def short_rate_coefficients(model: Model) -> Affine:
 
 def shadow_short_rate(model: Model) -> Quantity:
     return short_rate(shadow(model))
+
+
+def real_rates(nominal: Model, real: Model, spans: Rates) -> Quantity:
+    """The `rates` of a curve that `in_real_terms` has made of a nominal one."""
+    return lifted_like(nominal, real, lambda model: rates(model, spans))

@@ -1,6 +1,6 @@
 """Artificial data sets from a system, each a function of the seed and its own number alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -12,14 +12,14 @@ from jax import Array
 
 from jaxaffine.conventions.errors import InputError, require_count, require_seed
 from jaxaffine.core.draws import MOST_STEPS, Draws, key_of
+from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.inversion import par_excess
 from jaxaffine.core.kalman import error_variances
 from jaxaffine.core.observations import Yields
-from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
 from jaxaffine.core.state_space import Normal, StateSpace
-from jaxaffine.core.system import Exogenous, System, space_and_observed
+from jaxaffine.core.system import System, state_space
 from jaxaffine.data.calendar import period_ends, period_numbers
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.reader.limits import LIMITS
@@ -31,25 +31,24 @@ from jaxaffine.models.schemes import longest_step, schedule_for
 _RUN_IN_YEARS = 100
 _MOST_YEARS = 2000
 _ERRORS, _STARTS = 4, 8  # streams of draws
-_SPACE_AND_OBSERVED, _PAR_EXCESS = Program(space_and_observed), Program(par_excess)
+_STATE_SPACE, _PAR_EXCESS = Program(state_space), Program(par_excess)
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
     space: StateSpace
-    observed: Quantity
     schedule: Schedule
     rows: int
     seed: int
     system: System
 
     @classmethod
-    def of(cls, system: System, rows: int, seed: int, bounds: np.ndarray | None = None) -> "Sampler":
-        """A moving lower bound takes the given path, `bounds`, in every sample."""
+    def of(cls, system: System, rows: int, seed: int, exogenous: Mapping[str, np.ndarray] = {}) -> "Sampler":
+        """The system's `exogenous` columns take the same path in every sample."""
         require_seed(seed)
         require_no_calendar(system.is_dated, "Drawing a panel")
-        model, exogenous = system.main, Exogenous(bound=cast(Array | None, bounds))
-        space, observed = jax.tree.map(np.asarray, _SPACE_AND_OBSERVED(system, exogenous))
+        model = system.main
+        space = jax.tree.map(np.asarray, _STATE_SPACE(system, Exogenous(series=dict(exogenous))))
         if not np.isfinite(space.first_state.mean).all():
             raise InputError(
                 "The model is not stationary under P, so a sample has no law to start from. Make it revert."
@@ -62,13 +61,13 @@ class Sampler:
             )
         times = system.step * (run_in + np.arange(1, rows + 1))
         schedule = schedule_for(model, "P", times, longest_step(model, "P")).evenly()
-        return cls(space, observed, schedule, rows, seed, system)
+        return cls(space, schedule, rows, seed, system)
 
     def draw(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The states and the observations of `count` samples: samples by dates by columns."""
         states, values = map(
             np.asarray,
-            _SAMPLES(self.space, self.observed, self.schedule, key_of(self.seed), first + np.arange(count)),
+            _SAMPLES(self.space, self.schedule, key_of(self.seed), first + np.arange(count)),
         )
         if (portfolios := self.system.portfolios) is not None:  # their errors are zero
             values = values - (portfolios.at(values) - states) @ np.linalg.pinv(portfolios.loadings).T
@@ -86,27 +85,26 @@ def sample_panel(
     number: int = 0,
     like: Panel | None = None,
 ) -> Panel:
-    """One sample as a panel, whose arbitrary dates end in 2024. A moving bound follows that of `like`, then stays."""
+    """One sample as a panel, whose arbitrary dates end in 2024. Exogenous columns follow `like`, then stay."""
     require_count("rows", rows, 2, min(round(_MOST_YEARS / system.step), LIMITS["periods"]))
     dates = period_ends(
         period_numbers(pd.DatetimeIndex(["2024-12-31"]), frequency)[0] + np.arange(1 - rows, 1), frequency
     )
-    bounds = None
-    if system.bound_column and like is not None:
-        bounds = like.series[system.bound_column].to_numpy()[np.minimum(np.arange(rows), len(like) - 1)]
-    _, (values,) = Sampler.of(system, rows, seed, bounds).draw(number, 1)
-    table = pd.DataFrame(values, dates, list(columns))
-    if bounds is not None:
-        table[system.bound_column] = bounds
+    exogenous = {} if like is None else exogenous_like(system, like, rows)
+    _, (values,) = Sampler.of(system, rows, seed, exogenous).draw(number, 1)
+    table = pd.DataFrame(values, dates, list(columns)).assign(**exogenous)
     n_yields = len(cast(Yields, system.blocks[0]).noise)
     parts = table.iloc[:, :n_yields], table.iloc[:, n_yields:]
     coupons = system.inversion.coupons_per_year if system.inversion else 0
     return Panel(*parts, frequency, f"Simulated with seed {seed}", coupons_per_year=coupons)
 
 
-def _samples(
-    space: StateSpace, observed: Quantity, schedule: Schedule, key: Array, numbers: Array
-) -> tuple[Array, Array]:
+def exogenous_like(system: System, panel: Panel, rows: int) -> dict[str, np.ndarray]:
+    places = np.minimum(np.arange(rows), len(panel) - 1)
+    return {name: panel.series[name].to_numpy()[places] for name in system.exogenous_columns}
+
+
+def _samples(space: StateSpace, schedule: Schedule, key: Array, numbers: Array) -> tuple[Array, Array]:
     def normals(stream: int, number: Array, step: Array | int, count: int) -> Array:
         draws = Draws(key, number.astype(np.uint32), jnp.asarray(step, np.uint32)).stream(stream)
         pairs = jax.vmap(lambda slot: jnp.stack(draws.normals(2, slot)))(jnp.arange(-(-count // 2)))
@@ -122,7 +120,7 @@ def _samples(
     states = jnp.stack(simulate_paths(schedule, start_at(starts, len(numbers)), key, numbers).factors).T
     dates = jnp.arange(states.shape[1])
     noise = jax.vmap(jax.vmap(errors, (None, 0, 0)), (0, None, 0))(numbers, dates, states)
-    return states, observed.at(states) + noise
+    return states, space.measurement.observed.at(states) + noise
 
 
 _SAMPLES = Program(_samples, about="the simulator")

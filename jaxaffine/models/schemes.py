@@ -153,6 +153,8 @@ def _schemes(
     lengths: Array,
     pushes: Push | None,
 ) -> Scheme:
+    is_equity = tuple(index.is_equity for index in indices)
+
     def diffusion(smooth: Model, years: Array) -> Scheme:
         if model.period:
             return Discrete.of(smooth, measure)
@@ -170,7 +172,7 @@ def _schemes(
             smooth, carried = _pushed(smooth, indices, push)
         inner = diffusion(smooth, span := years / 2 if model.poisson_jumps else years)
         inner = Indexed.of(inner, smooth, carried, measure, span) if indices else inner
-        inner = inner if floor is None else Floored(inner, smooth, floor, span)
+        inner = inner if floor is None else Floored(inner, smooth, floor, span, is_equity)
         if not model.jumps:
             return inner
         return Jumping(inner, model.poisson_jumps, model.calendar_jumps, model.time, years, measure)

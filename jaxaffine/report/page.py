@@ -60,7 +60,7 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
         ]
     else:
         opening = [curve, Section("Term premia over time", of_band, figures["term_premium"])]
-    when = "" if fit.core.bounds is None else f", on {day}"
+    when = "" if fit.core.system.main.is_affine else f", on {day}"
     sections = [
         *opening,
         Section(f"The {headline} rate and its parts", figure=figures["decomposition"]),

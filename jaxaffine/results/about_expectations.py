@@ -11,7 +11,9 @@ _YEARS_AHEAD, _VANISHED = 5, 0.1  # a variance has vanished if less than this sh
 
 
 def about_expectations(fitted: Fitted) -> str:
-    return "" if fitted.bounds is not None else _biased_forecasts(fitted) or _vanishing_variance(fitted)
+    return (
+        "" if not fitted.system.main.is_affine else _biased_forecasts(fitted) or _vanishing_variance(fitted)
+    )
 
 
 def _biased_forecasts(fitted: Fitted) -> str:

@@ -25,7 +25,7 @@ def about_fit_errors(fitted: Fitted) -> list[str]:
     """The warnings, with empty text for each that does not apply."""
     every_row, frequency = tables.residuals(fitted), fitted.panel.frequency
     errors, observed = by_period(every_row, frequency), by_period(fitted.observed, frequency)
-    curves: dict[int | None, list[str]] = defaultdict(list)
+    curves: dict[str | None, list[str]] = defaultdict(list)
     others: list[str] = []
     for name, column in fitted.columns.items():
         if column.window is None:
@@ -36,8 +36,8 @@ def about_fit_errors(fitted: Fitted) -> list[str]:
         own = np.array(fitted.filter_results_in(None).paths.smoothed_errors)
         of_series = by_period(pd.DataFrame(own, every_row.index, every_row.columns), frequency)
 
-    def title(curve: int | None) -> str:
-        return f"The {fitted.labels.curves[curve or 0]} curve" if len(curves) > 1 else "The yield curve"
+    def title(curve: str | None) -> str:
+        return f"The {curve or fitted.labels.curves[0]} curve" if len(curves) > 1 else "The yield curve"
 
     return [
         *(_poor_curve(title(curve), errors[names], observed[names]) for curve, names in curves.items()),

@@ -21,7 +21,7 @@ _ROUNDING = 1e-14
 
 def edited_keys(document: Mapping[str, Any], fitted: Fitted) -> list[str]:
     """Those whose values are not the system's. A missing key or another shape is damage, and a ValueError."""
-    core = exogenous_of(fitted.panel, fitted.system.bound_column).on(-1).applied_to(fitted.system.main)
+    core = exogenous_of(fitted.panel, fitted.system.exogenous_columns).on(-1).applied_to(fitted.system.main)
     model = AffineModel.from_core(core, fitted.labels.factors)
     expected = plain(
         {

@@ -3,155 +3,26 @@
 Each check raises a ValueError that names the part.
 """
 
-import hashlib
-from collections.abc import Iterable, Mapping
-from types import NoneType
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.conventions.bands import BANDS
-from jaxaffine.conventions.documents import plain
+from jaxaffine.analysis.maxima import SUMMARY
 from jaxaffine.conventions.errors import require_whole
-from jaxaffine.conventions.maturities import to_spans
-from jaxaffine.conventions.methods import METHODS
 from jaxaffine.conventions.units import MODEL_UNITS, UNITS
 from jaxaffine.core.model import Model, moment_matched
-from jaxaffine.core.observations import Forecasts, Series, Yields
+from jaxaffine.core.observations import Curves, Forecasts, Series, Yields
 from jaxaffine.core.system import System
-from jaxaffine.data.calendar import FREQUENCIES
-from jaxaffine.estimation.states import STATES
-from jaxaffine.models.premia import TABLES
-from jaxaffine.uncertainty.covariance import COVARIANCES
 from jaxaffine.uncertainty.posterior import Posterior
-
-# A form is a type, a set of the allowed words, a list of one form, a table of forms, or a tuple of alternatives.
-_NUMBER = (int, float)
-_RESULT = (int, float, NoneType)  # null is an undefined number
-_DOCUMENT = {
-    "written_by": str,
-    "llf": _RESULT,
-    "step_llf": [_RESULT],
-    "sample": str,
-    "nobs": int,
-    "years": _NUMBER,
-    "premium": set(TABLES),
-    "converged": bool,
-    "title": str,
-    "states": set(STATES),
-    "iterations": int,
-    "objection": str,
-    "family": {"name": str},
-    "columns": [str],
-    "curves": [str],
-    "names": [str],
-    "covariance": set(COVARIANCES),
-    "lags": int,
-    "method": str,
-    "estimator": {"method": set(METHODS), "exact": object, "resolution": int},
-    "is_maximum_likelihood": bool,
-    "j_test": (NoneType, [_RESULT]),
-    "density_error": _RESULT,
-    "bias_refits": int,
-    "carried": bool,
-    "confidence": float,
-    "failed_refits": int,
-    "aic": _RESULT,
-    "bic": _RESULT,
-    "warnings": [str],
-    "term_premium_definition": str,
-    "files": [str],
-    "report_maturities": (NoneType, [str]),
-    "model": {"factors": [str]},
-    "noise": dict,
-    "x": list,
-    "reported": {"names": [str], "estimates": list, "jacobian": list, "notes": [str]},
-    "uncertainty": {"root": list, "flat": list, "scales": list},
-    "context": dict,
-    "system": {"type": {"system"}},
-    "sensitivity": {"type": {"system"}},
-    "bootstrap": (NoneType, {"truth": dict, "systems": dict, "x": list, "failed": int}),
-    "panel": {
-        "frequency": set(FREQUENCIES),
-        "source": str,
-        "notes": [str],
-        "coupons_per_year": int,
-        "dates": [str],
-        "yields": dict,
-        "series": dict,
-    },
-}
-# The first release wrote none of these.
-_LATER = {
-    "band": (NoneType, set(BANDS)),
-    "survey_root": (NoneType, list),
-    "posterior": (
-        NoneType,
-        {
-            "names": [str],
-            "gradients": int,
-            "r_hat": [_RESULT],
-            "effective": [_RESULT],
-            "diverged": [[bool]],
-            "energy": list,
-            "values": list,
-            "systems": dict,
-        },
-    ),
-}
-_SINCE_FORMAT_3 = {"panel_warnings": [str], "step_columns": [[str]], "factor_step": (NoneType, int)}
-_OPTIONAL = {
-    "lone_days": [str],
-    "maxima": {
-        "tried": int,
-        "starts": [int],
-        "note": [str],
-        "values": [[_RESULT]],
-        **{key: [_RESULT] for key in ("llf", "gap", "mean_premium", "premium_distance")},
-    },
-}
-
-
-def check_document(document: Mapping[str, Any]) -> None:
-    """Every key is there, and holds the right kind of value."""
-    is_later = not _LATER.keys().isdisjoint(document)
-    keys = (
-        _DOCUMENT | (_LATER if is_later else {}) | (_SINCE_FORMAT_3 if int(document["format"]) >= 3 else {})
-    )
-    if fault := _fault("", document, keys | {key: _OPTIONAL[key] for key in _OPTIONAL if key in document}):
-        raise ValueError(fault)
-    if "outline" in document:
-        require_whole(
-            document["outline"] == outline(document), "family or context has other keys or shapes than it had"
-        )
-    if document["report_maturities"] is not None:
-        to_spans(document["report_maturities"])
-
-
-def outline(document: Mapping[str, Any]) -> str:
-    """A digest of the keys and shapes in the parts whose form only the family knows."""
-
-    def bare(value: object) -> object:
-        if isinstance(value, dict):
-            return [(key, bare(value[key])) for key in sorted(value)]
-        if isinstance(value, list):
-            return [bare(item) for item in value]
-        return isinstance(value, str)
-
-    parts = bare(plain([document["family"], document["context"]]))
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def check_fitted(fitted: Fitted) -> None:
     """The parts agree in their sizes."""
     _check_panel(fitted)
     _check_system(fitted)
-    require_whole(fitted.provenance.nobs > 0, "nobs is no count of dates")
     require_whole(fitted.band in (None, *fitted.uncertainties), f"{fitted.band} is missing, which band names")
-    require_whole(0 < fitted.confidence < 1, "confidence is no share")
-    require_whole(fitted.provenance.j_test is None or len(fitted.provenance.j_test) == 2, "j_test is no pair")
     if fitted.provenance.converged:
         numbers = [fitted.parameters.x, *jax.tree.leaves(fitted.system)]
         require_whole(all(np.isfinite(part).all() for part in numbers), "an estimate is null")
@@ -173,9 +44,8 @@ def check_fitted(fitted: Fitted) -> None:
         _require_like("bootstrap.truth", draws.truth, fitted.system, ())
         _require_like("bootstrap.systems", draws.systems, fitted.system, (len(draws.x),))
     if maxima := fitted.maxima:
-        require_whole(
-            len({len(column) for column in maxima[1:]}) == 1, "the lists in maxima differ in length"
-        )
+        for name in SUMMARY:
+            _require_shape(f"maxima.{name}", getattr(maxima, name), (len(maxima.llf),))
         _require_shape("maxima.values", maxima.values, (max(len(maxima.llf), 1), n_parameters))
     if fitted.posterior:
         _check_posterior(fitted.posterior, fitted)
@@ -208,11 +78,13 @@ def _check_system(fitted: Fitted) -> None:
     system = fitted.system
     n_factors = len(fitted.labels.factors)
     n_columns = len(fitted.labels.columns)
-    require_whole(len(system.models) == len(fitted.labels.curves) > 0, "system.models are not one per curve")
+    require_whole(
+        sorted(system.others) == sorted(fitted.labels.curves[1:]), "system.others are not the curves"
+    )
     require_whole(system.step == fitted.panel.step, "system.step is not the panel's")
-    for model in system.models:
+    for model in system.curves.values():
         _check_model(model, n_factors)
-    widths = [_checked_width(block, n_factors, len(system.models)) for block in system.blocks]
+    widths = [_checked_width(block, n_factors, system.curves) for block in system.blocks]
     require_whole(sum(widths) == n_columns, "system.blocks do not observe the columns")
     if isinstance(first := system.blocks[0], Yields):
         _require_shape("panel.yields", fitted.panel.maturities, (len(first.maturities),))
@@ -260,7 +132,7 @@ def _check_model(model: Model, n_factors: int) -> None:
         _require_shapes_if_given(jump, intensity_loadings=vector, mean_loadings=vector)
 
 
-def _checked_width(block: Any, n_factors: int, n_curves: int) -> int:
+def _checked_width(block: Any, n_factors: int, curves: Curves) -> int:
     """The number of columns that a block observes."""
     if isinstance(block, Series):
         width = len(block.intercepts)
@@ -278,34 +150,11 @@ def _checked_width(block: Any, n_factors: int, n_curves: int) -> int:
     else:
         width = len(block.maturities)
         _require_shapes(block, maturities=(width,))
-    require_whole(isinstance(block, Series) or block.curve in range(n_curves), "a block observes no curve")
+        require_whole(getattr(block, "over", None) in (None, *curves), "a block lies over no curve")
+    require_whole(isinstance(block, Series) or block.curve in curves, "a block observes no curve")
     _require_shapes(block, noise=(width,))
     _require_shapes_if_given(block, noise_loadings=(width, n_factors))
     return width
-
-
-def _fault(name: str, value: object, form: Any) -> str:
-    """The first way in which a value departs from its form, if any."""
-    if isinstance(form, tuple):
-        faults = [_fault(name, value, alternative) for alternative in form]
-        return faults[-1] if all(faults) else ""
-    if isinstance(form, dict) and isinstance(value, dict):
-        paths = {key: f"{name}.{key}" if name else key for key in form}
-        return _first(
-            _fault(path, value[key], form[key]) if key in value else f"{path} is missing"
-            for key, path in paths.items()
-        )
-    if isinstance(form, list) and isinstance(value, list):
-        return _first(_fault(name, item, form[0]) for item in value)
-    if isinstance(form, set) and isinstance(value, str) and value in form:
-        return ""
-    if isinstance(form, type) and isinstance(value, form):
-        return ""
-    return f"{name} cannot hold {value!r:.40}"
-
-
-def _first(faults: Iterable[str]) -> str:
-    return next(filter(None, faults), "")
 
 
 def _require_shape(name: str, value: Any, shape: tuple[int, ...]) -> None:

@@ -27,12 +27,12 @@ class _Node(NamedTuple):
 # By the word under "type". Add a key only with a new format.
 _NODES = {
     "system": _Node(
-        System, "models blocks first_state portfolios inversion", "step bound_column iterations confined"
+        System, "main others blocks first_state portfolios inversion", "step iterations confined"
     ),
     "model": _Node(
         Model,
         "rate_intercept rate_loadings drift_p drift_q sigma alpha beta jumps time lambda_root lower_bound",
-        "period unit bound_order",
+        "period unit bound_order bound_column",
     ),
     "drift": _Node(Drift, "intercept slope"),
     "jump": _Node(
@@ -43,12 +43,12 @@ _NODES = {
     "inversion": _Node(Inversion, "", "method exact coupons_per_year resolution is_root"),
     "normal": _Node(Normal, "mean covariance"),
     "affine": _Node(Affine, "intercepts loadings"),
-    "yields": _Node(Yields, "noise noise_loadings", "maturities curve starts"),
+    "yields": _Node(Yields, "noise noise_loadings", "maturities curve starts over"),
     "series": _Node(Series, "intercepts loadings noise noise_loadings"),
-    "forecasts": _Node(Forecasts, "noise noise_loadings", "windows step of_curve weights"),
+    "forecasts": _Node(Forecasts, "noise noise_loadings", "windows step curve weights"),
     "yield_variances": _Node(YieldVariances, "noise noise_loadings", "maturities curve"),
 }
-# Earlier formats lack these keys. Each is left out where it would be null.
+# Each of these keys is left out where it would be null.
 _OPTIONAL = {
     "lower_bound",
     "bound_order",
@@ -56,7 +56,7 @@ _OPTIONAL = {
     "iterations",
     "starts",
     "confined",
-    "of_curve",
+    "over",
     "weights",
 }
 _WORDS = {node.kind: word for word, node in _NODES.items()}
@@ -64,6 +64,8 @@ _WORDS = {node.kind: word for word, node in _NODES.items()}
 
 def encode(value: Any) -> Any:
     """A system, or any part of one, as tables and lists that hold arrays."""
+    if isinstance(value, dict):
+        return {key: encode(item) for key, item in value.items()}
     if type(value) not in _WORDS:
         if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
             raise NotImplementedError(f"No stored format has a {type(value).__name__}.")
@@ -77,14 +79,15 @@ def encode(value: Any) -> Any:
     )
     if lost := [name for name in fields if name not in keys and getattr(value, name) is not None]:
         raise NotImplementedError(f"No stored format has the {lost[0]} of a {word}.")
-    # In the order of the fields, on which the key of an interrupted study rests.
-    stored = {name: encode(getattr(value, name)) for name in fields if name in keys}
+    stored = {name: encode(getattr(value, name)) for name in keys}
     return {"type": word} | {
         name: part for name, part in stored.items() if part is not None or name not in _OPTIONAL
     }
 
 
 def decode(stored: Any) -> Any:
+    if isinstance(stored, dict) and not isinstance(stored.get("type"), str):  # curves by name
+        return {name: decode(item) for name, item in stored.items()}
     if isinstance(stored, dict):
         node = _NODES[stored["type"]]
         stored = dict.fromkeys(_OPTIONAL & set(node.keys())) | stored

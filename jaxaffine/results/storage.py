@@ -3,23 +3,23 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-import jaxaffine
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.bands import band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.morning import latest_moves, usual_path
 from jaxaffine.conventions.arguments import spelled
 from jaxaffine.conventions.documents import FIT_DOCUMENT, NEWEST_FORMATS, read_document, to_json
-from jaxaffine.conventions.errors import InputError, listing
-from jaxaffine.conventions.maturities import Maturities
+from jaxaffine.conventions.errors import InputError, listing, require_whole
+from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.execution.waiting import waiting
-from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results.about_search import maxima_table
-from jaxaffine.results.document import fitted_from, keys_of, migrated, numbers_of
+from jaxaffine.results.document import document_of, fitted_from, outline
 from jaxaffine.results.edits import edited_keys
-from jaxaffine.results.integrity import check_document, check_fitted, outline
+from jaxaffine.results.integrity import check_fitted
+from jaxaffine.results.migrations import migrated_document, migrated_fit
+from jaxaffine.results.record import checked_record
 
 FORMAT = NEWEST_FORMATS[FIT_DOCUMENT]
 
@@ -56,21 +56,8 @@ def save(
     if fitted.is_update:
         frames = {"moves": latest_moves(fitted, maturities), "policy": usual_path(fitted), **frames}
     files = {f"{name}.csv": to_csv(table) for name, table in frames.items()} | dict(extra)
-    document = {
-        "format": FORMAT,
-        "written_by": f"jaxaffine {jaxaffine.__version__}",
-        **keys_of(fitted),
-        "aic": fitted.aic,
-        "bic": fitted.bic,
-        "warnings": warnings,
-        "term_premium_definition": DEFINITIONS[fitted.labels.premium],
-        "files": list(files),
-        "report_maturities": None if maturities is None else list(lower),
-        "model": fitted.model.to_dict(),
-        "noise": tables.noise(fitted).to_dict(),
-        **numbers_of(fitted),
-    }
-    write_files(folder, files | {FIT_DOCUMENT: to_json(document | {"outline": outline(document)})})
+    document = document_of(fitted, warnings, list(files), None if maturities is None else list(lower.columns))
+    write_files(folder, files | {FIT_DOCUMENT: to_json(document)})
 
 
 def is_saved_fit(path: PathLike) -> bool:
@@ -96,8 +83,12 @@ def read_fitted(folder: PathLike) -> Fitted:
         raise InputError(f"{folder} holds no saved fit: there is no {FIT_DOCUMENT}. {cure}")
     document = read_document(path, FORMAT)
     try:
-        check_document(document)
-        fitted = fitted_from(document)
+        record = checked_record(migrated_document(document))
+        is_whole = record.outline in (None, outline(document["family"], document["context"]))
+        require_whole(is_whole, "family or context has other keys or shapes than it had")
+        if record.report_maturities is not None:
+            to_spans(record.report_maturities)
+        fitted = fitted_from(record)
         check_fitted(fitted)
         edited = edited_keys(document, fitted)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -109,4 +100,4 @@ def read_fitted(folder: PathLike) -> Fitted:
             "which are the ones used. Restore it. To price or simulate other numbers, write the keys under model "
             "to a TOML model file, and name that in place of the fit. To set the noise, fit a model file that fixes it."
         )
-    return migrated(document, fitted)
+    return migrated_fit(document, fitted)

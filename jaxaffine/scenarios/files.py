@@ -58,7 +58,7 @@ def write_set(
     # Encoding is most of the work, and takes all cores.
     shards = run.shards(chunk_size, client, on_cpu=1, on_gpu=1)
     require_memory(200.0 * shards[0].stop * per_path, f"Use a smaller {argument('chunk_size')}.")
-    tables = {} if plan.is_bounded else _reference_tables(model.core, plan)  # no loadings give bounded yields
+    tables = _reference_tables(model.core, plan) if plan.is_affine else {}
     validator = Validator.of(model, plan)
     so_far: Tally | None = None
 

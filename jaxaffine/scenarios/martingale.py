@@ -102,7 +102,7 @@ def martingale_table(plan: Plan, deflated: Deflated | None) -> pd.DataFrame:
     verdicts = np.where(is_vague, TOO_FEW, np.where(np.abs(z) <= limit, PASS, FAIL))
     columns = today, ratio, error, np.where(is_vague, np.nan, z), verdicts
     table = pd.DataFrame({name: values.ravel() for name, values in zip(_COLUMNS, columns, strict=True)}, rows)
-    if plan.is_bounded:
+    if not plan.is_affine:
         is_bond = np.array([[asset.linked_to is None] for asset in assets])
         with np.errstate(divide="ignore", invalid="ignore"):  # at time zero
             table[PRICING_GAP] = np.where(is_bond, -BASIS_POINTS * np.log(ratio) / years, np.nan).ravel()

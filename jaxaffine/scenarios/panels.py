@@ -51,7 +51,7 @@ def simulate_panel(
         )
     years, order = np.unique(years, return_index=True)
     sizes = sizes[order] if sizes.ndim else sizes * np.ones(len(years))
-    system = System((model.core,), (Yields(tuple(years.tolist()), sizes),), step)
+    system = System(model.core, (Yields(tuple(years.tolist()), sizes),), step)
     return sample_panel(system, [label(span) for span in years], frequency, rows, seed_number(seed))
 
 

@@ -13,7 +13,7 @@ from jaxaffine.core.model import AnyArray, Measure, Model
 from jaxaffine.core.quantity import Quantity, stacked
 from jaxaffine.core.simulation import Path
 from jaxaffine.data.curve import Curve
-from jaxaffine.models.prices import log_prices, rate_coefficients, rates, short_rate
+from jaxaffine.models.prices import log_prices, rate_coefficients, rates, real_rates, short_rate
 from jaxaffine.models.shift import short_rate_at
 from jaxaffine.scenarios.runs import Run
 
@@ -37,7 +37,7 @@ class AffineRates(NamedTuple):
         ]
 
 
-class _BoundedRates(NamedTuple):
+class _AnyRates(NamedTuple):
     quantity: Quantity
 
     def of(self, factors: list[Any]) -> list[Any]:
@@ -45,19 +45,24 @@ class _BoundedRates(NamedTuple):
         return list(xp.moveaxis(xp.asarray(self.quantity.at(xp.stack(factors, axis=-1))), -1, 0))
 
 
-Pricer = AffineRates | _BoundedRates
+Pricer = AffineRates | _AnyRates
 
 
 def rates_of(model: Model, indices: tuple[Index, ...], spans: list[Span], times: np.ndarray) -> Pricer:
     """The short rate, the yields, and then any real yields."""
-    if model.lower_bound is not None:
-        return _BoundedRates(stacked([short_rate(model), *([rates(model, spans)] if spans else [])]))
     prices = price_index(indices)
+    if not model.is_affine:
+        linked = [None, *([prices] if prices else [])] if spans else []
+        return _AnyRates(stacked([short_rate(model), *(_yields(model, index, spans) for index in linked)]))
     found = [Rate(*short_rate_at(model, times))]
     for curve in [model, *([in_real_terms(model, prices)] if prices else [])] if spans else []:
         intercepts, loadings = rate_coefficients(curve, spans, ahead=times)
         found += [Rate(intercepts[..., k], loadings[..., k, :]) for k in range(len(spans))]
     return AffineRates(found)
+
+
+def _yields(model: Model, index: Index | None, spans: list[Span]) -> Quantity:
+    return rates(model, spans) if index is None else real_rates(model, in_real_terms(model, index), spans)
 
 
 def price_index(indices: tuple[Index, ...]) -> Index | None:
@@ -100,10 +105,10 @@ class Plan:
         if index is not None and index.is_equity:
             return np.zeros(years.shape)
         distinct, places = np.unique(years.round(9), return_inverse=True)
-        if not self.is_bounded:
+        if self.is_affine:
             model = self.model if index is None else in_real_terms(self.model, index)
             return log_prices(model, distinct).at(self.run.state)[places]
-        yields = rates(self.model, [Span(0, end) for end in distinct if end]).at(self.run.state)
+        yields = _yields(self.model, index, [Span(0, end) for end in distinct if end]).at(self.run.state)
         return -years / PERCENT * np.append(np.zeros(len(distinct) - len(yields)), yields)[places]
 
     @property
@@ -119,8 +124,8 @@ class Plan:
         return ["short_rate", *self.yields, *self.real_yields]
 
     @property
-    def is_bounded(self) -> bool:
-        return isinstance(self.pricer, _BoundedRates)
+    def is_affine(self) -> bool:
+        return isinstance(self.pricer, AffineRates)
 
     @property
     def names(self) -> list[str]:

@@ -35,7 +35,7 @@ class Repricing(NamedTuple):
     def of(cls, model: AffineModel, plan: Plan) -> "Repricing | None":
         """Under Q alone, and of the swaptions that expire on a written date."""
         core, spacing = model.core, plan.times[1]
-        if plan.measure != "Q" or plan.is_bounded or core.time is not None:
+        if plan.measure != "Q" or not plan.is_affine or core.time is not None:
             return None
         quotes = [
             quote

@@ -8,8 +8,10 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.model import AnyArray, Model
-from jaxaffine.core.system import Exogenous, System
+from jaxaffine.core.observations import MAIN
+from jaxaffine.core.system import System
 from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.specification import Point
@@ -49,11 +51,11 @@ class Delta:
         filter_results: FilterResults,
         states: str,
         of_model: Model | None = None,
-        curve: int = 0,
+        curve: str = MAIN,
     ) -> np.ndarray:
         """A table's derivatives: parameters by padded rows by quantities. `of_model` replaces the model's own."""
-        at = filter_results.system.models[curve], filter_results.padded_means(states)
-        moves = of_model or self.sensitivity.models[curve], self.state_slopes(filter_results)[states]
+        at = filter_results.system.curves[curve], filter_results.padded_means(states)
+        moves = of_model or self.sensitivity.curves[curve], self.state_slopes(filter_results)[states]
         return np.asarray(_PART_SLOPES(part, filter_results.rows.exogenous, at, moves))
 
     def state_slopes(self, filter_results: FilterResults) -> dict[str, np.ndarray]:

@@ -15,10 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.model import Drift, Model
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
-from jaxaffine.core.system import Exogenous, System
+from jaxaffine.core.system import System
 from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.compilation import Program
 from jaxaffine.uncertainty.covariance import Covariance
@@ -83,7 +84,7 @@ class Drawn:
             drifts=jax.tree.map(lambda array: array[:most], draws.drifts), scores=draws.scores[:most]
         )
         moves = (
-            replace(sensitivity, models=(draws.other_slopes, *sensitivity.models[1:])),
+            replace(sensitivity, main=draws.other_slopes),
             self.delta.state_slopes(filter_results)["filtered"][:, filter_results.length - 1],
         )
         values, slopes = _OUTCOMES(
@@ -170,8 +171,7 @@ def _outcomes(
     """At each drift; and the derivatives along the other `moves` of the system and the last state."""
 
     def with_drift(drift: Drift) -> Array:
-        first, *others = system.models
-        return outcome(replace(system, models=(replace(first, drift_p=drift), *others)), now, arrays)
+        return outcome(replace(system, main=replace(system.main, drift_p=drift)), now, arrays)
 
     def moved(at: tuple[System, Array]) -> Array:
         return outcome(at[0], now._replace(mean=at[1]), arrays)

@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.model import Model
 from jaxaffine.core.schemes.normal import semidefinite_root
-from jaxaffine.core.system import Exogenous, System
+from jaxaffine.core.system import System
 from jaxaffine.estimation.padding import widened
 from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.states import FilterResults, state_laws

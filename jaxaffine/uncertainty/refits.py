@@ -69,7 +69,7 @@ def resample(
     if first_state is not None:
         system = replace(system, first_state=Normal(cast(Array, first_state), 0 * system.main.sigma))
         purpose, offset = "Bootstrap", 2**30
-    sampler = Sampler.of(system, len(problem.panel), how.seed, problem.bounds)
+    sampler = Sampler.of(system, len(problem.panel), how.seed, problem.exogenous_series)
     size = how.chunk_size or shard_size(estimate.estimator, count, _SHARD, how.client)
     shards = [range(offset + first, offset + min(first + size, count)) for first in range(0, count, size)]
     work = partial(

@@ -67,7 +67,7 @@ def _with_surveys(sampler: Sampler, surveyed: Sequence[Surveyed], number: int, s
     if not surveyed:
         return sample
     states, values = sample
-    values, without_errors = values.copy(), np.asarray(sampler.observed.at(states))
+    values, without_errors = values.copy(), np.asarray(sampler.space.measurement.observed.at(states))
     random = np.random.default_rng([sampler.seed, number])
     for each in surveyed:
         cells = np.ix_(each.rows, each.columns)

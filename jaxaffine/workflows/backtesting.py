@@ -200,8 +200,8 @@ def _windows(
 ) -> list[np.ndarray]:
     family, estimator, panel, _ = sample
     windows = list(after_batch(partial(_window, sample), ends))
-    # A model with a bound is first searched without it, which a batch would skip.
-    suits_batch = estimator.refits_in_batches and not family.has_bound()
+    # Any other model is first searched with affine curves, which a batch would skip.
+    suits_batch = estimator.refits_in_batches and family.is_affine()
     in_batch = _in_batch(windows, leads) if suits_batch and is_batch(len(ends)) else {}
 
     def prediction(window: _Window) -> np.ndarray:

@@ -28,8 +28,8 @@ def describe(source: Fit | Inputs) -> dict[str, pd.DataFrame]:
     """Return tables of stylised facts, by name, for a panel or anything that `read_yields` reads.
 
     For a `Fit`, columns that start with "model_" hold the same statistics, averaged over samples of
-    the same length from its model; and "model_slopes" holds the population slopes c and d, unless
-    the model has a lower bound or a trend.
+    the same length from its model; and "model_slopes" holds the population slopes c and d, if
+    the model's rates are affine and stationary.
     """
     panel = closing_rows(source.panel if isinstance(source, Fit) else as_panel(source))
     if panel.yields.count().max(skipna=True) < 4 or panel.yields.empty:
@@ -55,7 +55,7 @@ def describe(source: Fit | Inputs) -> dict[str, pd.DataFrame]:
             .mean()
             .add_prefix("model_")
         )
-    if system.is_bounded or slowest_speed(source.model.core, "P") < _UNIT_ROOT:
+    if not system.is_affine or slowest_speed(source.model.core, "P") < _UNIT_ROOT:
         return tables  # the population slopes need affine rates with a stationary law
     holds: dict[float, Sequence[float]] = {
         1.0: list(return_years(panel))[1:],

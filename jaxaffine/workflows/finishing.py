@@ -202,7 +202,7 @@ def _provenance(problem: Problem, estimate: Estimate, inference: Inference) -> P
     trusts_hessian = (
         estimator.maximises_likelihood and not estimator.is_quasi(system) and len(estimate.equations) == 1
     )
-    is_maximum_likelihood = trusts_hessian and not problem.family.prior and not system.is_bounded
+    is_maximum_likelihood = trusts_hessian and not problem.family.prior and system.is_affine
     covariance, lags = inference.chosen_covariance(trusts_hessian, len(problem.panel))
 
     seen = np.isfinite(problem.observations)

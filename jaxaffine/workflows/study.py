@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -25,7 +25,6 @@ from jaxaffine.conventions.documents import NEWEST_FORMATS, STUDY_DOCUMENT, plai
 from jaxaffine.conventions.errors import InputError, require_count, require_keys, warn
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.conventions.tables import to_csv
-from jaxaffine.data.bounds import with_bound
 from jaxaffine.estimation.batches import LARGEST_BATCH, after_batch, shard_size
 from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search
 from jaxaffine.estimation.problem import Problem
@@ -134,7 +133,7 @@ def study(
     start = known.x if known.x is not None else estimator.estimate(problem, Search(progress=show)).point.x
     maturity = "10Y" if problem.panel.maturities[-1] >= 10 else problem.panel.yields.columns[-1]
     job = _Job(
-        estimator, problem, Sampler.of(known.system, rows, seed, known.bounds), start, known, how, maturity
+        estimator, problem, Sampler.of(known.system, rows, seed, known.exogenous), start, known, how, maturity
     )
 
     settings = plain(
@@ -210,10 +209,8 @@ def _journalled(journal: Path | None) -> list[dict[str, Any]]:
 def _replicate(job: _Job, numbers: list[int]) -> list[dict[str, Any]]:
     drawn = samples(job.sampler, job.truth.surveyed, numbers)
     problems = [job.problem.on(np.where(job.truth.gaps, np.nan, observations)) for _, observations in drawn]
-    if job.truth.bounds is None:  # so a bound that follows the yields must follow each sample's own
-        problems = [
-            replace(each, panel=with_bound(each.panel, each.family.bound_column)) for each in problems
-        ]
+    if not job.truth.exogenous:  # so a column that is made from the yields must follow each sample's own
+        problems = [each.completed() for each in problems]
     estimates = job.estimator.refit(problems, job.start)
     ends = zip(numbers, (states for states, _ in drawn), problems, estimates, strict=True)
     return list(after_batch(partial(_row, job), list(ends)))

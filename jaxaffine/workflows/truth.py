@@ -18,9 +18,10 @@ from jaxaffine.components.assembly import (
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, is_multiple
+from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.model import Model
 from jaxaffine.core.observations import Yields
-from jaxaffine.core.system import Exogenous, System
+from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, closing_rows
 from jaxaffine.estimation.estimator import Estimator, estimator_for
 from jaxaffine.estimation.problem import Problem
@@ -31,7 +32,7 @@ from jaxaffine.families.custom import Family
 from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.premia import slowest_speed
-from jaxaffine.models.sampling import sample_panel
+from jaxaffine.models.sampling import exogenous_like, sample_panel
 from jaxaffine.models.toml_files import read_definition
 from jaxaffine.results.fit import Fit, load
 from jaxaffine.results.storage import is_saved_fit
@@ -51,13 +52,13 @@ class Truth(NamedTuple):
     x: np.ndarray | None  # the estimator's parameters that give this very system, if any do
     values: dict[str, float]
     gaps: np.ndarray  # a fit's own pattern, repeated to the samples' length
-    bounds: np.ndarray | None  # the path of its lower bound, if that moves
+    exogenous: dict[str, np.ndarray]  # the path of each such column
     surveyed: Sequence[Surveyed]
 
     @property
     def model(self) -> Model:
         """On every date."""
-        return Exogenous(bound=cast(jax.Array | None, self.bounds)).applied_to(self.system.main)
+        return Exogenous(series=self.exogenous).applied_to(self.system.main)
 
 
 class _Source(NamedTuple):
@@ -104,13 +105,13 @@ def truth_of(
 
     family = completed(read_family(family))
     estimator, problem = estimator_for(family, **given).problem_for(family, source.first_sample)
-    bound_column, sample = source.system.bound_column, source.first_sample.to_frame()
-    if problem.columns != [name for name in sample if name != bound_column]:
+    exogenous = exogenous_like(source.system, source.first_sample, len(source.first_sample))
+    if problem.columns != [name for name in source.first_sample.to_frame() if name not in exogenous]:
         raise InputError(
             "The model to estimate must observe the same columns as the truth. "
             f"Name another with {argument('family', flag='--model')}."
         )
-    if bound_column and bound_column == family.bound_column:
+    if exogenous and tuple(exogenous) == family.exogenous_columns:
         # The truth's own path, not one made from the sample.
         problem = replace(problem, panel=source.first_sample)
     start = problem.start()
@@ -126,11 +127,10 @@ def truth_of(
     if (x := next((found for found in matches if found is not None), None)) is not None:
         point = estimator.point(problem, x)
         values = point.derived | dict(zip(problem.names, point.values.tolist(), strict=True))
-    bounds = sample[bound_column].to_numpy() if bound_column else None
     surveyed = Surveyed.all_in(whole.filter_results) if whole else []
     surveyed = [each.with_gaps(source.gaps, system.step) for each in surveyed]
     values |= persistence(system)
-    known = Truth(jax.tree.map(np.asarray, system), x, values, source.gaps, bounds, surveyed)
+    known = Truth(jax.tree.map(np.asarray, system), x, values, source.gaps, exogenous, surveyed)
     return known, estimator, problem
 
 
@@ -157,7 +157,7 @@ def _of_yields(
 ) -> _Source:
     sample = simulate_panel(model, maturities, rows=rows, noise=noise, seed=seed, frequency=frequency)
     block = Yields(sample.maturities, cast(jax.Array, noise + np.zeros(len(sample.maturities))))
-    return _Source(System((model.core,), (block,), sample.step), sample, np.zeros(sample.yields.shape, bool))
+    return _Source(System(model.core, (block,), sample.step), sample, np.zeros(sample.yields.shape, bool))
 
 
 def _stored(

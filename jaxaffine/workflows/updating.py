@@ -13,7 +13,6 @@ from jaxaffine.components.assembly import given_to, inputs, offering, saved_fami
 from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.arguments import argument, arguments_of, without_arguments
 from jaxaffine.conventions.errors import InputError, listing, warn
-from jaxaffine.data.bounds import bound_to_read, with_bound
 from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_ends, period_numbers
 from jaxaffine.data.joining import on_dates
 from jaxaffine.data.panel import Panel, closing_rows, with_new_values
@@ -58,8 +57,7 @@ def update(
         options["band"] = band
     elif band is not None:
         fitted = replace(fitted, band=fitted.chosen_kind(band))
-    bound_column = fitted.system.bound_column
-    needed = (*fitted.series, *bound_to_read(bound_column))
+    needed = (*fitted.series, *fitted.exogenous_to_read)
     coupons = fit.panel.coupons_per_year
     with arguments_of("read_yields"):
         reading = Options(observed=needed, keep_par=bool(coupons))
@@ -86,7 +84,8 @@ def update(
         elif given:
             names = " and ".join(map(argument, given))
             raise InputError(f"This fit was made without {names}. Leave them out, or fit afresh with them.")
-    panel = with_bound(panel, bound_column)
+    for component in fitted.components:
+        panel = component.completed(panel)
     if refit:
         from jaxaffine.workflows import fitting  # only here, since the optimiser is slow to load
 

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import jaxaffine as ja
 from jaxaffine.components.assembly import saved_family
-from jaxaffine.data.bounds import LOWEST, with_bound
+from jaxaffine.components.lower_bound.column import LOWEST, with_bound
 from tests.support import FIXTURES, finite_differences, refusal, run
 
 FAMILY, MATURITIES = ja.Gaussian(2), "3M,1Y,5Y,10Y"
@@ -52,7 +52,7 @@ def test_a_fit_stored_in_format_2_still_opens(saved, tmp_path):
     saved.save(tmp_path)
     before, after = (json.loads((folder / "fit.json").read_text()) for folder in (SAVED, tmp_path))
     assert (before["format"], after["format"]) == (2, 3)
-    assert all(after[key] == before[key] for key in ("system", "family", "panel"))
+    assert all(after[key] == before[key] for key in ("x", "family", "panel"))
     assert (tmp_path / "liftoff.csv").read_text().startswith("date,median,lower,upper\n")
 
 
@@ -287,8 +287,8 @@ def test_a_bound_that_the_data_cannot_tell_is_held_and_said_to_be(panel):
 
 
 def test_a_shadow_rate_that_runs_away_is_flagged(saved):
-    (model,) = saved.core.system.models
-    system = replace(saved.core.system, models=(replace(model, sigma=30 * model.sigma),))
+    model = saved.core.system.main
+    system = replace(saved.core.system, main=replace(model, sigma=30 * model.sigma))
     assert any(
         "which is not credible" in message for message in ja.Fit(replace(saved.core, system=system)).warnings
     )

@@ -139,6 +139,21 @@ def test_real_bonds_are_worth_the_simulated_deflator_times_the_price_index(measu
     assert abs(payoffs.mean() - np.exp(-years * real_yield / 100)) < 3 * payoffs.sem() < precision
 
 
+@pytest.mark.slow
+def test_a_bound_lifts_real_yields_as_it_does_on_simulated_paths(fit):
+    keys = fit.model.to_dict()
+    keys["short_rate"] |= {"lower_bound": 3.5, "bound_order": 2}
+    state = fit.factors().mean().to_numpy()
+    free, bounded = (
+        ja.simulate(model, state, horizon="5Y", every="5Y", paths=200_000, maturities="5Y", measure="Q")
+        for model in (fit.model, ja.read_model(keys))
+    )
+    by_paths = -100 / 5 * np.log((bounded["deflator"] * bounded["prices"])[:, 1].mean())
+    assert bounded["real_5Y"][0, 0] - free["real_5Y"][0, 0] > 0.2
+    assert bounded["real_5Y"][0, 0] == pytest.approx(by_paths, abs=0.04)
+    assert_allclose(bounded["prices"], free["prices"])
+
+
 def test_a_scenario_s_price_index_adds_up_its_inflation(fit):
     path = ja.simulate(fit.model, horizon="1Y", every="1M", paths=1, maturities="5Y").to_frame()
     assert_allclose(1200 * np.diff(np.log(path["prices"])), path["inflation"][1:], atol=1e-6)
@@ -247,9 +262,7 @@ def test_it_composes_with_a_prior_a_refit_and_a_bootstrap(sample, fit):
         (lambda s: {"panel": s.nominal[:130]}, "Only 10 of the yields' dates"),
         (lambda s: {"panel": s.nominal[["1Y", "3Y"]]}, "need a maturity up to 3Y"),
         (lambda s: {"prices": None}, "go together"),
-        (lambda s: {"lower_bound": 0}, "`lower_bound` does not combine"),
-        (lambda s: {"family": "gaussian", "trend": "random-walk"}, "`trend` does not combine"),
-        (lambda s: {"family": "jsz"}, "for the default model"),
+        (lambda s: {"family": "jsz"}, "needs the default model"),
         (lambda s: {"surveys": s.surveys.assign(value=250)}, "like a price index"),
         (lambda s: {"surveys": s.surveys, "real": None, "prices": None}, "the model has none"),
     ],

@@ -7,16 +7,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from jax.tree_util import Partial
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxaffine as ja
+from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.horizons import quadrature
-from jaxaffine.core.iterated import along_filter, iterated_filter, iterated_log_likelihood
-from jaxaffine.core.kalman import kalman_filter
-from jaxaffine.core.observations import Forecasts, Yields
-from jaxaffine.core.system import Exogenous, System, space_and_observed
+from jaxaffine.core.likelihood import terms_and_states
+from jaxaffine.core.observations import MAIN, Forecasts, Yields
+from jaxaffine.core.system import System, state_space
 from jaxaffine.execution.compilation import Program
 from tests.support import finite_differences
 
@@ -89,11 +88,13 @@ def test_a_survey_s_forecast_is_the_mean_of_simulated_yields():
     block = Forecasts(((0.25, 1, 36), (10.0, 10, 12)), 1 / 12, np.ones(2))
     averages = np.array([paths["3M"][:, 1:].mean(1), paths["10Y"][:, 10:13].mean(1)])
     errors = averages.std(1) / np.sqrt(20_000)
-    assert (abs(block.quantity((MODEL.core,)).at(state) - averages.mean(1)) < 3.5 * errors).all()
+    assert (abs(block.quantity({MAIN: MODEL.core}).at(state) - averages.mean(1)) < 3.5 * errors).all()
 
 
 def bounded_case(noise=0.08):
-    system = System((MODEL.core,), (Yields(tuple(MONTHS / 12), np.full(4, noise)),), 1 / 12)
+    system = System(
+        replace(MODEL.core, bound_column="shift"), (Yields(tuple(MONTHS / 12), np.full(4, noise)),), 1 / 12
+    )
     random = np.random.default_rng(0)
     bounds = np.linspace(0, -0.4, 9)
     states = np.linspace([0.5, 0.0], [-0.5, -2.0], 9)
@@ -132,32 +133,30 @@ def textbook_filter(space, bounds, rows, iterations):
 @pytest.mark.parametrize("iterations", [0, 2])
 def test_every_route_of_the_filter_equals_the_textbook_s(iterations):
     system, bounds, rows = bounded_case()
-    space, observed = jax.tree.map(np.asarray, jax.jit(space_and_observed)(system, Exogenous(bound=bounds)))
-    total, means = textbook_filter(space, bounds, rows, iterations)
-    plain = kalman_filter(jax.jit(along_filter, static_argnums=3)(space, observed, rows, iterations), rows)
-    assert plain.log_likelihoods.sum() == pytest.approx(total, abs=1e-3)
-    assert_allclose(plain.states.mean, means, atol=1e-3)
-    for regular in (True, False):
-        terms, states = jax.jit(iterated_filter, static_argnums=(3, 4))(
-            space, observed, rows, iterations, regular
-        )
-        assert_allclose(terms, plain.log_likelihoods, atol=1e-9)
-        assert_allclose(states, plain.states.mean, atol=1e-9)
+    system, exogenous = replace(system, iterations=iterations), Exogenous(series={"shift": bounds})
+    total, means = textbook_filter(
+        jax.tree.map(np.asarray, jax.jit(state_space)(system)), bounds, rows, iterations
+    )
+    plain, fast = (
+        jax.jit(terms_and_states, static_argnums=3)(system, exogenous, rows, regular)
+        for regular in (False, True)
+    )
+    assert plain[0].sum() == pytest.approx(total, abs=1e-3)
+    assert_allclose(plain[1], means, atol=1e-3)
+    for found, expected in zip(fast, plain, strict=True):
+        assert_allclose(found, expected, atol=1e-9)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("regular", [True, False])
 def test_its_gradient_and_hessian_equal_finite_differences(regular):
-    def of_means(scale, means):
-        return -scale * (means**2).sum()
-
     system, bounds, rows = bounded_case()
 
     def log_likelihood(x):
-        (model,) = system.models
-        model = replace(model, lower_bound=x[0], sigma=x[1] * model.sigma, rate_intercept=x[2])
-        space, observed = space_and_observed(replace(system, models=(model,)), Exogenous(bound=bounds))
-        return iterated_log_likelihood(space, observed, rows, 2, regular, Partial(of_means, x[1]))
+        model = replace(system.main, lower_bound=x[0], sigma=x[1] * system.main.sigma, rate_intercept=x[2])
+        exogenous = Exogenous(series={"shift": bounds})
+        terms, means = terms_and_states(replace(system, main=model), exogenous, rows, regular)
+        return terms.sum() - x[1] * (means**2).sum()
 
     # The library's programs make each loop one kernel, and a user's own `jit` cannot.
     x, gradient = np.array([0.1, 1.0, 1.0]), jax.jit(jax.value_and_grad(log_likelihood))

@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import jax
 import numpy as np
 import pytest
@@ -15,6 +17,9 @@ from jaxaffine.core import (
     kalman_smoother,
     log_likelihood,
 )
+from jaxaffine.core.pricing import Affine
+from jaxaffine.core.quantity import tangent
+from jaxaffine.core.state_space import NonlinearMeasurement
 from tests.support import dense_reference, random_space
 
 PANEL_Y = np.array([[0.031, 0.041], [0.035, 0.042], [0.028, 0.040], [0.033, 0.041]])
@@ -126,3 +131,34 @@ def test_units_shift_the_likelihood_by_their_jacobian_alone(regular):
     expected = log_likelihood(StateSpace(step, measurement, first), observations, regular)
     expected -= np.isfinite(observations).sum() * np.log(scale)
     assert_allclose(log_likelihood(tiny, scale * observations, regular), expected, rtol=1e-12)
+
+
+class Scaled(NamedTuple):
+    """A `Quantity` that is affine, and does not say so. Its scale differs by row."""
+
+    inner: Affine
+    scale: np.ndarray
+
+    def at(self, states):
+        return self.scale[..., None] * self.inner.at(states)
+
+    def linearised(self, states):
+        return tangent(self, states)
+
+    def on(self, date):
+        return self._replace(scale=self.scale[date])
+
+
+@both_routes
+def test_any_quantity_can_be_observed_and_may_differ_by_row(regular):
+    space, observations = random_space(5)
+    (intercepts, loadings, noise, _), scale = space.measurement, np.linspace(0.5, 2, len(observations))
+    by_row = Measurement(scale[:, None] * intercepts, scale[:, None, None] * loadings, noise)
+    hidden = NonlinearMeasurement(Scaled(Affine(intercepts, loadings), scale), noise, None, iterations=1)
+    expected = log_likelihood(space._replace(measurement=by_row), observations)
+
+    assert abs(expected - log_likelihood(space, observations)) > 1
+    for measurement in (by_row, hidden):
+        assert_allclose(
+            log_likelihood(space._replace(measurement=measurement), observations, regular), expected
+        )

@@ -18,9 +18,9 @@ from tests.pins import FOLDER
 
 
 def test_columns_know_their_kind_curve_and_window():
-    assert list(ja.load(FOLDER / "surveys").core.columns.values())[-1] == Column("yield", 0, 0.25, (3, 5))
+    assert list(ja.load(FOLDER / "surveys").core.columns.values())[-1] == Column("yield", "", 0.25, (3, 5))
     curves = ja.load(FOLDER / "curves").core
-    assert curves.columns["real_5Y"] == Column("yield", curves.labels.curves.index("real"), 5)
+    assert curves.columns["real_5Y"] == Column("yield", "real", 5)
     assert curves.columns["inflation"].kind == "series"
 
 

@@ -89,7 +89,7 @@ class SumOfTwo(BaseFamily):
     def build(self, params, context, layout):
         model = ja.AffineModel(["unused"], period="1M", transition=0.5, sigma=1.0).core
         return System(
-            (model,),
+            model,
             (Series(jnp.atleast_1d(params["a"] + params["b"]), np.zeros((1, 1)), np.full(1, 0.01)),),
             1 / 12,
         )

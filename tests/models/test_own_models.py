@@ -97,7 +97,7 @@ def test_the_collapsed_filter_equals_the_plain_one_with_its_derivatives(example)
 
     def value(x, regular):
         moved = jax.tree.map(lambda leaf: leaf * (1 + x[0]), model)
-        system = System((moved,), (Yields((0.25, 1.0, 5.0), jnp.full(3, x[1])),), 0.25)
+        system = System(moved, (Yields((0.25, 1.0, 5.0), jnp.full(3, x[1])),), 0.25)
         return log_likelihood(state_space(system), observations, regular)
 
     x = np.array([0.001, 0.3])

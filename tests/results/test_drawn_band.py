@@ -105,7 +105,7 @@ def test_the_lost_score_gives_the_bias_of_least_squares():
 
 def test_a_wider_covariance_spreads_the_draws_and_does_not_move_them(fit):
     fitted = fit.core
-    model, slopes, root = fitted.system.models[0], fitted.delta.sensitivity.models[0], fitted.covariance.root
+    model, slopes, root = fitted.system.main, fitted.delta.sensitivity.main, fitted.covariance.root
     narrow, wide = (
         drifts_module.drift_draws(
             model, slopes, slopes.drift_p, scale * root, drifts_module.Bias(40, root)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import jaxaffine as ja
 from jaxaffine.estimation.estimators.densities import Quasi
 from jaxaffine.estimation.maximiser import Maximiser
+from jaxaffine.results.migrations import migrated_document
 from tests.pins import FOLDER, pins, tables_of, with_days
 
 NAMES = sorted(folder.name for folder in FOLDER.iterdir())
@@ -71,11 +72,12 @@ def test_a_released_fit_gives_its_tables_and_is_saved_as_it_was(name, tmp_path):
     assert_as_released(fit, name, 1e-8)
 
     released, again = json.loads((FOLDER / name / "fit.json").read_text()), document_of(fit, tmp_path)
+    migrated = migrated_document(released)
     recomputed = {"model", "noise", "aic", "bic", "warnings", "written_by", "files", "format"}
     assert set(released) <= set(again)
     assert set(released["files"]) <= set(again["files"])
     for key in set(released) - recomputed:
-        assert again[key] == released[key], key
+        assert again[key] == migrated[key], key
 
 
 CRUDE = pytest.mark.filterwarnings("ignore:In this textbook model", "ignore:.* is fitted badly")

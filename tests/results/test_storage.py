@@ -130,7 +130,8 @@ def test_the_command_names_a_missing_key_or_column(tmp_path):
     )
     del document["report_maturities"]
     message = refusal("update", written(document, tmp_path), "example", "--out", tmp_path / "new")
-    assert "is damaged: report_maturities is missing" in message
+    assert "is damaged" in message
+    assert "report_maturities" in message
 
 
 @pytest.mark.filterwarnings("ignore:From the fit")

@@ -12,18 +12,13 @@ from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Passage
 from jaxaffine.components.indexed_bonds import cautions, parts, passages, tables
-from jaxaffine.components.indexed_bonds.curves import (
-    CURVES,
-    FURTHER_CURVES,
-    INFLATION,
-    price_index,
-)
+from jaxaffine.components.indexed_bonds.curves import INFLATION, curve_names, further_curves, price_index
 from jaxaffine.components.indexed_bonds.dynamics import with_liquidity_and_inflation
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, require_whole
 from jaxaffine.conventions.maturities import Maturities, Span
 from jaxaffine.core.indices import Index
-from jaxaffine.core.observations import Series, Yields
+from jaxaffine.core.observations import MAIN, Series, Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, closing_rows, day_rows, required_series, with_new_values
 from jaxaffine.data.prices import INFLATION_COLUMN, warn_of_another_index, with_inflation
@@ -45,6 +40,7 @@ class IndexedBonds(Component):
     name = "indexed"
     keeps_regular = True
     inputs = ("real", "prices")
+    needs = ("default model",)
     dated_tables = parts.TABLES
     definition = parts.DEFINITION
     figures: ClassVar = {"inflation": passages.figure}
@@ -55,11 +51,6 @@ class IndexedBonds(Component):
             raise InputError(
                 f"{argument('real')} and {argument('prices')} go together: the yields of indexed bonds, and the level "
                 "of the price index that they follow. Give both."
-            )
-        if family.options()["name"] != "gaussian":
-            raise InputError(
-                f"{argument('real')} and {argument('prices')} are for the default model. Leave out the other one, or "
-                "write the real curve into a model of your own."
             )
         read, heading = with_inflation(as_panel(panel), given["prices"])
         read, columns = with_real_yields(read, given["real"])
@@ -89,9 +80,8 @@ class IndexedBonds(Component):
     def factors(self) -> tuple[str, ...]:
         return "liquidity", "inflation"
 
-    @property
-    def curves(self) -> tuple[str, ...]:
-        return CURVES
+    def curve_names(self, family: BaseFamily) -> tuple[str, ...]:
+        return curve_names(family.is_affine())
 
     def options(self) -> dict[str, Any]:
         return {"real": list(self.real), "heading": self.heading}
@@ -119,21 +109,25 @@ class IndexedBonds(Component):
         }
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
-        nominal = with_liquidity_and_inflation(system.main, params)
+        nominal, first_state = with_liquidity_and_inflation(system.main, system.first_state, params)
+        others = further_curves(nominal)
         real_yields = Yields(
             tuple(map(real_maturity, self.real)),
             jnp.broadcast_to(params["real_noise"], len(self.real)),
-            curve=CURVES.index("real"),
+            curve=next(iter(others)),
+            over=None if nominal.is_affine else MAIN,
         )
         # The price index is taken as measured without error.
         inflation = Series(
             jnp.zeros(1), jnp.eye(nominal.n_factors)[None, INFLATION], jnp.full(1, NOISE_FLOOR)
         )
-        models = nominal, *(curve(nominal) for curve in FURTHER_CURVES.values())
-        return replace(system, models=models, blocks=(*system.blocks, real_yields, inflation))
+        earlier = (block.with_further_factors(len(self.factors)) for block in system.blocks)
+        blocks = (*earlier, real_yields, inflation)
+        return replace(system, main=nominal, others=others, blocks=blocks, first_state=first_state)
 
     def check(self, fitted: Fitted) -> None:
-        require_whole(fitted.labels.curves == list(CURVES), "curves are not those of indexed bonds")
+        names = curve_names(fitted.system.main.is_affine)
+        require_whole(fitted.labels.curves == list(names), "curves are not those of indexed bonds")
 
     @property
     def yield_columns(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import jax.numpy as jnp
 
 from jaxaffine.core.indices import Index, in_real_terms
-from jaxaffine.core.model import Model
+from jaxaffine.core.model import Model, shadow
 
 LIQUIDITY, INFLATION = -2, -1  # their places in the state
 
@@ -47,9 +47,15 @@ def real_curve(nominal: Model) -> Model:
 def inflation_curve(nominal: Model) -> Model:
     """Its short rate is the inflation that is expected under P over the next period."""
     intercept, slope = nominal.drift_p
-    return replace(nominal, rate_intercept=intercept[INFLATION], rate_loadings=slope[INFLATION])
+    return replace(shadow(nominal), rate_intercept=intercept[INFLATION], rate_loadings=slope[INFLATION])
 
 
-# A system's curves after the nominal one, in their order.
-FURTHER_CURVES = {"real": real_curve, "liquid_real": liquid_curve, "inflation": inflation_curve}
-CURVES = ("nominal", *FURTHER_CURVES)
+def curve_names(is_affine: bool) -> tuple[str, ...]:
+    """A bound on the nominal rate lifts real yields too, so the real curves are then only their affine parts."""
+    prefix = "" if is_affine else "shadow_"
+    return "nominal", f"{prefix}real", f"{prefix}liquid_real", "inflation"
+
+
+def further_curves(nominal: Model) -> dict[str, Model]:
+    models = real_curve(nominal), liquid_curve(nominal), inflation_curve(nominal)
+    return dict(zip(curve_names(nominal.is_affine)[1:], models, strict=True))

@@ -13,16 +13,25 @@ from dataclasses import replace
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.linalg import block_diag
 
 from jaxaffine.components.indexed_bonds.curves import INFLATION, LIQUIDITY
 from jaxaffine.core.model import Drift, Model, change_state
 from jaxaffine.core.small import invert
+from jaxaffine.core.state_space import Normal
 from jaxaffine.core.unpriced import with_unpriced_factors
 from jaxaffine.families.base import Params
 
+_FIRST_DEVIATION = 4.0  # of each further factor, in percent, where the state has no stationary law
 
-def with_liquidity_and_inflation(priced: Model, params: Params) -> Model:
-    """It is built on liquidity's own part, and then restated in the whole of it."""
+
+def with_liquidity_and_inflation(
+    priced: Model, first_state: Normal | None, params: Params
+) -> tuple[Model, Normal | None]:
+    """It is built on liquidity's own part, and then restated in the whole of it.
+
+    Nominal factors with a trend have no mean, but a `first_state`. The means of the two are then those at its mean.
+    """
     size = priced.n_factors + 2
     identity, nominal = jnp.eye(size), np.eye(size)[:-2]
     own_part = identity[LIQUIDITY]
@@ -43,7 +52,10 @@ def with_liquidity_and_inflation(priced: Model, params: Params) -> Model:
             on_nominal("inflation_shock") + params["inflation_sigma"] * identity[INFLATION],
         ]
     )
-    nominal_mean = invert(np.eye(size - 2) - priced.drift_p.slope) @ priced.drift_p.intercept
+    if first_state is None:
+        nominal_mean = invert(np.eye(size - 2) - priced.drift_p.slope) @ priced.drift_p.intercept
+    else:
+        nominal_mean = first_state.mean
     own_mean = params["liquidity_mean"] - params["liquidity_loading"] @ nominal_mean
     mean = jnp.append(nominal_mean, jnp.stack([own_mean, params["inflation_mean"]]))
     model = with_unpriced_factors(priced, Drift(mean - transition @ mean, transition), sigma_rows)
@@ -54,6 +66,9 @@ def with_liquidity_and_inflation(priced: Model, params: Params) -> Model:
         slope.at[LIQUIDITY].set(params["liquidity_q_persistence"] * own_part),
     )
     shared_part = jnp.outer(own_part, on_nominal("liquidity_loading"))
-    return change_state(
-        replace(model, drift_q=drift_q), jnp.zeros(size), identity + shared_part, identity - shared_part
-    )
+    to_whole = identity + shared_part
+    model = change_state(replace(model, drift_q=drift_q), jnp.zeros(size), to_whole, identity - shared_part)
+    if first_state is None:
+        return model, None
+    covariance = block_diag(first_state.covariance, _FIRST_DEVIATION**2 * np.eye(2))
+    return model, Normal(to_whole @ mean, to_whole @ covariance @ to_whole.T)

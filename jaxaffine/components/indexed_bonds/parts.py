@@ -1,10 +1,10 @@
 """Breakeven inflation, split into expected inflation, a risk premium and a liquidity premium."""
 
 from jaxaffine.components.indexed_bonds.curves import inflation_curve, liquid_curve, real_curve
-from jaxaffine.core.model import Model
+from jaxaffine.core.model import Model, shadow
 from jaxaffine.core.quantity import Difference, Quantity
 from jaxaffine.models.premia import Table, average_expected_short_rate
-from jaxaffine.models.prices import Rates, rates
+from jaxaffine.models.prices import Rates, rates, real_rates
 
 DEFINITION = (
     "The breakeven is the nominal yield less the indexed bond's. It is expected inflation, plus the inflation premium, "
@@ -13,11 +13,11 @@ DEFINITION = (
 
 
 def real_fitted(nominal: Model, spans: Rates) -> Quantity:
-    return rates(real_curve(nominal), spans)
+    return real_rates(nominal, real_curve(nominal), spans)
 
 
 def breakeven(nominal: Model, spans: Rates) -> Quantity:
-    return Difference(rates(nominal, spans), real_fitted(nominal, spans))
+    return Difference(rates(shadow(nominal), spans), rates(real_curve(nominal), spans))
 
 
 def expected_inflation(nominal: Model, spans: Rates) -> Quantity:
@@ -25,12 +25,12 @@ def expected_inflation(nominal: Model, spans: Rates) -> Quantity:
 
 
 def inflation_premium(nominal: Model, spans: Rates) -> Quantity:
-    compensation = Difference(rates(nominal, spans), rates(liquid_curve(nominal), spans))
+    compensation = Difference(rates(shadow(nominal), spans), rates(liquid_curve(nominal), spans))
     return Difference(compensation, expected_inflation(nominal, spans))
 
 
 def liquidity_premium(nominal: Model, spans: Rates) -> Quantity:
-    return Difference(real_fitted(nominal, spans), rates(liquid_curve(nominal), spans))
+    return Difference(rates(real_curve(nominal), spans), rates(liquid_curve(nominal), spans))
 
 
 TABLES: dict[str, Table] = {

@@ -10,10 +10,10 @@ from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.moves import observed_rates, residual_moves
 from jaxaffine.components.indexed_bonds import parts
-from jaxaffine.components.indexed_bonds.curves import CURVES
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, Span
+from jaxaffine.core.observations import MAIN
 from jaxaffine.data.real_yields import real_label, real_maturity
 from jaxaffine.estimation.states import ALONE
 from jaxaffine.uncertainty.margins import Changes
@@ -21,18 +21,18 @@ from jaxaffine.uncertainty.margins import Changes
 
 def decomposition(fitted: Fitted, maturities: Maturities | None, states: str | None) -> pd.DataFrame:
     """Columns by part, then maturity. It also serves any model whose curves have the right names."""
-    curves = fitted.labels.curves
-    if not {"nominal", "real", "inflation"} <= set(curves):
+    curves, is_own = fitted.labels.curves, "breakeven" in fitted.further_tables
+    if not (is_own or {"nominal", "real", "inflation"} <= set(curves)):
         raise InputError(
             f"This fit has no curves named nominal, real and inflation. Fit with {argument('real')} and "
             f"{argument('prices')}."
         )
 
     def of(curve: str, name: str) -> pd.DataFrame:
-        return tables.dated(fitted, name, maturities, states, curves.index(curve))
+        return tables.dated(fitted, name, maturities, states, MAIN if curve == curves[0] else curve)
 
     expected = of("inflation", "average_expected_short_rate")
-    if curves == list(CURVES):
+    if is_own:
         breakeven = of("nominal", "breakeven")
         premia = {
             "premium": of("nominal", "inflation_premium"),

@@ -26,12 +26,11 @@ def spell_near_lowest(fitted: Fitted) -> str:
     if (years := is_near.sum() * fitted.panel.step) < _LONG_SPELL - 1e-9:
         return ""
     first, last = fitted.panel.dates[is_near][[0, -1]]
-    what = "For those, fit the nominal curve alone" if fitted.other_yields else "Fit"
     return Caution(
         f"Lower bound: the {shortest.name} rate was below {ceiling:.2f}% for {years:.1f} years between {first:%Y-%m} "
         f"and {last:%Y-%m}, and this model has no shadow rate. It may expect rates to rise far too soon there, or to "
         "fall further, so its term premia can be wrong in either direction.",
-        f"{what} with {with_option(fitted, argument('lower_bound', 'auto'))}.",
+        f"Fit with {with_option(fitted, argument('lower_bound', 'auto'))}.",
     )
 
 

@@ -10,18 +10,19 @@ from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Passage
 from jaxaffine.components.lower_bound import cautions, passages
+from jaxaffine.components.lower_bound.column import LOWEST, with_bound
 from jaxaffine.components.lower_bound.shadow_rate import liftoff, required_bounds, shadow_rate
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, require_count, require_whole, shown
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.system import System
-from jaxaffine.data.bounds import LOWEST
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import BaseFamily, Context, Params
 from jaxaffine.families.built_in.gaussian import Gaussian
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.abilities import require_can_have_bound
+from jaxaffine.models.prices import shadow_short_rate
 
 ESTIMATE, AUTO = "estimate", "auto"
 # What is estimated of the bound, under each of those.
@@ -32,6 +33,7 @@ _YEARS_NEAR = 0.5  # that the shortest yield must spend near zero, before the da
 _FAR_BELOW, _MOST_BELOW = 0.25, 0.1
 _LARGEST = 20  # percent
 _MOST_ITERATIONS = 20
+_RATES = ("fitted", "expected_short_rate", "average_expected_short_rate")  # the tables that it bounds
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,11 @@ class LowerBound(Component):
 
     name = "lower_bound"
     keeps_regular = True
-    adds_bound = True
+    keeps_affine = False
     keywords = ("lower_bound", "filter_iterations")
+    needs = ("likelihood", "filter")
     figures: ClassVar = {"shadow_rate": passages.figure}
+    short_rates: ClassVar = {"shadow_rate": shadow_short_rate}
 
     @classmethod
     def from_keywords(cls, family: BaseFamily, earlier: Self | None, given: dict[str, Any]) -> Self:
@@ -79,14 +83,21 @@ class LowerBound(Component):
             return LOWEST
         return self.bound if isinstance(self.bound, str) and self.bound != ESTIMATE else None
 
+    @property
+    def exogenous_columns(self) -> tuple[str, ...]:
+        return (self.bound_column,) if self.bound_column else ()
+
+    @property
+    def exogenous_to_read(self) -> tuple[str, ...]:
+        return () if self.bound == AUTO else self.exogenous_columns
+
+    def completed(self, panel: Panel) -> Panel:
+        return with_bound(panel, self.bound_column) if self.bound_column else panel
+
     def options(self) -> dict[str, Any]:
         return {"bound": self.bound, "iterations": self.iterations, "order": self.order}
 
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
-        if family.estimator:
-            raise InputError(
-                "A lower bound needs a model with a likelihood. Use another, such as the default one."
-            )
         if self.bound is None:
             return {}
         if self.bound not in PARAMETERS:
@@ -98,8 +109,8 @@ class LowerBound(Component):
         return {PARAMETERS[str(self.bound)]: Parameter(guess, fixed=not is_told)}
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
-        model, *others = system.models
-        if self.bound is None and all(each.lower_bound is None for each in system.models):
+        model = system.main
+        if self.bound is None and system.is_affine:
             raise InputError(
                 f"{argument('filter_iterations')} is for a model with a lower bound. "
                 f"Add {argument('lower_bound')}, or leave it out."
@@ -110,22 +121,17 @@ class LowerBound(Component):
                 raise InputError(
                     f"The model has a lower bound of its own. Leave out {argument('lower_bound')}."
                 )
-            if system.portfolios is not None:
-                raise InputError(
-                    "A lower bound needs a model that filters its state. Use another, such as the default one."
-                )
             level = jnp.asarray(self._level(params)) / (PERCENT * model.unit)
-            model = replace(model, lower_bound=level, bound_order=self.order or model.bound_order)
-        return replace(
-            system, models=(model, *others), bound_column=self.bound_column, iterations=self.iterations
-        )
+            order = self.order or model.bound_order
+            model = replace(model, lower_bound=level, bound_order=order, bound_column=self.bound_column)
+        return replace(system, main=model, iterations=self.iterations)
 
     def check(self, fitted: Fitted) -> None:
         system, series = fitted.system, fitted.panel.series
-        require_whole(system.is_bounded, "lower_bound is missing")
-        require_whole(system.bound_column == self.bound_column, "system.bound_column is not the family's")
+        require_whole(not system.is_affine, "lower_bound is missing")
+        require_whole(system.main.bound_column == self.bound_column, "bound_column is not the family's")
         require_whole(system.iterations == self.iterations, "system.iterations are not the family's")
-        if column := system.bound_column:
+        if column := self.bound_column:
             require_whole(
                 column in series and series[column].notna().all(), f"panel lacks the bound {column}"
             )
@@ -135,6 +141,21 @@ class LowerBound(Component):
             "shadow_rate": shadow_rate(fitted, None, fitted.confidence),
             "liftoff": liftoff(fitted, None, fitted.confidence),
         }
+
+    def lower_limits(self, fitted: Fitted, table: str, limits: pd.DataFrame) -> pd.DataFrame:
+        if table not in _RATES:
+            return limits
+        return limits.clip(lower=pd.Series(required_bounds(fitted, "band"), limits.index), axis=0)
+
+    def assumed(self, fitted: Fitted, name: str, path: pd.Series) -> str:
+        if name != "short_rate":
+            return name
+        if path.min() <= (bound := required_bounds(fitted, "forecast")[-1]):
+            raise InputError(
+                f"The path of short_rate reaches {path.min():g}%, and the lower bound is {bound:.3g}%. "
+                "That does not say where the shadow rate is. Assume a path for shadow_rate instead."
+            )
+        return "shadow_rate"
 
     def summary(self, fitted: Fitted, maturities: Maturities | None) -> list[Passage]:
         return [passages.summary(fitted)]

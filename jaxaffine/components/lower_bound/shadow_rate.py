@@ -11,6 +11,7 @@ from jax import Array
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.core.bound import bound_of
 from jaxaffine.core.draws import key_of
 from jaxaffine.core.model import Model, shadow
 from jaxaffine.core.quantity import Quantity
@@ -90,8 +91,9 @@ _FROM_ZERO = Program(_from_zero, static=1, about="the simulator")
 
 
 def required_bounds(fitted: Fitted, what: str) -> np.ndarray:
-    if fitted.bounds is None:
+    """The short rate's on each date, in percent."""
+    if (model := fitted.filter_results.model).lower_bound is None:
         raise InputError(
             f"This fit has no lower bound, and so no {what}. Fit with {argument('lower_bound', 'auto', of='fit')}."
         )
-    return fitted.bounds
+    return np.broadcast_to(bound_of(model), len(fitted.panel))

@@ -22,6 +22,7 @@ class WithPrior(Component):
 
     name = "prior"
     keywords = ("sharpe", "prior")
+    needs = ("likelihood",)
     keeps_regular = True
 
     @classmethod

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 
 from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.components.indexed_bonds.curves import CURVES
+from jaxaffine.components.indexed_bonds.component import IndexedBonds
 from jaxaffine.conventions.arguments import argument, spelled
 from jaxaffine.conventions.errors import InputError, listing, shown, warn
 from jaxaffine.conventions.maturities import Span, require_multiples, to_years
-from jaxaffine.core.observations import Forecasts
+from jaxaffine.core.observations import MAIN, Forecasts
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, closing_rows, with_new_values
 from jaxaffine.data.reader.forecasts import QUARTERLY_INFLATION
@@ -21,11 +21,11 @@ from jaxaffine.data.surveys import COLUMN, SURVEY_NOISE, is_of_inflation, quarte
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params
 from jaxaffine.families.parameters import Parameter
-from jaxaffine.models.abilities import require_no_calendar
 
 # Forecasts of inflation over the next quarters miss the model's by far more than those over a decade.
 _NEAR_NOISE, _FAR_NOISE, _NEAR_YEARS = "survey_noise_inflation_near", "survey_noise_inflation_far", 3
 _LARGEST_NOISE = 1e6
+_INFLATION = "inflation"  # the curve whose short rate is expected inflation
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Surveys(Component):
     name = "surveys"
     keeps_regular = True
     inputs = ("surveys", "survey_noise")
+    needs = ("likelihood", "constant dynamics")
     may_join_later = True
 
     @classmethod
@@ -45,7 +46,7 @@ class Surveys(Component):
         if not as_list(given["surveys"]):
             how = spelled(python="`surveys`", command="--surveys FILE")
             raise InputError(f"{argument('survey_noise')} sets the error of surveys. Give them with {how}.")
-        of_inflation = family.curve_names() == CURVES
+        of_inflation = IndexedBonds.name in family.options()
         read = with_surveys(as_panel(panel, family.needed_series(), par=True), given["surveys"], of_inflation)
         columns = filter(COLUMN.fullmatch, read.series.columns)
         wanted = [column for column in columns if of_inflation or not is_of_inflation(column)]
@@ -60,7 +61,7 @@ class Surveys(Component):
         if not as_list(given["surveys"]):
             return panel
         added = with_surveys(
-            closing_rows(panel), given["surveys"], fitted.labels.curves == list(CURVES)
+            closing_rows(panel), given["surveys"], IndexedBonds.name in fitted.provenance.family
         ).series
         if unknown := [name for name in added if name not in panel.series]:
             warn(
@@ -87,9 +88,6 @@ class Surveys(Component):
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
         windows = [_window(column, panel.step) for column in self.columns]
         require_multiples([Span(0, years) for years, _, _ in windows], family.period(Layout.of(panel)))
-        require_no_calendar(family.has_calendar(), "Fitting surveys")
-        if family.estimator:
-            raise InputError("Surveys need a model with a likelihood. Use another, such as the default one.")
         noise = Parameter(self.noise or 0.5, lower=NOISE_FLOOR, fixed=self.noise is not None)
         return {_noise_of(column, panel.step): noise for column in self.columns}
 
@@ -99,7 +97,7 @@ class Surveys(Component):
             columns = list(group)
             weights = tuple(_weights(column, system.step) for column in columns)
             windows = tuple(_window(column, system.step) for column in columns)
-            curve = None if name == SURVEY_NOISE else CURVES.index("inflation")
+            curve = MAIN if name == SURVEY_NOISE else _INFLATION
             noise = jnp.full(len(windows), params[name])
             blocks.append(
                 Forecasts(windows, system.step, noise, None, curve, weights if any(weights) else None)

@@ -10,8 +10,6 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Chart, Line, Passage
 from jaxaffine.components.trend.family import Trending
 from jaxaffine.components.trend.long_run_rate import long_run_rate
-from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.built_in.gaussian import Gaussian
@@ -29,6 +27,7 @@ class Trend(Component):
 
     name = "trend"
     keywords = ("trend",)
+    needs = ("default model",)
     figures: ClassVar = {"long_run_rate": _figure}
 
     def options(self) -> str:
@@ -37,13 +36,6 @@ class Trend(Component):
     @classmethod
     def from_options(cls, options: Any) -> Self:
         return cls(options)
-
-    def require_family(self, family: BaseFamily) -> None:
-        if not isinstance(family, Gaussian) or family.options()["name"] != "gaussian":
-            raise InputError(
-                f"{argument('trend')} is for the default model. In a model of your own, give a factor a unit root "
-                "and state first_state."
-            )
 
     def added_to(self, family: BaseFamily) -> BaseFamily:
         """It has other parameters than the default model, so it takes that one's place."""

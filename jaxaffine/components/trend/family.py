@@ -116,9 +116,7 @@ class Trending(Gaussian):
         else:
             parts = _Parts(jnp.append(0.0, centre), jnp.append(1.0, loadings), place=0)
             model = replace(priced, drift_p=_drift(parts, params, layout))
-        return System(
-            (model,), blocks, layout.step, _first_state(model, parts, context["first_trend"], layout)
-        )
+        return System(model, blocks, layout.step, _first_state(model, parts, context["first_trend"], layout))
 
 
 def _observed_trend(panel: Panel, column: str) -> np.ndarray:

@@ -12,7 +12,6 @@ import pandas as pd
 from jax.scipy.linalg import block_diag
 
 from jaxaffine.analysis.component import Component
-from jaxaffine.components.advice import require_gaussian
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.core.observations import Series
@@ -38,14 +37,12 @@ class Unspanned(Component):
     name = "unspanned"
     keeps_regular = True
     keywords = ("unspanned",)
+    needs = ("autoregression",)
     names_shocks = True
 
     @classmethod
     def from_keywords(cls, family: BaseFamily, earlier: Self | None, given: dict[str, Any]) -> Self | None:
         return cls(given["unspanned"]) if given["unspanned"] else None
-
-    def require_family(self, family: BaseFamily) -> None:
-        require_gaussian(family, self.name)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", tuple(dict.fromkeys(names_in("unspanned", self.columns))))
@@ -101,13 +98,13 @@ class Unspanned(Component):
         }
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
-        (priced,), count = system.models, len(self.columns)
+        priced, count = system.main, len(self.columns)
         size, deviations = priced.n_factors, context["series_deviation"]
         real = drift_of(jnp.append(priced.drift_p.intercept, params["mean"][-count:]), params)
         model = with_unpriced_factors(priced, real, lower_triangle(params["sigma"], size + count)[size:])
         # Whatever their units, they are observed with next to no error.
         block = Series(jnp.zeros(count), jnp.eye(size + count)[size:], NOISE_FLOOR * deviations)
-        system = replace(system, models=(model,), blocks=(*system.blocks, block))
+        system = replace(system, main=model, blocks=(*system.blocks, block))
         if system.portfolios is None or system.first_state is None:
             return system
         mean, covariance = system.first_state

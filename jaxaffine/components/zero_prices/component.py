@@ -13,7 +13,6 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.analysis.component import Component
-from jaxaffine.components.advice import require_gaussian
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, suggestion
 from jaxaffine.core.model import Drift
@@ -36,13 +35,11 @@ class ZeroPrices(Component):
     keeps_regular = True
     has_rival_maxima = True
     keywords = ("zero_prices",)
+    needs = ("autoregression",)
 
     @classmethod
     def from_keywords(cls, family: BaseFamily, earlier: Self | None, given: dict[str, Any]) -> Self:
         return cls(given["zero_prices"], getattr(family, "factors", 0))
-
-    def require_family(self, family: BaseFamily) -> None:
-        require_gaussian(family, self.name)
 
     def __post_init__(self) -> None:
         is_empty = isinstance(self.zeros, list | tuple) and not self.zeros
@@ -83,11 +80,11 @@ class ZeroPrices(Component):
         )
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
-        (model,), is_zero, mean = system.models, context["is_zero"] > 0, context["state_mean"]
+        model, is_zero, mean = system.main, context["is_zero"] > 0, context["state_mean"]
         slope = jnp.where(is_zero[:, 1:], model.drift_q.slope, model.drift_p.slope)
         free = params["drift_at_mean"] + (mean if model.period else 0) - slope @ mean
         model = replace(model, drift_p=Drift(jnp.where(is_zero[:, 0], model.drift_q.intercept, free), slope))
-        return replace(system, models=(without_own_prices(model, self.n_priced),))
+        return replace(system, main=without_own_prices(model, self.n_priced))
 
     def report(self, system: Callable[[], System], factors: tuple[str, ...]) -> dict[str, Array]:
         model = system().main

@@ -44,8 +44,8 @@ class Inverting(Maximiser):
             yield NEEDS_AFFINE_DRIFT
         if system.portfolios is not None:
             yield "inverts the state, which this model reads off the yields in its own way"
-        if system.is_bounded:
-            yield "takes no lower bound"
+        if not system.is_affine:
+            yield "needs rates that are affine in the state, which a bound rules out"
         if system.is_dated:
             yield "takes no jumps on dates"
         yield from self.own_obstacles(system)

@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.banded_hessian import banded_hessian
-from jaxaffine.core.likelihood import is_banded, log_likelihoods, total_log_likelihood
+from jaxaffine.core.likelihood import terms_and_states, total_log_likelihood
 from jaxaffine.core.system import System, state_space
 from jaxaffine.estimation.estimator import Estimate, Search
 from jaxaffine.estimation.maximiser import Maximiser
@@ -27,7 +27,7 @@ _ROUNDING = 1e-7  # in log-likelihood
 @dataclass(frozen=True)
 class Kalman(Maximiser):
     regular: bool = False  # whether the fast filters apply; see `core.log_likelihood`
-    ignores_bound: bool = False  # for the first search of a model with a lower bound
+    affine_curves: bool = False  # for the first search of a model whose own are not
     confined: tuple[int, ...] | None = None  # see `System`
 
     takes_empty_columns = True
@@ -35,8 +35,8 @@ class Kalman(Maximiser):
     def obstacles(self, system: System) -> Iterator[str]:
         if system.main.lambda_root is not None:
             yield NEEDS_AFFINE_DRIFT
-        if system.is_bounded and any(block.noise_loadings is not None for block in system.blocks):
-            yield "takes no noise_loadings beside a lower bound"
+        if not system.is_affine and any(block.noise_loadings is not None for block in system.blocks):
+            yield "takes noise_loadings only where rates are affine in the state, which a bound rules out"
 
     def settled(self, problem: Problem) -> Self:
         if problem.setup.regular is not None:
@@ -56,12 +56,11 @@ class Kalman(Maximiser):
 
     def system(self, specification: Specification, x: Array, data: Data) -> System:
         system = self.observing(specification.system(x, data.context))
-        return system.without_bound() if self.ignores_bound else system
+        return system.with_affine_curves() if self.affine_curves else system
 
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
-        return log_likelihoods(
-            self.system(specification, x, data), data.exogenous, data.observations, self.regular
-        )
+        system = self.system(specification, x, data)
+        return terms_and_states(system, data.exogenous, data.observations, self.regular)[0]
 
     def criterion(self, specification: Specification, x: Array, data: Data) -> Array:
         system = self.system(specification, x, data)
@@ -70,15 +69,17 @@ class Kalman(Maximiser):
     def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
         system_at = partial(self.system, specification, data=data)
         is_plain_likelihood = type(self).criterion is Kalman.criterion
-        if is_plain_likelihood and self.regular and is_banded(jax.eval_shape(system_at, x)):
+        system = jax.eval_shape(system_at, x)
+        is_banded = system.main.is_gaussian and system.is_affine and not system.is_dated
+        if is_plain_likelihood and self.regular and is_banded and system.portfolios is None:
             return banded_hessian(lambda x: state_space(system_at(x), data.exogenous), x, data.observations)
         return super().hessian(specification, x, data)
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
-        if search.begins_far and not self.ignores_bound and problem.family.has_bound():
-            # The Gaussian model is far cheaper to search, and its maximum is near.
+        if search.begins_far and not self.affine_curves and not problem.family.is_affine():
+            # The affine model is far cheaper to search, and its maximum is near.
             self.compile(problem)
-            search = search.onwards(replace(self, ignores_bound=True).estimate(problem, search))
+            search = search.onwards(replace(self, affine_curves=True).estimate(problem, search))
         found = super().estimate(problem, search)
         plain, is_only_presumed = replace(self, regular=False), self.regular and problem.setup.regular is None
         if not is_only_presumed or (found.converged and not found.at_bound.any()):
@@ -96,7 +97,7 @@ class Kalman(Maximiser):
 
     def description(self, problem: Problem, system: System) -> str:
         name = "quasi-maximum likelihood" if self.is_quasi(system) else "maximum likelihood"
-        if system.is_bounded:
+        if not system.is_affine:
             name += (
                 ", by the iterated extended filter" if system.iterations != 0 else ", by the extended filter"
             )
@@ -110,4 +111,4 @@ def _is_regular(system: System) -> bool:
         spreads.append(system.first_state.covariance)
     has_full_rank = all(np.linalg.matrix_rank(spread) == model.n_factors for spread in spreads)
     is_noisy = all((block.noise > 0).all() and block.noise_loadings is None for block in system.blocks)
-    return is_noisy and has_full_rank and not system.is_dated
+    return is_noisy and has_full_rank

@@ -122,7 +122,7 @@ class CharacteristicFunction(_ByMoments):
         axes = np.eye(states.shape[1])
         diagonals = [(first + second) / np.sqrt(2) for first, second in itertools.combinations(axes, 2)]
         grid = np.array([*(size * axis for size in _FREQUENCIES for axis in axes), *diagonals])
-        u = 1j * grid @ whitening.T @ state_space(system).measurement.loadings[np.array(self.columns)]
+        u = 1j * grid @ whitening.T @ state_space(system).linear.loadings[np.array(self.columns)]
         model = undiscounted(system.main, "P")
         intercepts, loadings = jax.vmap(lambda u: transform(model, u, system.step, n_steps=16))(u)
         gaps = jnp.exp(jnp.diff(states, axis=0) @ u.T) - jnp.exp(intercepts + states[:-1] @ (loadings - u).T)

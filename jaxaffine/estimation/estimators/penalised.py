@@ -9,11 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.tree_util import Partial
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.core.likelihood import total_log_likelihood
+from jaxaffine.core.likelihood import terms_and_states
 from jaxaffine.core.model import Model
 from jaxaffine.core.sharpe import drift_gap_by_shock, squared_sharpe_ratios
 from jaxaffine.core.system import System
@@ -44,16 +43,16 @@ class Penalised(Kalman):
         if prior.sharpe is None:
             return super().criterion(specification, x, data) + on_parameters
         system = self.system(specification, x, data)
-        on_sharpe = Partial(partial(_on_sharpe, prior, self.n_prices), system.main, data.observations)
-        return on_parameters + total_log_likelihood(
-            system, data.exogenous, data.observations, self.regular, on_sharpe
-        )
+        terms, states = terms_and_states(system, data.exogenous, data.observations, self.regular)
+        has_data = ~jnp.isnan(data.observations).all(1)
+        mean_square = (has_data * squared_sharpe_ratios(system.main, states)).sum() / has_data.sum()
+        return terms.sum() + on_parameters + prior.on_sharpe_ratio(mean_square, self.n_prices)
 
     def as_likelihood(self) -> Maximiser:
-        return Kalman(regular=self.regular, ignores_bound=self.ignores_bound, confined=self.confined)
+        return Kalman(regular=self.regular, affine_curves=self.affine_curves, confined=self.confined)
 
     def step_llf(self, problem: Problem, optima: Sequence[Optimum]) -> list[float]:
-        if self.ignores_bound:  # only a start, so nobody reads them
+        if self.affine_curves:  # only a start, so nobody reads them
             return super().step_llf(problem, optima)
         return [
             float(
@@ -80,12 +79,6 @@ class Penalised(Kalman):
 
     def description(self, problem: Problem, system: System) -> str:
         return f"{super().description(problem, system)}, penalised by {_prior_of(problem.specification)}"
-
-
-def _on_sharpe(prior: Prior, n_prices: int, model: Model, observations: Array, states: Array) -> Array:
-    has_data = ~jnp.isnan(observations).all(1)
-    mean_square = (has_data * squared_sharpe_ratios(model, states)).sum() / has_data.sum()
-    return prior.on_sharpe_ratio(mean_square, n_prices)
 
 
 def _prior_of(specification: Specification) -> Prior:

@@ -162,7 +162,7 @@ class AdrianCrumpMoench(BaseFamily):
             Normal(params["mean"], context["covariance"]),
             Affine(context["offsets"], context[WEIGHTS]),
         )
-        return System((self._model(params),), (block,), layout.step, first_state, portfolios)
+        return System(self._model(params), (block,), layout.step, first_state, portfolios)
 
     def _held(self, layout: Layout) -> np.ndarray:
         """The maturities of the returns, as far as the curve reaches."""

@@ -124,7 +124,7 @@ class Gaussian(BaseFamily):
             rest = model.rate_intercept + model.rate_loadings[1:] @ mean
             mean = jnp.append((self.mean_short_rate - rest) / model.rate_loadings[0], mean)
         model = replace(model, drift_p=drift_of(mean, params))
-        return System((model,), (layout.yields(params["noise"]),), layout.step)
+        return System(model, (layout.yields(params["noise"]),), layout.step)
 
     def report(self, params: Params, context: Context, layout: Layout) -> dict[str, Array]:
         roots = canonical.roots(self._generator(params), layout.period)

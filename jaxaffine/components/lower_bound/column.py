@@ -13,15 +13,8 @@ from jaxaffine.data.panel import Panel, closing_rows, required_series
 LOWEST = "lowest_earlier_yield"  # the column that is made from the yields, and not read
 
 
-def bound_to_read(column: str | None) -> tuple[str, ...]:
-    """The bound's column, if a file must bring it."""
-    return () if column is None or column == LOWEST else (column,)
-
-
-def with_bound(panel: Panel, column: str | None) -> Panel:
+def with_bound(panel: Panel, column: str) -> Panel:
     """Make sure that the panel has this column, with a value on every row."""
-    if column is None:
-        return panel
     if column == LOWEST:
         return replace(panel, series=panel.series.assign(**{LOWEST: _lowest_earlier(panel)}))
     values = required_series(panel, column, "The lower bound is")
