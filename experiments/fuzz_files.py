@@ -7,11 +7,11 @@ from pathlib import Path
 import fuzzing
 
 import jaxaffine as ja
+from jaxaffine.components.surveys.columns import with_surveys
 from jaxaffine.data.curve import read_curve
 from jaxaffine.data.outside import read_outside
 from jaxaffine.data.paths import read_path
 from jaxaffine.data.reader.options import Options
-from jaxaffine.data.surveys import with_surveys
 
 FILES = sorted((Path(__file__).parents[1] / "tests/fixtures/faults").iterdir())
 # The workbook with a million rows would take most of the time.

@@ -26,8 +26,8 @@ from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
 from jaxaffine.uncertainty.drawn import Drawn, can_draw
 from jaxaffine.uncertainty.margins import Draws, Fan, Uncertainty
+from jaxaffine.uncertainty.persistent_errors import persistent_blocks
 from jaxaffine.uncertainty.posterior import Posterior
-from jaxaffine.uncertainty.surveys import survey_blocks
 
 if TYPE_CHECKING:
     from jaxaffine.analysis.component import Component
@@ -83,7 +83,9 @@ class Fitted:
     labels: Labels
     parameters: Parameters
     delta: Delta
-    covariance: Covariance  # behind the standard errors; the delta method's own, unless surveys widen it
+    covariance: (
+        Covariance  # behind the standard errors; the delta method's own, unless persistent errors widen it
+    )
     provenance: Provenance
     components: "tuple[Component, ...]"
     # What tables and bands use unless told otherwise:
@@ -115,8 +117,8 @@ class Fitted:
 
     @property
     def best_kind(self) -> str:
-        # A posterior takes surveys' errors to be independent.
-        first = [] if survey_blocks(self.system) else [POSTERIOR]
+        # A posterior takes all errors to be independent.
+        first = [] if persistent_blocks(self.system) else [POSTERIOR]
         return next(kind for kind in (*first, BOOTSTRAP, DRAWN, DELTA) if kind in self.uncertainties)
 
     @property

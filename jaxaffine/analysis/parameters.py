@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxaffine.data.surveys import SURVEY_NOISE
 from jaxaffine.estimation.estimator import Estimate
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.families.base import NOISE_FLOOR
@@ -68,6 +67,6 @@ def _is_noise_of_yields(problem: Problem, estimate: Estimate, name: str) -> bool
     """And all of it, so that at its floor those yields have no error."""
     place, point = problem.names.index(name), estimate.point
     has_floor = problem.specification.space.lower[place] == NOISE_FLOOR
-    is_noise = any(np.any(block.noise[place]) for block in point.sensitivity.blocks)
-    is_of_surveys = name.startswith(SURVEY_NOISE)
-    return has_floor and is_noise and not is_of_surveys and point.system.blocks[0].noise_loadings is None
+    blocks = point.sensitivity.blocks
+    is_noise = any(np.any(block.noise[place]) for block in blocks if not block.has_persistent_errors)
+    return has_floor and is_noise and point.system.blocks[0].noise_loadings is None

@@ -31,6 +31,6 @@ def typical_sharpe_ratio(fitted: Fitted) -> float:
     if fitted.system.main.jumps:
         return float("nan")
     counted = fitted.filter_results.closes_period & ~np.isnan(
-        fitted.filter_results.rows.values[: len(fitted.panel)]
+        fitted.filter_results.rows.observations[: len(fitted.panel)]
     ).all(1)
     return float(np.sqrt((sharpe_ratio(fitted, "filtered").to_numpy()[counted] ** 2).mean()))

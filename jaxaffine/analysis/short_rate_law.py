@@ -16,7 +16,7 @@ from jax import Array
 from jaxaffine.analysis.predictive import AT_ESTIMATE, limit_scores
 from jaxaffine.core.bound import bound_of
 from jaxaffine.core.draws import key_of
-from jaxaffine.core.model import Measure, Model, shadow
+from jaxaffine.core.model import Measure, Model, affine_part
 from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
@@ -64,7 +64,7 @@ class _Moments:
     longest: float
 
     def __call__(self, system: System, now: Normal, years: Array) -> Array:
-        model = shadow(system.main)
+        model = affine_part(system.main)
         intercept, loadings = short_rate_coefficients(model)
         nodes = years if model.period is None else whole_periods(model.period, np.array([self.longest]))[1:]
         steps = transitions(model, self.measure, jnp.asarray(nodes), self.longest + (model.period or 0))

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import jaxaffine as ja
-from jaxaffine.cli import options
+from jaxaffine.cli import components, options
 from jaxaffine.cli.tables import show_table, write_tables
 from jaxaffine.cli.terminal import read_and_tell
 
@@ -14,12 +14,10 @@ from jaxaffine.cli.terminal import read_and_tell
 @options.files
 @click.option("--out", metavar="DIR", help="The folder for summary.csv and forecasts.csv.")
 @options.family
-@options.components
+@components.keywords
 @options.method()
 @options.series
-@options.indexed_bonds
-@options.surveys
-@options.survey_noise
+@components.inputs
 @click.option("--horizons", default="3M,1Y", show_default=True, help="How far ahead to forecast.")
 @click.option("--first", metavar="DATE", help="Where the first window ends.  [default: halfway]")
 @click.option("--every", metavar="1Y", help="The spacing of the windows.  [default: every row]")
@@ -41,12 +39,11 @@ def backtest(
 
     if out:
         require_writable(out, TABLES_DOCUMENT)
-    indexed = options.take_indexed_bonds(settings)
-    family, reading = options.take_whole_family(settings), options.take_conventions(settings)
+    inputs = components.take_inputs(settings)
+    family, reading = components.take_whole_family(settings), options.take_conventions(settings)
     panel = read_and_tell(files, series, maturities=maturities, observed=family.needed_series(), **reading)
-    surveys = options.with_layout(settings.pop("surveys"), reading)
     with connected(scheduler) as client:
-        result = ja.backtest(family, panel, client=client, surveys=surveys, **indexed, **settings)
+        result = ja.backtest(family, panel, client=client, **inputs, **settings)
     if out:
         write_tables(out, "backtest", {"summary": result.summary, "forecasts": result.forecasts})
     show_table(result.summary)

@@ -7,16 +7,15 @@ import click
 import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS
+from jaxaffine.conventions.flags import one_file
 
 
 @click.command()
 @click.argument("model")
 @click.option("--out", metavar="DIR", help="The folder to write to. It then serves as MODEL elsewhere.")
 @options.curve
-@options.one_file(
-    "--swaptions", "Normal volatilities: columns expiry,tenor,normal_vol, or expiries by tenors."
-)
-@options.one_file("--caps", "Normal volatilities: maturity,normal_vol, or expiry,caplet_normal_vol.")
+@one_file("--swaptions", "Normal volatilities: columns expiry,tenor,normal_vol, or expiries by tenors.")
+@one_file("--caps", "Normal volatilities: maturity,normal_vol, or expiry,caplet_normal_vol.")
 @click.option("--coupons-per-year", type=int, help="Of the swaps' fixed leg.  [default: the file's, or 1]")
 @options.model_option
 @options.state

@@ -1,19 +1,18 @@
 """jaxaffine fit"""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from jaxaffine.cli import options
+from jaxaffine.cli import components, options
 from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, read_and_tell
 from jaxaffine.execution.waiting import tell
 
 if TYPE_CHECKING:
     from jaxaffine.conventions.maturities import Maturities
     from jaxaffine.data.panel import Panel
-    from jaxaffine.data.surveys import Survey
     from jaxaffine.families.base import BaseFamily
     from jaxaffine.results.fit import Fit
 
@@ -22,13 +21,11 @@ if TYPE_CHECKING:
 @options.files
 @click.option("--out", metavar="DIR", help="The folder for the tables, the report and the saved fit.")
 @options.family
-@options.components
+@components.keywords
 @options.method()
 @click.option("--keep-par", is_flag=True, help="Invert par yields as quoted, with no bootstrap.")
 @options.series
-@options.indexed_bonds
-@options.surveys
-@options.survey_noise
+@components.inputs
 @options.band("drawn, or what --bootstrap or --posterior gives")
 @options.inference
 @click.option(
@@ -51,8 +48,8 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     if out:
         require_writable(out, FIT_DOCUMENT)
     spans = to_spans(report_maturities) if report_maturities else []
-    indexed = options.take_indexed_bonds(settings)
-    family, reading = options.take_whole_family(settings), options.take_conventions(settings)
+    inputs = components.take_inputs(settings)
+    family, reading = components.take_whole_family(settings), options.take_conventions(settings)
     panel = read_and_tell(
         files,
         settings.pop("series"),
@@ -65,17 +62,14 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     from jaxaffine.families.base import Layout
 
     require_multiples(spans, family.period(Layout.of(panel)))
-    surveys = options.with_layout(settings.pop("surveys"), reading)
     estimate = workflow("Fitting")(_estimate)
-    result = estimate(family, panel, surveys, wants_report=bool(out), **indexed, **settings)
+    result = estimate(family, panel, wants_report=bool(out), **inputs, **settings)
     if later_notes := result.panel.notes[len(panel.notes) :]:
         click.echo(" ".join(later_notes), err=True)
     finish(result, out, report_maturities)
 
 
-def _estimate(
-    family: "BaseFamily", panel: "Panel", surveys: "Sequence[Survey]", wants_report: bool, **flags: Any
-) -> "Fit":
+def _estimate(family: "BaseFamily", panel: "Panel", wants_report: bool, **flags: Any) -> "Fit":
     """The steps of the library's `fit`, with the bands and the report made ready while the likelihood compiles."""
     from jaxaffine.components.assembly import with_defaults, with_inputs
     from jaxaffine.estimation.estimator import Search, estimator_for
@@ -88,7 +82,7 @@ def _estimate(
 
     inference = Inference(**{field.name: flags[field.name] for field in fields(Inference)})
     family = with_defaults(family, flags["method"], inference.bias_correct)
-    family, data = with_inputs(family, panel, flags | {"surveys": surveys})
+    family, data = with_inputs(family, panel, flags)
     estimator = estimator_for(family, flags["method"], flags["exact"], flags["resolution"])
     inference.require_possible(family, estimator)
     with connected(flags["scheduler"]) as client:

@@ -6,13 +6,14 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
+from jaxaffine.conventions.flags import one_file
 
 
 @click.command()
 @click.argument("folder", metavar="DIR")
 @click.option("--horizon", default="2Y", show_default=True, help="How far ahead.")
 @click.option("--maturities", metavar="2Y,10Y", help="The yields to forecast.  [default: the fitted ones]")
-@options.one_file("--assume", "A dated path of short_rate, shadow_rate, some yields or observed series.")
+@one_file("--assume", "A dated path of short_rate, shadow_rate, some yields or observed series.")
 @click.option("--confidence", type=float, help="The level of the intervals.  [default: the fit's]")
 @options.band()
 @options.layout

@@ -7,6 +7,7 @@ import click
 import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.tables import print_csv
+from jaxaffine.conventions.flags import one_file
 
 
 @click.command()
@@ -17,7 +18,7 @@ from jaxaffine.cli.tables import print_csv
     metavar="1D,1W,2024-01-31",
     help="Where the moves start: lengths, dates, or FROM..TO.  [default: 1D,1W]",
 )
-@options.one_file("--events", "A list of dates. Each gets the move from the row before it.")
+@one_file("--events", "A list of dates. Each gets the move from the row before it.")
 @click.option("--maturities", metavar="2Y,10Y", help="The yields to split.  [default: the fitted ones]")
 @click.option("--totals", is_flag=True, help="Print the totals on and off the events, in place of each move.")
 @click.option("--confidence", type=float, help="The level of the premium's limits.  [default: the fit's]")

@@ -1,27 +1,15 @@
 """Flags that several commands share. Each is the Python argument of the same name."""
 
 import tomllib
-from collections.abc import Callable
 from typing import Any
 
 import click
 
 import jaxaffine as ja
 from jaxaffine.conventions.bands import BANDS
+from jaxaffine.conventions.flags import Decorator, one_file, together
 from jaxaffine.conventions.methods import FILTER, METHODS
 from jaxaffine.conventions.toml_text import parse_toml
-
-Decorator = Callable[[Any], Any]
-
-
-def together(*decorators: Decorator) -> Decorator:
-    def apply(command: Any) -> Any:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return apply
-
 
 out = click.option("--out", required=True, metavar="DIR", help="The folder to write to.")
 states = click.option(
@@ -50,19 +38,6 @@ def _by_maturity(flag: str, choices: str, help: str) -> Decorator:
     return click.option(
         flag, multiple=True, metavar=metavar, help=f"{help} For some maturities: {example}. Repeatable."
     )
-
-
-def _at_most_once(_: click.Context, flag: click.Parameter, files: tuple[str, ...]) -> str | None:
-    if len(files) > 1:
-        raise click.BadParameter(
-            f"it takes one file, and was given {len(files)}. Leave the others out.", param=flag
-        )
-    return files[0] if files else None
-
-
-def one_file(flag: str, help: str) -> Decorator:
-    """Otherwise the last of several would win, and the rest be dropped in silence."""
-    return click.option(flag, multiple=True, callback=_at_most_once, metavar="FILE", help=help)
 
 
 _sheet = click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number.")
@@ -112,14 +87,6 @@ def require_a_file(flag: str, files: object, reading: dict[str, Any]) -> None:
     """Refuse reading flags that have no file to describe."""
     if not files and (stray := [name.replace("_", "-") for name, value in reading.items() if value]):
         raise ja.InputError(f"--{stray[0]} describes the file of {flag}. Give one, or leave the flag out.")
-
-
-def with_layout(files: tuple[str, ...], reading: dict[str, Any]) -> list[Any]:
-    """Files beside the yields, with the flags that say how dates and numbers are written."""
-    from jaxaffine.data.reader.options import FileWithOptions, Options
-
-    shared = Options(**{name: reading[name] for name in ("unit", "sheet", "date_order", "decimal")})
-    return [FileWithOptions(file, shared) for file in files]
 
 
 def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
@@ -184,57 +151,6 @@ family = together(
     click.option("--stationary-q", is_flag=True, default=None, help="Rule out roots of one or more under Q."),
     model_option,
 )
-
-
-def _normals(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str] | None:
-    laws = dict(pair.partition("=")[::2] for pair in pairs)
-    if len(laws) < len(pairs):
-        raise click.BadParameter("it names one parameter twice. Keep one.")
-    return laws or None
-
-
-survey_noise = click.option(
-    "--survey-noise", type=float, help="Their error in percent.  [default: estimated]"
-)
-components = together(
-    click.option(
-        "--lower-bound",
-        metavar="0|estimate|auto|COLUMN",
-        help="Keep the short rate above this bound, in percent, and fit a shadow rate.",
-    ),
-    click.option(
-        "--filter-iterations",
-        type=int,
-        help="How often that filter linearises again on each date.  [default: 2]",
-    ),
-    click.option("--trend", metavar="random-walk|COLUMN", help="Let the short rate's long-run mean move."),
-    click.option(
-        "--sharpe",
-        type=float,
-        metavar="0.5",
-        help="Shrink the prices of risk to about this Sharpe ratio a year.",
-    ),
-    click.option(
-        "--prior",
-        multiple=True,
-        callback=_normals,
-        metavar="NAME=MEAN,SD",
-        help="A normal prior on a parameter. Repeatable.",
-    ),
-    click.option(
-        "--unspanned",
-        multiple=True,
-        metavar="COLUMN",
-        help="A series that forecasts rates and enters no price. Repeatable.",
-    ),
-)
-
-
-def take_whole_family(settings: dict[str, Any]) -> Any:
-    """As `take_family`, with the flags of `components` too."""
-    from jaxaffine.components.assembly import keywords, taken
-
-    return ja.read_family(take_family(settings), **taken(keywords(), settings))
 
 
 def take_family(settings: dict[str, Any], default: str | None = "gaussian") -> Any:
@@ -315,34 +231,6 @@ inference = together(
     chunk_size,
     scheduler,
 )
-surveys = click.option(
-    "--surveys",
-    multiple=True,
-    metavar="FILE",
-    help="Forecasts of rates or inflation to fit as well. Repeatable.",
-)
-indexed_bonds = together(
-    click.option(
-        "--real", multiple=True, metavar="FILE", help="Yields of indexed bonds. Several are joined by date."
-    ),
-    one_file("--prices", "The level of their price index. --column prices=HEADING chooses among several."),
-)
-
-
-def take_indexed_bonds(settings: dict[str, Any]) -> dict[str, Any]:
-    """Move those flags out of a command's others, with any --column that chooses the index."""
-    from jaxaffine.data.prices import PRICES
-    from jaxaffine.data.reader.options import FileWithOptions, Options
-
-    real, prices = settings.pop("real"), settings.pop("prices")
-    of_prices = [pair for pair in settings["column"] if prices and pair.partition("=")[0].strip() == PRICES]
-    settings["column"] = tuple(pair for pair in settings["column"] if pair not in of_prices)
-    # The yields' unit and sheet need not be these files', but one user writes dates and decimals one way.
-    shared = {name: settings[name] for name in ("date_order", "decimal")}
-    return {
-        "real": FileWithOptions(list(real), Options(**shared)) if real else None,
-        "prices": prices and FileWithOptions(prices, Options(column=of_prices, **shared)),
-    }
 
 
 def take_model(source: str, settings: dict[str, Any]) -> "ja.AffineModel":

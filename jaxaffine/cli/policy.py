@@ -7,11 +7,12 @@ import click
 import jaxaffine as ja
 from jaxaffine.cli import options
 from jaxaffine.cli.tables import print_csv
+from jaxaffine.conventions.flags import one_file
 
 
 @click.command()
 @click.argument("folder", metavar="DIR")
-@options.one_file(
+@one_file(
     "--meetings", "A list of dates, and perhaps a column effective.  [default: each month from the last row]"
 )
 @click.option(

@@ -7,6 +7,7 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
+from jaxaffine.conventions.flags import one_file
 
 
 @click.command()
@@ -23,7 +24,7 @@ from jaxaffine.cli import options
 @options.curve
 @click.option("--long-run-rate", type=float, metavar="2.5",
               help="Under P on a curve, where the expected short rate goes.  [default: the model's own]")  # fmt: skip
-@options.one_file("--indices", "Equity and price indices to add, as [[indices]] in TOML.")
+@one_file("--indices", "Equity and price indices to add, as [[indices]] in TOML.")
 @click.option("--layout", type=click.Choice(["long", "wide"]),
               help="A row per path and date, or a table per variable.  [default: long; wide for xlsx]")  # fmt: skip
 @click.option("--format", type=click.Choice(["csv", "parquet", "xlsx"]), default="csv", show_default=True)

@@ -5,14 +5,14 @@ from typing import Any
 import click
 
 import jaxaffine as ja
-from jaxaffine.cli import options
+from jaxaffine.cli import components, options
 
 
 @click.command()
 @click.argument("truth")
 @options.out
 @options.family
-@options.components
+@components.keywords
 @options.method(default=None)
 @click.option("--rows", type=int, help="The length of each sample.  [default: a fit's own, else 480]")
 @click.option(

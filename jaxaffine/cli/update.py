@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import jaxaffine as ja
-from jaxaffine.cli import options
+from jaxaffine.cli import components, options
 from jaxaffine.cli.fit import finish
 from jaxaffine.cli.terminal import read_and_tell
 
@@ -16,8 +16,7 @@ from jaxaffine.cli.terminal import read_and_tell
 @options.out
 @click.option("--refit", is_flag=True, help="Estimate the parameters again.")
 @options.series
-@options.indexed_bonds
-@options.surveys
+@components.inputs
 @click.option(
     "--states",
     type=click.Choice(["smoothed", "filtered"]),
@@ -31,7 +30,6 @@ def update(
     files: tuple[str, ...],
     out: str,
     refit: bool,
-    surveys: tuple[str, ...],
     states: str | None,
     band: str | None,
     report_maturities: str | None,
@@ -54,7 +52,7 @@ def update(
     require_writable(out, FIT_DOCUMENT)
     before, maturities = ja.load(folder), report_maturities or saved_maturities(folder)
     before = ja.Fit(replace(before.core, states=states or before.core.states))
-    indexed = options.take_indexed_bonds(reading)
+    inputs = components.take_inputs(reading)
     observed = (*before.core.further_columns, *before.core.exogenous_to_read)
     panel = read_and_tell(files, observed=observed, keep_par=bool(before.panel.coupons_per_year), **reading)
     # Read again, since they may bring values for saved dates too.
@@ -65,9 +63,8 @@ def update(
         panel,
         refit=refit,
         series=[table for table in series if table.size],
-        surveys=options.with_layout(surveys, reading),
         band=band,
-        **indexed,
+        **inputs,
     )
     revised = revisions(before, after, maturities)
     if revised.note:

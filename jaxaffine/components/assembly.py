@@ -59,8 +59,7 @@ def offering(*kinds: Callable[[], list[str]]) -> Callable[[_Function], _Function
 def read_family(source: FamilyLike, **options: Any) -> BaseFamily:
     """Return a model to estimate: a built-in one by name, with its options, or a model file's.
 
-    Any model also takes `lower_bound`, `filter_iterations`, `sharpe` and `prior`, as `fit` does. The default one
-    takes `trend`; it and jsz take `unspanned`, and `zero_prices`, a list of the prices of risk that are zero.
+    It also takes the keywords of components, as `fit` does, apart from those that bring data.
     """
     asked = taken(keywords(), options)
     return with_keywords(plain_family(source, options), asked)

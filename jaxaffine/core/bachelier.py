@@ -1,15 +1,13 @@
 """Normal volatilities: those at which Bachelier's formula gives a price."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxaffine.core.normal_options import normal_share
+from jaxaffine.core.roots import root_between
 
 _SMALLEST, _LARGEST = 1e-9, 1.0  # a year, in decimals
-_HALVINGS = 20
-_NEWTON_STEPS = 3
 
 
 def normal_volatility(time_values: Array, annuities: Array, distances: Array, expiries: Array) -> Array:
@@ -24,13 +22,6 @@ def normal_volatility(time_values: Array, annuities: Array, distances: Array, ex
         density = jnp.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
         return (annuities * (spreads * density - distances * normal_share(-scores))).sum(-1)
 
-    def halve(guess: Array, reach: Array) -> tuple[Array, None]:
-        return guess + jnp.where(value_at(guess) < time_values, reach, -reach), None
-
-    middle, span = np.log(_SMALLEST * _LARGEST) / 2, np.log(_LARGEST / _SMALLEST)
-    guess, _ = lax.scan(halve, jnp.full(time_values.shape, middle), span / 2 ** np.arange(2, _HALVINGS + 2))
-    # Bisection has no derivatives. Newton's steps polish its answer, and have the first two.
-    for _ in range(_NEWTON_STEPS):
-        value, slope = jax.jvp(value_at, (guess,), (jnp.ones_like(guess),))
-        guess += (time_values - value) / slope
-    return jnp.where(time_values > 0, jnp.exp(guess), jnp.nan)
+    low, high = (jnp.full(time_values.shape, np.log(end)) for end in (_SMALLEST, _LARGEST))
+    found = root_between(lambda guess: value_at(guess) - time_values, low, high, newton_steps=3)
+    return jnp.where(time_values > 0, jnp.exp(found), jnp.nan)

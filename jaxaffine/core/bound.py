@@ -20,7 +20,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxaffine.core.horizons import nested_quadrature, quadrature
-from jaxaffine.core.model import AnyArray, Model, shadow
+from jaxaffine.core.model import AnyArray, Model, affine_part
 from jaxaffine.core.pricing import Affine, spans_from, yield_coefficients
 from jaxaffine.core.quantity import Difference, Quantity
 from jaxaffine.core.shadow_rates import ShadowRates, shadow_covariances, shadow_rates
@@ -86,11 +86,11 @@ def bounded_rates(
     spans = tuple(spans)
     if are_forwards and model.bound_order == 2:
         (horizons, weights), years = nested_quadrature(spans, model.period)
-        covariances = shadow_covariances(tuple(horizons.tolist()), shadow(model))
+        covariances = shadow_covariances(tuple(horizons.tolist()), affine_part(model))
         coupling = Coupling(years.T * covariances / 100, years.T * covariances**2 / 200)
     else:
         (horizons, weights), coupling = quadrature(spans, model.period), None
-    rates = shadow_rates(tuple(horizons.tolist()), are_forwards, shadow(model))
+    rates = shadow_rates(tuple(horizons.tolist()), are_forwards, affine_part(model))
     return Bounded(unbounded, rates, weights, bound_of(model), coupling)
 
 
@@ -101,13 +101,13 @@ def lifted_like(base: Model, curve: Model, rates: Callable[[Model], Quantity]) -
     """
     if base.is_affine:
         return rates(curve)
-    return Difference(rates(base), Difference(rates(shadow(base)), rates(shadow(curve))))
+    return Difference(rates(base), Difference(rates(affine_part(base)), rates(affine_part(curve))))
 
 
 def spot_and_forward_rates(
     model: Model, ends: tuple[float, ...], starts: tuple[float, ...] | None
 ) -> Quantity:
-    unbounded = yield_coefficients(shadow(model), np.array(ends), starts)
+    unbounded = yield_coefficients(affine_part(model), np.array(ends), starts)
     return bounded_rates(unbounded, model, spans_from(starts, ends))
 
 

@@ -1,4 +1,4 @@
-"""What a model expects its yields to be, averaged over a window of later dates, as a survey asks."""
+"""What a model expects its yields to be, averaged over a window of later dates."""
 
 import jax
 import jax.numpy as jnp
@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxaffine.core.bound import Bounded, bound_of
 from jaxaffine.core.horizons import quadrature
-from jaxaffine.core.model import Model, shadow
+from jaxaffine.core.model import Model, affine_part
 from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.shadow_rates import ShadowRates, shadow_rates
@@ -22,7 +22,7 @@ def expected_yields(model: Model, windows: Windows, years: float, uneven: Weight
     maturities, first, last = np.array(windows).T
     step = transition(model, "P", years)
     steps = np.arange(last.max() + 1)[:, None]
-    intercepts, loadings = _by_step(yield_coefficients(shadow(model), maturities), step, len(steps))
+    intercepts, loadings = _by_step(yield_coefficients(affine_part(model), maturities), step, len(steps))
     weights = ((first <= steps) & (steps <= last)) / (last - first + 1)
     for k, own in enumerate(uneven or ()):
         if own:
@@ -45,7 +45,7 @@ def _by_step(now: Affine, step: Transition, count: int) -> Affine:
 def _with_bound(unbounded: Affine, model: Model, windows: Windows, step: Transition) -> Bounded:
     """A later date's put is a put on today's state, whose variance includes that of the steps in between.
 
-    It is of the first order, which for a ten-year yield is within a small part of any survey's error.
+    It is of the first order, which for a ten-year yield is within a small part of any forecaster's error.
     """
     horizons, by_horizon = quadrature(tuple((0.0, years) for years, _, _ in windows), model.period)
     steps, by_step = quadrature(tuple((first, last + 1) for _, first, last in windows), 1.0)
@@ -53,7 +53,7 @@ def _with_bound(unbounded: Affine, model: Model, windows: Windows, step: Transit
     rows, columns = np.nonzero(weights.any(0))
     ahead = steps.astype(int)[rows]
 
-    now = shadow_rates(tuple(horizons.tolist()), True, shadow(model))
+    now = shadow_rates(tuple(horizons.tolist()), True, affine_part(model))
     means = _by_step(now.means, step, ahead.max() + 1)
     added = ((means.loadings @ step.covariance) * means.loadings).sum(-1)
     variances = now.variances + np.tri(len(added), k=-1) @ added

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import jax
 from jax import Array
 
-from jaxaffine.core.model import Drift, Model, shadow
+from jaxaffine.core.model import Drift, Model, affine_part
 
 
 @jax.tree_util.register_dataclass
@@ -27,7 +27,7 @@ class Index:
 
 def in_real_terms(model: Model, prices: Index) -> Model:
     """The model whose bonds pay one unit of a price index, and are priced in such units. See `lifted_like` too."""
-    model = shadow(model)
+    model = affine_part(model)
     exposures = model.sigma * prices.on_model_shocks * (model.period or 1) ** 0.5
     intercept, slope = model.drift_q
     drift = Drift(

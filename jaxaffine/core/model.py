@@ -152,8 +152,8 @@ def unshifted(model: Model) -> Model:
     return replace(model, shift=None)
 
 
-def shadow(model: Model) -> Model:
-    """The model whose short rate is the shadow rate."""
+def affine_part(model: Model) -> Model:
+    """Without any bound: the model whose short rate is the shadow rate."""
     return replace(model, lower_bound=None, bound_column=None)
 
 
@@ -211,7 +211,7 @@ def without_risk(model: Model, measure: Measure) -> Model:
 
 def undiscounted(model: Model, measure: Measure) -> Model:
     """The model whose transform is the moment generating function under `measure`."""
-    model = under(shadow(unshifted(model)), measure)
+    model = under(affine_part(unshifted(model)), measure)
     return replace(model, rate_intercept=0 * model.rate_intercept, rate_loadings=0 * model.rate_loadings)
 
 

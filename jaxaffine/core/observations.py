@@ -38,6 +38,9 @@ class Block(ABC):
     noise: Array
     noise_loadings: Array | None
     is_affine: ClassVar[bool] = True  # in the state, wherever the curves are
+    has_persistent_errors: ClassVar[bool] = (
+        False  # which the likelihood ignores, and standard errors allow for
+    )
 
     @abstractmethod
     def columns(self) -> list[Column]: ...
@@ -143,6 +146,8 @@ class Forecasts(Block):
     noise_loadings: Array | None = None
     curve: str = field(default=MAIN, metadata={"static": True})
     weights: Weights | None = field(default=None, metadata={"static": True})
+
+    has_persistent_errors = True
 
     def columns(self) -> list[Column]:
         return [Column("yield", self.curve, years, (first, last)) for years, first, last in self.windows]

@@ -6,11 +6,12 @@ A price is ``exp(-ultimate × t) × (1 + Σ weight × wilson(t, knot))``. The sp
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
+
+from jaxaffine.core.roots import root_between
 
 _SPEEDS = np.linspace(0.05, 2, 40)
 _LARGEST_GAP = 1e-4  # between the forward rate at the convergence point and the ultimate one
-_HALVINGS = 40
 
 
 def smith_wilson(
@@ -28,18 +29,14 @@ def smith_wilson(
     def excess(speed: Array) -> Array:
         return jnp.abs(jax.grad(log_discount, 1)(speed, point) + ultimate) - _LARGEST_GAP
 
-    def halve(ends: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
-        slow, fast = ends
-        will_do = excess(middle := (slow + fast) / 2) <= 0
-        return (jnp.where(will_do, slow, middle), jnp.where(will_do, middle, fast)), None
-
     speeds = jnp.asarray(_SPEEDS)
     will_do = jax.vmap(excess)(speeds) <= 0
     first = jnp.argmax(will_do)
-    (_, speed), _ = lax.scan(halve, (speeds[jnp.maximum(first - 1, 0)], speeds[first]), length=_HALVINGS)
-    # Bisection has no derivative. A Newton step from its answer goes nowhere, and has the right one.
-    gap, slope = jax.value_and_grad(excess)(speed)
-    speed = jnp.where(first > 0, speed - gap / lax.stop_gradient(jnp.where(first > 0, slope, 1)), speed)
+    ends = speeds[jnp.maximum(first - 1, 0)], speeds[first]
+    # If even the slowest will do, the function is a stand-in whose root is that speed.
+    speed = root_between(
+        lambda speed: jnp.where(first > 0, -excess(speed), speed - speeds[0]), *ends, newton_steps=1
+    )
     speed = jnp.where(will_do.any(), speed, jnp.nan)
     return log_discount(speed, years), speed
 

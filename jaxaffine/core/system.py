@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxaffine.core.domain import Domain
 from jaxaffine.core.exogenous import NOTHING_EXOGENOUS, Exogenous
-from jaxaffine.core.model import Model, between_jumps, moment_matched, shadow
+from jaxaffine.core.model import Model, affine_part, between_jumps, moment_matched
 from jaxaffine.core.observations import MAIN, Block
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity, stacked
@@ -77,7 +77,7 @@ class System:
 
     def with_affine_curves(self) -> "System":
         """It moves the state just the same, and is far cheaper."""
-        return self.with_each_curve(shadow)
+        return self.with_each_curve(affine_part)
 
     def observed(self, exogenous: Exogenous = NOTHING_EXOGENOUS) -> Quantity:
         """Every column, without its error."""

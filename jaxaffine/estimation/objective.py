@@ -16,7 +16,6 @@ from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.criteria import HESSIAN, VALUE, VALUE_AND_GRAD
 from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.problem import Data, Problem
-from jaxaffine.estimation.rows import Rows
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.estimation.states import STATES, state_laws
 from jaxaffine.execution.compilation import Program, is_traced
@@ -50,9 +49,7 @@ class Objective:
         be traced. What the model derived from the data, such as the weights of its components, stays as it is.
         """
         data = (
-            self._data
-            if observations is None
-            else self._data._replace(observations=self._padded(observations))
+            self._data if observations is None else self._data.with_observations(self._padded(observations))
         )
         return VALUE(self._estimator, self._specification, self._checked(x), data)
 
@@ -90,7 +87,7 @@ class Objective:
     def model(self, x: ArrayLike) -> AffineModel:
         """The model at these parameters. As for `Fit.model`, its default state is that of the last date."""
         system, means = _SYSTEM_AND_STATES(self._estimator, self._specification, self._checked(x), self._data)
-        panel, core = self._problem.panel, self._data.exogenous.on(-1).applied_to(system.main)
+        panel, core = self._problem.panel, self._data.rows.exogenous.on(-1).applied_to(system.main)
         last = means["filtered"][len(panel) - 1]
         # Without a likelihood there is no last state, and the model then asks for one.
         has_state = is_traced(last) or np.isfinite(last).all()
@@ -122,7 +119,9 @@ class Objective:
                 f"The observations must be {shape[0]} dates by the columns {listing(columns, 16)}, not shape "
                 f"{values.shape}. For other sizes, call likelihood again."
             )
-        return jnp.pad(values, ((0, len(self._data.observations) - shape[0]), (0, 0)), constant_values=np.nan)
+        return jnp.pad(
+            values, ((0, len(self._data.rows.observations) - shape[0]), (0, 0)), constant_values=np.nan
+        )
 
     def _checked(self, x: ArrayLike) -> Array | np.ndarray:
         if isinstance(x, pd.Series) and list(x.index) != list(self.names):
@@ -142,7 +141,7 @@ def _system_and_states(
     estimator: Maximiser, specification: Specification, x: Array, data: Data
 ) -> tuple[System, dict[str, Array]]:
     system = estimator.observing(specification.system(x, data.context))
-    paths = state_laws(system, Rows(cast(np.ndarray, data.observations), data.exogenous))
+    paths = state_laws(system, data.rows)
     return system, {states: paths.law(states).mean for states in STATES}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,14 +11,13 @@ import pandas as pd
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.model import Model, under
 from jaxaffine.core.pricing import spans_from
 from jaxaffine.core.system import System
 from jaxaffine.core.tenors import Tenors
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.padding import Padding, narrowed, width_for
-from jaxaffine.estimation.rows import exogenous_of
+from jaxaffine.estimation.rows import Rows, exogenous_of
 from jaxaffine.estimation.specification import TENORS, Point, Specification, point_at
 from jaxaffine.families.base import BaseFamily, Context, Layout, Setup, Step
 from jaxaffine.families.parameters import ParameterSpace
@@ -29,9 +28,11 @@ class Data(NamedTuple):
     """The arrays that a criterion takes. See `Padding`."""
 
     context: Context
-    observations: Array  # (n_rows, n_columns), with NaN in gaps
-    exogenous: Exogenous
+    rows: Rows
     weights: Array | None  # any that the estimator fixes before its search
+
+    def with_observations(self, padded: Any) -> "Data":
+        return self._replace(rows=self.rows._replace(observations=padded))
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,14 +109,14 @@ class Problem:
     def data(self) -> Data:
         observations = self.padding.applied_to(self.observations)
         exogenous = exogenous_of(self.panel, self.family.exogenous_columns, len(observations))
-        return Data(*jax.device_put((self.context, observations, exogenous, self.weights)))
+        return Data(*jax.device_put((self.context, Rows(observations, exogenous), self.weights)))
 
     def data_of(self, columns: np.ndarray) -> Data:
         """With a gap in place of each column that is not marked."""
         if columns.all():
             return self.data
         observations = self.padding.applied_to(np.where(columns, self.observations, np.nan))
-        return self.data._replace(observations=jax.device_put(observations))
+        return self.data.with_observations(jax.device_put(observations))
 
     def on(self, observations: np.ndarray) -> "Problem":
         """The same problem, context included, on other values of the same columns and dates."""
@@ -125,7 +126,7 @@ class Problem:
         series = series.assign(**self.exogenous_series)
         problem = replace(self, panel=replace(self.panel, yields=yields, series=series))
         # Filling the caches spares each refit a tenth of its time.
-        data = self.data._replace(observations=jax.device_put(self.padding.applied_to(observations)))
+        data = self.data.with_observations(jax.device_put(self.padding.applied_to(observations)))
         vars(problem).update(observations=observations, data=data, context=self.context, edges=self.edges)
         return problem
 

@@ -1,7 +1,7 @@
 """A panel as the compiled functions take it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -32,9 +32,9 @@ class Days(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Observations with their `Padding`. They go with a system that is `widened`."""
+    """Observations with their `Padding`. They go with a system that has the same columns, as `widened` gives."""
 
-    values: np.ndarray
+    observations: Any  # (n_rows, n_columns), with NaN in gaps
     exogenous: Exogenous
     alone: np.ndarray | None = None  # what a row knows on its own, if any rows are under a month apart
     days: Days | None = None
@@ -63,7 +63,7 @@ class Rows(NamedTuple):
 def _known_alone(system: System, panel: Panel, columns: list[str]) -> np.ndarray:
     """Each row's yields of every curve, and the latest value of each other series.
 
-    Surveys are left out: they come on a few rows only, and would make the state jump there.
+    Forecasts are left out: they come on a few rows only, and would make the state jump there.
     """
     described = [column for block in system.blocks for column in block.columns()]
     table = panel.to_frame()[columns]

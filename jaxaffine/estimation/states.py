@@ -121,10 +121,10 @@ def state_laws(system: System, rows: Rows) -> Paths:
 
 
 def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
-    space, n_columns = state_space(system, rows.exogenous), rows.values.shape[1]
+    space, n_columns = state_space(system, rows.exogenous), rows.observations.shape[1]
     observed = space.measurement.observed
     alone = None if rows.alone is None else _alone(system, space, jnp.asarray(rows.alone))
-    space, values = _as_the_filter_sees(system, space, jnp.asarray(rows.values))
+    space, values = _as_the_filter_sees(system, space, jnp.asarray(rows.observations))
 
     if rows.days is None or alone is None:
         result = kalman_filter(space, values)

@@ -19,7 +19,7 @@ from jaxaffine.conventions.errors import (
 from jaxaffine.conventions.maturities import is_forward_label, is_label, to_spans
 from jaxaffine.conventions.units import MODEL_UNITS, PERCENT, UNITS
 from jaxaffine.core.indices import Index
-from jaxaffine.core.model import Model, shadow, unshifted
+from jaxaffine.core.model import Model, affine_part, unshifted
 from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models.arrays import as_array, namespace
@@ -170,7 +170,7 @@ def _exposures_of(name: str, model: Model, factors: Sequence[str], earlier: Sequ
     elif name == "short_rate":
         exposures = model.rate_loadings @ model.sigma
     elif is_label(name):
-        exposures = rate_coefficients(shadow(unshifted(model)), to_spans(name)).loadings[0] @ model.sigma
+        exposures = rate_coefficients(affine_part(unshifted(model)), to_spans(name)).loadings[0] @ model.sigma
     else:
         known = ["short_rate", "10Y", *factors, *by_name]
         raise InputError(f"{name!r} is no rate, factor or earlier index. {suggestion(name, known)}")

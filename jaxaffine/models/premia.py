@@ -9,7 +9,7 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
-from jaxaffine.core.model import AnyArray, Measure, Model, shadow, under, without_risk
+from jaxaffine.core.model import AnyArray, Measure, Model, affine_part, under, without_risk
 from jaxaffine.core.quantity import Difference, Quantity
 from jaxaffine.core.riccati import jump_return
 from jaxaffine.core.simulation import safe_sqrt
@@ -39,7 +39,7 @@ _RUNAWAY_CONVEXITY = 2.0  # percentage points
 
 
 def average_expected_short_rate(model: Model, spans: Rates, measure: Measure = "P") -> Quantity:
-    unbounded = rate_coefficients(without_risk(shadow(model), measure), spans)
+    unbounded = rate_coefficients(without_risk(affine_part(model), measure), spans)
     if model.lower_bound is None:
         return unbounded
     return bounded_rates(unbounded, under(model, measure), spans, are_forwards=False)
@@ -97,7 +97,7 @@ def about_extrapolation(model: Model, state: np.ndarray, longest_fitted: float, 
     if years <= 2 * longest_fitted:
         return ""
     doubt = f"Rates {years:.3g} years out are not credible: the fitted maturities end at {label(longest_fitted)}, and"
-    priced = np.flatnonzero(rate_coefficients(shadow(model), [Span(0, longest_fitted)]).loadings[0])
+    priced = np.flatnonzero(rate_coefficients(affine_part(model), [Span(0, longest_fitted)]).loadings[0])
     if slowest_speed(model, "Q", priced) <= 0:
         return Caution(
             f"{doubt} a root under Q is at or above one.",

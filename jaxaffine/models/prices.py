@@ -13,7 +13,7 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.bound import lifted_like
-from jaxaffine.core.model import Model, Shift, shadow, unshifted
+from jaxaffine.core.model import Model, Shift, affine_part, unshifted
 from jaxaffine.core.pricing import Affine, log_price_coefficients
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.riccati import STEPS_PER_YEAR
@@ -39,12 +39,12 @@ _RATES = Program(Tenors.rates)
 
 def rates(model: Model, spans: Rates) -> Quantity:
     """Spot and forward rates in percent per year, continuously compounded."""
-    return bounded_rates(rate_coefficients(shadow(model), spans), model, spans)
+    return bounded_rates(rate_coefficients(affine_part(model), spans), model, spans)
 
 
 def short_rate(model: Model) -> Quantity:
     """In percent per year."""
-    intercept, loadings = short_rate_coefficients(shadow(model))
+    intercept, loadings = short_rate_coefficients(affine_part(model))
     return at_least_bound(Affine(intercept + np.zeros(1), loadings[None]), model)
 
 
@@ -164,7 +164,7 @@ def short_rate_coefficients(model: Model) -> Affine:
 
 
 def shadow_short_rate(model: Model) -> Quantity:
-    return short_rate(shadow(model))
+    return short_rate(affine_part(model))
 
 
 def real_rates(nominal: Model, real: Model, spans: Rates) -> Quantity:

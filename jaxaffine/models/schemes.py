@@ -16,7 +16,7 @@ from jaxaffine.conventions.maturities import Maturity, Span, label, require_mult
 from jaxaffine.core.draws import MOST_STEPS
 from jaxaffine.core.indices import Index
 from jaxaffine.core.jumps import SAME_TIME, calendar_of
-from jaxaffine.core.model import AnyArray, Drift, Measure, Model, between_jumps, shadow, unshifted
+from jaxaffine.core.model import AnyArray, Drift, Measure, Model, affine_part, between_jumps, unshifted
 from jaxaffine.core.schemes.discrete import Discrete
 from jaxaffine.core.schemes.euler import Euler
 from jaxaffine.core.schemes.floor import Floored
@@ -114,7 +114,7 @@ def schedule_for(
     """
     if model.lower_bound is not None:
         floor = model.unit * model.lower_bound
-        model = shadow(model)
+        model = affine_part(model)
     require_multiples([Span(0, years) for years in times], model.period)
     stops, recorded = times, None
     if model.time is not None:

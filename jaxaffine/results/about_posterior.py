@@ -8,7 +8,6 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution, InputError
 from jaxaffine.uncertainty.posterior import USUAL_DRAWS, Posterior, require_extra
-from jaxaffine.uncertainty.surveys import survey_blocks
 
 # Vehtari and others (2021) ask for the first two.
 _LARGEST_R_HAT = 1.01
@@ -35,7 +34,7 @@ def posterior_cautions(fitted: Fitted) -> list[str]:
     """Some may be empty."""
     if (posterior := fitted.posterior) is None:
         return []
-    return [_poor_chains(posterior), _with_surveys() if survey_blocks(fitted.system) else ""]
+    return [_poor_chains(posterior)]
 
 
 def _poor_chains(posterior: Posterior) -> str:
@@ -56,13 +55,6 @@ def _poor_chains(posterior: Posterior) -> str:
             f"data or a smaller model, or give those with the largest R-hat bounds or a {argument('prior')}."
         )
     return Caution(f"Do not rely on this posterior: {'; '.join(faults)}.", cure) if faults else ""
-
-
-def _with_surveys() -> str:
-    return (
-        "The posterior takes the surveys' errors to be independent, which they are not, so it is far too narrow. "
-        "The drawn band and the standard errors allow for them."
-    )
 
 
 def _worst_r_hat(posterior: Posterior) -> float:

@@ -8,7 +8,7 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.bands import DRAWN
 from jaxaffine.conventions.errors import warn
 from jaxaffine.core.observations import MAIN
-from jaxaffine.uncertainty.surveys import survey_blocks, with_survey_errors
+from jaxaffine.uncertainty.persistent_errors import persistent_blocks, with_persistent_errors
 
 _SINCE_SECOND_RELEASE: dict[str, Any] = {"band": None, "survey_root": None, "posterior": None}
 _SINCE_FORMAT_3: dict[str, Any] = {"panel_warnings": [], "step_columns": [], "factor_step": None}
@@ -50,12 +50,12 @@ def _with_named_curves(stored: Any, curves: list[str]) -> Any:
 
 def migrated_fit(document: Mapping[str, Any], fitted: Fitted) -> Fitted:
     """The first release took surveys' errors to be independent, in its bootstrap too."""
-    if "survey_root" in document or not survey_blocks(fitted.system) or not fitted.provenance.converged:
+    if "survey_root" in document or not persistent_blocks(fitted.system) or not fitted.provenance.converged:
         return fitted
     if fitted.provenance.covariance != "hessian":
         warn(
             "This fit was saved without its Hessian, so its errors allow for those of the surveys only roughly. "
             "Estimate it again for exact ones."
         )
-    covariance = with_survey_errors(fitted.delta, fitted.filter_results, fitted.delta.covariance.root)
+    covariance = with_persistent_errors(fitted.delta, fitted.filter_results, fitted.delta.covariance.root)
     return replace(fitted, covariance=covariance, band=fitted.band or DRAWN)

@@ -17,7 +17,7 @@ from jaxaffine.results import about_search
 from jaxaffine.results.about_posterior import headline
 from jaxaffine.results.cautions import about_uncertainty
 from jaxaffine.uncertainty.covariance import COVARIANCES
-from jaxaffine.uncertainty.surveys import survey_blocks
+from jaxaffine.uncertainty.persistent_errors import persistent_blocks
 
 _WIDTH = 88
 
@@ -87,7 +87,7 @@ def _standard_errors(fitted: Fitted) -> str:
     if not provenance.converged:
         return "none"
     text = COVARIANCES[provenance.covariance] + (f" ({provenance.lags})" if provenance.lags else "")
-    return f"{text}, widened for survey errors that persist" if survey_blocks(fitted.system) else text
+    return f"{text}, widened for errors that persist" if persistent_blocks(fitted.system) else text
 
 
 def digits(value: float, significant: int) -> str:

@@ -19,7 +19,7 @@ class Bias(NamedTuple):
     """What a sample's bias towards fast reversion depends on."""
 
     years: float
-    # Of the likelihood's own covariance. Surveys' persistent errors spread the estimates, but add no bias.
+    # Of the likelihood's own covariance. Persistent errors spread the estimates, but add no bias.
     root: np.ndarray
 
 

@@ -26,7 +26,7 @@ def lost_score(generator: np.ndarray, period: float | None, years: float) -> np.
 
     Pope (1990) gives the bias of an autoregression's transition F. Times the information, that is minus the
     transpose of ``(I - F)⁻¹ + F (I - F²)⁻¹ + Σ λ (I - λF)⁻¹``, over the roots λ. A score, unlike a bias, carries over
-    to models in which restrictions, priors or surveys also inform the drift: their covariance scales the move.
+    to models in which restrictions, priors or forecasts also inform the drift: their covariance scales the move.
     """
     step, identity = period or 0.0, np.eye(len(generator))
     transition = identity + step * generator

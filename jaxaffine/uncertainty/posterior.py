@@ -52,7 +52,7 @@ class Posterior:
             len(self.systems.main.sigma)
             * part(filter_results.model).at(filter_results.law(states).mean).shape[1]
         )
-        return fan_by_rows(errors_on, len(filter_results.rows.values), filter_results.length, cells)
+        return fan_by_rows(errors_on, len(filter_results.rows.observations), filter_results.length, cells)
 
     def change_fan(self, part: Part, filter_results: FilterResults, states: str, changes: Changes) -> Fan:
         return fan_of_draws(changes.of_costly(self._errors(part, filter_results, states, draws_states=False)))

@@ -22,7 +22,7 @@ from jaxaffine.models.premia import slowest_speed
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.uncertainty.bootstrap import Bootstrap
 from jaxaffine.uncertainty.persistence import SLOWEST_SPEED
-from jaxaffine.uncertainty.surveys import Surveyed, samples
+from jaxaffine.uncertainty.persistent_errors import PersistentErrors, samples
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -58,10 +58,10 @@ def resample(
     truth: Point,
     count: int,
     how: Resampling,
-    surveyed: Sequence[Surveyed],
+    persistent: Sequence[PersistentErrors],
     first_state: np.ndarray | None = None,
 ) -> Bootstrap:
-    """Refit on `count` samples from `truth`, with the data's own gaps, and any surveys' persistent errors.
+    """Refit on `count` samples from `truth`, with the data's own gaps, and any persistent errors.
 
     They start from `first_state` if it is given, and are then other samples than those that do not.
     """
@@ -73,7 +73,7 @@ def resample(
     size = how.chunk_size or shard_size(estimate.estimator, count, _SHARD, how.client)
     shards = [range(offset + first, offset + min(first + size, count)) for first in range(0, count, size)]
     work = partial(
-        _refits, estimate.estimator, problem, sampler, surveyed, truth.x, estimate.equations[-1].jacobian
+        _refits, estimate.estimator, problem, sampler, persistent, truth.x, estimate.equations[-1].jacobian
     )
 
     refits = []
@@ -94,14 +94,14 @@ def _refits(
     estimator: Estimator,
     problem: Problem,
     sampler: Sampler,
-    surveyed: Sequence[Surveyed],
+    persistent: Sequence[PersistentErrors],
     x: np.ndarray,
     hessian: np.ndarray,
     numbers: range,
 ) -> list[tuple[System, np.ndarray] | None]:
     gaps = np.isnan(problem.observations)
     problems = [
-        problem.on(np.where(gaps, np.nan, values)) for _, values in samples(sampler, surveyed, numbers)
+        problem.on(np.where(gaps, np.nan, values)) for _, values in samples(sampler, persistent, numbers)
     ]
     estimates = estimator.refit(problems, x, hessian)
     return [(found.point.system, found.point.x) if found.is_sound else None for found in estimates]

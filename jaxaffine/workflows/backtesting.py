@@ -191,7 +191,7 @@ def _leads(sample: _Sample, end: int, progress: Progress) -> Sequence[np.ndarray
 
 
 def _starts(problem: Problem, leads: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """A later window may have further parameters, as when a new kind of survey begins."""
+    """A later window may have further parameters, as when a component's new kind of column begins."""
     return [*(lead for lead in leads if len(lead) == len(problem.names)), *problem.own_starts()]
 
 

@@ -25,9 +25,13 @@ from jaxaffine.results.cautions import outside_domain
 from jaxaffine.uncertainty.covariance import COVARIANCES, covariance_of, usual_lags
 from jaxaffine.uncertainty.delta import Delta
 from jaxaffine.uncertainty.margins import multiplier
+from jaxaffine.uncertainty.persistent_errors import (
+    PersistentErrors,
+    persistent_blocks,
+    with_persistent_errors,
+)
 from jaxaffine.uncertainty.refits import BIAS_REPLICATIONS, Resampling, corrected, resample
 from jaxaffine.uncertainty.sampling import require_draws, require_likelihood, sample_posterior
-from jaxaffine.uncertainty.surveys import Surveyed, survey_blocks, with_survey_errors
 
 _FEWEST_REFITS = 20
 
@@ -147,8 +151,8 @@ def _with_refits(
     fitted: Fitted, problem: Problem, estimate: Estimate, inference: Inference, how: Resampling
 ) -> Fitted:
     count = min(inference.bootstrap or BIAS_REPLICATIONS, BIAS_REPLICATIONS)
-    surveyed = Surveyed.all_in(fitted.filter_results)
-    first = resample(problem, estimate, estimate.point, count, how, surveyed)
+    persistent = PersistentErrors.all_in(fitted.filter_results)
+    first = resample(problem, estimate, estimate.point, count, how, persistent)
     truth = corrected(problem, estimate, first)
     result, failed = fitted, first.failed
     if inference.bias_correct:
@@ -156,7 +160,7 @@ def _with_refits(
     draws = None
     if inference.bootstrap:
         draws = resample(
-            problem, estimate, truth, inference.bootstrap, how, surveyed, fitted.state_means("smoothed")[0]
+            problem, estimate, truth, inference.bootstrap, how, persistent, fitted.state_means("smoothed")[0]
         )
         failed += draws.failed
     provenance = result.provenance._replace(
@@ -188,10 +192,12 @@ def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inf
         confidence=inference.confidence,
         band=inference.band,
     )
-    if not survey_blocks(point.system):
+    if not persistent_blocks(point.system):
         return fitted
     hessian = covariance_of(estimate.equations[-1:], estimate.converged)
-    return replace(fitted, covariance=with_survey_errors(fitted.delta, fitted.filter_results, hessian.root))
+    return replace(
+        fitted, covariance=with_persistent_errors(fitted.delta, fitted.filter_results, hessian.root)
+    )
 
 
 def _provenance(problem: Problem, estimate: Estimate, inference: Inference) -> Provenance:

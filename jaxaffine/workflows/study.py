@@ -38,8 +38,8 @@ from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.results.schema import encode
 from jaxaffine.uncertainty.margins import multiplier
+from jaxaffine.uncertainty.persistent_errors import samples
 from jaxaffine.uncertainty.refits import Resampling
-from jaxaffine.uncertainty.surveys import samples
 from jaxaffine.workflows.finishing import Inference, finished
 from jaxaffine.workflows.truth import Truth, TruthLike, persistence, truth_of
 
@@ -207,7 +207,7 @@ def _journalled(journal: Path | None) -> list[dict[str, Any]]:
 
 
 def _replicate(job: _Job, numbers: list[int]) -> list[dict[str, Any]]:
-    drawn = samples(job.sampler, job.truth.surveyed, numbers)
+    drawn = samples(job.sampler, job.truth.persistent, numbers)
     problems = [job.problem.on(np.where(job.truth.gaps, np.nan, observations)) for _, observations in drawn]
     if not job.truth.exogenous:  # so a column that is made from the yields must follow each sample's own
         problems = [each.completed() for each in problems]

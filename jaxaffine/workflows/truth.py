@@ -37,7 +37,7 @@ from jaxaffine.models.toml_files import read_definition
 from jaxaffine.results.fit import Fit, load
 from jaxaffine.results.storage import is_saved_fit
 from jaxaffine.scenarios.panels import simulate_panel
-from jaxaffine.uncertainty.surveys import Surveyed
+from jaxaffine.uncertainty.persistent_errors import PersistentErrors
 from jaxaffine.workflows.reading import read_model
 
 _MATURITIES = (0.25, 1, 2, 3, 5, 7, 10)
@@ -53,7 +53,7 @@ class Truth(NamedTuple):
     values: dict[str, float]
     gaps: np.ndarray  # a fit's own pattern, repeated to the samples' length
     exogenous: dict[str, np.ndarray]  # the path of each such column
-    surveyed: Sequence[Surveyed]
+    persistent: Sequence[PersistentErrors]
 
     @property
     def model(self) -> Model:
@@ -127,10 +127,10 @@ def truth_of(
     if (x := next((found for found in matches if found is not None), None)) is not None:
         point = estimator.point(problem, x)
         values = point.derived | dict(zip(problem.names, point.values.tolist(), strict=True))
-    surveyed = Surveyed.all_in(whole.filter_results) if whole else []
-    surveyed = [each.with_gaps(source.gaps, system.step) for each in surveyed]
+    persistent = PersistentErrors.all_in(whole.filter_results) if whole else []
+    persistent = [each.with_gaps(source.gaps, system.step) for each in persistent]
     values |= persistence(system)
-    known = Truth(jax.tree.map(np.asarray, system), x, values, source.gaps, exogenous, surveyed)
+    known = Truth(jax.tree.map(np.asarray, system), x, values, source.gaps, exogenous, persistent)
     return known, estimator, problem
 
 

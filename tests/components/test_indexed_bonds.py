@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
-from jaxaffine.data.prices import with_inflation
-from jaxaffine.data.surveys import with_surveys
+from jaxaffine.components.indexed_bonds.price_index import with_inflation
+from jaxaffine.components.surveys.columns import with_surveys
 from tests.support import FIXTURES, problem_of, refusal, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")

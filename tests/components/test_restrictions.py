@@ -110,7 +110,7 @@ def test_zero_prices_hold_and_their_two_tests_agree_where_they_are_true(example,
     [
         ("gaussian", {"zero_prices": "level_slop"}, "Did you mean 'level_slope'"),
         ("gaussian", {"zero_prices": "level", "mean_short_rate": 4}, "Choose one"),
-        ("cir", {"zero_prices": "x1"}, "for the default model and for jsz"),
+        ("cir", {"zero_prices": "x1"}, "needs the default model or jsz"),
         ("gaussian", {"unspanned": "GRO", "trend": "random-walk"}, "does not combine with"),
         ("gaussian", {"unspanned": "GRO"}, "GRO"),
     ],

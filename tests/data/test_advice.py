@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import jaxaffine as ja
+from jaxaffine.components.surveys.columns import with_surveys
 from jaxaffine.data.curve import read_curve
-from jaxaffine.data.surveys import with_surveys
 from jaxaffine.data.yields import as_panel
 from tests.data.test_faults import FAULTS, FIRST_ROWS, FROM_PRICES, THREE_YIELDS, TWO_YIELDS, UNIT_FIRST
 from tests.support import run

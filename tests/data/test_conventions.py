@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
+from jaxaffine.components.surveys.columns import with_surveys
 from jaxaffine.core import Measurement, Normal, StateSpace, Transition, kalman_filter
 from jaxaffine.data.curve import read_curve
 from jaxaffine.data.reader import limits
-from jaxaffine.data.surveys import with_surveys
 from jaxaffine.families.base import require_period
 from tests.support import MODELS, refusal, run
 

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import jaxaffine as ja
+from jaxaffine.components.surveys.columns import with_surveys
 from jaxaffine.data.curve import read_curve
 from jaxaffine.data.outside import read_outside
 from jaxaffine.data.paths import path_name, read_path
 from jaxaffine.data.reader.options import FileWithOptions, Options
-from jaxaffine.data.surveys import with_surveys
 
 TREASURY = "1 Mo,3 Mo,6 Mo,1 Yr,2 Yr,10 Yr"
 ECB = "YC.B.U2.EUR.4F.G_N_A.SV_C_YM."

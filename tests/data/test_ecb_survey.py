@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
-from jaxaffine.data.surveys import with_surveys
+from jaxaffine.components.surveys.columns import with_surveys
 
 OWN, LATER, ANNUAL = (
     f"SPF.{key}.Q.AVG" for key in ("Q.U2.ASSU.IR.P3M", "Q.U2.ASSU.IR.P12M", "A.U2.ASSU.IR.P24M")

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
-from jaxaffine.data.prices import with_inflation
-from jaxaffine.data.real_yields import with_real_yields
-from jaxaffine.data.surveys import with_surveys
+from jaxaffine.components.indexed_bonds.price_index import with_inflation
+from jaxaffine.components.indexed_bonds.real_yields import with_real_yields
+from jaxaffine.components.surveys.columns import with_surveys
 
 MONTHS = pd.date_range("2010-01-31", periods=120, freq="ME", name="date")
 RATES = pd.Series(np.random.default_rng(0).normal(2, 2, len(MONTHS)), MONTHS)

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxaffine as ja
+from jaxaffine.components.indexed_bonds.price_index import with_inflation
+from jaxaffine.components.surveys.columns import with_surveys
 from jaxaffine.conventions.errors import holding_warnings
 from jaxaffine.data.curve import read_curve
 from jaxaffine.data.events import read_events
-from jaxaffine.data.prices import with_inflation
-from jaxaffine.data.surveys import with_surveys
 from jaxaffine.data.volatilities import read_quotes
 
 MONTHS = pd.date_range("2020-01-31", periods=6, freq="ME")

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import jaxaffine as ja
+from jaxaffine.components.surveys.columns import with_surveys
 from jaxaffine.data.curve import read_curve
-from jaxaffine.data.surveys import with_surveys
 from tests.support import FIXTURES, MODELS, refusal, run
 
 FAULTS = FIXTURES / "faults"

@@ -60,7 +60,7 @@ def test_empty_rows_and_columns_change_no_likelihood_and_no_system(name, example
     table, found = table[[*table.columns[:4], *family.series_names()]], []
     for is_shared in (True, False):
         estimator, problem = estimator_for(family).problem_for(family, table, is_shared=is_shared)
-        assert (problem.data.observations.shape[1] >= 16) == is_shared
+        assert (problem.data.rows.observations.shape[1] >= 16) == is_shared
         point = estimator.point(problem, problem.start())
         found.append((point, VALUE_AND_GRAD(estimator, problem.specification, point.x, problem.data)))
     jax.tree.map(lambda shared, own: assert_allclose(shared, own, rtol=1e-8, atol=1e-9), *found)

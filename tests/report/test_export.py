@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import jaxaffine as ja
 from jaxaffine.cli.tables import write_tables
 from tests.pins import FOLDER
-from tests.support import days_after, refusal, run
+from tests.support import FIXTURES, days_after, refusal, run
 
 TEXTS = [
     "=1+1",
@@ -163,3 +163,13 @@ def test_what_cannot_be_exported_gets_one_message(of_texts, tmp_path):
     (of_texts / "rows.csv").unlink()
     assert "Cannot read" in message(of_texts, "xlsx")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [("study-format-1", "summary"), ("study-format-2", "summary"), ("tables-format-1", "moments")],
+)
+def test_stored_studies_and_tables_open_whole(name, table, tmp_path):
+    assert run("export", FIXTURES / name, "--format", "xlsx", "--out", tmp_path / "all.xlsx").exit_code == 0
+    exported = pd.read_excel(tmp_path / "all.xlsx", table, index_col=0)
+    assert_allclose(exported, pd.read_csv(FIXTURES / name / f"{table}.csv", index_col=0))

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import jaxaffine as ja
-from jaxaffine.data.surveys import with_surveys
+from jaxaffine.components.surveys.columns import with_surveys
 from jaxaffine.estimation.estimator import Estimator
 from jaxaffine.workflows.truth import truth_of
 from tests.support import FIXTURES, MODELS, finite_differences, problem_of, refusal, run

@@ -2,12 +2,11 @@
 
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.components.indexed_bonds.price_index import INFLATION_COLUMN
 from jaxaffine.components.indexed_bonds.tables import last_real_date, real_maturities
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution
 from jaxaffine.data.panel import day_rows
-from jaxaffine.data.prices import INFLATION_COLUMN
-from jaxaffine.data.surveys import is_of_inflation
 from jaxaffine.families.base import counted
 
 _FAR_APART = 1.5  # percentage points, between mean inflation and the mean breakeven
@@ -53,7 +52,8 @@ def _other_index(fitted: Fitted) -> str:
 
 
 def _without_surveys(fitted: Fitted) -> str:
-    count = fitted.observed[[name for name in fitted.further_columns if is_of_inflation(name)]].count().sum()
+    forecasts = [name for name, column in fitted.columns.items() if column.curve == "inflation"]
+    count = fitted.observed[forecasts].count().sum()
     if count >= _FEWEST_FORECASTS:
         return ""
     opening = f"With only {counted(count, 'forecast')}" if count else "Without surveys"

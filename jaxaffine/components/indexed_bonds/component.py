@@ -14,6 +14,12 @@ from jaxaffine.analysis.passages import Passage
 from jaxaffine.components.indexed_bonds import cautions, parts, passages, tables
 from jaxaffine.components.indexed_bonds.curves import INFLATION, curve_names, further_curves, price_index
 from jaxaffine.components.indexed_bonds.dynamics import with_liquidity_and_inflation
+from jaxaffine.components.indexed_bonds.price_index import (
+    INFLATION_COLUMN,
+    warn_of_another_index,
+    with_inflation,
+)
+from jaxaffine.components.indexed_bonds.real_yields import real_label, real_maturity, with_real_yields
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, require_whole
 from jaxaffine.conventions.maturities import Maturities, Span
@@ -21,8 +27,6 @@ from jaxaffine.core.indices import Index
 from jaxaffine.core.observations import MAIN, Series, Yields
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, closing_rows, day_rows, required_series, with_new_values
-from jaxaffine.data.prices import INFLATION_COLUMN, warn_of_another_index, with_inflation
-from jaxaffine.data.real_yields import real_label, real_maturity, with_real_yields
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, require_period
 from jaxaffine.families.parameters import Parameter

@@ -9,7 +9,7 @@ from dataclasses import replace
 import jax.numpy as jnp
 
 from jaxaffine.core.indices import Index, in_real_terms
-from jaxaffine.core.model import Model, shadow
+from jaxaffine.core.model import Model, affine_part
 
 LIQUIDITY, INFLATION = -2, -1  # their places in the state
 
@@ -47,7 +47,7 @@ def real_curve(nominal: Model) -> Model:
 def inflation_curve(nominal: Model) -> Model:
     """Its short rate is the inflation that is expected under P over the next period."""
     intercept, slope = nominal.drift_p
-    return replace(shadow(nominal), rate_intercept=intercept[INFLATION], rate_loadings=slope[INFLATION])
+    return replace(affine_part(nominal), rate_intercept=intercept[INFLATION], rate_loadings=slope[INFLATION])
 
 
 def curve_names(is_affine: bool) -> tuple[str, ...]:

@@ -10,11 +10,11 @@ from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.moves import observed_rates, residual_moves
 from jaxaffine.components.indexed_bonds import parts
+from jaxaffine.components.indexed_bonds.real_yields import real_label, real_maturity
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturities, Span
 from jaxaffine.core.observations import MAIN
-from jaxaffine.data.real_yields import real_label, real_maturity
 from jaxaffine.estimation.states import ALONE
 from jaxaffine.uncertainty.margins import Changes
 

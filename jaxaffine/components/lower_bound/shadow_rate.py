@@ -13,7 +13,7 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.bound import bound_of
 from jaxaffine.core.draws import key_of
-from jaxaffine.core.model import Model, shadow
+from jaxaffine.core.model import Model, affine_part
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
 from jaxaffine.execution.compilation import Program
@@ -55,7 +55,7 @@ def shadow_rate(fitted: Fitted, states: str | None, confidence: float) -> pd.Dat
 def liftoff(fitted: Fitted, states: str | None, confidence: float, rows: slice = slice(None)) -> pd.DataFrame:
     """The first time that the shadow rate is above the bound, on paths under P from each date's state."""
     bounds, means = required_bounds(fitted, "time to lift-off")[rows], fitted.state_means(states)[rows]
-    model = shadow(fitted.model.core)
+    model = affine_part(fitted.model.core)
     step = model.period * max(round(1 / 12 / model.period), 1) if model.period else 1 / 12  # about a month
     times = step * np.arange(1, round(LONGEST_WAIT / step) + 1)
     # The model is linear, so one set of paths from a state of zero serves every date.

@@ -9,15 +9,21 @@ import jax.numpy as jnp
 from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.components.indexed_bonds.component import IndexedBonds
+from jaxaffine.components.surveys.columns import (
+    COLUMN,
+    SURVEY_NOISE,
+    is_of_inflation,
+    quarterly_weights,
+    with_surveys,
+)
+from jaxaffine.components.surveys.forecast_files import QUARTERLY_INFLATION
 from jaxaffine.conventions.arguments import argument, spelled
 from jaxaffine.conventions.errors import InputError, listing, shown, warn
 from jaxaffine.conventions.maturities import Span, require_multiples, to_years
 from jaxaffine.core.observations import MAIN, Forecasts
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, closing_rows, with_new_values
-from jaxaffine.data.reader.forecasts import QUARTERLY_INFLATION
 from jaxaffine.data.reader.sources import as_list
-from jaxaffine.data.surveys import COLUMN, SURVEY_NOISE, is_of_inflation, quarterly_weights, with_surveys
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params
 from jaxaffine.families.parameters import Parameter
@@ -25,6 +31,10 @@ from jaxaffine.families.parameters import Parameter
 # Forecasts of inflation over the next quarters miss the model's by far more than those over a decade.
 _NEAR_NOISE, _FAR_NOISE, _NEAR_YEARS = "survey_noise_inflation_near", "survey_noise_inflation_far", 3
 _LARGEST_NOISE = 1e6
+_NARROW_POSTERIOR = (
+    "The posterior takes the surveys' errors to be independent, which they are not, so it is far too narrow. "
+    "The drawn band and the standard errors allow for them."
+)
 _INFLATION = "inflation"  # the curve whose short rate is expected inflation
 
 
@@ -107,6 +117,9 @@ class Surveys(Component):
                 loadings=jnp.pad(portfolios.loadings, ((0, 0), (0, len(self.columns))))
             )
         return replace(system, blocks=(*system.blocks, *blocks), portfolios=portfolios)
+
+    def cautions(self, fitted: Fitted) -> list[str]:
+        return [_NARROW_POSTERIOR] if fitted.posterior else []
 
 
 def _window(column: str, step: float) -> tuple[float, int, int]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.core.model import Model, shadow
+from jaxaffine.core.model import Model, affine_part
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.transition import doubled, transition
 from jaxaffine.execution.compilation import Program
@@ -33,7 +33,7 @@ _FAR_AHEAD = Program(_far_ahead)
 def long_run_rate(fitted: Fitted, states: str | None = None) -> pd.DataFrame:
     require_no_calendar(fitted.system.is_dated, "A long-run rate")
     means, model = fitted.state_means(states), fitted.filter_results.model
-    far, further = _FAR_AHEAD(shadow(model))
+    far, further = _FAR_AHEAD(affine_part(model))
     if not np.allclose(far.at(means), further.at(means), rtol=0, atol=1e-4):
         raise InputError(
             "The model's expected short rate settles nowhere, so it has no long-run rate. Use expected_short_rate."

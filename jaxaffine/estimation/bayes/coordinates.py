@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxaffine.core.eigenvalues import eigenvalues
 from jaxaffine.estimation.problem import Problem
 
 # Both are speeds of reversion, times the sample's years.
@@ -93,7 +92,7 @@ def _with_generator(dynamics: Dynamics, x: Array, generator: Array) -> Array:
 
 def _room(generator: Array, period: float | None) -> Array:
     """How much can be added to the diagonal before some root stops reverting."""
-    roots = eigenvalues(generator)
+    roots = jnp.linalg.eigvals(generator)
     if not period:
         return -roots.real.max()
     on_circle = jnp.sqrt(jnp.maximum(1 - (period * roots.imag) ** 2, 1e-12))

@@ -24,7 +24,7 @@ class _ByDensity(Inverting):
 
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
         system = specification.system(x, data.context).inverted(self.inversion)
-        return inverted_log_likelihoods(system, self.inversion, data.observations, self.strict)
+        return inverted_log_likelihoods(system, self.inversion, data.rows.observations, self.strict)
 
     def as_likelihood(self) -> Self:
         return replace(self, strict=True)

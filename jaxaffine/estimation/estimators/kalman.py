@@ -60,11 +60,11 @@ class Kalman(Maximiser):
 
     def terms(self, specification: Specification, x: Array, data: Data) -> Array:
         system = self.system(specification, x, data)
-        return terms_and_states(system, data.exogenous, data.observations, self.regular)[0]
+        return terms_and_states(system, data.rows.exogenous, data.rows.observations, self.regular)[0]
 
     def criterion(self, specification: Specification, x: Array, data: Data) -> Array:
         system = self.system(specification, x, data)
-        return total_log_likelihood(system, data.exogenous, data.observations, self.regular)
+        return total_log_likelihood(system, data.rows.exogenous, data.rows.observations, self.regular)
 
     def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
         system_at = partial(self.system, specification, data=data)
@@ -72,7 +72,9 @@ class Kalman(Maximiser):
         system = jax.eval_shape(system_at, x)
         is_banded = system.main.is_gaussian and system.is_affine and not system.is_dated
         if is_plain_likelihood and self.regular and is_banded and system.portfolios is None:
-            return banded_hessian(lambda x: state_space(system_at(x), data.exogenous), x, data.observations)
+            return banded_hessian(
+                lambda x: state_space(system_at(x), data.rows.exogenous), x, data.rows.observations
+            )
         return super().hessian(specification, x, data)
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:

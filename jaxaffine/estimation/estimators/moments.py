@@ -44,7 +44,7 @@ class _ByMoments(Inverting):
     def conditions(self, specification: Specification, x: Array, data: Data) -> Array:
         """Dates by conditions. The instruments are a constant and the exact columns, a date earlier."""
         system = specification.system(x, data.context).inverted(self.inversion)
-        found = invert_states(system, self.inversion, data.observations)
+        found = invert_states(system, self.inversion, data.rows.observations)
         usable = (found.known[1:] & found.known[:-1])[:, None]
 
         def whitening(rows: Array) -> Array:

@@ -43,8 +43,8 @@ class Penalised(Kalman):
         if prior.sharpe is None:
             return super().criterion(specification, x, data) + on_parameters
         system = self.system(specification, x, data)
-        terms, states = terms_and_states(system, data.exogenous, data.observations, self.regular)
-        has_data = ~jnp.isnan(data.observations).all(1)
+        terms, states = terms_and_states(system, data.rows.exogenous, data.rows.observations, self.regular)
+        has_data = ~jnp.isnan(data.rows.observations).all(1)
         mean_square = (has_data * squared_sharpe_ratios(system.main, states)).sum() / has_data.sum()
         return terms.sum() + on_parameters + prior.on_sharpe_ratio(mean_square, self.n_prices)
 

@@ -31,7 +31,7 @@ class HasRegressions(Protocol):
 
 def _estimates(specification: Specification, weights: Array, data: Data) -> Array:
     family = cast(HasRegressions, specification.family)
-    params = family.regressions(data.observations, weights, data.context, specification.layout)
+    params = family.regressions(data.rows.observations, weights, data.context, specification.layout)
     return jnp.concatenate([params[name].ravel() for name, _ in specification.space.shapes])
 
 
@@ -52,7 +52,7 @@ class Regressions(Kalman):
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         n_dates = len(problem.panel)
-        weights = (np.arange(len(problem.data.observations)) < n_dates).astype(float)
+        weights = (np.arange(len(problem.data.rows.observations)) < n_dates).astype(float)
         x = np.asarray(_ESTIMATES(problem.specification, weights, problem.data))
 
         def influence() -> np.ndarray:

@@ -12,7 +12,6 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.units import UNITS
-from jaxaffine.core.eigenvalues import eigenvalues
 from jaxaffine.core.model import Drift, Model, change_state
 from jaxaffine.core.small import invert
 from jaxaffine.families.base import Layout
@@ -46,7 +45,7 @@ def coefficients_for(speeds: np.ndarray, period: float | None, stationary: bool)
 
 def roots(matrix: Array, period: float | None) -> Array:
     """The roots under Q, most persistent first: per period, or as speeds of reversion per year."""
-    values = eigenvalues(matrix)
+    values = jnp.linalg.eigvals(matrix)
     if period:
         values = (1 + period / 2 * values) / (1 - period / 2 * values)
     values = values[jnp.argsort(-values.real - 1e-12 * jnp.sign(values.imag))]

@@ -4,11 +4,12 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 
-from jaxaffine.conventions.errors import require_choice
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError, require_choice
 from jaxaffine.conventions.maturities import Maturities, label, to_spot_years
 from jaxaffine.data.panel import Panel
-from jaxaffine.data.prices import require_rates_of_inflation
 from jaxaffine.families.base import NOISE_FLOOR, Setup
 from jaxaffine.families.custom import Family, Values
 from jaxaffine.models.affine import AffineModel
@@ -20,8 +21,18 @@ class _RealNominal(Family):
     def prepare(self, panel: Panel) -> Setup:
         setup = super().prepare(panel)
         if "inflation" in self.series_names():
-            require_rates_of_inflation(panel)
+            _require_rates(panel.series["inflation"].dropna())
         return setup
+
+
+def _require_rates(values: pd.Series) -> None:
+    is_smooth = np.log(values.clip(lower=1e-9)).diff().diff().abs().median() < 0.02
+    if values.median() > 20 and is_smooth:
+        raise InputError(
+            f"The column inflation runs smoothly from {values.iloc[0]:.4g} to {values.iloc[-1]:.4g}, like a "
+            f"price index. This model needs rates in percent per year. The default one takes an index, in "
+            f"{argument('prices')}."
+        )
 
 
 def real_nominal(

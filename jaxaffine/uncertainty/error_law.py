@@ -1,4 +1,4 @@
-"""The law of surveys' errors, which persist from one survey to the next and differ by horizon.
+"""The law of errors that persist from one date to the next, and differ by column.
 
 Each column's error is a sum of normal parts that fade at different speeds. Parts of one speed are correlated across
 the columns. A fit absorbs much of a slow error, so the residuals alone would understate it.
@@ -13,26 +13,26 @@ import pandas as pd
 # In years. The first part does not persist at all.
 _HALF_LIVES = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 _LASTING_SHARES = (0.25, 0.5, 0.75, 0.9, 0.99)  # of a column's variance; the rest does not persist
-_MOST_SURVEYS = 200  # of a column, to estimate from
-_FEWEST_SPARE = 4  # surveys beyond the regressors
+_MOST_DATES = 200  # of a column, to estimate from
+_FEWEST_SPARE = 4  # dates beyond the regressors
 
 
-class SurveyErrors(NamedTuple):
-    times: np.ndarray  # (n_dates,), in years: those with any survey
+class ErrorLaw(NamedTuple):
+    times: np.ndarray  # (n_dates,), in years: those with any value
     seen: np.ndarray  # (n_dates, n_columns)
     sizes: np.ndarray  # (n_parts, n_columns): standard deviations
     correlations: np.ndarray  # (n_columns, n_columns)
 
     @classmethod
-    def of(cls, residuals: np.ndarray, states: np.ndarray, times: np.ndarray) -> "SurveyErrors":
-        """Each argument has a row for each date with a survey, and the residuals have NaN in gaps."""
+    def of(cls, residuals: np.ndarray, states: np.ndarray, times: np.ndarray) -> "ErrorLaw":
+        """Each argument has a row for each date with a value, and the residuals have NaN in gaps."""
         seen = ~np.isnan(residuals)
         regressors = np.column_stack([np.ones(len(states)), states])
         found = [
             _variances(each[has], regressors[has], times[has])
             for each, has in zip(residuals.T, seen.T, strict=True)
         ]
-        # A column with too few surveys to tell is like the others; without any, every speed is as likely.
+        # A column with too few values to tell is like the others; without any, every speed is as likely.
         told = [variances for variances in found if variances is not None]
         usual = (
             np.mean(told, axis=0)
@@ -91,7 +91,7 @@ def _variances(residuals: np.ndarray, regressors: np.ndarray, times: np.ndarray)
 
     That is the restricted likelihood, which uses only what no function of the factors could have fitted.
     """
-    kept = slice(None, None, -(-max(len(times), 1) // _MOST_SURVEYS))
+    kept = slice(None, None, -(-max(len(times), 1) // _MOST_DATES))
     residuals, regressors, times = residuals[kept], regressors[kept], times[kept]
     if len(times) < regressors.shape[1] + _FEWEST_SPARE or not residuals.any():
         return None

@@ -6,13 +6,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from jaxaffine.components.indexed_bonds.price_index import INFLATION_COLUMN
 from jaxaffine.conventions.arguments import argument, spelled
 from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.conventions.maturities import is_multiple, label, to_years
 from jaxaffine.data.calendar import dates_of
 from jaxaffine.data.joining import last_of_each_period, on_dates, require_overlap
 from jaxaffine.data.panel import Panel, day_rows, with_series
-from jaxaffine.data.prices import INFLATION_COLUMN
 from jaxaffine.data.reader.options import FileWithOptions, Options
 from jaxaffine.data.yields import Inputs, read_panel
 

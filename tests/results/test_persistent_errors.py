@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
-from jaxaffine.uncertainty.survey_errors import SurveyErrors
+from jaxaffine.uncertainty.error_law import ErrorLaw
 from tests.pins import FOLDER
 
 QUARTERS = np.arange(120) / 4
@@ -23,9 +23,7 @@ def autoregression(random, root, size, count=120):
 def test_the_covariance_of_sums_is_that_of_the_draws():
     random = np.random.default_rng(0)
     seen = random.random((12, 2)) < 0.8
-    errors = SurveyErrors(
-        np.sort(random.uniform(0, 5, 12)), seen, random.random((7, 2)), 0.6 + 0.4 * np.eye(2)
-    )
+    errors = ErrorLaw(np.sort(random.uniform(0, 5, 12)), seen, random.random((7, 2)), 0.6 + 0.4 * np.eye(2))
     draws = np.array([errors.draw(random) * seen for _ in range(3000)])
     weights = random.normal(0.5, 1, (3, 12, 2))
 
@@ -42,7 +40,7 @@ def test_the_error_of_a_mean_survey_is_never_understated_and_under_twice_the_tru
         errors, covariance = autoregression(random, root, 0.3)
         factor, _ = autoregression(random, 0.9, 1)
         residuals = errors - np.polyval(np.polyfit(factor, errors, 1), factor)
-        found = SurveyErrors.of(residuals[:, None], factor[:, None], QUARTERS)
+        found = ErrorLaw.of(residuals[:, None], factor[:, None], QUARTERS)
         ratios.append(found.covariance_of_sums(np.ones((1, 120, 1))).item() / covariance.sum())
     assert 1 < np.median(ratios) ** 0.5 < 2
 
@@ -51,7 +49,7 @@ def test_each_horizon_has_its_own_size():
     random = np.random.default_rng(0)
     residuals = np.column_stack([autoregression(random, 0.5, size)[0] for size in (0.1, 0.5)])
     residuals[::2, 1] = np.nan
-    found = SurveyErrors.of(residuals, random.standard_normal((120, 1)), QUARTERS)
+    found = ErrorLaw.of(residuals, random.standard_normal((120, 1)), QUARTERS)
     assert_allclose(np.linalg.norm(found.sizes, axis=0), [0.1, 0.5], rtol=0.25)
 
 
@@ -81,7 +79,7 @@ def test_a_mean_that_rests_on_surveys_has_the_standard_error_of_their_mean():
 
 def test_a_released_fit_with_surveys_gets_wider_errors_and_keeps_them(tmp_path):
     fit = ja.load(FOLDER / "surveys")
-    assert "survey errors that persist" in " ".join(fit.summary().split())
+    assert "errors that persist" in " ".join(fit.summary().split())
     released = np.array(json.loads((FOLDER / "surveys/expected.json").read_text())["parameters"])[:, 1]
     assert (fit.bse >= released - 1e-9).all()
     assert (fit.bse > 1.01 * released).any()

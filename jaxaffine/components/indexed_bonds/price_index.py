@@ -86,20 +86,6 @@ def warn_of_another_index(before: pd.Series, after: pd.Series) -> None:
         )
 
 
-def require_rates_of_inflation(panel: Panel) -> None:
-    """For a model that reads the column itself."""
-    values = panel.series[INFLATION_COLUMN].dropna()
-    if (
-        values.median() > 20
-        and np.log(values.clip(lower=1e-9)).diff().diff().abs().median() < _LARGEST_TYPICAL_CHANGE
-    ):
-        raise InputError(
-            f"The column {INFLATION_COLUMN} runs smoothly from {values.iloc[0]:.4g} to {values.iloc[-1]:.4g}, like a "
-            f"price index. This model needs rates in percent per year. The default one takes an index, in "
-            f"{argument('prices')}."
-        )
-
-
 def _read(source: Prices, preferred: str) -> tuple[DatedSeries, pd.Series]:
     file, options = source if isinstance(source, FileWithOptions) else (source, Options())
     if isinstance(file, pd.Series):

@@ -9,13 +9,18 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from jaxaffine.components.indexed_bonds.price_index import INFLATION_COLUMN
+from jaxaffine.components.surveys import ecb_files
+from jaxaffine.components.surveys.forecast_files import (
+    OF_INFLATION,
+    QUARTERLY_INFLATION,
+    Forecast,
+    read_forecasts,
+)
 from jaxaffine.conventions.arguments import argument, without_arguments
 from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.data.calendar import FREQUENCIES, period_numbers
 from jaxaffine.data.panel import Panel
-from jaxaffine.data.prices import INFLATION_COLUMN
-from jaxaffine.data.reader import ecb_survey
-from jaxaffine.data.reader.forecasts import OF_INFLATION, QUARTERLY_INFLATION, Forecast, read_forecasts
 from jaxaffine.data.reader.options import FileWithOptions, Options
 from jaxaffine.data.reader.sources import Input, Source, as_list, open_source
 
@@ -125,8 +130,8 @@ def _read(
     forecasts, assumptions, remarks = [], [], []
     for source, options in opened:
         with without_arguments(_PYTHON_CURE):
-            if ecb_survey.is_ecb_survey(source):
-                assumptions += ecb_survey.read_assumptions(source, options)
+            if ecb_files.is_ecb_survey(source):
+                assumptions += ecb_files.read_assumptions(source, options)
             else:
                 found, left_out = read_forecasts(source, options, short_yield, of_inflation)
                 forecasts += [(source.name, each) for each in found]
@@ -134,5 +139,5 @@ def _read(
     if not assumptions:
         return forecasts, remarks
     # The ECB has a file for each horizon, and they count only together.
-    forecasts += [("the ECB's survey", each) for each in ecb_survey.as_forecasts(assumptions, short_yield)]
-    return forecasts, [*remarks, ecb_survey.NOTE.format(short_yield.name)]
+    forecasts += [("the ECB's survey", each) for each in ecb_files.as_forecasts(assumptions, short_yield)]
+    return forecasts, [*remarks, ecb_files.NOTE.format(short_yield.name)]

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxaffine.components.surveys.forecast_files import Forecast
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import to_years
 from jaxaffine.data.reader.cells import Cells
-from jaxaffine.data.reader.forecasts import Forecast
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.sheets import table_of
 from jaxaffine.data.reader.sources import Source

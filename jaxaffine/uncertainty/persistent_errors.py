@@ -1,4 +1,4 @@
-"""The covariance of estimates whose likelihood takes the surveys' errors to be independent, when they are not."""
+"""The covariance of estimates whose likelihood takes some blocks' errors to be independent, when they are not."""
 
 import functools
 from collections.abc import Iterable, Sequence
@@ -8,36 +8,35 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxaffine.core.expected_rates import Weights, Windows, expected_yields
 from jaxaffine.core.model import Model
-from jaxaffine.core.observations import Forecasts
+from jaxaffine.core.observations import MAIN, Block
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.system import System
 from jaxaffine.estimation.states import FilterResults
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
-from jaxaffine.uncertainty.survey_errors import SurveyErrors
+from jaxaffine.uncertainty.error_law import ErrorLaw
 
 Sample = tuple[np.ndarray, np.ndarray]
 _AT_ONCE = 8
 
 
-class Surveyed(NamedTuple):
-    """Where one block of surveys is in a fit's data, and the law of its errors. Blocks are taken as independent."""
+class PersistentErrors(NamedTuple):
+    """Where one such block is in a fit's data, and the law of its errors. Blocks are taken as independent."""
 
     block: int
     rows: np.ndarray
     columns: np.ndarray
-    errors: SurveyErrors
+    errors: ErrorLaw
 
     @classmethod
-    def all_in(cls, filter_results: FilterResults) -> list["Surveyed"]:
-        found = (cls.of(filter_results, block) for block in survey_blocks(filter_results.system))
+    def all_in(cls, filter_results: FilterResults) -> list["PersistentErrors"]:
+        found = (cls.of(filter_results, block) for block in persistent_blocks(filter_results.system))
         return [each for each in found if each is not None]
 
     @classmethod
-    def of(cls, filter_results: FilterResults, block: int) -> "Surveyed | None":
+    def of(cls, filter_results: FilterResults, block: int) -> "PersistentErrors | None":
         system = filter_results.system
         ends = np.cumsum([0, *(len(each.noise) for each in system.blocks)])
         columns = np.arange(ends[block], ends[block + 1])
@@ -47,50 +46,56 @@ class Surveyed(NamedTuple):
             return None
         times = system.step * np.cumsum(filter_results.closes_period)[rows]
         states = np.asarray(filter_results.law("smoothed").mean)[rows]
-        return cls(block, rows, columns, SurveyErrors.of(residuals[rows], states, times))
+        return cls(block, rows, columns, ErrorLaw.of(residuals[rows], states, times))
 
-    def with_gaps(self, gaps: np.ndarray, step: float) -> "Surveyed":
+    def with_gaps(self, gaps: np.ndarray, step: float) -> "PersistentErrors":
         """The same law on other dates."""
         seen = ~gaps[:, self.columns]
         rows = np.flatnonzero(seen.any(1))
         return self._replace(rows=rows, errors=self.errors._replace(times=step * rows, seen=seen[rows]))
 
 
-def samples(sampler: Sampler, surveyed: Sequence[Surveyed], numbers: Iterable[int]) -> list[Sample]:
-    """The states and the observations of each, in which any surveys have persistent errors."""
+def samples(sampler: Sampler, persistent: Sequence[PersistentErrors], numbers: Iterable[int]) -> list[Sample]:
+    """The states and the observations of each, with the errors that persist."""
     # Several take no longer than one. Each keeps its place in its block, so that no chunk size changes its rounding.
     drawn = functools.cache(lambda block: list(zip(*sampler.draw(block * _AT_ONCE, _AT_ONCE), strict=True)))
-    return [_with_surveys(sampler, surveyed, k, drawn(k // _AT_ONCE)[k % _AT_ONCE]) for k in numbers]
+    return [_with_own_errors(sampler, persistent, k, drawn(k // _AT_ONCE)[k % _AT_ONCE]) for k in numbers]
 
 
-def _with_surveys(sampler: Sampler, surveyed: Sequence[Surveyed], number: int, sample: Sample) -> Sample:
-    if not surveyed:
+def _with_own_errors(
+    sampler: Sampler, persistent: Sequence[PersistentErrors], number: int, sample: Sample
+) -> Sample:
+    if not persistent:
         return sample
     states, values = sample
     values, without_errors = values.copy(), np.asarray(sampler.space.measurement.observed.at(states))
     random = np.random.default_rng([sampler.seed, number])
-    for each in surveyed:
+    for each in persistent:
         cells = np.ix_(each.rows, each.columns)
         values[cells] = without_errors[cells] + each.errors.draw(random)
     return states, values
 
 
-def survey_blocks(system: System) -> list[int]:
-    return [place for place, block in enumerate(system.blocks) if isinstance(block, Forecasts)]
+def persistent_blocks(system: System) -> list[int]:
+    return [place for place, block in enumerate(system.blocks) if block.has_persistent_errors]
 
 
-def with_survey_errors(delta: Delta, filter_results: FilterResults, hessian_root: np.ndarray) -> Covariance:
-    """Add what the true errors give the surveys' scores beyond the variance of independent ones. Nothing narrows.
+def with_persistent_errors(
+    delta: Delta, filter_results: FilterResults, hessian_root: np.ndarray
+) -> Covariance:
+    """Add what the true errors give those blocks' scores beyond the variance of independent ones. Nothing narrows.
 
     `hessian_root` is a root of the inverse of minus the Hessian.
     """
-    if not np.isfinite(delta.covariance.root).all() or not (surveyed := Surveyed.all_in(filter_results)):
+    if not np.isfinite(delta.covariance.root).all() or not (
+        persistent := PersistentErrors.all_in(filter_results)
+    ):
         return delta.covariance
     independent, excess = np.sum(
-        [_score_variances(delta, filter_results, hessian_root, each) for each in surveyed], axis=0
+        [_score_variances(delta, filter_results, hessian_root, each) for each in persistent], axis=0
     )
 
-    # The surveys hold at most all the information. A root that says more is a sandwich's, from an old saved fit.
+    # Those blocks hold at most all the information. A root that says more is a sandwich's, from an old saved fit.
     shares, axes = np.linalg.eigh(independent)
     shrink = (axes / np.maximum(shares, 1)) @ axes.T
     variances, axes = np.linalg.eigh(shrink @ excess @ shrink)
@@ -98,14 +103,13 @@ def with_survey_errors(delta: Delta, filter_results: FilterResults, hessian_root
 
 
 def _score_variances(
-    delta: Delta, filter_results: FilterResults, hessian_root: np.ndarray, found: Surveyed
+    delta: Delta, filter_results: FilterResults, hessian_root: np.ndarray, found: PersistentErrors
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those of one block's scores if its errors were independent, and what its true errors add."""
     block, errors = filter_results.system.blocks[found.block], found.errors
-    assert isinstance(block, Forecasts)
     noise = float(block.noise[0])
-    expectations = _Expectations(block.windows, block.step, block.weights)
-    slopes = delta.slopes(expectations, filter_results, "smoothed", curve=block.curve)[:, found.rows]
+    curve = block.columns()[0].curve or MAIN
+    slopes = delta.slopes(_Observed(block), filter_results, "smoothed", curve=curve)[:, found.rows]
     # Each error's weight in the scores, in coordinates in which the Hessian is minus the identity.
     weights = np.tensordot(hessian_root.T, slopes * errors.seen, 1) / noise**2
     independent = noise**2 * np.tensordot(weights, weights, ((1, 2), (1, 2)))
@@ -116,14 +120,12 @@ def _score_variances(
     return independent, excess
 
 
-@jax.tree_util.register_static
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _Expectations:
-    """A `Part`: the model's side of each survey."""
+class _Observed:
+    """A `Part`: the model's side of a block that observes one curve."""
 
-    windows: Windows
-    step: float
-    weights: Weights | None
+    block: Block
 
     def __call__(self, model: Model) -> Quantity:
-        return expected_yields(model, self.windows, self.step, self.weights)
+        return self.block.quantity({self.block.columns()[0].curve or MAIN: model})
