@@ -159,7 +159,7 @@ def _assumed(fitted: Fitted, name: str, path: pd.Series) -> Affine:
     is_series = name in fitted.series and fitted.columns[name].kind == "series"
     if not (fitted.system.is_affine or is_series or name in _short_rates(fitted)):
         raise InputError(
-            "This model's yields are not affine in the state, so a forecast cannot assume a path for the yield "
+            "A bound makes yields nonlinear, so a forecast cannot assume a path for the yield "
             f"{name}. Assume one for {' or '.join(_short_rates(fitted))}."
         )
     return jax.tree.map(lambda array: array[column], quantity.linearised(fitted.filter_results.now.mean))

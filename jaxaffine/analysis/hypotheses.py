@@ -94,7 +94,7 @@ def likelihood_ratio_test(fitted: Fitted, restricted: Fitted) -> Test:
     elif has_bounds or not (ours.is_maximum_likelihood and theirs.is_maximum_likelihood):
         warn(
             "The ratio is not chi-square unless both fits maximise the true likelihood in one step, with no "
-            "parameter at its bound and rates that are affine in the state. Prefer wald_test."
+            "parameter at its bound and no bound on the short rate. Prefer wald_test."
         )
     return chi_square(max(2 * (ours.llf - theirs.llf), 0), df)
 

@@ -19,7 +19,7 @@ class _Need(NamedTuple):
     cure: str = "Use another, such as the default one."
 
 
-_OWN_MODEL = "Leave out the other one, or write that feature into a model of your own."
+_OWN_MODEL = "Use that, or write the feature into a model of your own."
 # By the words in `Component.needs`.
 _NEEDS = {
     "likelihood": _Need(lambda family: not family.estimator, "a model with a likelihood"),

@@ -10,7 +10,7 @@ where a is the chance of being above the bound and d the density there. The firs
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -19,11 +19,12 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxaffine.core.horizons import nested_quadrature, quadrature
+from jaxaffine.core.horizons import Spans, nested_quadrature, quadrature
 from jaxaffine.core.model import AnyArray, Model, affine_part
-from jaxaffine.core.pricing import Affine, spans_from, yield_coefficients
-from jaxaffine.core.quantity import Difference, Quantity
+from jaxaffine.core.pricing import Affine
+from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.shadow_rates import ShadowRates, shadow_covariances, shadow_rates
+from jaxaffine.core.spread_tilts import spread_tilts
 from jaxaffine.core.tenors import Tenors
 
 # In percent. Tangents round off the short rate's corner by so much, or the likelihood would jump as a state passes it.
@@ -46,6 +47,7 @@ class Bounded(NamedTuple):
     weights: AnyArray  # (n, n_horizons); constants, which have no derivative
     bound: Array  # in percent: (), or (n_dates,)
     coupling: Coupling | None = None
+    tilts: Array | None = None  # (n, n_horizons), for a curve that lies a spread over the bounded one
 
     def at(self, states: ArrayLike) -> Array:
         return _at(self, states)
@@ -83,38 +85,38 @@ def bounded_rates(
     if model.lower_bound is None:
         return unbounded
     assert not isinstance(spans, Tenors)
-    spans = tuple(spans)
-    if are_forwards and model.bound_order == 2:
+    is_nested = are_forwards and model.bound_order == 2
+    return _bounded(unbounded, model, tuple(spans), are_forwards, is_nested)
+
+
+def _bounded(unbounded: Affine, model: Model, spans: Spans, are_forwards: bool, is_nested: bool) -> Bounded:
+    (horizons, weights), coupling = quadrature(spans, model.period), None
+    if is_nested:
         (horizons, weights), years = nested_quadrature(spans, model.period)
+    if is_nested and model.bound_order == 2:
         covariances = shadow_covariances(tuple(horizons.tolist()), affine_part(model))
         coupling = Coupling(years.T * covariances / 100, years.T * covariances**2 / 200)
-    else:
-        (horizons, weights), coupling = quadrature(spans, model.period), None
     rates = shadow_rates(tuple(horizons.tolist()), are_forwards, affine_part(model))
     return Bounded(unbounded, rates, weights, bound_of(model), coupling)
 
 
-def lifted_like(base: Model, curve: Model, rates: Callable[[Model], Quantity]) -> Quantity:
-    """The `rates` of a curve whose short rate is `base`'s plus an affine spread, as a real one is a nominal one's.
-
-    The bound lifts both alike. That leaves out the spread's covariance with the puts, which is of the second order.
-    """
-    if base.is_affine:
-        return rates(curve)
-    return Difference(rates(base), Difference(rates(affine_part(base)), rates(affine_part(curve))))
-
-
-def spot_and_forward_rates(
-    model: Model, ends: tuple[float, ...], starts: tuple[float, ...] | None
+def rates_over(
+    unbounded: Affine, curve: Model, base: Model, spans: Sequence[tuple[float, float]]
 ) -> Quantity:
-    unbounded = yield_coefficients(affine_part(model), np.array(ends), starts)
-    return bounded_rates(unbounded, model, spans_from(starts, ends))
+    """Those of a `curve` whose short rate is that of `base` plus an affine spread; see `core/spread_tilts.py`."""
+    if base.lower_bound is None:
+        return unbounded
+    lifted = _bounded(unbounded, base, spans := tuple(spans), are_forwards=True, is_nested=True)
+    (horizons, _), _ = nested_quadrature(spans, base.period)
+    return lifted._replace(tilts=spread_tilts(affine_part(base), curve, spans, horizons))
 
 
 @jax.jit
 def _at(quantity: Bounded, states: Array) -> Array:
-    lifts, _ = _lifts(quantity, states, jnp.sqrt(quantity.rates.variances + 1e-30))
+    lifts, chances = _lifts(quantity, states, jnp.sqrt(quantity.rates.variances + 1e-30))
     values = quantity.unbounded.at(states) + lifts @ quantity.weights.T
+    if quantity.tilts is not None:
+        return values - chances @ quantity.tilts.T
     return jnp.maximum(values, quantity.bound[..., None])  # which they miss by rounding at most
 
 
@@ -126,6 +128,8 @@ def _linearised(quantity: Bounded, states: Array) -> Affine:
     weights = lax.stop_gradient(quantity.weights)
     lost = weights @ (chances[..., None] * means.loadings)
     lift = lifts @ weights.T + (lost * states[..., None, :]).sum(-1)
+    if quantity.tilts is not None:
+        lift -= chances @ quantity.tilts.T
     return Affine(intercepts + lift, loadings - lost)
 
 

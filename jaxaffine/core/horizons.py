@@ -57,6 +57,19 @@ def nested_quadrature(spans: Spans, period: float | None) -> tuple[Quadrature, n
     return Quadrature(horizons, weights[:-1]), years + (period or 0) / 2 * np.eye(len(horizons))
 
 
+def to_each_period(count: int, nodes: np.ndarray) -> np.ndarray:
+    """The matrix that takes values at the `nodes` of a `nested_quadrature` to each of the first periods."""
+    matrix = np.zeros((count, len(nodes)))
+    for low, high in _stretches(_EDGES_IN_PERIODS, 0, count):
+        covered = np.arange(int(low), min(int(high), count))
+        if high - low <= _NODES:
+            matrix[covered, np.searchsorted(nodes, covered)] = 1
+        else:
+            own, to_periods = _stretch_of_periods(low, high)
+            matrix[np.ix_(covered, np.searchsorted(nodes, own))] = to_periods[covered - low]
+    return matrix
+
+
 def _in_periods(start: int, end: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for low, high in _stretches(_EDGES_IN_PERIODS, start, end):
         covered = np.arange(max(start, low), min(end, high))

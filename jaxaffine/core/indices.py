@@ -26,7 +26,7 @@ class Index:
 
 
 def in_real_terms(model: Model, prices: Index) -> Model:
-    """The model whose bonds pay one unit of a price index, and are priced in such units. See `lifted_like` too."""
+    """The model whose bonds pay one unit of a price index, and are priced in such units. It leaves out any bound."""
     model = affine_part(model)
     exposures = model.sigma * prices.on_model_shocks * (model.period or 1) ** 0.5
     intercept, slope = model.drift_q

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import ClassVar, Literal, NamedTuple
 
 import jax
@@ -11,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxaffine.core.bound import lifted_like, spot_and_forward_rates
+from jaxaffine.core.bound import bounded_rates, rates_over
 from jaxaffine.core.expected_rates import Weights, Windows, expected_yields
-from jaxaffine.core.model import Model, moment_matched
+from jaxaffine.core.model import Model, affine_part, moment_matched
 from jaxaffine.core.pricing import Affine, spans_from, yield_coefficients
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.tenors import Tenors
@@ -63,15 +62,17 @@ class Yields(Block):
     noise_loadings: Array | None = None  # (n_maturities, n_factors)
     curve: str = field(default=MAIN, metadata={"static": True})
     starts: tuple[float, ...] | None = field(default=None, metadata={"static": True})  # None if all are zero
-    over: str | None = field(default=None, metadata={"static": True})  # the base curve, as in `lifted_like`
+    over: str | None = field(default=None, metadata={"static": True})  # the base curve, as in `rates_over`
 
     def columns(self) -> list[Column]:
         return [Column("yield", self.curve, end, start=start) for start, end in self.spans]
 
     def quantity(self, curves: Curves) -> Quantity:
-        rates = partial(spot_and_forward_rates, ends=self.maturities, starts=self.starts)
         model = curves[self.curve]
-        return rates(model) if self.over is None else lifted_like(curves[self.over], model, rates)
+        unbounded = yield_coefficients(affine_part(model), np.array(self.maturities), self.starts)
+        if self.over is None:
+            return bounded_rates(unbounded, model, self.spans)
+        return rates_over(unbounded, model, curves[self.over], self.spans)
 
     @property
     def spans(self) -> tuple[tuple[float, float], ...]:

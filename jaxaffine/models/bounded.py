@@ -35,6 +35,13 @@ def bounded_rates(
     return _Kept(*_on_host(_RATES(tuple(spans), are_forwards, unbounded, model)))
 
 
+def rates_over(unbounded: Affine, curve: Model, base: Model, spans: Spans | Tenors) -> Quantity:
+    if base.lower_bound is None or isinstance(spans, Tenors):
+        return unbounded
+    found = _RATES_OVER(tuple(spans), unbounded, curve, base)
+    return found if is_traced(found) else _Kept(*_on_host(found))
+
+
 def at_least_bound(rate: Affine, model: Model) -> Quantity:
     found = bound.at_least_bound(rate, model)
     return _Kept(*found) if isinstance(found, Bounded) else found
@@ -48,10 +55,15 @@ def _rates(spans: Spans, are_forwards: bool, unbounded: Affine, model: Model) ->
     return bound.bounded_rates(unbounded, model, spans, are_forwards)
 
 
+def _rates_over(spans: Spans, unbounded: Affine, curve: Model, base: Model) -> Quantity:
+    return bound.rates_over(unbounded, curve, base, spans)
+
+
 def _on_host(tree: Any) -> Any:
     """Each sum of JAX's own arrays would compile too."""
     return tree if is_traced(tree) else jax.tree.map(np.asarray, tree)
 
 
 _RATES, _TANGENT = Program(_rates, static=2), Program(quantity.tangent)
+_RATES_OVER = Program(_rates_over, static=1)
 _AT, _LINEARISED = Program(Bounded.at), Program(Bounded.linearised)

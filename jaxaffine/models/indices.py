@@ -101,6 +101,10 @@ def _index(
         raise InputError("equity earns the short rate and its premium, so it takes no intercept or loadings.")
     if not is_equity and not set(table) & set(_INFLATION_KEYS):
         raise InputError("a price index needs its expected inflation. Give intercept, loadings or both.")
+    if not is_equity and not model.is_affine and model.period is None:
+        raise InputError(
+            "with a lower bound, real yields are known only in discrete time. Give the model a period."
+        )
 
     def given(key: str, shape: tuple[int, ...] = (), default: float = 0.0) -> Array:
         return as_array(key, table.get(key, np.full(shape, default)), shape)

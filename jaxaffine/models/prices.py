@@ -12,7 +12,6 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
-from jaxaffine.core.bound import lifted_like
 from jaxaffine.core.model import Model, Shift, affine_part, unshifted
 from jaxaffine.core.pricing import Affine, log_price_coefficients
 from jaxaffine.core.quantity import Quantity
@@ -20,7 +19,7 @@ from jaxaffine.core.riccati import STEPS_PER_YEAR
 from jaxaffine.core.tenors import Tenors
 from jaxaffine.execution.compilation import Program, is_traced
 from jaxaffine.models.abilities import require_no_bound
-from jaxaffine.models.bounded import at_least_bound, bounded_rates
+from jaxaffine.models.bounded import at_least_bound, bounded_rates, rates_over
 
 Rates = Sequence[Span] | Tenors  # the latter only where `suits_tenors`
 
@@ -169,4 +168,4 @@ def shadow_short_rate(model: Model) -> Quantity:
 
 def real_rates(nominal: Model, real: Model, spans: Rates) -> Quantity:
     """The `rates` of a curve that `in_real_terms` has made of a nominal one."""
-    return lifted_like(nominal, real, lambda model: rates(model, spans))
+    return rates_over(rate_coefficients(real, spans), real, nominal, spans)

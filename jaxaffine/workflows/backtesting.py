@@ -200,7 +200,7 @@ def _windows(
 ) -> list[np.ndarray]:
     family, estimator, panel, _ = sample
     windows = list(after_batch(partial(_window, sample), ends))
-    # Any other model is first searched with affine curves, which a batch would skip.
+    # A model that is not affine is first searched as if it were, which a batch would skip.
     suits_batch = estimator.refits_in_batches and family.is_affine()
     in_batch = _in_batch(windows, leads) if suits_batch and is_batch(len(ends)) else {}
 

@@ -145,13 +145,20 @@ def test_a_bound_lifts_real_yields_as_it_does_on_simulated_paths(fit):
     keys["short_rate"] |= {"lower_bound": 3.5, "bound_order": 2}
     state = fit.factors().mean().to_numpy()
     free, bounded = (
-        ja.simulate(model, state, horizon="5Y", every="5Y", paths=200_000, maturities="5Y", measure="Q")
+        ja.simulate(model, state, horizon="20Y", every="20Y", paths=200_000, maturities="20Y", measure="Q")
         for model in (fit.model, ja.read_model(keys))
     )
-    by_paths = -100 / 5 * np.log((bounded["deflator"] * bounded["prices"])[:, 1].mean())
-    assert bounded["real_5Y"][0, 0] - free["real_5Y"][0, 0] > 0.2
-    assert bounded["real_5Y"][0, 0] == pytest.approx(by_paths, abs=0.04)
+    by_paths = -100 / 20 * np.log((bounded["deflator"] * bounded["prices"])[:, 1].mean())
+    assert bounded["real_20Y"][0, 0] - free["real_20Y"][0, 0] > 0.2
+    assert bounded["real_20Y"][0, 0] == pytest.approx(by_paths, abs=0.02)
     assert_allclose(bounded["prices"], free["prices"])
+
+
+@pytest.mark.parametrize("name", ["liquidity", "inflation"])
+def test_a_series_may_not_have_the_name_of_a_factor(name, sample):
+    panel = ja.read_yields(sample.nominal, series=[sample.prices.diff().to_frame(name)])
+    with pytest.raises(ja.InputError, match="Rename the series"):
+        ja.fit(ja.Gaussian(1), panel, unspanned=name, real=sample.real, prices=sample.prices)
 
 
 def test_a_scenario_s_price_index_adds_up_its_inflation(fit):

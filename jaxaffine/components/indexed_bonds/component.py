@@ -33,6 +33,7 @@ from jaxaffine.families.parameters import Parameter
 from jaxaffine.uncertainty.margins import Changes
 
 _FEWEST_ROWS = 24
+_FACTORS = ("liquidity", "inflation")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,12 @@ class IndexedBonds(Component):
                 f"{argument('real')} and {argument('prices')} go together: the yields of indexed bonds, and the level "
                 "of the price index that they follow. Give both."
             )
-        read, heading = with_inflation(as_panel(panel), given["prices"])
+        if taken := [name for name in _FACTORS if name in family.needed_series()]:
+            raise InputError(
+                f"The model observes a series {taken[0]!r}, and with {argument('real')} that is the name of a factor. "
+                f"Rename the series, with {argument('column', of='read_yields')}."
+            )
+        read, heading = with_inflation(as_panel(panel, family.needed_series()), given["prices"])
         read, columns = with_real_yields(read, given["real"])
         return cls(columns, heading), read
 
@@ -82,7 +88,7 @@ class IndexedBonds(Component):
 
     @property
     def factors(self) -> tuple[str, ...]:
-        return "liquidity", "inflation"
+        return _FACTORS
 
     def curve_names(self, family: BaseFamily) -> tuple[str, ...]:
         return curve_names(family.is_affine())
@@ -132,6 +138,9 @@ class IndexedBonds(Component):
     def check(self, fitted: Fitted) -> None:
         names = curve_names(fitted.system.main.is_affine)
         require_whole(fitted.labels.curves == list(names), "curves are not those of indexed bonds")
+        real = next(block for block in fitted.system.blocks if block.columns()[0].curve == names[1])
+        is_over = getattr(real, "over", None) == MAIN
+        require_whole(is_over != fitted.system.main.is_affine, "the real yields have lost their key over")
 
     @property
     def yield_columns(self) -> tuple[str, ...]:

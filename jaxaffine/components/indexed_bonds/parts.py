@@ -1,7 +1,7 @@
 """Breakeven inflation, split into expected inflation, a risk premium and a liquidity premium."""
 
 from jaxaffine.components.indexed_bonds.curves import inflation_curve, liquid_curve, real_curve
-from jaxaffine.core.model import Model, affine_part
+from jaxaffine.core.model import Model
 from jaxaffine.core.quantity import Difference, Quantity
 from jaxaffine.models.premia import Table, average_expected_short_rate
 from jaxaffine.models.prices import Rates, rates, real_rates
@@ -17,7 +17,7 @@ def real_fitted(nominal: Model, spans: Rates) -> Quantity:
 
 
 def breakeven(nominal: Model, spans: Rates) -> Quantity:
-    return Difference(rates(affine_part(nominal), spans), rates(real_curve(nominal), spans))
+    return Difference(rates(nominal, spans), real_fitted(nominal, spans))
 
 
 def expected_inflation(nominal: Model, spans: Rates) -> Quantity:
@@ -25,12 +25,16 @@ def expected_inflation(nominal: Model, spans: Rates) -> Quantity:
 
 
 def inflation_premium(nominal: Model, spans: Rates) -> Quantity:
-    compensation = Difference(rates(affine_part(nominal), spans), rates(liquid_curve(nominal), spans))
+    compensation = Difference(rates(nominal, spans), _liquid(nominal, spans))
     return Difference(compensation, expected_inflation(nominal, spans))
 
 
 def liquidity_premium(nominal: Model, spans: Rates) -> Quantity:
-    return Difference(rates(real_curve(nominal), spans), rates(liquid_curve(nominal), spans))
+    return Difference(real_fitted(nominal, spans), _liquid(nominal, spans))
+
+
+def _liquid(nominal: Model, spans: Rates) -> Quantity:
+    return real_rates(nominal, liquid_curve(nominal), spans)
 
 
 TABLES: dict[str, Table] = {

@@ -20,6 +20,8 @@ RealYields: TypeAlias = Inputs | FileWithOptions
 
 _PREFIX = "real_"
 _SHORTEST = 5  # years. Shorter yields carry the indexation lag and the seasons, which the model lacks
+# A file's other maturities come from the same smooth curve. Counted as news, they would outweigh the nominal yields.
+_USUAL_MATURITIES = (5, 7, 10, 15, 20, 30)
 _MOST_MATURITIES = 16  # beyond that, only whole years are kept
 _SAME, _SIMILAR, _SWAPPED = 0.02, 0.25, -0.25  # percentage points of nominal less real yields
 
@@ -99,7 +101,8 @@ def _usable(columns: list[str], panel: Panel, are_chosen: bool) -> list[str]:
         if years[name] <= panel.maturities[-1] and is_multiple(years[name], panel.step)
     ]
     if len(longer := [name for name in kept if years[name] >= _SHORTEST]) > 1 and not are_chosen:
-        kept = longer
+        near = {min(longer, key=lambda name: abs(years[name] - usual)) for usual in _USUAL_MATURITIES}
+        kept = [name for name in longer if name in near]
     return kept if len(kept) <= _MOST_MATURITIES else [name for name in kept if is_multiple(years[name], 1)]
 
 
