@@ -66,7 +66,7 @@ def to_each_period(count: int, nodes: np.ndarray) -> np.ndarray:
             matrix[covered, np.searchsorted(nodes, covered)] = 1
         else:
             own, to_periods = _stretch_of_periods(low, high)
-            matrix[np.ix_(covered, np.searchsorted(nodes, own))] = to_periods[covered - low]
+            matrix[np.ix_(covered, np.searchsorted(nodes, own))] = to_periods[: len(covered)]
     return matrix
 
 

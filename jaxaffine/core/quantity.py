@@ -73,6 +73,8 @@ def tangent(quantity: Quantity, states: Array) -> Affine:
 
 def stacked(parts: Sequence[Quantity]) -> Quantity:
     """An `Affine` if all the parts are, which opens the fast filters."""
+    if len(parts) == 1:
+        return parts[0]
     affine = [part for part in parts if isinstance(part, Affine)]
     return side_by_side(affine) if len(affine) == len(parts) else Stacked(tuple(parts))
 

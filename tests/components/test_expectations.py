@@ -168,7 +168,7 @@ def test_the_truth_is_recovered_and_the_penalty_is_the_stated_one(estimated, pan
 
     def penalty(entry):
         moved = np.where(np.arange(len(x)) == place, entry, x)
-        system = replace(estimated.core.system, models=(objective.model(moved).core,))
+        system = replace(estimated.core.system, main=objective.model(moved).core)
         return 6 * (ja.Fit(replace(estimated.core, system=system)).sharpe_ratio("filtered") ** 2).mean() / 0.5
 
     assert gradient[place] == pytest.approx(finite_differences(penalty, x[[place]])[0], rel=0.01, abs=0.02)

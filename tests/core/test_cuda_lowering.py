@@ -10,7 +10,6 @@ import pytest
 import jaxaffine as ja
 from jaxaffine.core import kalman_filter, kalman_smoother, log_likelihood
 from jaxaffine.core.densities import DENSITIES
-from jaxaffine.core.pricing import Affine
 from jaxaffine.core.system import Inversion
 from jaxaffine.estimation import criteria
 from jaxaffine.models import sampling
@@ -50,8 +49,7 @@ def test_the_gap_estimator_and_the_sampler():
         lambda schedule: runs._paths(runs._Form(64, 1, False, 2), schedule, np.ones(2), key, 0), gap
     )
     space, schedule = random_space(0, n_factors=2)[0], schedule_for(model, "P", np.array([0.25, 0.5]), 0.25)
-    observed = Affine(space.measurement.intercepts, space.measurement.loadings)
-    assert lowers(sampling._samples, space, observed, schedule, key, np.arange(4))
+    assert lowers(sampling._samples, space, schedule, key, np.arange(4))
 
 
 def test_filters_and_the_likelihood(example):
