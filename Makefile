@@ -21,7 +21,7 @@ test-long: $(VENV)/.dev
 
 # The other tests compile all but the simulator without optimisation, which users' programs have.
 test-optimised: $(VENV)/.dev
-	JAXAFFINE_QUICK_COMPILE=0 $(BIN)/pytest -n 2 --dist worksteal $(KERNELS)
+	JAX_DISABLE_MOST_OPTIMIZATIONS=0 $(BIN)/pytest -n 2 --dist worksteal $(KERNELS)
 
 test-all: test test-slow test-long test-optimised
 

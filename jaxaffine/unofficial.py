@@ -37,7 +37,9 @@ SMALL_ARRAYS: Options = (
     # On arrays this small, a call into the YNNPACK library costs more than it saves.
     ("xla_cpu_experimental_ynn_fusion_type", ""),
 )
-UNOPTIMISED: Options = (("xla_backend_optimization_level", 0), ("xla_cpu_parallel_codegen_split_count", 1))
+# Without LLVM's optimiser a program compiles in a third of the time, and runs four times as long.
+_UNOPTIMISED: Options = (("xla_backend_optimization_level", 0), ("xla_cpu_parallel_codegen_split_count", 1))
+RUNS_ONCE: Options = SMALL_ARRAYS + _UNOPTIMISED
 # For long runs over many paths, which gain from every lane that the processor has.
 WIDE_VECTORS: Options = (("xla_cpu_prefer_vector_width", 512), ("xla_backend_optimization_level", 3))
 # Triton's matrix products, which are made for large matrices, fail to compile in a Hessian.
@@ -52,6 +54,8 @@ def accepted(options: Options) -> dict[str, Any]:
     """Those of the compiler's options that this XLA knows. Of two with one name, the later counts."""
     if PLAIN:
         return {}
+    if options == SMALL_ARRAYS and jax.config.read("jax_disable_most_optimizations"):
+        options = RUNS_ONCE
     return dict(options if _compiles_with(options) else (one for one in options if _compiles_with((one,))))
 
 
@@ -67,7 +71,9 @@ def _compiles_with(options: Options) -> bool:
 
 def tracing_for(options: Options) -> AbstractContextManager[object]:
     """Promise that what is traced within will be compiled with these options."""
-    return _OPTIONS_AHEAD(options)
+    return _OPTIONS_AHEAD(
+        SMALL_ARRAYS if options == RUNS_ONCE else options
+    )  # so that both share their traces
 
 
 def can_hold_products() -> bool:
@@ -228,6 +234,10 @@ def compiler_settings() -> str:
 
 def is_tracer(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
+
+
+def is_traced(tree: object) -> bool:
+    return any(map(is_tracer, jax.tree.leaves(tree)))
 
 
 def is_under_jit() -> bool:

@@ -7,8 +7,7 @@ import pytest
 from hypothesis import settings
 
 # Compiling is most of the suite's time. `make test-optimised` checks the optimised programs.
-os.environ.setdefault("JAXAFFINE_QUICK_COMPILE", "1")
-os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", os.environ["JAXAFFINE_QUICK_COMPILE"])
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 gc.set_threshold(500_000)
 
 import jaxaffine as ja

@@ -21,7 +21,6 @@ def test_the_wheel_alone_fits_the_example(tmp_path):
     code += "print(ja.__file__, fit.summary())"
     environment = os.environ | {
         "PYTHONPATH": str(tmp_path / "site"),
-        "JAXAFFINE_QUICK_COMPILE": "0",
         "JAX_DISABLE_MOST_OPTIMIZATIONS": "0",
     }
     result = subprocess.run(

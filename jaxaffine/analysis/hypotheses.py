@@ -50,7 +50,8 @@ def linearised(fitted: Fitted, function: ModelFunction) -> tuple[np.ndarray, np.
         model = AffineModel.from_core(filter_results.today(system.main), fitted.labels.factors, origin)
         return jnp.ravel(jnp.asarray(function(model)))
 
-    return np.asarray(jax.jit(flat)(fitted.system)), fitted.delta.jacobian(flat, fitted.system)
+    compiled = jax.jit(flat)
+    return np.asarray(compiled(fitted.system)), fitted.delta.jacobian(compiled, fitted.system)
 
 
 def wald_test(fitted: Fitted, restrictions: Mapping[str, float] | ModelFunction) -> Test:

@@ -19,9 +19,8 @@ from jaxaffine.core.quantity import side_by_side
 from jaxaffine.core.state_space import Measurement, Normal
 from jaxaffine.core.system import System, state_space
 from jaxaffine.estimation.states import FilterResults
-from jaxaffine.execution.compilation import Program
 from jaxaffine.models.prices import rate_coefficients, short_rate
-from jaxaffine.uncertainty.margins import Draws, Outcome
+from jaxaffine.uncertainty.margins import AT_ESTIMATE, Draws, Outcome
 
 _DRAWS, _FEWEST_DRAWS = 500, 50
 _MOST_STEPS_IN_ALL = 200_000
@@ -97,10 +96,3 @@ def _percentile(centres: np.ndarray, spreads: np.ndarray, share: float) -> np.nd
         is_low = ndtr((middle - centres) / spreads).mean(0) < share
         lower, upper = np.where(is_low, middle, lower), np.where(is_low, upper, middle)
     return (lower + upper) / 2
-
-
-def _at_estimate(moments: Outcome, system: System, now: Normal, path: Array) -> Array:
-    return moments(system, now, path)
-
-
-AT_ESTIMATE = Program(_at_estimate, static=1)

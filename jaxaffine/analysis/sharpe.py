@@ -8,8 +8,9 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.sharpe import squared_sharpe_ratios
 from jaxaffine.execution.compilation import Program
+from jaxaffine.unofficial import RUNS_ONCE
 
-_SQUARED_SHARPE_RATIOS = Program(squared_sharpe_ratios)
+_SQUARED_SHARPE_RATIOS = Program(squared_sharpe_ratios, options=RUNS_ONCE)
 
 
 def sharpe_ratio(fitted: Fitted, states: str | None = None) -> pd.Series:

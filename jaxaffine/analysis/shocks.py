@@ -12,14 +12,14 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.maturities import Maturities, Maturity, Span, to_years
 from jaxaffine.core.exogenous import Exogenous
+from jaxaffine.core.quantity import tangent
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models import responses
 from jaxaffine.models.abilities import require_no_calendar
-from jaxaffine.models.bounded import tangent
 from jaxaffine.models.prices import rates
-from jaxaffine.uncertainty.margins import multiplier
+from jaxaffine.uncertainty.margins import AT_ESTIMATE, multiplier
 from jaxaffine.uncertainty.percentiles import percentile_limits
 
 _DRAWS = 1000
@@ -47,7 +47,9 @@ def response_band(
         drawn = draws.outcomes(paths, where, filter_results, _DRAWS)
         lower, upper = (_by_shock(fitted, centre, limit) for limit in percentile_limits(drawn, confidence))
         return Band(lower.clip(upper=centre), upper.clip(lower=centre))
-    slopes = fitted.delta.jacobian(lambda system: paths(system, filter_results.now, where), fitted.system)
+    slopes = fitted.delta.jacobian(
+        lambda system: AT_ESTIMATE(paths, system, filter_results.now, where), fitted.system
+    )
     reach = multiplier(confidence) * _by_shock(
         fitted, centre, fitted.delta.covariance.standard_errors(slopes)
     )

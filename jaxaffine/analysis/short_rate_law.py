@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxaffine.analysis.predictive import AT_ESTIMATE, limit_scores
+from jaxaffine.analysis.predictive import limit_scores
 from jaxaffine.core.bound import bound_of
 from jaxaffine.core.draws import key_of
 from jaxaffine.core.model import Measure, Model, affine_part
@@ -25,7 +25,7 @@ from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.prices import short_rate_coefficients
 from jaxaffine.models.schemes import longest_step, schedule_for
-from jaxaffine.uncertainty.margins import Draws, multiplier
+from jaxaffine.uncertainty.margins import AT_ESTIMATE, Draws, multiplier
 from jaxaffine.uncertainty.percentiles import percentile_limits
 
 _PATHS = 40_000

@@ -14,12 +14,11 @@ from jaxaffine.conventions.maturities import Maturities, Span, label, require_mu
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.model import Model
 from jaxaffine.core.observations import MAIN
-from jaxaffine.core.quantity import Quantity
+from jaxaffine.core.quantity import Quantity, tangent
 from jaxaffine.core.tenors import Tenors, suits_tenors
 from jaxaffine.estimation.padding import width_for
 from jaxaffine.execution.cache import own_name
 from jaxaffine.models import premia
-from jaxaffine.models.bounded import tangent
 from jaxaffine.models.prices import rates
 from jaxaffine.uncertainty.margins import Part, multiplier
 from jaxaffine.uncertainty.percentiles import percentile_limits
@@ -61,7 +60,9 @@ class DatedTable:
             return self
         spans = self._priced_spans(model)
         require_multiples(spans, model.period)
-        return _SharedTable(self.formula, Tenors.of(spans, 1 if len(spans) == 1 else width_for(len(spans))))
+        return _SharedTable(
+            self.formula, Tenors.for_model(model, spans, 1 if len(spans) == 1 else width_for(len(spans)))
+        )
 
     def headings(self) -> list[str]:
         if self.name in _SHORT_RATES:

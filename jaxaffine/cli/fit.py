@@ -1,19 +1,18 @@
 """jaxaffine fit"""
 
+import importlib
+import threading
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import click
 
+import jaxaffine as ja
 from jaxaffine.cli import components, options
 from jaxaffine.cli.terminal import NOT_CONVERGED_STATUS, read_and_tell
-from jaxaffine.execution.waiting import tell
 
 if TYPE_CHECKING:
     from jaxaffine.conventions.maturities import Maturities
-    from jaxaffine.data.panel import Panel
-    from jaxaffine.families.base import BaseFamily
     from jaxaffine.results.fit import Fit
 
 
@@ -58,43 +57,17 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
         observed=family.needed_series(),
         **reading,
     )
-    from jaxaffine.execution.workflow import workflow
+    from jaxaffine.execution.workers import connected
     from jaxaffine.families.base import Layout
 
     require_multiples(spans, family.period(Layout.of(panel)))
-    estimate = workflow("Fitting")(_estimate)
-    result = estimate(family, panel, wants_report=bool(out), **inputs, **settings)
+    if out:  # while this thread waits for the compiler or the likelihood
+        threading.Thread(target=importlib.import_module, args=["jaxaffine.report.style"], daemon=True).start()
+    with connected(settings.pop("scheduler")) as client:
+        result = ja.fit(family, panel, client=client, **inputs, **settings)
     if later_notes := result.panel.notes[len(panel.notes) :]:
         click.echo(" ".join(later_notes), err=True)
     finish(result, out, report_maturities)
-
-
-def _estimate(family: "BaseFamily", panel: "Panel", wants_report: bool, **flags: Any) -> "Fit":
-    """The steps of the library's `fit`, with the bands and the report made ready while the likelihood compiles."""
-    from jaxaffine.components.assembly import with_defaults, with_inputs
-    from jaxaffine.estimation.estimator import Search, estimator_for
-    from jaxaffine.estimation.rows import Rows
-    from jaxaffine.execution.workers import connected
-    from jaxaffine.uncertainty.delta import prepare_bands
-    from jaxaffine.uncertainty.refits import Resampling
-    from jaxaffine.workflows.finishing import Inference
-    from jaxaffine.workflows.fitting import checked_problem, solve
-
-    inference = Inference(**{field.name: flags[field.name] for field in fields(Inference)})
-    family = with_defaults(family, flags["method"], inference.bias_correct)
-    family, data = with_inputs(family, panel, flags)
-    estimator = estimator_for(family, flags["method"], flags["exact"], flags["resolution"])
-    inference.require_possible(family, estimator)
-    with connected(flags["scheduler"]) as client:
-        resampling = Resampling(flags["seed"], flags["chunk_size"], client, tell)
-        search = Search((), flags["max_iterations"], tell, flags["starts"], flags["seed"])
-        estimator, problem = checked_problem(estimator, family, data, search, inference)
-        if wants_report:
-            estimator.compile(problem)
-            point = estimator.point(problem, problem.start())
-            prepare_bands(point, Rows.of(point.system, problem.panel, problem.columns))
-            import jaxaffine.report.page  # noqa: F401  (it loads while they compile)
-        return solve(estimator, problem, search, flags["states"], inference, resampling)
 
 
 def finish(

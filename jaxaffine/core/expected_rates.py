@@ -1,5 +1,7 @@
 """What a model expects its yields to be, averaged over a window of later dates."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +11,7 @@ from jaxaffine.core.horizons import quadrature
 from jaxaffine.core.model import Model, affine_part
 from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.quantity import Quantity
-from jaxaffine.core.shadow_rates import ShadowRates, shadow_rates
+from jaxaffine.core.shadow_rates import ShadowRates, shadow_moments
 from jaxaffine.core.small import fused_scan, matmul, matvec
 from jaxaffine.core.transition import Transition, transition
 
@@ -47,15 +49,17 @@ def _with_bound(unbounded: Affine, model: Model, windows: Windows, step: Transit
 
     It is of the first order, which for a ten-year yield is within a small part of any forecaster's error.
     """
-    horizons, by_horizon = quadrature(tuple((0.0, years) for years, _, _ in windows), model.period)
-    steps, by_step = quadrature(tuple((first, last + 1) for _, first, last in windows), 1.0)
+    horizons, by_horizon, _ = quadrature(tuple((0.0, years) for years, _, _ in windows), model.period)
+    steps, by_step, _ = quadrature(tuple((first, last + 1) for _, first, last in windows), 1.0)
     weights = by_step[:, :, None] * by_horizon[:, None, :]
     rows, columns = np.nonzero(weights.any(0))
     ahead = steps.astype(int)[rows]
 
-    now = shadow_rates(tuple(horizons.tolist()), True, affine_part(model))
+    now = shadow_moments(
+        float(horizons[-1]), replace(affine_part(model), bound_order=None), horizons
+    ).forwards
     means = _by_step(now.means, step, ahead.max() + 1)
     added = ((means.loadings @ step.covariance) * means.loadings).sum(-1)
     variances = now.variances + np.tri(len(added), k=-1) @ added
     rates = jax.tree.map(lambda array: jnp.asarray(array)[ahead, columns], ShadowRates(means, variances))
-    return Bounded(unbounded, rates, weights[:, rows, columns], bound_of(model))
+    return Bounded(unbounded, rates, weights[:, rows, columns].T, bound_of(model))

@@ -8,7 +8,7 @@ import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -21,11 +21,13 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(_NODES)
 _EDGES_IN_PERIODS = (0, 6, 15, 30)
 _EDGES_IN_YEARS = (0, 1.25 / 16, 1.25 / 4, 1.25)
 _INSTANT = 1e-3  # years
+_SPARE_BLOCK = 16
 
 
 class Quadrature(NamedTuple):
-    horizons: np.ndarray  # (n_horizons,), in years
-    weights: np.ndarray  # (n_spans, n_horizons); each row sums to one
+    horizons: Any  # (n_horizons,), in years, rising
+    weights: Any  # (n_spans, n_horizons); each row sums to one
+    years: Any = None  # (n_horizons, n_horizons): the weights of an integral from zero to each horizon
 
 
 @functools.lru_cache(maxsize=256)
@@ -41,24 +43,29 @@ def quadrature(spans: Spans, period: float | None) -> Quadrature:
     return Quadrature(np.array(rising) * (period or 1.0), np.column_stack([columns[node] for node in rising]))
 
 
+def usual_horizons(period: float | None, longest: float) -> np.ndarray:
+    """Those of the stretches up to `longest` years. Only a very short span needs others."""
+    return quadrature(((0.0, longest),), period).horizons
+
+
 @functools.lru_cache(maxsize=256)
-def nested_quadrature(spans: Spans, period: float | None) -> tuple[Quadrature, np.ndarray]:
-    """With the horizons that an integral from zero to each of them needs; and the weights of those, in years."""
-    horizons, weights = quadrature(
-        (*spans, (0.0, max(_INSTANT * 2, period or 0, *(end for _, end in spans)))), period
+def padded_quadrature(spans: Spans, period: float | None, longest: float) -> Quadrature:
+    """On the `usual_horizons` and any others, with the last repeated up to one of a few sizes."""
+    horizons, weights, _ = quadrature((*spans, (0.0, longest)), period)
+    is_later, years = horizons > _INSTANT, (period or 0) / 2 * np.eye(len(horizons))
+    inner = quadrature(tuple((0.0, end) for end in horizons[is_later].tolist()), period)
+    years[np.ix_(is_later, np.searchsorted(horizons, inner.horizons))] += (
+        horizons[is_later, None] * inner.weights
     )
-    is_later = horizons > _INSTANT
-    years = np.zeros((len(horizons),) * 2)
-    if is_later.any():
-        inner = quadrature(tuple((0.0, end) for end in horizons[is_later].tolist()), period)
-        years[np.ix_(is_later, np.searchsorted(horizons, inner.horizons))] = (
-            horizons[is_later, None] * inner.weights
-        )
-    return Quadrature(horizons, weights[:-1]), years + (period or 0) / 2 * np.eye(len(horizons))
+    spare = (0, (len(usual_horizons(period, longest)) - len(horizons)) % _SPARE_BLOCK)
+    return Quadrature(
+        np.pad(horizons, spare, "edge"), np.pad(weights[:-1], ((0, 0), spare)), np.pad(years, spare)
+    )
 
 
-def to_each_period(count: int, nodes: np.ndarray) -> np.ndarray:
-    """The matrix that takes values at the `nodes` of a `nested_quadrature` to each of the first periods."""
+def to_each_period(period: float, longest: float) -> np.ndarray:
+    """The matrix that takes values at the `usual_horizons` to each period."""
+    count, nodes = round(longest / period), np.round(usual_horizons(period, longest) / period)
     matrix = np.zeros((count, len(nodes)))
     for low, high in _stretches(_EDGES_IN_PERIODS, 0, count):
         covered = np.arange(int(low), min(int(high), count))

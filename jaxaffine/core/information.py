@@ -6,7 +6,8 @@ However many the series, they collapse to what they say about the few factors. T
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxaffine.core.kalman import confined, iterated, predict
 from jaxaffine.core.pricing import Affine
@@ -24,9 +25,8 @@ class _Row(NamedTuple):
     def information(self, observed: Affine) -> Information:
         loadings, pulls = observed.loadings, self.weights * (self.values - observed.intercepts)
         if loadings.ndim > pulls.ndim:  # each row has its own
-            return Information(
-                (loadings.mT * self.weights[..., None, :]) @ loadings, jnp.vecmat(pulls, loadings)
-            )
+            products = self.weights[..., None, None] * loadings[..., :, None] * loadings[..., None, :]
+            return Information(products.sum(-3), (pulls[..., None] * loadings).sum(-2))
         size = loadings.shape[1]
         products = (loadings[:, :, None] * loadings[:, None, :]).reshape(len(loadings), -1)
         return Information((self.weights @ products).reshape(-1, size, size), pulls @ loadings)
@@ -37,7 +37,7 @@ class _Row(NamedTuple):
 
 
 def information_filter(space: StateSpace, observations: Array) -> tuple[Array, Array]:
-    """Each date's log-likelihood and filtered mean."""
+    """Each date's log-likelihood and filtered mean. The means after the last date with data are of no use."""
     measurement, size = space.measurement, len(space.first_state.mean)
     seen = ~jnp.isnan(observations)
     data = _Row(jnp.where(seen, observations, 0), seen / measurement.noise**2)
@@ -47,11 +47,20 @@ def information_filter(space: StateSpace, observations: Array) -> tuple[Array, A
     affine = measurement.observed if isinstance(measurement, Measurement) else None
     unused: dict[str, Any] = {"first_state": None} | ({"measurement": None} if affine else {})
     steady, dated = (part._replace(**unused) for part in split_by_date(space))
-    rows = dated, data.information(affine) if affine else data
-    found = recurrence(_next_date, size, first, steady, rows, has_products=not affine)
+    if affine:
+        found = recurrence(_next_date, size, first, steady, (dated, data.information(affine)))
+    else:
+        is_padding = np.arange(len(seen)) > jnp.where(seen.any(1), np.arange(len(seen)), 0).max()
+        found = recurrence(
+            _unless_padding, size, first, steady, (1.0 * is_padding, (dated, data)), has_products=True
+        )
     means, means_inside, costs = jnp.split(found[:, -2 * size - 1 :], [size, 2 * size], axis=1)
     squares = data.squares(affine, means) if affine else 0
     return -(seen @ jnp.log(2 * jnp.pi * measurement.noise**2) + squares + costs[:, 0]) / 2, means_inside
+
+
+def _unless_padding(state: Array, steady: StateSpace, row: tuple[Array, Any]) -> Array:
+    return lax.cond(row[0] > 0, lambda state, *_: state.at[-1].set(0), _next_date, state, steady, row[1])
 
 
 def _next_date(state: Array, steady: StateSpace, row: tuple[StateSpace, Information | _Row]) -> Array:

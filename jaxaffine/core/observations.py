@@ -10,11 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxaffine.core.bound import bounded_rates, rates_over
+from jaxaffine.core.bound import bounded_rates
 from jaxaffine.core.expected_rates import Weights, Windows, expected_yields
 from jaxaffine.core.model import Model, affine_part, moment_matched
 from jaxaffine.core.pricing import Affine, spans_from, yield_coefficients
 from jaxaffine.core.quantity import Quantity
+from jaxaffine.core.spread_tilts import spread_tilts
 from jaxaffine.core.tenors import Tenors
 
 MAIN = ""  # the name of the panel's own curve, whatever its results call it
@@ -62,7 +63,7 @@ class Yields(Block):
     noise_loadings: Array | None = None  # (n_maturities, n_factors)
     curve: str = field(default=MAIN, metadata={"static": True})
     starts: tuple[float, ...] | None = field(default=None, metadata={"static": True})  # None if all are zero
-    over: str | None = field(default=None, metadata={"static": True})  # the base curve, as in `rates_over`
+    over: str | None = field(default=None, metadata={"static": True})  # the base curve, as in `spread_tilts`
 
     def columns(self) -> list[Column]:
         return [Column("yield", self.curve, end, start=start) for start, end in self.spans]
@@ -70,9 +71,11 @@ class Yields(Block):
     def quantity(self, curves: Curves) -> Quantity:
         model = curves[self.curve]
         unbounded = yield_coefficients(affine_part(model), np.array(self.maturities), self.starts)
-        if self.over is None:
-            return bounded_rates(unbounded, model, self.spans)
-        return rates_over(unbounded, model, curves[self.over], self.spans)
+        base = model if self.over is None else curves[self.over]
+        if base.is_affine:
+            return unbounded
+        lifted = bounded_rates(unbounded, base, tenors := Tenors.for_model(base, self.spans))
+        return lifted if self.over is None else lifted._replace(tilts=spread_tilts(base, model, tenors))
 
     @property
     def spans(self) -> tuple[tuple[float, float], ...]:
@@ -92,7 +95,8 @@ class PaddedYields(Block):
         return [Column("yield", MAIN)] * len(self.tenors)
 
     def quantity(self, curves: Curves) -> Quantity:
-        return self.tenors.rates(curves[MAIN])
+        unbounded = self.tenors.rates(affine_part(model := curves[MAIN]))
+        return unbounded if model.is_affine else bounded_rates(unbounded, model, self.tenors)
 
 
 @jax.tree_util.register_dataclass

@@ -1,14 +1,18 @@
 """Numbers that depend on the state: yields, expectations, premia."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.pricing import Affine
+
+_NUDGE = 1e-6
 
 
 class Quantity(Protocol):
@@ -53,7 +57,7 @@ class Stacked(NamedTuple):
     parts: tuple[Quantity, ...]
 
     def at(self, states: ArrayLike) -> Array:
-        return jnp.concatenate([part.at(states) for part in self.parts], -1)
+        return namespace((self, states)).concatenate([part.at(states) for part in self.parts], -1)
 
     def linearised(self, states: ArrayLike) -> Affine:
         return side_by_side([part.linearised(states) for part in self.parts])
@@ -65,9 +69,37 @@ class Stacked(NamedTuple):
         return Stacked(tuple(part.averaged(covariance) for part in self.parts))
 
 
-def tangent(quantity: Quantity, states: Array) -> Affine:
-    """The exact one, of a quantity that is the same on every date."""
-    loadings = jnp.vectorize(jax.jacfwd(quantity.at), signature="(n)->(m,n)")(states)
+class Columns(NamedTuple):
+    """Some of a quantity's numbers."""
+
+    whole: Quantity
+    places: np.ndarray
+
+    def at(self, states: ArrayLike) -> Array:
+        return self.whole.at(states)[..., self.places]
+
+    def linearised(self, states: ArrayLike) -> Affine:
+        intercepts, loadings = self.whole.linearised(states)
+        return Affine(intercepts[..., self.places], loadings[..., self.places, :])
+
+    def on(self, date: ArrayLike) -> "Columns":
+        return self._replace(whole=self.whole.on(date))
+
+    def averaged(self, covariance: ArrayLike) -> "Columns":
+        return self._replace(whole=self.whole.averaged(covariance))
+
+
+def tangent(quantity: Quantity, states: Any) -> Affine:
+    """The true one, of a quantity that is the same on every date. Outside a program it is by differences."""
+    if isinstance(quantity, Affine):
+        return quantity
+    if namespace((quantity, states)) is np:
+        up, down = (
+            quantity.at(states[..., None, :] + side * np.eye(states.shape[-1])) for side in (_NUDGE, -_NUDGE)
+        )
+        loadings = (up - down).mT / (2 * _NUDGE)
+    else:
+        loadings = jnp.vectorize(jax.jacfwd(quantity.at), signature="(n)->(m,n)")(states)
     return Affine(quantity.at(states) - (loadings * states[..., None, :]).sum(-1), loadings)
 
 
@@ -81,7 +113,8 @@ def stacked(parts: Sequence[Quantity]) -> Quantity:
 
 def side_by_side(parts: Sequence[Affine]) -> Affine:
     """If one part differs by date, the others are repeated for each."""
-    dates = jnp.broadcast_shapes(*(part.intercepts.shape[:-1] for part in parts))
-    intercepts = [jnp.broadcast_to(part.intercepts, (*dates, part.intercepts.shape[-1])) for part in parts]
-    loadings = [jnp.broadcast_to(part.loadings, (*dates, *part.loadings.shape[-2:])) for part in parts]
-    return Affine(jnp.concatenate(intercepts, -1), jnp.concatenate(loadings, -2))
+    xp = namespace(parts)
+    dates = xp.broadcast_shapes(*(part.intercepts.shape[:-1] for part in parts))
+    intercepts = [xp.broadcast_to(part.intercepts, (*dates, part.intercepts.shape[-1])) for part in parts]
+    loadings = [xp.broadcast_to(part.loadings, (*dates, *part.loadings.shape[-2:])) for part in parts]
+    return Affine(xp.concatenate(intercepts, -1), xp.concatenate(loadings, -2))

@@ -21,19 +21,38 @@ class ShadowRates(NamedTuple):
     variances: Array  # (n_horizons,), or with a first axis of dates
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def shadow_rates(horizons: tuple[float, ...], are_forwards: bool, model: Model) -> ShadowRates:
-    """Under Q. Forward rates are lower than the expected ones by their convexity."""
-    moments = _in_discrete_time if model.period else _in_continuous_time
-    (intercepts, loadings), variances, convexities = moments(model, np.array(horizons))
-    percent = 100 * model.unit
-    means = Affine(percent * (intercepts - are_forwards * convexities), percent * loadings)
-    return ShadowRates(means, percent**2 * variances)
+class ShadowMoments(NamedTuple):
+    expected: ShadowRates
+    convexities: Array  # by which forward rates are lower than the expected ones
+    covariances: Array | None  # of each pair, if the model's order needs them
+
+    @property
+    def forwards(self) -> ShadowRates:
+        (intercepts, loadings), variances = self.expected
+        return ShadowRates(Affine(intercepts - self.convexities, loadings), variances)
 
 
-def _in_discrete_time(model: Model, horizons: np.ndarray) -> tuple[Affine, Array, Array]:
+@partial(jax.jit, static_argnums=0)
+def shadow_moments(reach: float, model: Model, horizons: Array) -> ShadowMoments:
+    """Under Q, at rising horizons of up to `reach` years."""
+    percent, horizons, covariances = 100 * model.unit, jax.lax.stop_gradient(horizons), None
+    if model.period:
+        periods, responses = jnp.round(horizons / model.period).astype(int), _responses(model, reach)
+        means, variances, convexities = _in_discrete_time(model, periods, responses)
+        between = partial(_covariances_in_discrete_time, model, periods, responses)
+    else:
+        means, variances, convexities = _in_continuous_time(model, horizons)
+        between = partial(_covariances_in_continuous_time, model, horizons)
+    if model.bound_order == 2:
+        covariances = percent**2 * between()
+    expected = ShadowRates(
+        Affine(percent * means.intercepts, percent * means.loadings), percent**2 * variances
+    )
+    return ShadowMoments(expected, percent * convexities, covariances)
+
+
+def _in_discrete_time(model: Model, periods: Array, responses: Array) -> tuple[Affine, Array, Array]:
     period = model.period or 0
-    periods, responses = _responses(model, horizons)
     sum_before = (np.arange(len(responses)) < periods[:, None]).astype(float)
     exposures = responses @ model.sigma
     means = Affine(
@@ -43,7 +62,7 @@ def _in_discrete_time(model: Model, horizons: np.ndarray) -> tuple[Affine, Array
     return means, sum_before @ (exposures**2 @ model.alpha), convexities
 
 
-def _in_continuous_time(model: Model, horizons: np.ndarray) -> tuple[Affine, Array, Array]:
+def _in_continuous_time(model: Model, horizons: Array) -> tuple[Affine, Array, Array]:
     """The convexity is the rate's covariance with its own integral."""
     local, rate = with_accrual(model, local_moments(model, "Q")), model.rate_loadings
     ahead = jax.vmap(lambda years: integrate(local, years))(horizons)
@@ -51,24 +70,16 @@ def _in_continuous_time(model: Model, horizons: np.ndarray) -> tuple[Affine, Arr
     return means, ahead.covariance[:, :-1, :-1] @ rate @ rate, ahead.covariance[:, :-1, -1] @ rate
 
 
-@partial(jax.jit, static_argnums=0)
-def shadow_covariances(horizons: tuple[float, ...], model: Model) -> Array:
-    """Of the rates at each pair of these rising horizons."""
-    between = _covariances_in_discrete_time if model.period else _covariances_in_continuous_time
-    return (100 * model.unit) ** 2 * between(model, np.array(horizons))
-
-
-def _covariances_in_discrete_time(model: Model, horizons: np.ndarray) -> Array:
-    periods, responses = _responses(model, horizons)
+def _covariances_in_discrete_time(model: Model, periods: Array, responses: Array) -> Array:
     ages = periods[:, None] - 1 - np.arange(len(responses))  # at each horizon, of each period's shocks
-    exposures = (ages >= 0)[..., None] * (responses @ model.sigma)[np.maximum(ages, 0)]
+    exposures = (ages >= 0)[..., None] * (responses @ model.sigma)[jnp.maximum(ages, 0)]
     return jnp.tensordot(exposures * model.alpha, exposures, ((1, 2), (1, 2)))
 
 
-def _covariances_in_continuous_time(model: Model, horizons: np.ndarray) -> Array:
+def _covariances_in_continuous_time(model: Model, horizons: Array) -> Array:
     """Carry the state's covariance, with itself and with each earlier rate, from one horizon to the next."""
     local, rate, count = local_moments(model, "Q"), model.rate_loadings, len(horizons)
-    steps = jax.vmap(lambda years: integrate(local, years))(np.diff(horizons, prepend=0))
+    steps = jax.vmap(lambda years: integrate(local, years))(jnp.diff(horizons, prepend=0))
 
     def onwards(so_far: tuple[Array, Array], step: tuple[Array, ...]) -> tuple[tuple[Array, Array], Array]:
         (own, with_rates), (matrix, shocks, is_here) = so_far, step
@@ -81,8 +92,7 @@ def _covariances_in_continuous_time(model: Model, horizons: np.ndarray) -> Array
     return lower + jnp.tril(lower, -1).T
 
 
-def _responses(model: Model, horizons: np.ndarray) -> tuple[np.ndarray, Array]:
-    """The horizons in periods, and the expected rate's loadings for every number of periods up to the last."""
-    periods = np.round(horizons / (model.period or 0)).astype(int)
-    impulse = (np.arange(periods.max() + 1) == 0)[:, None] * model.rate_loadings
-    return periods, linear_recurrence(model.drift_q.slope.T, impulse)
+def _responses(model: Model, reach: float) -> Array:
+    """The expected rate's loadings for every number of periods."""
+    impulse = (np.arange(round(reach / (model.period or 0)) + 1) == 0)[:, None] * model.rate_loadings
+    return linear_recurrence(model.drift_q.slope.T, impulse)

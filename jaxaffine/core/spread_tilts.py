@@ -6,19 +6,29 @@ shifts that rate's mean. Each put then loses that shift times the chance that th
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxaffine.core.horizons import Spans, to_each_period
+from jaxaffine.core.horizons import to_each_period, usual_horizons
 from jaxaffine.core.model import Model
 from jaxaffine.core.recurrence import linear_recurrence
+from jaxaffine.core.tenors import Tenors
 from jaxaffine.core.transition import local_moments, transitions
 
 
-def spread_tilts(base: Model, curve: Model, spans: Spans, horizons: np.ndarray) -> Array:
-    """In percent: what each span's rate loses for a certainty of the bound at each of the `horizons`."""
+def spread_tilts(base: Model, curve: Model, tenors: Tenors) -> Array:
+    """In percent: what a certainty of the bound at each of the quadrature's horizons takes off each rate."""
     assert base.period
-    starts, ends = np.round(np.array(spans).T / base.period).astype(int)
-    periods = np.arange(ends.max() + 1)
+    assert tenors.quadrature is not None
+    starts, ends, horizons, nodes = (
+        jnp.round(lax.stop_gradient(years) / base.period).astype(int)
+        for years in (
+            0 * tenors.ends if tenors.starts is None else tenors.starts,
+            tenors.ends,
+            tenors.quadrature.horizons,
+            usual_horizons(base.period, tenors.longest),
+        )
+    )
+    periods = np.arange(round(tenors.longest / base.period) + 1)
     slope, discount = base.drift_q.slope.T, base.period * base.unit
     responses = linear_recurrence(slope, (periods == 0)[:, None] * base.rate_loadings)
     # By maturity, what the spread adds to the loadings of log prices.
@@ -32,10 +42,13 @@ def spread_tilts(base: Model, curve: Model, spans: Spans, horizons: np.ndarray) 
     ).covariance
     with_state = jnp.pad(spreads @ base.rate_loadings, ((1, 0), (0, 0)))
 
-    def summed(maturities: np.ndarray) -> Array:
+    interpolation = to_each_period(base.period, tenors.longest)
+    placing = 1.0 * (jnp.searchsorted(horizons, nodes)[:, None] == np.arange(len(horizons)))
+
+    def summed(maturities: Array) -> Array:
         """The shifts in each period of each bond's life, as weights on the horizons."""
         left = maturities[:, None] - periods
-        shifts = (left > 0) * (so_far + (with_state * gaps[np.maximum(left, 0)]).sum(-1))
-        return shifts[:, :-1] @ to_each_period(periods[-1], np.round(horizons / base.period))
+        shifts = (left > 0) * (so_far + (with_state * gaps[jnp.maximum(left, 0)]).sum(-1))
+        return shifts[:, :-1] @ (interpolation @ placing)
 
-    return 100 * base.unit * (summed(ends) - summed(starts)) / (ends - starts)[:, None]
+    return 100 * base.unit * (summed(ends) - summed(starts)).T / (ends - starts)

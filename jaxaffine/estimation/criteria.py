@@ -1,21 +1,28 @@
 """A criterion's compiled derivatives, for one problem or for many side by side."""
 
+import functools
 from collections.abc import Sequence
 from functools import partial
-from typing import Protocol
+from typing import Literal, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.estimation.differences import Differences
 from jaxaffine.estimation.optimiser import Landscape
 from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.rounds import Reached, Round, climb_on_device
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.execution.compilation import FEW, Program
-from jaxaffine.execution.devices import gpu
+from jaxaffine.execution.devices import cores, gpu
 from jaxaffine.execution.trees import stacked
+from jaxaffine.execution.workers import map_shards
+from jaxaffine.unofficial import RUNS_ONCE
+
+# Ways to a Hessian, each slower and surer than the last: two kinds of differences, and its own program.
+Digits = Literal["forward", "central", "exact"]
 
 
 class Criterion(Protocol):
@@ -70,16 +77,56 @@ def _batch_hessians(how: Criterion, specification: Specification, x: Array, data
 
 
 VALUE = Program(value, static=2, about="the likelihood", keeps=FEW)
+VALUE_ONCE = Program(value, static=2, about="the likelihood", options=RUNS_ONCE, keeps=FEW)
 VALUE_AND_GRAD = Program(value_and_grad, static=2, about="the likelihood", keeps=FEW)
 HESSIAN = Program(hessian, static=2, about="the Hessian", keeps=FEW)
-SCORES = Program(scores, static=2, about="the scores", keeps=FEW)
+SCORES = Program(scores, static=2, about="the scores", options=RUNS_ONCE, keeps=FEW)
 ROUND = Program(_round, static=2, about="the likelihood", keeps=FEW)
 BATCH_ROUND = Program(_batch_round, static=2, about="the likelihood for a batch", for_gpu=True, keeps=FEW)
 BATCH_HESSIANS = Program(_batch_hessians, static=2, about="the Hessian for a batch", for_gpu=True, keeps=FEW)
 
 
-def landscape(how: Criterion, problems: Sequence[Problem], columns: np.ndarray) -> Landscape:
-    """The criterion on these columns, for each problem. Several are a batch."""
+def landscape(
+    how: Criterion,
+    problem: Problem,
+    columns: np.ndarray,
+    digits: Digits = "forward",
+    near: np.ndarray | None = None,
+) -> Landscape:
+    """The criterion on these columns, from its gradient's program alone. `near` is a Hessian from nearby."""
+    data = problem.data_of(columns)
+    compiled = VALUE_AND_GRAD.compile(how, problem.specification, problem.start(), data)
+
+    @functools.lru_cache(maxsize=4)
+    def at(point: bytes) -> tuple[np.ndarray, np.ndarray]:
+        found, gradient = compiled(np.frombuffer(point), data)
+        return np.asarray(found)[None], np.asarray(gradient)[None]
+
+    def gradients(points: np.ndarray) -> np.ndarray:
+        found = [compiled(point, data) for point in points]
+        return np.array(
+            [np.where(np.isfinite(np.asarray(height)), np.asarray(slope), np.nan) for height, slope in found]
+        )
+
+    def on_all_cores(points: np.ndarray) -> np.ndarray:
+        return np.vstack(list(map_shards(gradients, np.array_split(points, min(cores(), len(points))))))
+
+    def hessian(x: np.ndarray) -> np.ndarray:
+        if digits == "exact":
+            return np.asarray(HESSIAN(how, problem.specification, x[0], data))[None]
+        return differences.hessian(x[0], at(x.tobytes())[1][0])[None]
+
+    differences = Differences(on_all_cores, digits == "central", near)
+    return Landscape(
+        lambda x: at(x.tobytes()),
+        hessian,
+        problem.edges,
+        hessian_error=lambda: 0.0 if digits == "exact" else differences.error,
+    )
+
+
+def landscape_on_device(how: Criterion, problems: Sequence[Problem], columns: np.ndarray) -> Landscape:
+    """The same with whole rounds and the exact Hessian compiled, which many fits repay. Several are a batch."""
     specification = problems[0].specification
     if in_batch := len(problems) > 1:
         data = jax.device_put(stacked([each.data_of(columns) for each in problems]), gpu())
@@ -87,7 +134,7 @@ def landscape(how: Criterion, problems: Sequence[Problem], columns: np.ndarray) 
         data = problems[0].data_of(columns)
 
     def climb(frame: Round) -> Reached:
-        return jax.tree.map(np.asarray, (BATCH_ROUND if in_batch else ROUND)(how, specification, frame, data))
+        return (BATCH_ROUND if in_batch else ROUND).on_host(how, specification, frame, data)
 
     def value_and_grad(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         reached = climb(Round.staying_at(x))  # which spares a program
@@ -95,7 +142,7 @@ def landscape(how: Criterion, problems: Sequence[Problem], columns: np.ndarray) 
 
     def hessian(x: np.ndarray) -> np.ndarray:
         if in_batch:
-            return np.asarray(BATCH_HESSIANS(how, specification, x, data))
-        return np.asarray(HESSIAN(how, specification, x[0], data))[None]
+            return BATCH_HESSIANS.on_host(how, specification, x, data)
+        return HESSIAN.on_host(how, specification, x[0], data)[None]
 
     return Landscape(value_and_grad, hessian, problems[0].edges, climb=climb)

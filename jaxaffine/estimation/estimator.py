@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import ClassVar, NamedTuple, Self
 
@@ -14,7 +14,7 @@ from jaxaffine.conventions.methods import CLOSE_RIVAL, FILTER, MAX_ITERATIONS, M
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, spot_rates_only
 from jaxaffine.data.yields import Inputs, as_panel
-from jaxaffine.estimation.effort import is_brief
+from jaxaffine.estimation.optimiser import Optimum
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.specification import Point
 from jaxaffine.execution.precision import require_x64
@@ -34,6 +34,7 @@ class Search(NamedTuple):
     progress: Progress = quiet
     starts: int | None = None  # how many to try, random ones included; None leaves that to the search
     seed: int = 0
+    near: np.ndarray | None = None  # a Hessian from near the guesses, which spares each its first
 
     @property
     def begins_far(self) -> bool:
@@ -47,7 +48,8 @@ class Search(NamedTuple):
             for each in first.maxima[1:]
             if each.converged and not each.objection and (self.starts or each.gap < CLOSE_RIVAL)
         ]
-        return self._replace(guesses=[first.point.x, *rivals], starts=None)
+        near = first.optima[-1].hessian if first.converged and not rivals else None
+        return self._replace(guesses=[first.point.x, *rivals], starts=None, near=near)
 
 
 class Maximum(NamedTuple):
@@ -83,6 +85,7 @@ class Estimate(NamedTuple):
     density_error: float = 0.0  # how far `llf` moves at twice a numerical density's resolution
     maxima: Sequence[Maximum] = ()  # of a search, this one first
     starts: int = 0  # that it tried
+    optima: Sequence[Optimum] = ()  # of each step, if it climbed
 
     @property
     def llf(self) -> float:
@@ -171,11 +174,11 @@ class Estimator(ABC):
         data: Inputs,
         rows: int | None = None,
         is_shared: bool = True,
-        once: Search | None = None,
+        is_one_of_many: bool = True,
     ) -> tuple[Self, Problem]:
         """Join a family to its data, and settle this estimator on them.
 
-        `is_shared` allows programs that serve any maturities. `once` is the search, if no other work will follow it.
+        `is_shared` allows programs that serve any maturities. See `Problem` for `is_one_of_many`.
         """
         require_x64()
         panel = as_panel(data, family.needed_series(), par=self.inverts)
@@ -188,9 +191,7 @@ class Estimator(ABC):
         setup = self.setup(family, panel)
         if not (is_shared and self.takes_empty_columns):
             setup = setup._replace(by_maturity=None)
-        problem = Problem.of(family, setup, panel, rows)
-        if once and not self.is_numerical and is_brief(family, panel, once.starts):
-            problem = problem.as_brief()
+        problem = replace(Problem.of(family, setup, panel, rows), is_one_of_many=is_one_of_many)
         return self.settled(problem), problem
 
     def usable_part(self, family: BaseFamily, panel: Panel) -> Panel:

@@ -13,17 +13,29 @@ from jax import Array
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.estimation.batches import batch_size
-from jaxaffine.estimation.criteria import HESSIAN, ROUND, SCORES, VALUE, VALUE_AND_GRAD, landscape
+from jaxaffine.estimation.criteria import (
+    HESSIAN,
+    ROUND,
+    SCORES,
+    VALUE_AND_GRAD,
+    VALUE_ONCE,
+    Digits,
+    landscape,
+    landscape_on_device,
+)
 from jaxaffine.estimation.estimator import Equations, Estimate, Estimator, Progress, Search
-from jaxaffine.estimation.optimiser import Optimum, maximise
+from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
 from jaxaffine.estimation.problem import Data, Problem
-from jaxaffine.estimation.rounds import Round
+from jaxaffine.estimation.rounds import Round, prepare_rounds
 from jaxaffine.estimation.search import best_of, climbed_widely, usual_limit
 from jaxaffine.estimation.specification import IMPLIED, Specification
 from jaxaffine.estimation.starts import random_starts
 from jaxaffine.execution.workers import map_shards
 
 Item = TypeVar("Item")
+
+_HESSIAN_ERROR = 5e-5
+_SURER_DIGITS: tuple[Digits, ...] = ("central", "exact")
 
 
 @dataclass(frozen=True)
@@ -57,14 +69,32 @@ class Maximiser(Estimator):
         )
 
     def value_at(self, problem: Problem, x: np.ndarray) -> float:
-        return float(VALUE(self, problem.specification, x, problem.data))
+        return float(VALUE_ONCE(self, problem.specification, x, problem.data))
 
     def compile(self, problem: Problem) -> None:
         """Each program compiles while the next is traced."""
         x = problem.start()
+        if self._climbs_on_device(problem):
+            HESSIAN.prepare(self, problem.specification, x, problem.data)
+            ROUND.prepare(self, problem.specification, Round.staying_at(x[None]), problem.data)
+        else:
+            VALUE_AND_GRAD.prepare(self, problem.specification, x, problem.data)
+            prepare_rounds(x[None])
         IMPLIED.prepare(problem.specification, x, problem.context)
-        HESSIAN.prepare(self, problem.specification, x, problem.data)
-        ROUND.prepare(self, problem.specification, Round.staying_at(x[None]), problem.data)
+
+    def has_fast_hessian(self, problem: Problem) -> bool:
+        """Whether the exact one costs far less than differences, once it is compiled."""
+        return False
+
+    def _climbs_on_device(self, problem: Problem) -> bool:
+        return problem.is_one_of_many and self.has_fast_hessian(problem)
+
+    def landscape(
+        self, problems: Sequence[Problem], columns: np.ndarray, near: np.ndarray | None = None
+    ) -> Landscape:
+        if len(problems) > 1 or self._climbs_on_device(problems[0]):
+            return landscape_on_device(self, problems, columns)
+        return landscape(self, problems[0], columns, near=near)
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         """Climb from the user's guesses, else from the family's, and keep the best sound maximum."""
@@ -81,12 +111,29 @@ class Maximiser(Estimator):
                     found += climb([problem.start(guess)], -np.inf)
         if not any(found):
             raise InputError(self.no_start())
-        return best_of(found, search)
+        return self._sharpened(problem, best_of(found, search), search)
+
+    def _sharpened(self, problem: Problem, best: Estimate, search: Search) -> Estimate:
+        """The maximum behind the standard errors gets surer Hessians, until they have four digits."""
+        optima = list(best.optima)
+        for k, step in enumerate(problem.steps):
+            for digits in _SURER_DIGITS:
+                if optima[k].converged and optima[k].hessian_error > _HESSIAN_ERROR:
+                    heights = landscape(self, problem, step.columns, digits, optima[k].hessian)
+                    again = maximise(
+                        heights, optima[k].x[None], free=step.parameters, max_iterations=search.max_iterations
+                    )
+                    optima[k] = again.member(0)._replace(
+                        iterations=optima[k].iterations + again.iterations[0]
+                    )
+        if all(new is old for new, old in zip(optima, best.optima, strict=True)):
+            return best
+        return self.estimate_from(problem, optima)._replace(maxima=best.maxima, starts=best.starts)
 
     def _random_starts(self, problem: Problem, own: list[np.ndarray], seed: int) -> Iterator[np.ndarray]:
         """Further starts: the family's reserve, and then random ones without end."""
         yield from map(problem.start, problem.setup.reserve)
-        heights = landscape(self, [problem], problem.steps[-1].columns)
+        heights = self.landscape([problem], problem.steps[-1].columns)
         is_bounded, rng = np.isfinite(heights.edges[0]), np.random.default_rng(seed)
         yield from random_starts(lambda x: heights.value_and_grad(x[None])[0][0], own, is_bounded, rng)
 
@@ -104,7 +151,9 @@ class Maximiser(Estimator):
 
         def side_by_side(group: Sequence[np.ndarray]) -> list[list[Optimum]]:
             show, filled = tally.begin(len(group)), np.array(_filled(group, width))
-            return self._climb([problem] * width, filled, search.max_iterations, show, mark=mark, held=held)
+            return self._climb(
+                [problem] * width, filled, search.max_iterations, show, search.near, mark, held
+            )
 
         groups = [starts[first : first + width] for first in range(0, len(starts), width)]
         by_group = map(side_by_side, groups) if len(groups) == 1 else map_shards(side_by_side, groups)
@@ -152,13 +201,14 @@ class Maximiser(Estimator):
         x = np.broadcast_to(start if held is None else held, (len(problems), start.shape[-1]))
         for step in steps:
             x = np.where(step.parameters, start, x)
+            near = hessian if len(steps) == 1 else None
             optimum = maximise(
-                landscape(self, problems, step.columns),
+                self.landscape(problems, step.columns, near),
                 x,
                 free=step.parameters,
                 max_iterations=max_iterations,
                 progress=show,
-                hessian=hessian if len(steps) == 1 else None,
+                hessian=near,
                 mark=mark if step is steps[-1] else -np.inf,
             )
             optima.append(optimum)
@@ -186,6 +236,7 @@ class Maximiser(Estimator):
             converged=all(optimum.converged for optimum in optima),
             iterations=sum(int(optimum.iterations) for optimum in optima),
             objection=problem.family.objection(point.derived),
+            optima=optima,
         )
 
 

@@ -18,11 +18,12 @@ from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.estimation.states import STATES, state_laws
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.models.affine import AffineModel, Origin
 from jaxaffine.models.sampling import sample_panel
+from jaxaffine.unofficial import is_traced
 
 
 @on_cpu

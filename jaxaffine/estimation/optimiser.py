@@ -1,4 +1,4 @@
-"""The one optimiser: optax's L-BFGS, in coordinates that the exact Hessian makes round.
+"""The one optimiser: optax's L-BFGS, in coordinates that the Hessian makes round.
 
 Each round takes the Hessian, tests for convergence, and climbs a few dozen steps. So scaling never
 matters, the first step of a round is Newton's, and the verdict rests on curvature, not on a flag.
@@ -19,6 +19,7 @@ from jaxaffine.estimation.rounds import TOLERANCE, Reached, Round, climb_on_host
 _STALLED_TOLERANCE = 1e-5  # in log-likelihood: what rounding may leave to gain at a maximum
 # A bounded parameter moves on a log scale, where a longer step can land on a plateau.
 _LONGEST_BOUNDED_STEP = 2.0
+_UNKNOWN_ERROR = 0.01  # a guess at that of a parameter which a similar problem did not feel
 
 # A climb's pace is its gain over the last few rounds. It is given up if ten more such gains would not do.
 _ROUNDS_OF_PACE, _REPEATS_OF_PACE = 4, 10
@@ -30,9 +31,10 @@ class Landscape(NamedTuple):
     value_and_grad: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
     hessian: Callable[[np.ndarray], np.ndarray]
     edges: tuple[np.ndarray, np.ndarray]  # beyond these a parameter is close to a bound
-    steps_per_round: int = 30  # fewer where the Hessian costs no more than a gradient
+    steps_per_round: int = 60  # fewer where the Hessian costs no more than a gradient
     # `climb_on_device`, compiled; or else the host drives each step.
     climb: Callable[[Round], Reached] | None = None
+    hessian_error: Callable[[], float] = float  # of the last one, as a share of its size
 
 
 class Optimum(NamedTuple):
@@ -44,6 +46,7 @@ class Optimum(NamedTuple):
     at_bound: np.ndarray
     converged: np.ndarray
     iterations: np.ndarray
+    hessian_error: np.ndarray
 
     def member(self, index: int) -> "Optimum":
         return Optimum(*(field[index] for field in self))
@@ -72,6 +75,7 @@ def maximise(
         value, gradient = landscape.value_and_grad(x)
     else:
         inside = free & (x >= lowest) & (x <= highest)
+        hessian = hessian - np.diag(np.diag(hessian) == 0) / _UNKNOWN_ERROR**2
         basis = Curvature.of(np.broadcast_to(hessian, (*x.shape, x.shape[1])), inside).round_basis()
         allowed = np.full(len(x), min(landscape.steps_per_round, max_iterations))
         x, value, gradient, iterations = climb(Round(x, basis, reach, np.zeros(len(x), bool), allowed))
@@ -102,7 +106,8 @@ def maximise(
         if progress:
             progress(value)
         if not climbing.any():
-            return Optimum(x, value, hessian, at_bound, converged, iterations)
+            error = np.full(len(x), landscape.hessian_error())
+            return Optimum(x, value, hessian, at_bound, converged, iterations, error)
 
         # At a saddle the gradient points nowhere, so leave along the direction that curves upwards.
         kick = (gain < _STALLED_TOLERANCE) & ~curvature.is_maximum

@@ -59,8 +59,7 @@ class Padding(NamedTuple):
 
 def can_share(system: System) -> bool:
     has_yields = isinstance(system.blocks[0], Yields)
-    is_plain = system.inversion is None and system.is_affine
-    return has_yields and is_plain and all(map(suits_tenors, system.curves.values()))
+    return has_yields and system.inversion is None and all(map(suits_tenors, system.curves.values()))
 
 
 def widened(system: System) -> System:
@@ -71,7 +70,8 @@ def widened(system: System) -> System:
     count = len(yields.maturities)
     width, leading = width_for(count), yields.noise.shape[:-1]
     tenors = jax.tree.map(
-        lambda array: np.broadcast_to(array, (*leading, width)), Tenors.of(yields.spans, width)
+        lambda array: np.broadcast_to(array, (*leading, *array.shape)),
+        Tenors.for_model(system.main, yields.spans, width),
     )
 
     def repeating_last(array: Any, axis: int) -> Any:

@@ -43,6 +43,7 @@ class Problem:
     layout: Layout  # the panel's own; the specification's may lack the maturities
     padding: Padding
     weights: np.ndarray | None = None
+    is_one_of_many: bool = True  # as refits are, which repay programs that take longer to compile
 
     @classmethod
     def of(cls, family: BaseFamily, setup: Setup, panel: Panel, rows: int | None = None) -> "Problem":
@@ -53,7 +54,7 @@ class Problem:
         padding = Padding.of(rows or len(panel), len(layout.labels), is_shared)
         compiled = layout.without_maturities() if is_shared else layout
         family = family.frozen(
-            setup.parameters, compiled._replace(tenors=_tenors(layout)) if is_shared else layout
+            setup.parameters, compiled._replace(tenors=_tenors(family, layout)) if is_shared else layout
         )
         problem = cls(
             Specification(family, compiled, ParameterSpace.of(setup.parameters)),
@@ -65,9 +66,6 @@ class Problem:
         for guess in [None, *setup.starts]:
             problem.start(guess)  # a guess out of bounds is refused before anything compiles
         return problem
-
-    def as_brief(self) -> "Problem":
-        return replace(self, specification=replace(self.specification, is_brief=True))
 
     @property
     def family(self) -> BaseFamily:
@@ -103,7 +101,7 @@ class Problem:
         if self.setup.by_maturity is None:
             return context
         padded = {name: self.padding.by_maturity(context[name]) for name in self.setup.by_maturity}
-        return context | padded | {TENORS: _tenors(self.layout)}
+        return context | padded | {TENORS: _tenors(self.family, self.layout)}
 
     @cached_property
     def data(self) -> Data:
@@ -127,7 +125,8 @@ class Problem:
         problem = replace(self, panel=replace(self.panel, yields=yields, series=series))
         # Filling the caches spares each refit a tenth of its time.
         data = self.data.with_observations(jax.device_put(self.padding.applied_to(observations)))
-        vars(problem).update(observations=observations, data=data, context=self.context, edges=self.edges)
+        same = {name: getattr(self, name) for name in ("context", "edges", "first_system")}
+        vars(problem).update(same, observations=observations, data=data)
         return problem
 
     def completed(self) -> "Problem":
@@ -188,8 +187,9 @@ class Problem:
         return {name: value for name, value in vars(self).items() if name != "data"}
 
 
-def _tenors(layout: Layout) -> Tenors:
-    return Tenors.of(spans_from(layout.starts, layout.maturities), width_for(len(layout.labels)))
+def _tenors(family: BaseFamily, layout: Layout) -> Tenors:
+    tenors = Tenors.of(spans_from(layout.starts, layout.maturities), width_for(len(layout.labels)))
+    return tenors if family.is_affine() else tenors.with_quadrature(family.period(layout))
 
 
 def _require_shared_law(system: System) -> None:

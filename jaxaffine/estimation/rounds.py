@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxaffine.execution.compilation import Program
+from jaxaffine.unofficial import RUNS_ONCE
 
 TOLERANCE = 1e-8  # in log-likelihood: what a Newton step may still gain at a maximum
 
@@ -66,11 +67,17 @@ def climb_on_host(
     value_and_grad: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], frame: Round
 ) -> Reached:
     """The same for any function."""
-    frame = jax.device_put(frame)
-    state, trial = _BEFORE(frame), frame.origin
+    state, trial, on_device = _BEFORE(frame), frame.origin, jax.device_put(frame)
+    step = _STEP.compile(state, trial[:, 0], trial, frame)
     while np.asarray(state.allowed).any():
-        state, trial = _STEP(state, *value_and_grad(np.asarray(trial)), frame)
+        state, trial = step(state, *value_and_grad(np.asarray(trial)), on_device)
     return jax.tree.map(np.asarray, state.reached())
+
+
+def prepare_rounds(x: np.ndarray) -> None:
+    """Start compiling what `climb_on_host` needs for points of this shape. It knows no model."""
+    frame = Round.staying_at(x)
+    _STEP.prepare(_BEFORE(frame), x[:, 0], x, frame)
 
 
 def _before(frame: Round) -> _Climb:
@@ -85,7 +92,7 @@ def _before(frame: Round) -> _Climb:
 def _lbfgs() -> Any:
     import optax  # slow to load, and not needed once the programs are on disk
 
-    return optax.scale_by_lbfgs(memory_size=12)
+    return optax.scale_by_lbfgs(memory_size=20)
 
 
 def _step(state: _Climb, value: Array, gradient: Array, frame: Round) -> tuple[_Climb, Array]:
@@ -110,7 +117,7 @@ def _step(state: _Climb, value: Array, gradient: Array, frame: Round) -> tuple[_
         state._replace(length=0.3 * state.length),
     )
     # The round ends at the top, and also where L-BFGS has lost its way: a new Hessian is the cure.
-    finished = jnp.where(accept, ~(ascent @ direction > 0.2 * TOLERANCE) & ~kicked, chosen.length < 1e-8)
+    finished = jnp.where(accept, ~(ascent @ direction > 0.02 * TOLERANCE) & ~kicked, chosen.length < 1e-8)
     chosen = chosen._replace(
         evaluations=state.evaluations + (state.allowed > 0),
         allowed=jnp.where(finished, 0, jnp.maximum(state.allowed - 1, 0)),
@@ -123,4 +130,5 @@ def _step_batch(state: _Climb, value: Array, gradient: Array, frame: Round) -> t
     return jax.vmap(_step)(state, value, gradient, frame)
 
 
-_BEFORE, _STEP = Program(_before), Program(_step_batch, about="the optimiser")
+_BEFORE = Program(_before, options=RUNS_ONCE, about="the optimiser")
+_STEP = Program(_step_batch, options=RUNS_ONCE, about="the optimiser")

@@ -1,7 +1,7 @@
 """From a vector of unconstrained parameters to a system."""
 
 from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from jaxaffine.core.system import System
 from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.families.base import BaseFamily, Context, Layout
 from jaxaffine.families.parameters import ParameterSpace
+from jaxaffine.unofficial import RUNS_ONCE
 
 TENORS = "tenors"  # in the context of a layout without maturities
 
@@ -25,7 +26,6 @@ class Specification:
     family: BaseFamily
     layout: Layout
     space: ParameterSpace
-    is_brief: bool = field(default=False, compare=False, repr=False)  # see `Program`
 
     def system(self, x: Array, context: Context) -> System:
         return _system(self, x, context)
@@ -70,7 +70,7 @@ def _with_derivatives(specification: Specification, x: Array, context: Context) 
     return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(x)))
 
 
-IMPLIED = Program(_with_derivatives, static=1, keeps=FEW)
+IMPLIED = Program(_with_derivatives, static=1, options=RUNS_ONCE, keeps=FEW)
 
 
 def point_at(specification: Specification, x: np.ndarray, context: Context) -> Point:

@@ -15,7 +15,7 @@ from jaxaffine.core.inversion import invert_states, par_excess
 from jaxaffine.core.kalman import Filtered, kalman_filter, kalman_smoother
 from jaxaffine.core.model import Model
 from jaxaffine.core.portfolios import observed_states
-from jaxaffine.core.quantity import Quantity
+from jaxaffine.core.quantity import Columns, Quantity
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace
 from jaxaffine.core.system import Inversion, System, state_space
 from jaxaffine.data.panel import Panel
@@ -71,8 +71,13 @@ class FilterResults:
         paths, observed = jax.tree.map(np.asarray, PATHS(widened(system), padded_rows))
         if can_share(system):
             filled = Padding.of(len(panel), len(panel.maturities), True).filled(len(columns))
-            paths, observed = paths.of_columns(filled), jax.tree.map(lambda array: array[filled], observed)
+            paths, observed = paths.of_columns(filled), Columns(observed, filled)
         return cls(system, padded_rows, len(panel), paths, observed)
+
+    @staticmethod
+    def prepare(system: System, panel: Panel, columns: list[str]) -> None:
+        """Start compiling the filter, ahead of the estimate."""
+        PATHS.prepare(widened(system), Rows.of(system, panel, columns))
 
     @cached_property
     def paths(self) -> Paths:
@@ -85,6 +90,11 @@ class FilterResults:
 
     def law(self, states: str) -> Normal:
         return self.paths.law(states)
+
+    def means_under(self, system: System) -> dict[str, np.ndarray]:
+        """What another system of its kind makes of the same rows, by kind of states, with the padding."""
+        paths, _ = PATHS(widened(system), self.rows)
+        return {states: np.asarray(law.mean) for states, law in paths.laws.items()}
 
     def padded_means(self, states: str) -> np.ndarray:
         return np.asarray(self.padded_paths.law(states).mean)

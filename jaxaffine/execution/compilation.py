@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import functools
-import os
 import threading
 import weakref
 from collections import OrderedDict
@@ -21,7 +20,7 @@ from jaxaffine.execution import cache
 from jaxaffine.execution.devices import IN_USE, Device, gpu, gpus, host, placing_on
 from jaxaffine.execution.store import Store
 from jaxaffine.execution.waiting import waiting
-from jaxaffine.unofficial import ON_GPU, SMALL_ARRAYS, UNOPTIMISED, Options
+from jaxaffine.unofficial import ON_GPU, SMALL_ARRAYS, Options, is_traced
 
 # The variants of each program that stay in memory. One of a likelihood takes tens of megabytes.
 FEW, _MANY = 4, 32
@@ -29,11 +28,6 @@ FEW, _MANY = 4, 32
 # XLA releases the GIL, so one program compiles here while the next is traced.
 _COMPILERS = ThreadPoolExecutor(4, "jaxaffine-compiler")
 _PROGRAMS: "weakref.WeakSet[Program]" = weakref.WeakSet()
-_QUICK = {"0": False, "1": True}.get(os.environ.get("JAXAFFINE_QUICK_COMPILE", ""))
-
-
-def is_traced(tree: object) -> bool:
-    return any(map(unofficial.is_tracer, jax.tree.leaves(tree)))
 
 
 def bytes_needed(compiled: Compiled) -> int:
@@ -65,7 +59,6 @@ class Variant(NamedTuple):
     shapes: tuple[tuple[Any, Any], ...]  # and their types
     is_x64: bool
     options: Options
-    is_quick: bool
     device: Device
 
 
@@ -75,8 +68,7 @@ class Program:
     Unlike a jitted function it runs at once on concrete arguments, even inside a caller's `jit`.
     On traced ones it is an ordinary jitted function.
 
-    It runs on the CPU, unless it is `for_gpu` and there is a GPU. If a static argument has `is_brief` set, the compiler
-    skips its optimiser: a third of the compiling, and three to five times the running.
+    It runs on the CPU, unless it is `for_gpu` and there is a GPU.
     """
 
     def __init__(
@@ -108,6 +100,11 @@ class Program:
         with IN_USE[variant.device]:
             return jax.block_until_ready(compiled(*arrays))
 
+    def on_host(self, *arguments: Any) -> Any:
+        """With NumPy's arrays, unless they are traced. Each sum of JAX's own would compile too."""
+        found = self(*arguments)
+        return found if is_traced(found) else jax.tree.map(np.asarray, found)
+
     def forget(self) -> None:
         self._compiled = OrderedDict()
         self._nested.clear_cache()
@@ -127,11 +124,8 @@ class Program:
         for_batch = gpu() if self.for_gpu else None
         device = for_batch or host()
         options = ON_GPU if for_batch or device.platform != "cpu" else self._options
-        is_brief = any(getattr(each, "is_brief", False) for each in static) if _QUICK is None else _QUICK
         is_x64, _ = unofficial.settings_in_force()
-        return Variant(
-            static, structure, shapes, is_x64, options, is_brief and options == SMALL_ARRAYS, device
-        )
+        return Variant(static, structure, shapes, is_x64, options, device)
 
     def _ready(self, variant: Variant, arrays: tuple[Any, ...]) -> Compiled:
         future = self._begun(variant, arrays)
@@ -181,7 +175,7 @@ class Program:
         ):
             function = functools.partial(self._nested, *variant.static)
             lowered = jax.jit(function).lower(*jax.tree.map(_without_device, arrays))
-            return lowered, unofficial.accepted(variant.options + (UNOPTIMISED if variant.is_quick else ()))
+            return lowered, unofficial.accepted(variant.options)
 
 
 def _compile(lowered: Lowered, options: dict[str, Any], store: Store | None, key: str | None) -> Compiled:

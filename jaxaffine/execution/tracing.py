@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError, require_seed
-from jaxaffine.execution.compilation import is_traced
+from jaxaffine.unofficial import is_traced
 
 Seed: TypeAlias = int | Array  # a whole number, or one key of `jax.random`
 Arguments = ParamSpec("Arguments")

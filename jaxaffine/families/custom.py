@@ -25,7 +25,6 @@ from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.core.tenors import Tenors, suits_tenors
 from jaxaffine.data.panel import Panel, required_series
-from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.frozen import FrozenFunction
 from jaxaffine.families.base import (
@@ -50,7 +49,7 @@ from jaxaffine.families.observed import (
 from jaxaffine.families.parameters import Parameter, ParameterSpace
 from jaxaffine.models.affine import AffineModel, replaced
 from jaxaffine.models.arrays import Numbers, as_array
-from jaxaffine.unofficial import arguments_read
+from jaxaffine.unofficial import arguments_read, is_traced
 
 Start = Mapping[str, Numbers]
 

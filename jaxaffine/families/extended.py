@@ -141,8 +141,7 @@ class Extended(BaseFamily):
             for step in setup.steps
         ]
         regular = setup.regular if self.extension.keeps_regular else None
-        by_maturity = setup.by_maturity if self.extension.keeps_affine else None
-        return setup._replace(parameters=parameters, steps=steps, regular=regular, by_maturity=by_maturity)
+        return setup._replace(parameters=parameters, steps=steps, regular=regular)
 
     def frozen(self, parameters: Mapping[str, Parameter], layout: Layout) -> BaseFamily:
         return replace(self, family=self.family.frozen(parameters, layout))

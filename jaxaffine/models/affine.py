@@ -24,20 +24,20 @@ from jaxaffine.conventions.maturities import (
 )
 from jaxaffine.conventions.notebooks import as_html
 from jaxaffine.conventions.units import PERCENT, UNITS
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.coupons import Coupons
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import Measure, Model, undiscounted
-from jaxaffine.core.quantity import Quantity
+from jaxaffine.core.quantity import Quantity, tangent
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.transition import shock_covariance, stationary_moments, transition
 from jaxaffine.data.curve import READING, CurveInput
 from jaxaffine.data.volatilities import Quote
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import untraceable
 from jaxaffine.models import options, premia, rate_options, responses, transforms
-from jaxaffine.models.arrays import Numbers, State, as_array, as_states, namespace
-from jaxaffine.models.bounded import tangent
+from jaxaffine.models.arrays import Numbers, State, as_array, as_states
 from jaxaffine.models.curves import todays_curve
 from jaxaffine.models.definition import core_model, definition_of, is_for_pricing_only
 from jaxaffine.models.display import model_tables
@@ -47,6 +47,7 @@ from jaxaffine.models.jumps import Date, has_dates, valuation_time
 from jaxaffine.models.prices import rates
 from jaxaffine.models.shift import curve_of, shifted
 from jaxaffine.models.written import Written, completed, stripped
+from jaxaffine.unofficial import RUNS_ONCE, is_traced
 
 
 class Origin(NamedTuple):
@@ -67,7 +68,7 @@ def _stationary(measure: Measure, core: Model) -> Normal:
     return Normal(*stationary_moments(transition(core, measure, core.period or 1.0)))
 
 
-_STATIONARY = Program(_stationary, static=1)
+_STATIONARY = Program(_stationary, static=1, options=RUNS_ONCE)
 _ARRAYS = ("_core", "_written", "_origin", "indices", "state")
 _STATIC = ("factors", "is_for_pricing_only", "quotes", "curve_notes")
 

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import AnyArray
-from jaxaffine.execution.compilation import is_traced
+from jaxaffine.unofficial import is_traced
 
 # What users may give. A state has the factors on its last axis, or names them.
 Numbers: TypeAlias = ArrayLike | Sequence["Numbers"] | pd.Series | pd.DataFrame
@@ -58,11 +58,6 @@ def as_array(name: str, value: object, shape: tuple[int, ...] | None = None) -> 
     if array.size == 1 == np.prod(shape):
         return array.reshape(shape)
     raise ArgumentError(f"{name} is {_in_words(array.shape)}, but must be {_in_words(shape)}.", name)
-
-
-def namespace(arrays: object) -> Any:
-    """JAX's if any of them is traced, and else NumPy's, which compiles nothing."""
-    return jnp if is_traced(arrays) else np
 
 
 def require_moderate(name: str, array: AnyArray, limit: float = 1e6) -> None:

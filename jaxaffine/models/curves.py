@@ -9,15 +9,17 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.conventions.maturities import LONGEST_YEARS, Maturity, label, to_years
 from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.smith_wilson import smith_wilson
 from jaxaffine.data.curve import Curve, CurveInput, read_curve
-from jaxaffine.execution.compilation import Program, is_traced
-from jaxaffine.models.arrays import as_array, namespace
+from jaxaffine.execution.compilation import Program
+from jaxaffine.models.arrays import as_array
+from jaxaffine.unofficial import RUNS_ONCE, is_traced
 
 # EIOPA's rule for the convergence period, in years: at least the first, and to the second at least.
 _SHORTEST_CONVERGENCE, _EARLIEST_POINT = 40, 60
 _LOWEST_UFR, _HIGHEST_UFR = 0.2, 20  # percent
-_SMITH_WILSON = Program(smith_wilson)
+_SMITH_WILSON = Program(smith_wilson, options=RUNS_ONCE)
 
 
 def todays_curve(

@@ -11,11 +11,12 @@ from jaxaffine.conventions.errors import InputError, require_choice, require_cou
 from jaxaffine.conventions.maturities import label, to_years
 from jaxaffine.conventions.units import MODEL_UNITS, UNITS
 from jaxaffine.core.model import Drift, Model, prices_of_risk, risk_neutral_drift
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_can_have_bound
 from jaxaffine.models.arrays import ArgumentError, as_array, unless_zero
 from jaxaffine.models.jumps import jump_keys, jumps_from
 from jaxaffine.models.written import Dynamics, Written
+from jaxaffine.unofficial import RUNS_ONCE, is_traced
 
 MODEL_FORMAT = 1
 MOST_FACTORS = 50
@@ -39,7 +40,7 @@ TABLES = {
     "risk": {"lambda0": "lambda0", "lambda1": "lambda1", "lambda_root": "lambda_root"},
 }
 KEYS_OF_ARGUMENTS = {name: f"{table}.{key}" for table, keys in TABLES.items() for key, name in keys.items()}
-risk_prices = Program(prices_of_risk)
+risk_prices = Program(prices_of_risk, options=RUNS_ONCE)
 
 
 def is_for_pricing_only(arguments: Mapping[str, Any]) -> bool:

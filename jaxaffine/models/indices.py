@@ -18,13 +18,14 @@ from jaxaffine.conventions.errors import (
 )
 from jaxaffine.conventions.maturities import is_forward_label, is_label, to_spans
 from jaxaffine.conventions.units import MODEL_UNITS, PERCENT, UNITS
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import Model, affine_part, unshifted
-from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.folders import PathLike
-from jaxaffine.models.arrays import as_array, namespace
+from jaxaffine.models.arrays import as_array
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.models.toml_files import blaming, read_definition
+from jaxaffine.unofficial import is_traced
 
 # Their keys, or a TOML file with `unit` and `[[indices]]`.
 Indices: TypeAlias = Sequence[Mapping[str, Any]] | PathLike

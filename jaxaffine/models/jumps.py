@@ -16,8 +16,8 @@ from jaxaffine.conventions.maturities import LONGEST_YEARS, YEARS_IN, to_years
 from jaxaffine.core.jumps import Jump
 from jaxaffine.core.model import Model
 from jaxaffine.data.events import LONGEST_DELAY
-from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.arrays import as_array, unless_zero
+from jaxaffine.unofficial import is_traced
 
 _LAWS = {"constant": ["loadings"], "normal": ["deviation", "loadings"], "exponential": []}
 _MOST_JUMPS = 20

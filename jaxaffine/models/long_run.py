@@ -13,14 +13,14 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span
 from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import AnyArray, Model, unshifted
-from jaxaffine.execution.compilation import is_traced
-from jaxaffine.models.arrays import namespace
 from jaxaffine.models.feller import can_vanish
 from jaxaffine.models.premia import average_expected_short_rate, short_spans
 from jaxaffine.models.prices import integrated_shift, rate_coefficients
 from jaxaffine.models.schemes import Push
+from jaxaffine.unofficial import is_traced
 
 HALF_LIFE = 5  # years, of the gap to the long run
 # A curve's forward rates jump at its knots, and to offset a jump would take a huge price of risk.

@@ -11,15 +11,17 @@ from jax import Array
 
 from jaxaffine.conventions.errors import InputError, require_choice
 from jaxaffine.conventions.maturities import Span, label, require_multiples
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.model import AnyArray, Model, unshifted
 from jaxaffine.core.normal_options import option_on_normal_bonds
 from jaxaffine.core.options import Option, option_on_bonds
 from jaxaffine.core.pricing import Affine, log_price_coefficients
 from jaxaffine.core.transition import transitions
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_bound
-from jaxaffine.models.arrays import Numbers, as_array, namespace
+from jaxaffine.models.arrays import Numbers, as_array
 from jaxaffine.models.prices import log_prices, refined
+from jaxaffine.unofficial import is_traced
 
 _MOST_LOST = 1e-9  # of face value
 _CELLS_AT_ONCE = 2**16  # options times bonds

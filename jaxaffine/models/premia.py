@@ -15,8 +15,7 @@ from jaxaffine.core.riccati import jump_return
 from jaxaffine.core.simulation import safe_sqrt
 from jaxaffine.core.transition import local_moments, transition
 from jaxaffine.models.abilities import require_no_bound
-from jaxaffine.models.bounded import bounded_rates
-from jaxaffine.models.prices import Rates, log_prices, rate_coefficients, rates
+from jaxaffine.models.prices import Rates, lifted, log_prices, rate_coefficients, rates
 
 DEFINITIONS = {
     "expectations": (
@@ -40,9 +39,9 @@ _RUNAWAY_CONVEXITY = 2.0  # percentage points
 
 def average_expected_short_rate(model: Model, spans: Rates, measure: Measure = "P") -> Quantity:
     unbounded = rate_coefficients(without_risk(affine_part(model), measure), spans)
-    if model.lower_bound is None:
-        return unbounded
-    return bounded_rates(unbounded, under(model, measure), spans, are_forwards=False)
+    return (
+        unbounded if model.is_affine else lifted(unbounded, under(model, measure), spans, are_forwards=False)
+    )
 
 
 def term_premium(model: Model, spans: Rates) -> Quantity:

@@ -12,14 +12,17 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.bound import Bounded, at_least_bound, bounded_rates
 from jaxaffine.core.model import Model, Shift, affine_part, unshifted
 from jaxaffine.core.pricing import Affine, log_price_coefficients
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.riccati import STEPS_PER_YEAR
+from jaxaffine.core.shadow_rates import shadow_moments
+from jaxaffine.core.spread_tilts import spread_tilts
 from jaxaffine.core.tenors import Tenors
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_bound
-from jaxaffine.models.bounded import at_least_bound, bounded_rates, rates_over
+from jaxaffine.unofficial import is_traced
 
 Rates = Sequence[Span] | Tenors  # the latter only where `suits_tenors`
 
@@ -33,12 +36,22 @@ def _coefficients(longest: float, steps_per_year: int, model: Model, years: jax.
 
 
 _COEFFICIENTS = Program(_coefficients, static=2)
-_RATES = Program(Tenors.rates)
+_SHADOW_MOMENTS, _TILTS = Program(shadow_moments, static=1), Program(spread_tilts)
 
 
 def rates(model: Model, spans: Rates) -> Quantity:
     """Spot and forward rates in percent per year, continuously compounded."""
-    return bounded_rates(rate_coefficients(affine_part(model), spans), model, spans)
+    unbounded = rate_coefficients(affine_part(model), spans)
+    return unbounded if model.is_affine else lifted(unbounded, model, spans)
+
+
+def lifted(unbounded: Affine, model: Model, spans: Rates, are_forwards: bool = True) -> Bounded:
+    """As `bounded_rates`."""
+    return bounded_rates(unbounded, model, _tenors(model, spans), are_forwards, _SHADOW_MOMENTS.on_host)
+
+
+def _tenors(model: Model, spans: Rates) -> Tenors:
+    return spans if isinstance(spans, Tenors) else Tenors.for_model(model, spans)
 
 
 def short_rate(model: Model) -> Quantity:
@@ -50,11 +63,9 @@ def short_rate(model: Model) -> Quantity:
 def rate_coefficients(model: Model, spans: Rates, ahead: np.ndarray | float = 0.0) -> Affine:
     """The `rates` of a model without a lower bound. `ahead` is as for `log_prices`."""
     if isinstance(spans, Tenors):
-        return (
-            _RATES(spans, model)
-            if is_traced((spans, model))
-            else jax.tree.map(np.asarray, _RATES(spans, model))
-        )
+        if is_traced((spans, model)):
+            return spans.rates(model)
+        spans = [Span(*span) for span in spans.spans]
     require_multiples(spans, model.period)
     starts, ends = np.array(spans).T
     years, (first, last) = np.unique([starts, ends], return_inverse=True)
@@ -168,4 +179,8 @@ def shadow_short_rate(model: Model) -> Quantity:
 
 def real_rates(nominal: Model, real: Model, spans: Rates) -> Quantity:
     """The `rates` of a curve that `in_real_terms` has made of a nominal one."""
-    return rates_over(rate_coefficients(real, spans), real, nominal, spans)
+    unbounded = rate_coefficients(real, spans)
+    if nominal.is_affine:
+        return unbounded
+    tilts = _TILTS.on_host(affine_part(nominal), real, _tenors(nominal, spans))
+    return lifted(unbounded, nominal, spans)._replace(tilts=tilts)

@@ -14,13 +14,15 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError, require_choice, require_count
 from jaxaffine.conventions.maturities import Maturities, is_multiple, is_several, label, to_spot_years
 from jaxaffine.conventions.units import BASIS_POINTS, PERCENT
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.bachelier import normal_volatility
 from jaxaffine.core.model import AnyArray, Model
 from jaxaffine.data.curve import Curve
 from jaxaffine.data.volatilities import CAP, Quote
-from jaxaffine.execution.compilation import Program, is_traced
-from jaxaffine.models.arrays import Numbers, as_array, namespace
+from jaxaffine.execution.compilation import Program
+from jaxaffine.models.arrays import Numbers, as_array
 from jaxaffine.models.options import Portfolios, as_cases, calls_and_puts, discounts_at
+from jaxaffine.unofficial import is_traced
 
 Pricer = Callable[[Model, Portfolios], tuple[AnyArray, AnyArray]]
 

@@ -12,8 +12,9 @@ import pandas as pd
 from jaxaffine.conventions.maturities import Maturity, Span, require_multiples, to_years
 from jaxaffine.core.model import AnyArray, Model, moment_matched
 from jaxaffine.core.transition import transition
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_calendar
+from jaxaffine.unofficial import RUNS_ONCE, is_traced
 
 
 class Named(Protocol):
@@ -44,7 +45,7 @@ def _one_step(model: Model, state: jax.Array) -> tuple[jax.Array, jax.Array, jax
     )
 
 
-_ONE_STEP = Program(_one_step)
+_ONE_STEP = Program(_one_step, options=RUNS_ONCE)
 
 
 def _steps_to(model: Model, horizon: Maturity) -> int:

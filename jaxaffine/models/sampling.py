@@ -26,12 +26,13 @@ from jaxaffine.data.reader.limits import LIMITS
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_calendar
 from jaxaffine.models.schemes import longest_step, schedule_for
+from jaxaffine.unofficial import RUNS_ONCE
 
 # A state that is not normal has no law to draw from, so it runs in from its mean for this many years.
 _RUN_IN_YEARS = 100
 _MOST_YEARS = 2000
 _ERRORS, _STARTS = 4, 8  # streams of draws
-_STATE_SPACE, _PAR_EXCESS = Program(state_space), Program(par_excess)
+_STATE_SPACE, _PAR_EXCESS = Program(state_space, options=RUNS_ONCE), Program(par_excess)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,8 +27,9 @@ from jaxaffine.core.schemes.splitting import Splitting
 from jaxaffine.core.schemes.square_root import ExactIndependent
 from jaxaffine.core.simulation import Schedule, Scheme
 from jaxaffine.core.transition import local_moments
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
 from jaxaffine.models.prices import integrated_shift
+from jaxaffine.unofficial import RUNS_ONCE, is_traced
 
 _MONTH = 1 / 12
 # Speed of reversion times the step. Schemes with an error of second order keep it below this.
@@ -189,4 +190,4 @@ def _pushed(model: Model, indices: tuple[Index, ...], push: Push) -> tuple[Model
     return replace(model, drift_p=drift), tuple(pushed)
 
 
-_SCHEMES = Program(_schemes, static=2)
+_SCHEMES = Program(_schemes, static=2, options=RUNS_ONCE)

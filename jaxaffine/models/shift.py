@@ -6,11 +6,11 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.model import Model, Shift, unshifted
 from jaxaffine.core.pricing import Affine
 from jaxaffine.data.curve import Curve
 from jaxaffine.models.abilities import require_no_bound
-from jaxaffine.models.arrays import namespace
 from jaxaffine.models.premia import short_spans
 from jaxaffine.models.prices import integrated_shift, rate_coefficients, short_rate_coefficients
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import Numbers, as_array
+from jaxaffine.unofficial import is_traced
 
 
 @on_cpu

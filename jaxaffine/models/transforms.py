@@ -14,10 +14,11 @@ from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.model import Model, undiscounted
 from jaxaffine.core.riccati import STEPS_PER_YEAR, transform
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_bound
 from jaxaffine.models.arrays import Numbers
 from jaxaffine.models.prices import log_prices, refined
+from jaxaffine.unofficial import is_traced
 
 _HIGHEST_ORDER = 6
 

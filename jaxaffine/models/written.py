@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from jaxaffine.core.model import Drift, Model, risk_neutral_drift, unshifted
-from jaxaffine.execution.compilation import is_traced
+from jaxaffine.unofficial import is_traced
 
 
 class Dynamics(NamedTuple):

@@ -11,7 +11,6 @@ import pandas as pd
 from jaxaffine.conventions.errors import InputError, listing, suggestion
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.curve import CurveInput
-from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import Seed, untraceable
 from jaxaffine.execution.waiting import waiting
@@ -22,6 +21,7 @@ from jaxaffine.models.indices import Indices
 from jaxaffine.scenarios.martingale import Deflated, martingale_table
 from jaxaffine.scenarios.plan import Plan
 from jaxaffine.scenarios.planning import Request, plan_scenarios
+from jaxaffine.unofficial import is_traced
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -26,6 +26,7 @@ from jaxaffine.models.schemes import longest_step, schedule_for
 from jaxaffine.scenarios.average import Average
 from jaxaffine.scenarios.runs import Run
 from jaxaffine.scenarios.start import about_domain, starting_state
+from jaxaffine.unofficial import RUNS_ONCE
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -103,7 +104,7 @@ def _gap_scheme(most_periods: int, model: Model, periods: jax.Array) -> Gap:
     return Gap.of(model, periods, most_periods)
 
 
-_GAP_SCHEME = Program(_gap_scheme, static=1)
+_GAP_SCHEME = Program(_gap_scheme, static=1, options=RUNS_ONCE)
 
 
 def _gap_schedule(model: Model, years: np.ndarray) -> Schedule:

@@ -12,12 +12,12 @@ from jaxaffine.conventions.errors import InputError, warn
 from jaxaffine.conventions.maturities import Span
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.model import Measure, unshifted
-from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import as_array
 from jaxaffine.models.long_run import HALF_LIFE, LongRun
 from jaxaffine.models.premia import average_expected_short_rate, short_spans
 from jaxaffine.models.prices import rate_coefficients
+from jaxaffine.unofficial import is_traced
 
 _LARGEST_RATE, _LIKE_A_DECIMAL = 30, 0.1  # percent
 _LONG_YIELD = 30  # years; `loadings.csv` gives it, whatever is written

@@ -13,6 +13,7 @@ from jaxaffine.core.model import AnyArray, Measure, Model
 from jaxaffine.core.quantity import Quantity, stacked
 from jaxaffine.core.simulation import Path
 from jaxaffine.data.curve import Curve
+from jaxaffine.execution.compilation import Program
 from jaxaffine.models.prices import log_prices, rate_coefficients, rates, real_rates, short_rate
 from jaxaffine.models.shift import short_rate_at
 from jaxaffine.scenarios.runs import Run
@@ -42,9 +43,14 @@ class _AnyRates(NamedTuple):
 
     def of(self, factors: list[Any]) -> list[Any]:
         xp = factors[0].__array_namespace__()
-        return list(xp.moveaxis(xp.asarray(self.quantity.at(xp.stack(factors, axis=-1))), -1, 0))
+        return list(xp.moveaxis(xp.asarray(_AT(self.quantity, xp.stack(factors, axis=-1))), -1, 0))
 
 
+def _at(quantity: Quantity, states: Array) -> Array:
+    return quantity.at(states)
+
+
+_AT = Program(_at, about="the paths' rates")
 Pricer = AffineRates | _AnyRates
 
 

@@ -22,7 +22,6 @@ from jaxaffine.conventions.maturities import (
 )
 from jaxaffine.core.model import Measure, unshifted
 from jaxaffine.data.curve import CurveInput
-from jaxaffine.execution.compilation import is_traced
 from jaxaffine.execution.tracing import Seed
 from jaxaffine.models.affine import AffineModel, far_out, replaced
 from jaxaffine.models.arrays import State
@@ -40,6 +39,7 @@ from jaxaffine.scenarios.outlook import (
 from jaxaffine.scenarios.plan import Plan, column_names, rates_of
 from jaxaffine.scenarios.runs import Run
 from jaxaffine.scenarios.start import about_deflator, about_domain, starting_state
+from jaxaffine.unofficial import is_traced
 
 _MOST_DATES = 50_000
 

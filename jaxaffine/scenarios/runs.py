@@ -19,13 +19,13 @@ from jaxaffine.conventions.errors import InputError, require_count
 from jaxaffine.core.draws import MOST_PATHS, key_of
 from jaxaffine.core.model import AnyArray
 from jaxaffine.core.simulation import Path, Schedule, simulate_paths, start_at
-from jaxaffine.execution.compilation import Program, is_traced
+from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.devices import budget, gpu
 from jaxaffine.execution.precision import require_x64
 from jaxaffine.execution.tracing import Seed, seed_number, seed_words
 from jaxaffine.execution.workers import count_gpus
 from jaxaffine.scenarios.average import Average
-from jaxaffine.unofficial import WIDE_VECTORS
+from jaxaffine.unofficial import WIDE_VECTORS, is_traced
 
 if TYPE_CHECKING:
     from distributed import Client

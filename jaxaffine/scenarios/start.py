@@ -6,13 +6,13 @@ from jax import Array
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.model import Model, unshifted
-from jaxaffine.execution.compilation import is_traced
 from jaxaffine.models.affine import AffineModel, state_or_default
 from jaxaffine.models.arrays import State, require_moderate
 from jaxaffine.models.definition import has_prices_of_risk, risk_prices
 from jaxaffine.models.feller import can_vanish
 from jaxaffine.models.jumps import about_jumps
 from jaxaffine.models.schemes import independent_roots
+from jaxaffine.unofficial import is_traced
 
 _LARGEST_STATE = 1e15  # An observed factor may be in any unit, such as dollars.
 

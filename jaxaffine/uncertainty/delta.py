@@ -1,27 +1,23 @@
-"""The delta method: the covariance of the parameters, carried on by exact derivatives."""
+"""The delta method: the covariance of the parameters, carried on by derivatives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax import Array
 
-from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.model import AnyArray, Model
 from jaxaffine.core.observations import MAIN
 from jaxaffine.core.system import System
-from jaxaffine.estimation.padding import widened
-from jaxaffine.estimation.rows import Rows
-from jaxaffine.estimation.specification import Point
-from jaxaffine.estimation.states import PATHS, FilterResults, state_laws
-from jaxaffine.execution.compilation import FEW, Program
+from jaxaffine.estimation.states import FilterResults
+from jaxaffine.execution.trees import stacked
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, normal_fan
 
 _Tree = TypeVar("_Tree")
-_Result = TypeVar("_Result")
+_STEP = 1e-3  # as a share of a parameter's standard error, were the others known
+_LARGEST_SCALE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,54 +50,48 @@ class Delta:
         curve: str = MAIN,
     ) -> np.ndarray:
         """A table's derivatives: parameters by padded rows by quantities. `of_model` replaces the model's own."""
-        at = filter_results.system.curves[curve], filter_results.padded_means(states)
+        model, means = filter_results.system.curves[curve], filter_results.padded_means(states)
         moves = of_model or self.sensitivity.curves[curve], self.state_slopes(filter_results)[states]
-        return np.asarray(_PART_SLOPES(part, filter_results.rows.exogenous, at, moves))
+
+        def table(at: tuple[Model, np.ndarray]) -> AnyArray:
+            """The parameters move it through its model and through the estimated states."""
+            return part(filter_results.rows.exogenous.applied_to(at[0])).at(at[1])
+
+        return self.slopes_of(table, (model, means), moves)
 
     def state_slopes(self, filter_results: FilterResults) -> dict[str, np.ndarray]:
-        """By kind of states. They cost a pass of the filter for each parameter, and every band needs them."""
+        """By kind of states. They cost two passes of the filter for each parameter, and every band needs them."""
         if self not in filter_results.memo:
-            slopes = _STATE_SLOPES(
-                widened(filter_results.system), widened(self.sensitivity), filter_results.rows
+            filter_results.memo[self] = self.slopes_of(
+                filter_results.means_under, filter_results.system, self.sensitivity
             )
-            filter_results.memo[self] = jax.tree.map(np.asarray, slopes)
         return filter_results.memo[self]
 
     def jacobian(self, function: Callable[[System], AnyArray], system: System) -> np.ndarray:
         """A function's derivatives, with the unconstrained parameter on the last axis."""
-        slopes = jax.jit(lambda *both: slopes_of(function, *both))(system, self.sensitivity)
-        return np.moveaxis(np.asarray(slopes), 0, -1)
+        return np.moveaxis(self.slopes_of(function, system, self.sensitivity), 0, -1)
 
+    def slopes_of(self, function: Callable[[_Tree], Any], at: _Tree, sensitivity: _Tree) -> Any:
+        """Derivatives in the parameters, on the first axis, of a function of what they determine.
 
-def prepare_bands(point: Point, rows: Rows) -> None:
-    """Start compiling the states and their slopes, ahead of the estimate."""
-    _STATE_SLOPES.prepare(widened(point.system), widened(point.sensitivity), rows)
-    PATHS.prepare(widened(point.system), rows)
+        They are central differences, which compile nothing and are good to about nine digits.
+        """
+        leaves, structure = jax.tree.flatten(at)
+        moves = [np.asarray(move) for move in jax.tree.leaves(sensitivity)]
+        scales = self.covariance.scales
+        steps = _STEP * np.where(scales > 0, np.minimum(scales, _LARGEST_SCALE), _LARGEST_SCALE)
 
+        def slope(k: int) -> Any:
+            up, down = (
+                function(
+                    jax.tree.unflatten(
+                        structure, [leaf + step * move[k] for leaf, move in zip(leaves, moves, strict=True)]
+                    )
+                )
+                for step in (steps[k], -steps[k])
+            )
+            return jax.tree.map(
+                lambda up, down: (np.asarray(up) - np.asarray(down)) / (2 * steps[k]), up, down
+            )
 
-def slopes_of(function: Callable[[_Tree], _Result], at: _Tree, sensitivity: _Tree) -> _Result:
-    """Derivatives in the parameters, on the first axis, of a function of what they determine."""
-    return jax.vmap(lambda tangent: jax.jvp(function, (at,), (tangent,))[1])(sensitivity)
-
-
-def _state_slopes(system: System, sensitivity: System, rows: Rows) -> dict[str, Array]:
-    def means(system: System) -> dict[str, Array]:
-        return {states: law.mean for states, law in state_laws(system, rows).laws.items()}
-
-    return slopes_of(means, system, sensitivity)
-
-
-def _part_slopes(
-    part: Part, exogenous: Exogenous, at: tuple[Model, Array], moves: tuple[Model, Array]
-) -> Array:
-    """The parameters move a table through its model and through the estimated states."""
-
-    def table(moved: tuple[Model, Array]) -> Array:
-        model, means = moved
-        return part(exogenous.applied_to(model)).at(means)
-
-    return slopes_of(table, at, moves)
-
-
-_STATE_SLOPES = Program(_state_slopes, about="the bands", keeps=FEW)
-_PART_SLOPES = Program(_part_slopes, about="the bands")
+        return stacked(map(slope, range(len(steps))))

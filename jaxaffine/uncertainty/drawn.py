@@ -23,9 +23,9 @@ from jaxaffine.core.system import System
 from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.compilation import Program
 from jaxaffine.uncertainty.covariance import Covariance
-from jaxaffine.uncertainty.delta import Delta, slopes_of
+from jaxaffine.uncertainty.delta import Delta
 from jaxaffine.uncertainty.drifts import Bias, DriftDraws, at_fixed_state, drift_draws
-from jaxaffine.uncertainty.margins import Changes, Fan, Margins, Outcome, Part, state_variances
+from jaxaffine.uncertainty.margins import AT_ESTIMATE, Changes, Fan, Margins, Outcome, Part, state_variances
 from jaxaffine.uncertainty.percentiles import even_normals, fan_by_rows, fan_of_draws
 
 _Tree = TypeVar("_Tree")
@@ -87,10 +87,13 @@ class Drawn:
             replace(sensitivity, main=draws.other_slopes),
             self.delta.state_slopes(filter_results)["filtered"][:, filter_results.length - 1],
         )
-        values, slopes = _OUTCOMES(
-            outcome, arrays, filter_results.system, filter_results.now, draws.drifts, moves
-        )
-        others = self._other_errors(draws, np.asarray(slopes), 0.0)
+        system, now = filter_results.system, filter_results.now
+
+        def moved(at: tuple[System, Any]) -> Array:
+            return AT_ESTIMATE(outcome, at[0], now._replace(mean=at[1]), arrays)
+
+        values = _OUTCOMES(outcome, arrays, system, now, draws.drifts)
+        others = self._other_errors(draws, self.delta.slopes_of(moved, (system, now.mean), moves), 0.0)
         return np.asarray(values) + np.moveaxis(others, -1, 0)
 
     def description(self) -> str:
@@ -165,18 +168,11 @@ def _tables(part: Part, exogenous: Exogenous, model: Model, drifts: Drift, means
     return _changes(lambda model: part(exogenous.applied_to(model)).at(means), model, drifts)
 
 
-def _outcomes(
-    outcome: Outcome, arrays: Any, system: System, now: Normal, drifts: Drift, moves: tuple[System, Array]
-) -> tuple[Array, Array]:
-    """At each drift; and the derivatives along the other `moves` of the system and the last state."""
-
+def _outcomes(outcome: Outcome, arrays: Any, system: System, now: Normal, drifts: Drift) -> Array:
     def with_drift(drift: Drift) -> Array:
         return outcome(replace(system, main=replace(system.main, drift_p=drift)), now, arrays)
 
-    def moved(at: tuple[System, Array]) -> Array:
-        return outcome(at[0], now._replace(mean=at[1]), arrays)
-
-    return jax.lax.map(with_drift, drifts), slopes_of(moved, (system, now.mean), moves)
+    return jax.lax.map(with_drift, drifts)
 
 
 _TANGENTS = Program(_tangents, about="the bands")

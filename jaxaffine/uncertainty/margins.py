@@ -14,6 +14,8 @@ from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.estimation.states import FilterResults
+from jaxaffine.execution.compilation import Program
+from jaxaffine.unofficial import RUNS_ONCE
 
 _ROWS_AT_ONCE = 32
 
@@ -76,6 +78,13 @@ class Draws(Uncertainty, Protocol):
 
     def outcomes(self, outcome: Outcome, arrays: Any, filter_results: FilterResults, most: int) -> np.ndarray:
         """At each of at most so many draws, on the first axis."""
+
+
+def _at_estimate(outcome: Outcome, system: System, now: Normal, arrays: Any) -> Array:
+    return outcome(system, now, arrays)
+
+
+AT_ESTIMATE = Program(_at_estimate, static=1, options=RUNS_ONCE)
 
 
 def multiplier(confidence: float) -> float:

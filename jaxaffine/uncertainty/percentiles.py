@@ -6,6 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from jaxaffine.execution.workers import map_shards
 from jaxaffine.uncertainty.margins import Fan, Margins, multiplier
 
 # A table keeps its percentiles at these normal scores, and not its draws. Few draws lie further out.
@@ -29,7 +30,7 @@ def fan_by_rows(errors_on: Callable[[np.ndarray], np.ndarray], n_rows: int, leng
     """
     size = min(n_rows, _MOST_ROWS, max(_MOST_CELLS // cells, 1))
     pieces = (np.minimum(first + np.arange(size), n_rows - 1) for first in range(0, length, size))
-    percentiles = np.concatenate([_percentiles(errors_on(rows)) for rows in pieces], axis=1)
+    percentiles = np.concatenate(list(map_shards(lambda rows: _percentiles(errors_on(rows)), pieces)), axis=1)
     return partial(_margins, percentiles[:, :length])
 
 

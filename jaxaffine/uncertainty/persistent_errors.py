@@ -13,10 +13,12 @@ from jaxaffine.core.observations import MAIN, Block
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.system import System
 from jaxaffine.estimation.states import FilterResults
+from jaxaffine.execution.compilation import Program
 from jaxaffine.models.sampling import Sampler
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
 from jaxaffine.uncertainty.error_law import ErrorLaw
+from jaxaffine.unofficial import RUNS_ONCE
 
 Sample = tuple[np.ndarray, np.ndarray]
 _AT_ONCE = 8
@@ -128,4 +130,11 @@ class _Observed:
     block: Block
 
     def __call__(self, model: Model) -> Quantity:
-        return self.block.quantity({self.block.columns()[0].curve or MAIN: model})
+        return _QUANTITY.on_host(self.block, model)
+
+
+def _quantity(block: Block, model: Model) -> Quantity:
+    return block.quantity({block.columns()[0].curve or MAIN: model})
+
+
+_QUANTITY = Program(_quantity, options=RUNS_ONCE)

@@ -28,7 +28,6 @@ from jaxaffine.estimation.states import STATES, FilterResults
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
 from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workflow import workflow
-from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.arrays import as_array
 from jaxaffine.results.fit import Fit
@@ -121,32 +120,19 @@ def fit(
     estimator = estimator_for(family, method, exact, resolution)
     inference.require_possible(family, estimator)
     require_choice("states", states, STATES)
+    require_count("max_iterations", max_iterations)
+    if starts is not None:
+        require_count("starts", starts, 1, _MOST_STARTS)
 
     search = Search((), max_iterations, show, starts, resampling.seed)
-    estimator, problem = checked_problem(estimator, family, panel, search, inference)
+    estimator, problem = estimator.problem_for(family, panel, is_one_of_many=inference.needs_refits)
     search = search._replace(guesses=_guesses(problem, initial))
-    return solve(estimator, problem, search, states, inference, resampling)
-
-
-def checked_problem(
-    estimator: Estimator, family: BaseFamily, panel: Inputs, search: Search, inference: Inference
-) -> tuple[Estimator, Problem]:
-    require_count("max_iterations", search.max_iterations)
-    if search.starts is not None:
-        require_count("starts", search.starts, 1, _MOST_STARTS)
-    return estimator.problem_for(
-        family, panel, once=None if inference.needs_refits or inference.posterior else search
-    )
-
-
-def solve(
-    estimator: Estimator, problem: Problem, search: Search, states: str, inference: Inference, how: Resampling
-) -> Fit:
-    """The work of `fit`, once it has its problem."""
+    estimator.compile(problem)
+    FilterResults.prepare(estimator.observing(problem.first_system), problem.panel, problem.columns)
     if inference.band == DRAWN and not can_draw(problem.first_system):
         require_band(DRAWN, [DELTA])
     estimate = estimator.checked(problem, _searched(estimator, problem, search), search.progress)
-    result = Fit(finished(problem, estimate, states, inference, how))
+    result = Fit(finished(problem, estimate, states, inference, resampling))
     for message in result.warnings:
         if message not in problem.panel.warnings:  # reading has given those
             warn(message)

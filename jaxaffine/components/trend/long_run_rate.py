@@ -5,13 +5,14 @@ import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.core.bound import at_least_bound
 from jaxaffine.core.model import Model, affine_part
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.transition import doubled, transition
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_calendar
-from jaxaffine.models.bounded import at_least_bound
 from jaxaffine.models.prices import short_rate_coefficients
+from jaxaffine.unofficial import RUNS_ONCE
 
 _DOUBLINGS = 20  # a million periods, which rounding leaves a unit root unharmed by
 
@@ -27,7 +28,7 @@ def _far_ahead(model: Model) -> tuple[Affine, Affine]:
     return first, second
 
 
-_FAR_AHEAD = Program(_far_ahead)
+_FAR_AHEAD = Program(_far_ahead, options=RUNS_ONCE)
 
 
 def long_run_rate(fitted: Fitted, states: str | None = None) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +39,12 @@ class Column:
         """All its names, one to a line."""
         return "\n".join(map(str, self.names))
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
         sample = sample_of(self.cells)
         return sum(map(is_text, sample)) <= sum(map(is_number, sample))
 
-    @property
+    @cached_property
     def holds_data(self) -> bool:
         """Whether it has numbers, other than the rows' own."""
         # A footnote cut at its commas leaves one stray number.

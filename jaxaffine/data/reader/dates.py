@@ -141,6 +141,8 @@ _PATTERNS = [(re.compile(pattern, re.ASCII), build) for pattern, build in _SPELL
 
 def _without_noise(cell: Cell) -> str:
     """In lower case, with no accents, weekday or time of day."""
+    if str(cell).isascii() and str(cell).replace(".", "", 1).isdigit():  # as most of a file is
+        return str(cell)
     letters = unicodedata.normalize("NFD", tidy(str(cell)).lower())
     text = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(_NOISE.sub("", text).split())

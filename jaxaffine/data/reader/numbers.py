@@ -85,7 +85,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def is_text(cell: Cell) -> bool:
-    return parse_number(cell) is None
+    return not is_number(cell) and parse_number(cell) is None
 
 
 def decimal_mark(numbers: Iterable[Number | None]) -> str | None:

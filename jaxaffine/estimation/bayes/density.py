@@ -18,6 +18,7 @@ from jaxaffine.estimation.specification import Specification
 from jaxaffine.execution.compilation import Program
 from jaxaffine.families.default_prior import DefaultPrior
 from jaxaffine.families.parameters import ParameterSpace
+from jaxaffine.unofficial import RUNS_ONCE
 
 _MOST_ITERATIONS = 200
 
@@ -69,7 +70,7 @@ def posterior_density(criterion: Criterion, problem: Problem, x: np.ndarray) -> 
 def _mode(criterion: Criterion, problem: Problem, prior: DefaultPrior, x: np.ndarray) -> Optimum:
     """It is next to the maximum, unless that is at a bound or on a ridge. There only the prior gives a scale."""
     space = problem.specification.space
-    own = landscape(criterion, [problem], np.ones(len(problem.columns), bool))
+    own = landscape(criterion, problem, np.ones(len(problem.columns), bool))
 
     def value_and_grad(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (height, slope), (added, added_slope, _) = (
@@ -96,5 +97,5 @@ def _free(dynamics: Dynamics | None, coordinates: Coordinates, x: Array) -> tupl
     return coordinates.free(dynamics, x), jax.jacfwd(lambda x: coordinates.free(dynamics, x))(x)
 
 
-_PRIOR = Program(_prior, static=1)
-_FREE = Program(_free, static=1)
+_PRIOR = Program(_prior, static=1, options=RUNS_ONCE)
+_FREE = Program(_free, static=1, options=RUNS_ONCE)

@@ -68,19 +68,28 @@ class Kalman(Maximiser):
 
     def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
         system_at = partial(self.system, specification, data=data)
-        is_plain_likelihood = type(self).criterion is Kalman.criterion
-        system = jax.eval_shape(system_at, x)
-        is_banded = system.main.is_gaussian and system.is_affine and not system.is_dated
-        if is_plain_likelihood and self.regular and is_banded and system.portfolios is None:
+        if self._is_banded(jax.eval_shape(system_at, x)):
             return banded_hessian(
                 lambda x: state_space(system_at(x), data.rows.exogenous), x, data.rows.observations
             )
         return super().hessian(specification, x, data)
 
+    def has_fast_hessian(self, problem: Problem) -> bool:
+        system = problem.first_system
+        return self._is_banded(system.with_affine_curves() if self.affine_curves else system)
+
+    def _is_banded(self, system: System) -> bool:
+        is_linear = system.main.is_gaussian and system.is_affine and not system.is_dated
+        return (
+            type(self).criterion is Kalman.criterion
+            and self.regular
+            and is_linear
+            and system.portfolios is None
+        )
+
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         if search.begins_far and not self.affine_curves and not problem.family.is_affine():
             # The affine model is far cheaper to search, and its maximum is near.
-            self.compile(problem)
             search = search.onwards(replace(self, affine_curves=True).estimate(problem, search))
         found = super().estimate(problem, search)
         plain, is_only_presumed = replace(self, regular=False), self.regular and problem.setup.regular is None

@@ -19,7 +19,6 @@ from jaxaffine.core.riccati import transform
 from jaxaffine.core.schemes.normal import semidefinite_root
 from jaxaffine.core.small import invert, invert_positive
 from jaxaffine.core.system import System, state_space
-from jaxaffine.estimation.criteria import landscape
 from jaxaffine.estimation.estimator import Estimate, Estimator, Search
 from jaxaffine.estimation.estimators.densities import Quasi
 from jaxaffine.estimation.estimators.inverted import Inverting
@@ -69,7 +68,7 @@ class _ByMoments(Inverting):
 
     def step_llf(self, problem: Problem, optima: Sequence[Optimum]) -> list[float]:
         """The quasi-likelihood at the estimate, by the programs that the first step has compiled."""
-        heights = landscape(Quasi.like(self), [replace(problem, weights=None)], problem.steps[-1].columns)
+        heights = Quasi.like(self).landscape([replace(problem, weights=None)], problem.steps[-1].columns)
         return [float(heights.value_and_grad(optima[-1].x[None])[0][0])]
 
     def compile(self, problem: Problem) -> None:

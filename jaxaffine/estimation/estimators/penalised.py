@@ -16,7 +16,7 @@ from jaxaffine.core.likelihood import terms_and_states
 from jaxaffine.core.model import Model
 from jaxaffine.core.sharpe import drift_gap_by_shock, squared_sharpe_ratios
 from jaxaffine.core.system import System
-from jaxaffine.estimation.criteria import HESSIAN, VALUE
+from jaxaffine.estimation.criteria import HESSIAN, VALUE_ONCE
 from jaxaffine.estimation.estimator import Estimate
 from jaxaffine.estimation.estimators.kalman import Kalman
 from jaxaffine.estimation.maximiser import Maximiser
@@ -25,6 +25,7 @@ from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.execution.compilation import Program
 from jaxaffine.families.priors import Prior
+from jaxaffine.unofficial import RUNS_ONCE
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ class Penalised(Kalman):
             return super().step_llf(problem, optima)
         return [
             float(
-                VALUE(self.as_likelihood(), problem.specification, optimum.x, problem.data_of(step.columns))
+                VALUE_ONCE(
+                    self.as_likelihood(), problem.specification, optimum.x, problem.data_of(step.columns)
+                )
             )
             for step, optimum in zip(problem.steps, optima, strict=True)
         ]
@@ -94,7 +97,7 @@ def _price_slopes(model: Model, sensitivity: Model) -> Array:
     return jax.vmap(lambda tangent: jax.jvp(prices, (model,), (tangent,))[1])(sensitivity)
 
 
-_PRICE_SLOPES = Program(_price_slopes)
+_PRICE_SLOPES = Program(_price_slopes, options=RUNS_ONCE)
 
 
 def _count_prices(problem: Problem) -> int:

@@ -1,0 +1,76 @@
+"""A Hessian from differences of exact gradients, which needs no program of its own.
+
+Each takes its steps along the directions that the last one found, a fixed share of a standard error long. So every
+direction gets the same number of digits, however the parameters are scaled or correlated.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxaffine.estimation.curvature import Curvature
+
+Gradients = Callable[[np.ndarray], np.ndarray]  # at each row; NaN where there is no value
+
+_FORWARD, _CENTRAL = 1e-5, 1e-3  # steps, in standard errors
+_FIRST_ERROR, _LARGEST_ERROR = 0.01, 10  # what a standard error counts as, in shares of the parameter's size
+_TOO_FLAT = 1e-7  # on the scale of correlations: differences cannot tell less curvature from none
+
+
+class Differences:
+    """The Hessians along one climb.
+
+    Attributes:
+        error: The last one's, as a share of its size, judged by how far from symmetric it came out.
+    """
+
+    def __init__(self, gradients: Gradients, is_central: bool, near: np.ndarray | None = None) -> None:
+        self._gradients, self._is_central, self._last = gradients, is_central, near
+        self.error = np.inf
+
+    def hessian(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        steps = self._directions(x) * (_CENTRAL if self._is_central else _FORWARD)
+        products = steps @ self._changes(x, gradient, steps).T
+        if not np.isfinite(products).all():
+            return np.full_like(products, np.nan)
+        # Each product is measured twice. The longer step has the less rounding.
+        squares = np.abs(np.diag(products)) + 1e-300
+        weights = squares / (squares + squares[:, None])
+        self.error = float((np.abs(products - products.T) / (squares + squares[:, None])).max())
+        undo = np.linalg.inv(steps)
+        self._last = self._without_false_saddles(
+            undo @ (weights * products + weights.T * products.T) @ undo.T, x
+        )
+        return self._last
+
+    def _directions(self, x: np.ndarray) -> np.ndarray:
+        """By row, one standard error long. A parameter that the data hardly feel moves alone."""
+        sizes = np.maximum(np.abs(x), 1)
+        if self._last is None:
+            return np.diag(_FIRST_ERROR * sizes)
+        is_felt = _is_felt(self._last, x)
+        directions = np.diag(_LARGEST_ERROR * sizes)
+        block = np.ix_(is_felt, is_felt)
+        directions[block] = Curvature.of(self._last[block], is_felt[is_felt]).round_basis().T
+        return directions / np.maximum((np.abs(directions) / sizes).max(1, keepdims=True) / _LARGEST_ERROR, 1)
+
+    def _changes(self, x: np.ndarray, gradient: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """In the gradient, for each step. At the edge of the domain they are taken from the side that has a value."""
+        up = self._gradients(x + steps) - gradient
+        if not self._is_central and np.isfinite(up).all():
+            return up
+        down = gradient - self._gradients(x - steps)
+        return np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2))
+
+    def _without_false_saddles(self, hessian: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Rounding may bend a flat direction upwards. Such a Hessian has no digits to trust."""
+        curvature = Curvature.of(hessian, _is_felt(hessian, x))
+        if not (is_flat := np.abs(curvature.values) < _TOO_FLAT).any():
+            return hessian
+        self.error = np.inf
+        pulls = curvature.directions / np.where(curvature.scales > 0, curvature.scales, 1)[:, None] ** 2
+        return hessian + 2 * (pulls * is_flat * np.minimum(curvature.values, 0)) @ pulls.T
+
+
+def _is_felt(hessian: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.abs(np.diag(hessian)) * (_LARGEST_ERROR * np.maximum(np.abs(x), 1)) ** 2 > 1
