@@ -1,8 +1,5 @@
 """Estimation of three factors on the built-in example, beside statsmodels."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -11,6 +8,7 @@ import jax
 import numpy as np
 import statsmodels_peer
 from timing import race, seconds, time_and_peak
+from waits import python
 
 import jaxaffine as ja
 
@@ -55,46 +53,11 @@ def _beside_statsmodels(size, panel, rounds):
     yield f"The first fit, with compilation{size}", "statsmodels", first, further[1]
 
 
-def whole_command(options):
-    with tempfile.TemporaryDirectory() as scratch:
-        ja.example_yields().yields.to_csv(table := Path(scratch, "example.csv"))
-        runs, command = iter(range(100)), partial(_fit_example, scratch)
-        for script in filter(None, [Path(statsmodels_peer.__file__), options.script]):
-            peer = partial(_python, script, table, "3")
-            rounds = 1 if options.quick else 3
-            yield "`fit example`, first run", script.name, *race(lambda: command(next(runs)), peer, rounds)
-            yield "`fit example`, second run", script.name, *race(lambda: command(0), peer, 2 * rounds - 1)
-
-
-_SCRIPT = """
-import sys, jaxaffine as ja
-fit = ja.fit(ja.Gaussian(factors=3), sys.argv[1])
-assert fit.converged and fit.bse.notna().all()
-fit.summary(), fit.term_premium()
-"""
 _LOOP = """
 import sys, jaxaffine as ja
 for file in sys.argv[2:]:
     ja.fit(ja.Gaussian(factors=3, noise=sys.argv[1]), file).band()
 """
-
-
-def fitting_script(options):
-    """A script that fits once: the first ever, and then one on another panel that finds the first one's programs."""
-    with tempfile.TemporaryDirectory() as scratch:
-        example, other = Path(scratch, "example.csv"), Path(scratch, "other.csv")
-        ja.example_yields().yields.to_csv(example)
-        ja.read_yields("example", start="1952", maturities="1M,3M,6M,1Y,3Y,5Y,10Y").yields.to_csv(other)
-        runs, rounds = iter(range(100)), 1 if options.quick else 3
-
-        def ours(table, cache):
-            _python("-c", _SCRIPT, table, JAX_COMPILATION_CACHE_DIR=f"{scratch}/cache-{cache}")
-
-        for script in filter(None, [Path(statsmodels_peer.__file__), options.script]):
-            first = race(lambda: ours(example, next(runs)), partial(_python, script, example, "3"), rounds)
-            yield "A script that fits once, first ever", script.name, *first
-            later = race(partial(ours, other, 0), partial(_python, script, other, "3"), rounds)
-            yield "The same on another panel, with a warm cache", script.name, *later
 
 
 def many_panels(options):
@@ -115,11 +78,6 @@ def many_panels(options):
             )
 
 
-def _python(*arguments, **environment):
-    command = [sys.executable, *arguments]
-    subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
-
-
 def drawn_band(options):
     """What the default band costs the command, beside the delta method's."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -137,7 +95,7 @@ def drawn_band(options):
 
 def _fit_example(scratch, cache, *flags):
     arguments = ["-m", "jaxaffine", "fit", "example", "--out", f"{scratch}/out", *flags]
-    _python(*arguments, JAX_COMPILATION_CACHE_DIR=f"{scratch}/cache-{cache}")
+    python(*arguments, JAX_COMPILATION_CACHE_DIR=f"{scratch}/cache-{cache}")
 
 
 def batched(options):

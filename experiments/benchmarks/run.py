@@ -19,10 +19,13 @@ import posterior
 import simulation
 import stochastic_volatility
 import swaptions
+import waits
 
 import jaxaffine
 
 BENCHMARKS = {
+    "waits": waits.first_answers,
+    "further": waits.further_fit,
     "estimation": estimation.in_process,
     "extended": extended_filter.gradient,
     "volatility-gradient": stochastic_volatility.gradient,
@@ -34,9 +37,7 @@ BENCHMARKS = {
     "batched": estimation.batched,
     "backtest": estimation.backtest,
     "larger": estimation.larger,
-    "script": estimation.fitting_script,
     "panels": estimation.many_panels,
-    "command": estimation.whole_command,
     "band": estimation.drawn_band,
     "morning": morning.update,
     "swaptions": swaptions.matrix,
@@ -64,8 +65,9 @@ def main():
     parser.add_argument("--only", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
     parser.add_argument("--out", type=Path, help="a folder for benchmarks.md")
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that everything runs")
+    parser.add_argument("--rounds", type=int, default=3, help="how often to race each whole process")
     parser.add_argument(
-        "--script", type=Path, help="a further script to race the command: SCRIPT CSV FACTORS"
+        "--script", type=Path, help="a script to race in place of the tuned one: SCRIPT CSV FACTORS"
     )
     arguments = parser.parse_args()
 

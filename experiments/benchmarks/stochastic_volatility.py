@@ -178,7 +178,7 @@ def search(options):
         run = partial(subprocess.run, check=True, capture_output=True)
         command = [sys.executable, "-m", "jaxaffine", "fit", table, "--model", "dai-singleton"]
         command += ["--out", f"{scratch}/out", *(["--starts", "1"] if options.quick else [])]
-        for k, script in enumerate(filter(None, [Path(statsmodels_peer.__file__), options.script])):
+        for k, script in enumerate([options.script or Path(statsmodels_peer.__file__)]):
             ours = partial(
                 run, command, env=os.environ | {"JAX_COMPILATION_CACHE_DIR": f"{scratch}/cache-{k}"}
             )

@@ -88,18 +88,22 @@ def matrix(options):
     yield work, "QuantLib, with its instruments built", *race(ours, peer.volatilities, rounds, 20)
 
 
+def quotes():
+    months, tenors = [12, 24, 36, 60, 84, 120, 180, 240], [1, 2, 5, 10, 15, 20, 30]
+    market = volatilities(ja.read_family("g2").model(**TRUTH).with_curve(CURVE), months, tenors)
+    market = market + np.random.default_rng(0).normal(0, 3, market.shape)
+    return pd.DataFrame(market, [f"{count}M" for count in months], tenors)
+
+
 def calibration(options):
     """Both go from the quotes to the best fit, from the same four starts."""
-    months, tenors = [12, 24, 36, 60, 84, 120, 180, 240], [1, 2, 5, 10, 15, 20, 30]
-    family = ja.read_family("g2")
-    market = volatilities(family.model(**TRUTH).with_curve(CURVE), months, tenors)
-    market = market + np.random.default_rng(0).normal(0, 3, market.shape)
-    quotes = pd.DataFrame(market, [f"{count}M" for count in months], tenors)
+    family, table = ja.read_family("g2"), quotes()
+    months, tenors, market = [int(label[:-1]) for label in table.index], list(table), table.to_numpy()
     space = ParameterSpace.of(family.parameters)
     starts = [np.asarray(space.constrain(x)).tolist() for x in starting_points(family, space, 4)]
 
     def ours():
-        return ja.calibrate("g2", curve=CURVE, swaptions=quotes).rmse
+        return ja.calibrate("g2", curve=CURVE, swaptions=table).rmse
 
     def theirs():
         peer, errors = Peer(months, tenors, market, starts[0]), []

@@ -2,15 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from jax import Array
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.sharpe import squared_sharpe_ratios
-from jaxaffine.execution.compilation import Program
-from jaxaffine.unofficial import RUNS_ONCE
-
-_SQUARED_SHARPE_RATIOS = Program(squared_sharpe_ratios, options=RUNS_ONCE)
 
 
 def sharpe_ratio(fitted: Fitted, states: str | None = None) -> pd.Series:
@@ -19,12 +14,8 @@ def sharpe_ratio(fitted: Fitted, states: str | None = None) -> pd.Series:
         raise InputError(
             "The Sharpe ratio counts the rewards for shocks alone, and this model has jumps too."
         )
-    squares: Array = _SQUARED_SHARPE_RATIOS(
-        model, fitted.filter_results.padded_means(fitted.chosen_states(states))
-    )
-    return pd.Series(
-        np.sqrt(np.asarray(squares)[: len(fitted.panel)]), fitted.panel.dates, name="sharpe_ratio"
-    )
+    squares = squared_sharpe_ratios(model, fitted.state_means(states))
+    return pd.Series(np.sqrt(squares), fitted.panel.dates, name="sharpe_ratio")
 
 
 def typical_sharpe_ratio(fitted: Fitted) -> float:

@@ -108,13 +108,13 @@ def bounded_rates(
     model: Model,
     tenors: Tenors,
     are_forwards: bool = True,
-    moments_of: Callable[[float, Model, Array], ShadowMoments] = shadow_moments,
+    moments_of: Callable[[float, bool, Model, Array], ShadowMoments] = shadow_moments,
 ) -> Bounded:
     """Given those of the shadow model: spot and forward rates, or else average short rates as expected under Q."""
     assert tenors.quadrature is not None
     (horizons, weights, years), coupling = tenors.quadrature, None
     reach = max(float(usual_horizons(model.period, tenors.longest)[-1]), tenors.longest)
-    moments = moments_of(reach, affine_part(model), horizons)
+    moments = moments_of(reach, model.bound_order == 2, affine_part(model), horizons)
     if are_forwards and (covariances := moments.covariances) is not None:
         coupling = Coupling(years.T * covariances / 100, years.T * covariances**2 / 200)
     return Bounded(

@@ -1,7 +1,5 @@
 """What a model expects its yields to be, averaged over a window of later dates."""
 
-from dataclasses import replace
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -55,9 +53,7 @@ def _with_bound(unbounded: Affine, model: Model, windows: Windows, step: Transit
     rows, columns = np.nonzero(weights.any(0))
     ahead = steps.astype(int)[rows]
 
-    now = shadow_moments(
-        float(horizons[-1]), replace(affine_part(model), bound_order=None), horizons
-    ).forwards
+    now = shadow_moments(float(horizons[-1]), False, affine_part(model), horizons).forwards
     means = _by_step(now.means, step, ahead.max() + 1)
     added = ((means.loadings @ step.covariance) * means.loadings).sum(-1)
     variances = now.variances + np.tri(len(added), k=-1) @ added

@@ -154,7 +154,7 @@ def unshifted(model: Model) -> Model:
 
 def affine_part(model: Model) -> Model:
     """Without any bound: the model whose short rate is the shadow rate."""
-    return replace(model, lower_bound=None, bound_column=None)
+    return replace(model, lower_bound=None, bound_column=None, bound_order=None)
 
 
 def between_jumps(model: Model) -> Model:

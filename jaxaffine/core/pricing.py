@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.jumps import SAME_TIME
 from jaxaffine.core.model import Model, unshifted
 from jaxaffine.core.recurrence import linear_recurrence, recurrence
@@ -32,10 +33,11 @@ class Affine(NamedTuple):
     intercepts: Array  # (n,)
     loadings: Array  # (n, n_factors)
 
-    def at(self, states: ArrayLike) -> Array:
+    def at(self, states: Any) -> Array:
         """Evaluate at one state, or at many along the leading axes."""
-        if self.loadings.ndim > 2:
-            return self.intercepts + (self.loadings * states[..., None, :]).sum(-1)  # type: ignore[index]
+        # NumPy's matrix product would round each quantity by how many others there are.
+        if self.loadings.ndim > 2 or namespace((self, states)) is np:
+            return self.intercepts + (self.loadings * states[..., None, :]).sum(-1)
         return self.intercepts + states @ self.loadings.T
 
     def linearised(self, states: ArrayLike) -> "Affine":

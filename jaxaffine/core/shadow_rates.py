@@ -24,7 +24,7 @@ class ShadowRates(NamedTuple):
 class ShadowMoments(NamedTuple):
     expected: ShadowRates
     convexities: Array  # by which forward rates are lower than the expected ones
-    covariances: Array | None  # of each pair, if the model's order needs them
+    covariances: Array | None  # of each pair, which the second order needs
 
     @property
     def forwards(self) -> ShadowRates:
@@ -32,8 +32,8 @@ class ShadowMoments(NamedTuple):
         return ShadowRates(Affine(intercepts - self.convexities, loadings), variances)
 
 
-@partial(jax.jit, static_argnums=0)
-def shadow_moments(reach: float, model: Model, horizons: Array) -> ShadowMoments:
+@partial(jax.jit, static_argnums=(0, 1))
+def shadow_moments(reach: float, in_pairs: bool, model: Model, horizons: Array) -> ShadowMoments:
     """Under Q, at rising horizons of up to `reach` years."""
     percent, horizons, covariances = 100 * model.unit, jax.lax.stop_gradient(horizons), None
     if model.period:
@@ -43,7 +43,7 @@ def shadow_moments(reach: float, model: Model, horizons: Array) -> ShadowMoments
     else:
         means, variances, convexities = _in_continuous_time(model, horizons)
         between = partial(_covariances_in_continuous_time, model, horizons)
-    if model.bound_order == 2:
+    if in_pairs:
         covariances = percent**2 * between()
     expected = ShadowRates(
         Affine(percent * means.intercepts, percent * means.loadings), percent**2 * variances

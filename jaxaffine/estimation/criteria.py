@@ -3,14 +3,14 @@
 import functools
 from collections.abc import Sequence
 from functools import partial
-from typing import Literal, Protocol
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxaffine.estimation.differences import Differences
+from jaxaffine.estimation.differences import USUAL, Differences, Stencil
 from jaxaffine.estimation.optimiser import Landscape
 from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.rounds import Reached, Round, climb_on_device
@@ -20,9 +20,6 @@ from jaxaffine.execution.devices import cores, gpu
 from jaxaffine.execution.trees import stacked
 from jaxaffine.execution.workers import map_shards
 from jaxaffine.unofficial import RUNS_ONCE
-
-# Ways to a Hessian, each slower and surer than the last: two kinds of differences, and its own program.
-Digits = Literal["forward", "central", "exact"]
 
 
 class Criterion(Protocol):
@@ -80,6 +77,7 @@ VALUE = Program(value, static=2, about="the likelihood", keeps=FEW)
 VALUE_ONCE = Program(value, static=2, about="the likelihood", options=RUNS_ONCE, keeps=FEW)
 VALUE_AND_GRAD = Program(value_and_grad, static=2, about="the likelihood", keeps=FEW)
 HESSIAN = Program(hessian, static=2, about="the Hessian", keeps=FEW)
+HESSIAN_ONCE = Program(hessian, static=2, about="the Hessian", options=RUNS_ONCE, keeps=FEW)
 SCORES = Program(scores, static=2, about="the scores", options=RUNS_ONCE, keeps=FEW)
 ROUND = Program(_round, static=2, about="the likelihood", keeps=FEW)
 BATCH_ROUND = Program(_batch_round, static=2, about="the likelihood for a batch", for_gpu=True, keeps=FEW)
@@ -90,10 +88,13 @@ def landscape(
     how: Criterion,
     problem: Problem,
     columns: np.ndarray,
-    digits: Digits = "forward",
+    stencil: Stencil | None = USUAL,
     near: np.ndarray | None = None,
 ) -> Landscape:
-    """The criterion on these columns, from its gradient's program alone. `near` is a Hessian from nearby."""
+    """The criterion on these columns, from its gradient's program alone.
+
+    `near` is a Hessian from nearby. Without a `stencil` the Hessian is exact, and has a program too.
+    """
     data = problem.data_of(columns)
     compiled = VALUE_AND_GRAD.compile(how, problem.specification, problem.start(), data)
 
@@ -112,16 +113,16 @@ def landscape(
         return np.vstack(list(map_shards(gradients, np.array_split(points, min(cores(), len(points))))))
 
     def hessian(x: np.ndarray) -> np.ndarray:
-        if digits == "exact":
-            return np.asarray(HESSIAN(how, problem.specification, x[0], data))[None]
+        if differences is None:
+            return HESSIAN_ONCE.on_host(how, problem.specification, x[0], data)[None]
         return differences.hessian(x[0], at(x.tobytes())[1][0])[None]
 
-    differences = Differences(on_all_cores, digits == "central", near)
+    differences = Differences(on_all_cores, stencil, near) if stencil else None
     return Landscape(
         lambda x: at(x.tobytes()),
         hessian,
         problem.edges,
-        hessian_error=lambda: 0.0 if digits == "exact" else differences.error,
+        hessian_error=lambda: differences.error if differences else 0.0,
     )
 
 

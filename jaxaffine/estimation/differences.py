@@ -5,6 +5,7 @@ direction gets the same number of digits, however the parameters are scaled or c
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,19 @@ from jaxaffine.estimation.curvature import Curvature
 
 Gradients = Callable[[np.ndarray], np.ndarray]  # at each row; NaN where there is no value
 
-_FORWARD, _CENTRAL = 1e-5, 1e-3  # steps, in standard errors
+
+class Stencil(NamedTuple):
+    step: float  # in standard errors
+    is_central: bool
+
+
+USUAL = Stencil(1e-5, is_central=False)
+LONG = Stencil(
+    1e-2, is_central=True
+)  # for a gradient that has few digits, as where a yield is priced exactly
+
 _FIRST_ERROR, _LARGEST_ERROR = 0.01, 10  # what a standard error counts as, in shares of the parameter's size
-_TOO_FLAT = 1e-7  # on the scale of correlations: differences cannot tell less curvature from none
+_TOO_FLAT = 1e-8  # on the scale of correlations: differences cannot tell less curvature from none
 
 
 class Differences:
@@ -24,19 +35,22 @@ class Differences:
         error: The last one's, as a share of its size, judged by how far from symmetric it came out.
     """
 
-    def __init__(self, gradients: Gradients, is_central: bool, near: np.ndarray | None = None) -> None:
-        self._gradients, self._is_central, self._last = gradients, is_central, near
+    def __init__(self, gradients: Gradients, stencil: Stencil, near: np.ndarray | None = None) -> None:
+        self._gradients, self._stencil, self._last = gradients, stencil, near
         self.error = np.inf
 
     def hessian(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        steps = self._directions(x) * (_CENTRAL if self._is_central else _FORWARD)
+        steps = self._directions(x) * self._stencil.step
         products = steps @ self._changes(x, gradient, steps).T
         if not np.isfinite(products).all():
+            self.error = np.inf
             return np.full_like(products, np.nan)
         # Each product is measured twice. The longer step has the less rounding.
         squares = np.abs(np.diag(products)) + 1e-300
         weights = squares / (squares + squares[:, None])
-        self.error = float((np.abs(products - products.T) / (squares + squares[:, None])).max())
+        asymmetry = np.abs(products - products.T) / (squares + squares[:, None])
+        is_felt = np.ones(len(x), bool) if self._last is None else _is_felt(self._last, x)
+        self.error = float(asymmetry[np.ix_(is_felt, is_felt)].max(initial=0))
         undo = np.linalg.inv(steps)
         self._last = self._without_false_saddles(
             undo @ (weights * products + weights.T * products.T) @ undo.T, x
@@ -57,7 +71,7 @@ class Differences:
     def _changes(self, x: np.ndarray, gradient: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """In the gradient, for each step. At the edge of the domain they are taken from the side that has a value."""
         up = self._gradients(x + steps) - gradient
-        if not self._is_central and np.isfinite(up).all():
+        if not self._stencil.is_central and np.isfinite(up).all():
             return up
         down = gradient - self._gradients(x - steps)
         return np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2))

@@ -19,10 +19,10 @@ from jaxaffine.estimation.criteria import (
     SCORES,
     VALUE_AND_GRAD,
     VALUE_ONCE,
-    Digits,
     landscape,
     landscape_on_device,
 )
+from jaxaffine.estimation.differences import LONG
 from jaxaffine.estimation.estimator import Equations, Estimate, Estimator, Progress, Search
 from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
 from jaxaffine.estimation.problem import Data, Problem
@@ -35,7 +35,6 @@ from jaxaffine.execution.workers import map_shards
 Item = TypeVar("Item")
 
 _HESSIAN_ERROR = 5e-5
-_SURER_DIGITS: tuple[Digits, ...] = ("central", "exact")
 
 
 @dataclass(frozen=True)
@@ -74,13 +73,13 @@ class Maximiser(Estimator):
     def compile(self, problem: Problem) -> None:
         """Each program compiles while the next is traced."""
         x = problem.start()
+        IMPLIED.prepare(problem.specification, x, problem.context)
         if self._climbs_on_device(problem):
             HESSIAN.prepare(self, problem.specification, x, problem.data)
             ROUND.prepare(self, problem.specification, Round.staying_at(x[None]), problem.data)
         else:
             VALUE_AND_GRAD.prepare(self, problem.specification, x, problem.data)
             prepare_rounds(x[None])
-        IMPLIED.prepare(problem.specification, x, problem.context)
 
     def has_fast_hessian(self, problem: Problem) -> bool:
         """Whether the exact one costs far less than differences, once it is compiled."""
@@ -114,18 +113,18 @@ class Maximiser(Estimator):
         return self._sharpened(problem, best_of(found, search), search)
 
     def _sharpened(self, problem: Problem, best: Estimate, search: Search) -> Estimate:
-        """The maximum behind the standard errors gets surer Hessians, until they have four digits."""
+        """Standard errors need a Hessian with four digits: by longer steps, or else the exact one."""
         optima = list(best.optima)
         for k, step in enumerate(problem.steps):
-            for digits in _SURER_DIGITS:
-                if optima[k].converged and optima[k].hessian_error > _HESSIAN_ERROR:
-                    heights = landscape(self, problem, step.columns, digits, optima[k].hessian)
-                    again = maximise(
-                        heights, optima[k].x[None], free=step.parameters, max_iterations=search.max_iterations
-                    )
-                    optima[k] = again.member(0)._replace(
-                        iterations=optima[k].iterations + again.iterations[0]
-                    )
+            rough, x = optima[k], optima[k].x[None]
+            if not rough.converged or rough.hessian_error < _HESSIAN_ERROR:
+                continue
+            heights = landscape(self, problem, step.columns, LONG, rough.hessian)
+            heights.hessian(x)
+            if not heights.hessian_error() < _HESSIAN_ERROR:
+                heights = landscape(self, problem, step.columns, stencil=None)
+            again = maximise(heights, x, free=step.parameters, max_iterations=search.max_iterations).member(0)
+            optima[k] = again._replace(iterations=rough.iterations + again.iterations)
         if all(new is old for new, old in zip(optima, best.optima, strict=True)):
             return best
         return self.estimate_from(problem, optima)._replace(maxima=best.maxima, starts=best.starts)

@@ -6,7 +6,6 @@ Everything carries a leading axis of problems, which climb independently: one fi
 """
 
 import functools
-from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,8 +20,8 @@ _STALLED_TOLERANCE = 1e-5  # in log-likelihood: what rounding may leave to gain 
 _LONGEST_BOUNDED_STEP = 2.0
 _UNKNOWN_ERROR = 0.01  # a guess at that of a parameter which a similar problem did not feel
 
-# A climb's pace is its gain over the last few rounds. It is given up if ten more such gains would not do.
-_ROUNDS_OF_PACE, _REPEATS_OF_PACE = 4, 10
+# A climb is given up if so many more rounds like its last would not do.
+_REPEATS_OF_PACE = 10
 
 
 class Landscape(NamedTuple):
@@ -31,7 +30,7 @@ class Landscape(NamedTuple):
     value_and_grad: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
     hessian: Callable[[np.ndarray], np.ndarray]
     edges: tuple[np.ndarray, np.ndarray]  # beyond these a parameter is close to a bound
-    steps_per_round: int = 60  # fewer where the Hessian costs no more than a gradient
+    steps_per_round: int = 40  # fewer where the Hessian costs no more than a gradient
     # `climb_on_device`, compiled; or else the host drives each step.
     climb: Callable[[Round], Reached] | None = None
     hessian_error: Callable[[], float] = float  # of the last one, as a share of its size
@@ -79,7 +78,7 @@ def maximise(
         basis = Curvature.of(np.broadcast_to(hessian, (*x.shape, x.shape[1])), inside).round_basis()
         allowed = np.full(len(x), min(landscape.steps_per_round, max_iterations))
         x, value, gradient, iterations = climb(Round(x, basis, reach, np.zeros(len(x), bool), allowed))
-    earlier = deque([np.full_like(value, -np.inf)], maxlen=_ROUNDS_OF_PACE)
+    earlier = np.full_like(value, -np.inf)
     while True:
         hessian = landscape.hessian(x)
         usable = np.isfinite(value) & np.isfinite(gradient).all(1) & np.isfinite(hessian).all((1, 2))
@@ -101,8 +100,8 @@ def maximise(
         gain = 0.5 * (np.einsum("lij,li->lj", basis, gradient) ** 2).sum(1)
         converged = usable & curvature.is_maximum & (gain < np.where(stalls, _STALLED_TOLERANCE, TOLERANCE))
         climbing = usable & ~converged & (stalls < 3) & (iterations < max_iterations)
-        climbing &= ~_is_hopeless(value, earlier[0], mark)
-        earlier.append(value)
+        climbing &= ~_is_hopeless(value, earlier, mark)
+        earlier = value
         if progress:
             progress(value)
         if not climbing.any():

@@ -12,6 +12,7 @@ from jaxaffine.execution.compilation import Program
 from jaxaffine.unofficial import RUNS_ONCE
 
 TOLERANCE = 1e-8  # in log-likelihood: what a Newton step may still gain at a maximum
+_GROWTH = 3.0
 
 
 class Round(NamedTuple):
@@ -103,7 +104,12 @@ def _step(state: _Climb, value: Array, gradient: Array, frame: Round) -> tuple[_
     accept = (value >= state.value + 1e-4 * promised - rounding) & jnp.isfinite(value + gradient.sum())
 
     ascent = gradient @ frame.basis
-    downhill, memory = _lbfgs().update(-ascent, state.memory, position)
+    # Where the slope has grown along the step, L-BFGS has no use for it. So it starts afresh, with a longer one.
+    step = position - state.position
+    is_convex = step @ (ascent - state.gradient @ frame.basis) > 0
+    memory = jax.tree.map(lambda part: jnp.where(is_convex, 0, part), state.memory)
+    downhill, memory = _lbfgs().update(-ascent, memory, position)
+    downhill *= jnp.where(is_convex, _GROWTH * jnp.linalg.norm(step) / jnp.linalg.norm(downhill), 1)
     kicked = frame.kick & (state.evaluations < 0)
     direction = jnp.where(kicked, jnp.eye(len(ascent))[0] * jnp.copysign(0.1, ascent[0]), -downhill)
     length = jnp.minimum(1.0, (frame.reach / jnp.abs(frame.basis @ direction)).min())

@@ -29,6 +29,7 @@ Rates = Sequence[Span] | Tenors  # the latter only where `suits_tenors`
 _RICCATI_TOLERANCE = 1e-9  # between two grids; the finer one is sixteen times closer to the truth
 _TRACED_TOLERANCE = 1e-5
 _MOST_STEPS = 2**20
+_USUAL_YEARS, _USUAL_COUNT = 32.0, 256
 
 
 def _coefficients(longest: float, steps_per_year: int, model: Model, years: jax.Array) -> Affine:
@@ -36,7 +37,7 @@ def _coefficients(longest: float, steps_per_year: int, model: Model, years: jax.
 
 
 _COEFFICIENTS = Program(_coefficients, static=2)
-_SHADOW_MOMENTS, _TILTS = Program(shadow_moments, static=1), Program(spread_tilts)
+_SHADOW_MOMENTS, _TILTS = Program(shadow_moments, static=2), Program(spread_tilts)
 
 
 def rates(model: Model, spans: Rates) -> Quantity:
@@ -103,6 +104,12 @@ def integrated_shift(shift: Shift, years: np.ndarray) -> Array:
     return gains[places.reshape(years.shape)]
 
 
+def prepare_prices(model: Model) -> None:
+    """Start compiling what `rates` needs for models of this kind, up to the usual maturities."""
+    if model.time is None:
+        _COEFFICIENTS.prepare(_USUAL_YEARS, STEPS_PER_YEAR, affine_part(model), np.zeros(_USUAL_COUNT))
+
+
 def _needs_grid(model: Model) -> bool:
     return model.period is None and not model.is_gaussian
 
@@ -119,7 +126,7 @@ def _traced_log_prices(model: Model, years: np.ndarray) -> Affine:
 def _solved(model: Model, years: np.ndarray) -> Affine:
     """Halve the Riccati step until it stops mattering. Intercepts are NaN where it never does."""
     # Round sizes up, so that most requests share one compiled program; less so where each bond costs its own loop.
-    shortest, at_once = (32.0, 256) if model.time is None else (1.0, 4)
+    shortest, at_once = (_USUAL_YEARS, _USUAL_COUNT) if model.time is None else (1.0, 4)
     longest = shortest * 2 ** max(math.ceil(math.log2(max(years.max(), 1) / shortest)), 0)
     wanted = np.pad(years, (0, -len(years) % at_once))
 

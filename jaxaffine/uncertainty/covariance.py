@@ -11,7 +11,7 @@ from jaxaffine.estimation.curvature import Curvature
 from jaxaffine.estimation.estimator import Equations
 
 COVARIANCES = {
-    "hessian": "from the exact Hessian",
+    "hessian": "from the Hessian",
     "opg": "from the outer product of the scores",
     "sandwich": "sandwich",
     "newey-west": "sandwich with Newey-West lags",

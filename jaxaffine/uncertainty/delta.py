@@ -16,7 +16,7 @@ from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, normal_fan
 
 _Tree = TypeVar("_Tree")
-_STEP = 1e-3  # as a share of a parameter's standard error, were the others known
+_STEP = 1e-4  # as a share of a parameter's standard error, were the others known
 _LARGEST_SCALE = 0.1
 
 

@@ -30,6 +30,7 @@ from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.arrays import as_array
+from jaxaffine.models.prices import prepare_prices
 from jaxaffine.results.fit import Fit
 from jaxaffine.uncertainty.drawn import can_draw
 from jaxaffine.uncertainty.refits import Resampling
@@ -129,6 +130,7 @@ def fit(
     search = search._replace(guesses=_guesses(problem, initial))
     estimator.compile(problem)
     FilterResults.prepare(estimator.observing(problem.first_system), problem.panel, problem.columns)
+    prepare_prices(problem.first_system.main)
     if inference.band == DRAWN and not can_draw(problem.first_system):
         require_band(DRAWN, [DELTA])
     estimate = estimator.checked(problem, _searched(estimator, problem, search), search.progress)

@@ -52,7 +52,7 @@ def wu_xia_yields(state, bound=BOUND, corner=1e-12):
 def test_the_rule_averages_a_polynomial_of_degree_five_exactly(start, length, period):
     polynomial = np.polynomial.Polynomial([1, -2, 0.5, 3, -1, 0.7], domain=[0, 70])
     span = start / 12, (start + length) / 12
-    horizons, weights = quadrature((span,), period)
+    horizons, weights, _ = quadrature((span,), period)
     if period:
         expected = polynomial(np.arange(start, start + length) / 12).mean()
     else:

@@ -42,24 +42,14 @@ def test_dropping_programs_leaves_the_host_s_compiled_functions_alone(monkeypatc
     assert len(traced) == 1
 
 
-@pytest.mark.parametrize(
-    ("options", "is_quick"),
-    [
-        ({}, True),
-        ({"starts": 4}, True),
-        ({"starts": 5}, False),
-        ({"bootstrap": 20}, False),
-        ({"posterior": 100}, False),
-        ({"lower_bound": 0}, False),
-    ],
-)
-def test_only_a_brief_search_is_compiled_quickly(options, is_quick, example, monkeypatch):
-    def stop(program, *arguments):
-        raise StopIteration(program.variant(*arguments).is_quick)
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")
+@pytest.mark.parametrize("options", [{}, {"lower_bound": 2.5}])
+def test_other_maturities_and_rows_compile_nothing_for_a_fit_and_its_bands(options, monkeypatch):
+    def fit(start, maturities):
+        panel = ja.read_yields("example", start=start, maturities=maturities)
+        ja.fit(ja.Gaussian(2), panel, **options).band("term_premium", maturities)
 
-    monkeypatch.setattr(compilation, "_QUICK", None)
-    monkeypatch.setattr(Program, "prepare", stop)
-    monkeypatch.setattr(Program, "__call__", stop)
-    with pytest.raises(StopIteration) as stopped:
-        ja.fit("gaussian", example, **options)
-    assert stopped.value.value == is_quick
+    fit("1972", "3M,1Y,10Y")
+    monkeypatch.setattr(Program, "_load_or_compile", lambda program, *_: pytest.fail(str(program.function)))
+    fit("1978", "2M,6M,3Y,5Y")

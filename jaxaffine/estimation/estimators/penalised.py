@@ -16,7 +16,7 @@ from jaxaffine.core.likelihood import terms_and_states
 from jaxaffine.core.model import Model
 from jaxaffine.core.sharpe import drift_gap_by_shock, squared_sharpe_ratios
 from jaxaffine.core.system import System
-from jaxaffine.estimation.criteria import HESSIAN, VALUE_ONCE
+from jaxaffine.estimation.criteria import HESSIAN_ONCE, VALUE_ONCE
 from jaxaffine.estimation.estimator import Estimate
 from jaxaffine.estimation.estimators.kalman import Kalman
 from jaxaffine.estimation.maximiser import Maximiser
@@ -70,7 +70,7 @@ class Penalised(Kalman):
         def information(columns: np.ndarray, optimum: Optimum) -> np.ndarray:
             data = problem.data_of(columns)
             return (
-                np.asarray(HESSIAN(self.as_likelihood(), problem.specification, optimum.x, data))
+                np.asarray(HESSIAN_ONCE(self.as_likelihood(), problem.specification, optimum.x, data))
                 - optimum.hessian
             )
 
