@@ -44,11 +44,12 @@ def first_answers(options):
             return "-m", "jaxaffine", *words, "--out", f"{scratch}/{words[0]}"
 
         bound = ["--lower-bound", "auto"]
+        market = ["--curve", curve, "--compounding", "continuous", "--swaptions", quotes]
         works = {
             "A script that fits once": (("-c", _SCRIPT, example), ("-c", _SCRIPT, other)),
             "`fit` with its report": (command("fit", "example"), command("fit", "example")),
             "`fit` with a lower bound": (command("fit", example, *bound), command("fit", other, *bound)),
-            "`calibrate g2`": (command("calibrate", "g2", "--curve", curve, "--swaptions", quotes), None),
+            "`calibrate g2`": (command("calibrate", "g2", *market), None),
         }
         script, caches = options.script or Path(statsmodels_peer.__file__), count()
         peer, rounds = partial(python, script, example, "3"), 1 if options.quick else options.rounds
