@@ -149,6 +149,12 @@ class Fitted:
     def filter_results(self) -> FilterResults:
         return self._filtered(self.panel)
 
+    def with_maxima(self, maxima: Maxima | None) -> "Fitted":
+        """It keeps the filter's results."""
+        fitted = replace(self, maxima=maxima)
+        vars(fitted)["filter_results"] = self.filter_results
+        return fitted
+
     def _filtered(self, panel: Panel) -> FilterResults:
         return FilterResults.of(self.system, panel, self.labels.columns, estimated=self._estimated_periods)
 

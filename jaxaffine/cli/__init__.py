@@ -22,6 +22,7 @@ from jaxaffine.cli.simulate import simulate
 from jaxaffine.cli.study import study
 from jaxaffine.cli.terminal import Commands
 from jaxaffine.cli.update import update
+from jaxaffine.execution.garbage import seldom_collecting
 
 
 @click.group(
@@ -54,12 +55,11 @@ def main() -> None:
 
 def run() -> None:
     """The process's entry point."""
-    # Imports and tracing make millions of objects that live on; searching them for cycles costs a second.
-    gc.set_threshold(500_000)
     # Being told to stop then cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     guard_standard_output()
     try:
-        main(prog_name="jaxaffine")
+        with seldom_collecting():
+            main(prog_name="jaxaffine")
     finally:
-        gc.freeze()
+        gc.freeze()  # which spares the last search for cycles

@@ -26,6 +26,7 @@ LONG = Stencil(
 
 _FIRST_ERROR, _LARGEST_ERROR = 0.01, 10  # what a standard error counts as, in shares of the parameter's size
 _TOO_FLAT = 1e-8  # on the scale of correlations: differences cannot tell less curvature from none
+_RIDGE_ERROR = 1e-9  # on the same scale
 
 
 class Differences:
@@ -77,11 +78,11 @@ class Differences:
         return np.where(np.isnan(up), down, np.where(np.isnan(down), up, (up + down) / 2))
 
     def _without_false_saddles(self, hessian: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Rounding may bend a flat direction upwards. Such a Hessian has no digits to trust."""
+        """Rounding may bend a flat direction upwards."""
         curvature = Curvature.of(hessian, _is_felt(hessian, x))
-        if not (is_flat := np.abs(curvature.values) < _TOO_FLAT).any():
-            return hessian
-        self.error = np.inf
+        # Along a narrow ridge the error is greater than the asymmetry shows.
+        self.error = max(self.error, _RIDGE_ERROR / max(np.abs(curvature.values).min(), 1e-300))
+        is_flat = np.abs(curvature.values) < _TOO_FLAT
         pulls = curvature.directions / np.where(curvature.scales > 0, curvature.scales, 1)[:, None] ** 2
         return hessian + 2 * (pulls * is_flat * np.minimum(curvature.values, 0)) @ pulls.T
 

@@ -45,7 +45,7 @@ class _Climb(NamedTuple):
     position: Any
     direction: Any
     length: Any  # of the step on trial, as a share of `direction`
-    memory: Any
+    memory: Any  # the leaves of optax's state, so that a program on disk loads without optax
     evaluations: Any
     allowed: Any  # evaluations that remain; zero ends the member's round
 
@@ -84,7 +84,7 @@ def prepare_rounds(x: np.ndarray) -> None:
 def _before(frame: Round) -> _Climb:
     """From a value of minus infinity, the first step accepts the origin and proposes the next point."""
     zeros, counts = jnp.zeros_like(frame.origin), jnp.zeros_like(frame.allowed)
-    unset, memory = zeros[:, 0] - jnp.inf, jax.vmap(_lbfgs().init)(zeros)
+    unset, memory = zeros[:, 0] - jnp.inf, jax.tree.leaves(jax.vmap(_lbfgs().init)(zeros))
     return _Climb(
         frame.origin, unset, zeros, zeros, zeros, zeros[:, 0], memory, counts - 1, frame.allowed + 1
     )
@@ -107,8 +107,11 @@ def _step(state: _Climb, value: Array, gradient: Array, frame: Round) -> tuple[_
     # Where the slope has grown along the step, L-BFGS has no use for it. So it starts afresh, with a longer one.
     step = position - state.position
     is_convex = step @ (ascent - state.gradient @ frame.basis) > 0
-    memory = jax.tree.map(lambda part: jnp.where(is_convex, 0, part), state.memory)
-    downhill, memory = _lbfgs().update(-ascent, memory, position)
+    kept = [jnp.where(is_convex, 0, part) for part in state.memory]
+    downhill, memory = _lbfgs().update(
+        -ascent, jax.tree.unflatten(jax.tree.structure(_lbfgs().init(step)), kept), position
+    )
+    memory = jax.tree.leaves(memory)
     downhill *= jnp.where(is_convex, _GROWTH * jnp.linalg.norm(step) / jnp.linalg.norm(downhill), 1)
     kicked = frame.kick & (state.evaluations < 0)
     direction = jnp.where(kicked, jnp.eye(len(ascent))[0] * jnp.copysign(0.1, ascent[0]), -downhill)

@@ -3,11 +3,10 @@
 import contextlib
 import ctypes
 import functools
-import gc
 import threading
 import weakref
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +18,7 @@ from jax.stages import Compiled, Lowered
 from jaxaffine import unofficial
 from jaxaffine.execution import cache
 from jaxaffine.execution.devices import IN_USE, Device, gpu, gpus, host, placing_on
+from jaxaffine.execution.garbage import seldom_collecting
 from jaxaffine.execution.store import Store
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.unofficial import ON_GPU, SMALL_ARRAYS, Options, is_traced
@@ -173,7 +173,7 @@ class Program:
             jax.enable_x64(variant.is_x64),
             placing_on(variant.device),
             unofficial.tracing_for(variant.options),
-            _without_collections(),
+            seldom_collecting(),
         ):
             function = functools.partial(self._nested, *variant.static)
             lowered = jax.jit(function).lower(*jax.tree.map(_without_device, arrays))
@@ -187,18 +187,6 @@ def _compile(lowered: Lowered, options: dict[str, Any], store: Store | None, key
         with contextlib.suppress(Exception):  # a program that calls back into Python cannot be kept
             store.put(key, unofficial.serialised(compiled))
     return compiled
-
-
-@contextlib.contextmanager
-def _without_collections() -> Iterator[None]:
-    """A trace makes a million objects that live on. Searching them for cycles would take a quarter of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _return_free_pages() -> None:

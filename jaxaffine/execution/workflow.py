@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
 from jaxaffine.execution.devices import host, placing_on
+from jaxaffine.execution.garbage import seldom_collecting
 from jaxaffine.execution.waiting import waiting
 
 Arguments = ParamSpec("Arguments")
@@ -17,7 +18,8 @@ def workflow(doing: str) -> Callable[[Callable[Arguments, Result]], Callable[Arg
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         @functools.wraps(function)
         def run(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-            with waiting(doing, silently=callable(keywords.get("progress"))), placing_on(host()):
+            is_followed = callable(keywords.get("progress"))
+            with seldom_collecting(), waiting(doing, silently=is_followed), placing_on(host()):
                 return function(*arguments, **keywords)
 
         return run

@@ -54,7 +54,7 @@ def not_converged(fitted: Fitted) -> str:
 
 def about_search(fitted: Fitted) -> list[str]:
     """The warnings, with empty text for each that does not apply."""
-    if fitted.maxima is None or not fitted.provenance.converged:
+    if fitted.maxima is None or fitted.maxima.tried == 1 or not fitted.provenance.converged:
         return []
     table = fitted.maxima.table(fitted.parameters.free).iloc[:, : len(SUMMARY)]
     return [_close_rival(fitted, table), _higher_ridge(table), _found_once(table, fitted.maxima.tried)]

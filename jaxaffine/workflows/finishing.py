@@ -110,7 +110,7 @@ def finished(
         fitted = _with_posterior(fitted, problem, estimate, inference.posterior, how)
     if estimate.converged and inference.needs_refits:
         fitted = _with_refits(fitted, problem, estimate, inference, how)
-    return replace(fitted, maxima=maxima)
+    return fitted.with_maxima(maxima)
 
 
 def _maxima(fitted: Fitted, estimate: Estimate) -> Maxima:
