@@ -117,6 +117,16 @@ def tables():
 def bounded_tables():
     fit = ja.fit(ja.Gaussian(1), short_panel(), lower_bound=0)
     fit.band("term_premium", "10Y"), fit.liftoff(), fit.loadings()
+    prices = {"name": "prices", "kind": "price", "intercept": 2.0, "volatility": 1.0}
+    ja.simulate(fit.model, horizon="1Y", paths=8, maturities="5Y", indices=[prices], measure="Q")
+
+
+def refits():
+    made = short_panel().dates[::6]
+    ahead = {"from": made + pd.offsets.MonthEnd(3), "to": made + pd.offsets.MonthEnd(5)}
+    surveys = pd.DataFrame({"date": made, "rate": "3M", **ahead, "value": 8.0})
+    ja.fit(ja.Gaussian(1), short_panel(), surveys=surveys, bootstrap=20)
+    ja.fit(ja.Gaussian(1), short_panel(), sharpe=0.5, covariance="sandwich")
 
 
 def estimators():
@@ -141,4 +151,10 @@ def options():
 
 
 # These run to their end, on the CPU. They reach a GPU only under a caller's own `jit`.
-SINGLE = {"tables": tables, "bounded-tables": bounded_tables, "estimators": estimators, "options": options}
+SINGLE = {
+    "tables": tables,
+    "bounded-tables": bounded_tables,
+    "refits": refits,
+    "estimators": estimators,
+    "options": options,
+}
