@@ -90,7 +90,7 @@ class Columns(NamedTuple):
 
 
 def tangent(quantity: Quantity, states: Any) -> Affine:
-    """The true one, of a quantity that is the same on every date. Outside a program it is by differences."""
+    """With nothing rounded off or left out, as `linearised` may. The quantity is the same on every date."""
     if isinstance(quantity, Affine):
         return quantity
     if namespace((quantity, states)) is np:

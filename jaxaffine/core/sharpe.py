@@ -10,10 +10,13 @@ from jaxaffine.core.small import invert
 
 def drift_gap_by_shock(model: Model) -> Drift:
     """The drift under P less that under Q, as multiples of the columns of `sigma`."""
-    squares, xp = model.sigma.T @ model.sigma, namespace(model)
-    undo = (np.linalg.pinv if xp is np else invert)(
-        squares + xp.diag(xp.diag(squares) == 0)
-    ) @ model.sigma.T  # a column may be empty
+    xp = namespace(model)
+    sizes = xp.abs(model.sigma).sum(1)
+    units = xp.where(sizes > 0, sizes, 1)  # a factor may have any
+    sigma = model.sigma / units[:, None]
+    squares = sigma.T @ sigma
+    squares += xp.diag(xp.diag(squares) == 0)  # a column may be empty
+    undo = (np.linalg.pinv if xp is np else invert)(squares) @ sigma.T / units
     real, neutral = model.drift_p, model.drift_q
     return Drift(undo @ (real.intercept - neutral.intercept), undo @ (real.slope - neutral.slope))
 

@@ -20,8 +20,7 @@ class Curvature(NamedTuple):
         """Analyse the block of `free` parameters; directions leave the others where they are."""
         information = -(hessian + hessian.mT) / 2
         diagonal = np.abs(np.diagonal(information, axis1=-2, axis2=-1))
-        # A parameter with no effect has only rounding there, which must not be blown up to one.
-        scales = np.where(free, 1 / np.sqrt(np.where(diagonal > 1e-14, diagonal, 1)), 0)
+        scales = np.where(free, 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)), 0)
         held = np.eye(hessian.shape[-1]) * (scales == 0)[..., None]
         values, vectors = np.linalg.eigh(information * scales[..., :, None] * scales[..., None, :] + held)
         return cls(values, scales[..., None] * vectors, scales)

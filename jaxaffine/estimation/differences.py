@@ -20,11 +20,10 @@ class Stencil(NamedTuple):
 
 
 USUAL = Stencil(1e-5, is_central=False)
-LONG = Stencil(
-    1e-2, is_central=True
-)  # for a gradient that has few digits, as where a yield is priced exactly
+# For a gradient that has few digits, as where a yield is priced exactly.
+LONG = Stencil(1e-2, is_central=True)
 
-_FIRST_ERROR, _LARGEST_ERROR = 0.01, 10  # what a standard error counts as, in shares of the parameter's size
+_FIRST_SPREAD, _WIDEST_SPREAD = 0.01, 10  # what a standard error counts as, in shares of the parameter's size
 _TOO_FLAT = 1e-8  # on the scale of correlations: differences cannot tell less curvature from none
 _RIDGE_ERROR = 1e-9  # on the same scale
 
@@ -50,8 +49,10 @@ class Differences:
         squares = np.abs(np.diag(products)) + 1e-300
         weights = squares / (squares + squares[:, None])
         asymmetry = np.abs(products - products.T) / (squares + squares[:, None])
-        is_felt = np.ones(len(x), bool) if self._last is None else _is_felt(self._last, x)
-        self.error = float(asymmetry[np.ix_(is_felt, is_felt)].max(initial=0))
+        felt = np.ones(len(x), bool) if self._last is None else is_felt(self._last, x)
+        # Inverting magnifies it, as far as the last Hessian's directions were not this one's.
+        roundness = np.abs(Curvature.of(products, felt).values).min()
+        self.error = float(asymmetry[np.ix_(felt, felt)].max(initial=0) / max(roundness, 1e-300))
         undo = np.linalg.inv(steps)
         self._last = self._without_false_saddles(
             undo @ (weights * products + weights.T * products.T) @ undo.T, x
@@ -62,12 +63,12 @@ class Differences:
         """By row, one standard error long. A parameter that the data hardly feel moves alone."""
         sizes = np.maximum(np.abs(x), 1)
         if self._last is None:
-            return np.diag(_FIRST_ERROR * sizes)
-        is_felt = _is_felt(self._last, x)
-        directions = np.diag(_LARGEST_ERROR * sizes)
-        block = np.ix_(is_felt, is_felt)
-        directions[block] = Curvature.of(self._last[block], is_felt[is_felt]).round_basis().T
-        return directions / np.maximum((np.abs(directions) / sizes).max(1, keepdims=True) / _LARGEST_ERROR, 1)
+            return np.diag(_FIRST_SPREAD * sizes)
+        felt = is_felt(self._last, x)
+        directions = np.diag(_WIDEST_SPREAD * sizes)
+        block = np.ix_(felt, felt)
+        directions[block] = Curvature.of(self._last[block], felt[felt]).round_basis().T
+        return directions / np.maximum((np.abs(directions) / sizes).max(1, keepdims=True) / _WIDEST_SPREAD, 1)
 
     def _changes(self, x: np.ndarray, gradient: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """In the gradient, for each step. At the edge of the domain they are taken from the side that has a value."""
@@ -79,7 +80,7 @@ class Differences:
 
     def _without_false_saddles(self, hessian: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Rounding may bend a flat direction upwards."""
-        curvature = Curvature.of(hessian, _is_felt(hessian, x))
+        curvature = Curvature.of(hessian, is_felt(hessian, x))
         # Along a narrow ridge the error is greater than the asymmetry shows.
         self.error = max(self.error, _RIDGE_ERROR / max(np.abs(curvature.values).min(), 1e-300))
         is_flat = np.abs(curvature.values) < _TOO_FLAT
@@ -87,5 +88,6 @@ class Differences:
         return hessian + 2 * (pulls * is_flat * np.minimum(curvature.values, 0)) @ pulls.T
 
 
-def _is_felt(hessian: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return np.abs(np.diag(hessian)) * (_LARGEST_ERROR * np.maximum(np.abs(x), 1)) ** 2 > 1
+def is_felt(hessian: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Marks the parameters that bend the criterion enough for differences to measure."""
+    return np.abs(np.diag(hessian)) * (_WIDEST_SPREAD * np.maximum(np.abs(x), 1)) ** 2 > 1

@@ -35,6 +35,7 @@ class Search(NamedTuple):
     starts: int | None = None  # how many to try, random ones included; None leaves that to the search
     seed: int = 0
     near: np.ndarray | None = None  # a Hessian from near the guesses, which spares each its first
+    is_first_pass: bool = False  # only for starts, so that the Hessian needs few digits
 
     @property
     def begins_far(self) -> bool:

@@ -22,7 +22,7 @@ from jaxaffine.estimation.criteria import (
     landscape,
     landscape_on_device,
 )
-from jaxaffine.estimation.differences import LONG
+from jaxaffine.estimation.differences import LONG, is_felt
 from jaxaffine.estimation.estimator import Equations, Estimate, Estimator, Progress, Search
 from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
 from jaxaffine.estimation.problem import Data, Problem
@@ -110,24 +110,35 @@ class Maximiser(Estimator):
                     found += climb([problem.start(guess)], -np.inf)
         if not any(found):
             raise InputError(self.no_start())
-        return self._sharpened(problem, best_of(found, search), search)
+        best = best_of(found, search)
+        return best if search.is_first_pass else self._sharpened(problem, best, search)
 
     def _sharpened(self, problem: Problem, best: Estimate, search: Search) -> Estimate:
-        """Standard errors need a Hessian with four digits: by longer steps, or else the exact one."""
+        """Standard errors need a Hessian with four digits: by longer steps, or else the exact one.
+
+        That also gets a climb going again which stalled on parameters of very different sizes.
+        """
         optima = list(best.optima)
         for k, step in enumerate(problem.steps):
             rough, x = optima[k], optima[k].x[None]
-            if not rough.converged or rough.hessian_error < _HESSIAN_ERROR:
+            has_stalled = not rough.converged and rough.iterations < search.max_iterations
+            is_blind = not is_felt(rough.hessian, rough.x)[step.parameters & ~rough.at_bound].all()
+            is_rough = rough.converged and (is_blind or not rough.hessian_error < _HESSIAN_ERROR)
+            if self._climbs_on_device(problem) or not (has_stalled or is_rough):
                 continue
             heights = landscape(self, problem, step.columns, LONG, rough.hessian)
             heights.hessian(x)
-            if not heights.hessian_error() < _HESSIAN_ERROR:
+            if has_stalled or is_blind or not heights.hessian_error() < _HESSIAN_ERROR:
                 heights = landscape(self, problem, step.columns, stencil=None)
-            again = maximise(heights, x, free=step.parameters, max_iterations=search.max_iterations).member(0)
-            optima[k] = again._replace(iterations=rough.iterations + again.iterations)
+            left = max(search.max_iterations - int(rough.iterations), 1)
+            again = maximise(heights, x, free=step.parameters, max_iterations=left).member(0)
+            if again.converged:
+                optima[k] = again._replace(iterations=rough.iterations + again.iterations)
         if all(new is old for new, old in zip(optima, best.optima, strict=True)):
             return best
-        return self.estimate_from(problem, optima)._replace(maxima=best.maxima, starts=best.starts)
+        sharp = self.estimate_from(problem, optima)
+        first = best.maxima[0]._replace(point=sharp.point, llf=sharp.llf, converged=sharp.converged)
+        return sharp._replace(maxima=[first, *best.maxima[1:]], starts=best.starts)
 
     def _random_starts(self, problem: Problem, own: list[np.ndarray], seed: int) -> Iterator[np.ndarray]:
         """Further starts: the family's reserve, and then random ones without end."""

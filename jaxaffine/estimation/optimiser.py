@@ -18,6 +18,7 @@ from jaxaffine.estimation.rounds import TOLERANCE, Reached, Round, climb_on_host
 _STALLED_TOLERANCE = 1e-5  # in log-likelihood: what rounding may leave to gain at a maximum
 # A bounded parameter moves on a log scale, where a longer step can land on a plateau.
 _LONGEST_BOUNDED_STEP = 2.0
+_NO_SLOPE, _NO_BEND = 1e-7, 1e-4  # in log-likelihood, as a parameter moves by its own size
 _UNKNOWN_ERROR = 0.01  # a guess at that of a parameter which a similar problem did not feel
 
 # A climb is given up if so many more rounds like its last would not do.
@@ -33,7 +34,7 @@ class Landscape(NamedTuple):
     steps_per_round: int = 40  # fewer where the Hessian costs no more than a gradient
     # `climb_on_device`, compiled; or else the host drives each step.
     climb: Callable[[Round], Reached] | None = None
-    hessian_error: Callable[[], float] = float  # of the last one, as a share of its size
+    hessian_error: Callable[[], float] = lambda: 0.0  # of the last one, as a share of its size
 
 
 class Optimum(NamedTuple):
@@ -86,6 +87,7 @@ def maximise(
             np.where(usable[:, None], gradient, 0),
             np.where(usable[:, None, None], hessian, 0),
         )
+        hessian = _without_idle(hessian, gradient, x, (x >= lowest) & (x <= highest))
         slopes = np.maximum(np.abs(gradient), np.abs(np.diagonal(hessian, axis1=1, axis2=2)))
         at_bound = free & ((x < lowest) | (x > highest)) & (slopes < _STALLED_TOLERANCE)
         curvature = Curvature.of(hessian, free & ~at_bound)
@@ -115,6 +117,13 @@ def maximise(
         stalls = np.where(climbing, np.where(end.value > value + 0.1 * TOLERANCE, 0, stalls + 1), stalls)
         x, value, gradient = end.x, np.where(climbing, end.value, value), end.gradient
         iterations = iterations + np.maximum(end.evaluations, climbing)
+
+
+def _without_idle(hessian: np.ndarray, gradient: np.ndarray, x: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """A parameter with no effect has only rounding there, which must not pass for curvature."""
+    sizes, bends = np.maximum(np.abs(x), 1), np.abs(np.diagonal(hessian, axis1=1, axis2=2))
+    matters = ~inside | (np.abs(gradient) * sizes > _NO_SLOPE) | (bends * sizes**2 > _NO_BEND)
+    return hessian * matters[:, None] * matters[:, :, None]
 
 
 def _is_hopeless(value: np.ndarray, earlier: np.ndarray, mark: float) -> np.ndarray:

@@ -17,7 +17,7 @@ from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, 
 
 _Tree = TypeVar("_Tree")
 _STEP = 1e-4  # as a share of a parameter's standard error, were the others known
-_LARGEST_SCALE = 0.1
+_LARGEST_MOVE = 1e-4  # of any number, as a share of its size or of one
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +74,17 @@ class Delta:
     def slopes_of(self, function: Callable[[_Tree], Any], at: _Tree, sensitivity: _Tree) -> Any:
         """Derivatives in the parameters, on the first axis, of a function of what they determine.
 
-        They are central differences, which compile nothing and are good to about nine digits.
+        They are central differences, which need no program of their own.
         """
         leaves, structure = jax.tree.flatten(at)
         moves = [np.asarray(move) for move in jax.tree.leaves(sensitivity)]
         scales = self.covariance.scales
-        steps = _STEP * np.where(scales > 0, np.minimum(scales, _LARGEST_SCALE), _LARGEST_SCALE)
+        shares = [
+            (move / np.maximum(np.abs(leaf), 1)).reshape(len(move), -1)
+            for leaf, move in zip(leaves, moves, strict=True)
+        ]
+        longest = _LARGEST_MOVE / np.maximum(np.abs(np.hstack(shares)).max(1), 1e-30)
+        steps = np.minimum(_STEP * np.where(scales > 0, scales, 1), longest)
 
         def slope(k: int) -> Any:
             up, down = (

@@ -109,7 +109,9 @@ class Drawn:
             state_slopes = self.delta.state_slopes(filter_results)["filtered"][:, rows]
             drift_slopes = at_fixed_state(model, slopes.drift_p, states, state_slopes)
             bias = None if self.years is None else Bias(self.years, self.delta.covariance.root)
-            filter_results.memo[self] = drift_draws(model, slopes, drift_slopes, self.covariance.root, bias)
+            filter_results.memo[self] = drift_draws(
+                model, slopes, drift_slopes, states.std(0), self.covariance.root, bias
+            )
         return filter_results.memo[self]
 
     def _other_errors(

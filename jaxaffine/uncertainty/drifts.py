@@ -32,16 +32,19 @@ class DriftDraws(NamedTuple):
 
 
 def drift_draws(
-    model: Model, slopes: Model, drift_slopes: Drift, root: np.ndarray, bias: Bias | None
+    model: Model, slopes: Model, drift_slopes: Drift, spreads: np.ndarray, root: np.ndarray, bias: Bias | None
 ) -> DriftDraws:
     """The same on every run.
 
     Args:
         slopes: The model's derivatives in the parameters, whose covariance has this `root`.
         drift_slopes: Those of the drift to draw; see `at_fixed_state`.
+        spreads: Of the factors, which may have any units.
         bias: What the draws are to make up for, if anything.
     """
-    moving, axes = _directions(drift_slopes, root)
+    units = np.where(spreads > 0, spreads, 1)
+    unitless = Drift(drift_slopes.intercept / units, drift_slopes.slope * units / units[:, None])
+    moving, axes = _directions(unitless, root)
     directions = root @ moving.T
     moves = jax.tree.map(lambda array: np.tensordot(directions.T, array, 1), drift_slopes)
     generator = generator_of(np.asarray(local_moments(model, "P").matrix), model.period)

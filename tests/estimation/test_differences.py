@@ -45,3 +45,33 @@ def test_scales_and_correlations_cost_no_digits(seed):
     for _ in range(2):
         hessian = differences.hessian(top, np.zeros(6))
     assert_allclose(np.diag(np.linalg.inv(-hessian)), (np.linalg.inv(whiten) ** 2).sum(1), rtol=1e-4)
+
+
+def test_a_parameter_with_no_effect_is_named_and_spoils_no_other():
+    def build(p):
+        return ja.AffineModel(
+            ["x"], period="1M", rate_intercept=p.level - p.shift, mean=[p.shift], transition=[[p.root]],
+            sigma=[[0.5]], lambda0=[p.risk],
+        )  # fmt: skip
+
+    guesses = {"level": 5.0, "root": {"initial": 0.98, "lower": 0, "upper": 1}, "risk": 0.0}
+    panel = ja.read_yields("example", end="1986", maturities="3M,1Y,5Y,10Y")
+    with pytest.warns(ja.JaxaffineWarning, match="shift is not identified"):
+        idle = ja.fit(ja.Family(build, guesses | {"shift": 1.0}), panel, starts=1)
+    held = ja.fit(ja.Family(build, guesses | {"shift": {"initial": 1.0, "fixed": True}}), panel, starts=1)
+    assert_allclose(idle.bse[held.bse.index], held.bse, rtol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")
+@pytest.mark.parametrize("unit", [1e-6, 1e3, 1e7])
+def test_the_unit_of_a_series_moves_no_premium_band_or_sharpe_ratio(unit):
+    yields = ja.read_yields("example", start="1970", maturities="3M,1Y,3Y,10Y").yields
+    series = 80 + np.convolve(np.random.default_rng(0).normal(size=len(yields)), 0.9 ** np.arange(30), "same")
+    plain, scaled = (
+        ja.fit(ja.Gaussian(2), yields.assign(output=size * series), unspanned=["output"])
+        for size in (1, unit)
+    )
+    assert scaled.converged
+    assert_allclose(scaled.sharpe_ratio(), plain.sharpe_ratio(), atol=1e-3)
+    assert_allclose(scaled.band(maturities="10Y"), plain.band(maturities="10Y"), atol=0.05)

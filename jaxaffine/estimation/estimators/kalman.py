@@ -90,7 +90,8 @@ class Kalman(Maximiser):
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         if search.begins_far and not self.affine_curves and not problem.family.is_affine():
             # The affine model is far cheaper to search, and its maximum is near.
-            search = search.onwards(replace(self, affine_curves=True).estimate(problem, search))
+            first = replace(self, affine_curves=True).estimate(problem, search._replace(is_first_pass=True))
+            search = search.onwards(first)
         found = super().estimate(problem, search)
         plain, is_only_presumed = replace(self, regular=False), self.regular and problem.setup.regular is None
         if not is_only_presumed or (found.converged and not found.at_bound.any()):
