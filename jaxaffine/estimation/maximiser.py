@@ -22,7 +22,7 @@ from jaxaffine.estimation.criteria import (
     landscape,
     landscape_on_device,
 )
-from jaxaffine.estimation.differences import LONG, is_felt
+from jaxaffine.estimation.differences import LONG, USUAL, is_felt
 from jaxaffine.estimation.estimator import Equations, Estimate, Estimator, Progress, Search
 from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
 from jaxaffine.estimation.problem import Data, Problem
@@ -34,7 +34,7 @@ from jaxaffine.execution.workers import map_shards
 
 Item = TypeVar("Item")
 
-_HESSIAN_ERROR = 5e-5
+_HESSIAN_ERROR = 1e-4  # a standard error has half of it
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Maximiser(Estimator):
         return best if search.is_first_pass else self._sharpened(problem, best, search)
 
     def _sharpened(self, problem: Problem, best: Estimate, search: Search) -> Estimate:
-        """Standard errors need a Hessian with four digits: by longer steps, or else the exact one.
+        """Standard errors need a Hessian with four digits: by steps along this one's axes, by longer ones, or else exact.
 
         That also gets a climb going again which stalled on parameters of very different sizes.
         """
@@ -126,10 +126,14 @@ class Maximiser(Estimator):
             is_rough = rough.converged and (is_blind or not rough.hessian_error < _HESSIAN_ERROR)
             if self._climbs_on_device(problem) or not (has_stalled or is_rough):
                 continue
-            heights = landscape(self, problem, step.columns, LONG, rough.hessian)
-            heights.hessian(x)
-            if has_stalled or is_blind or not heights.hessian_error() < _HESSIAN_ERROR:
-                heights = landscape(self, problem, step.columns, stencil=None)
+            for stencil in (None,) if has_stalled or is_blind else (USUAL, LONG, None):
+                heights = landscape(self, problem, step.columns, stencil, rough.hessian)
+                if (
+                    stencil
+                    and np.isfinite(heights.hessian(x)).all()
+                    and heights.hessian_error() < _HESSIAN_ERROR
+                ):
+                    break
             left = max(search.max_iterations - int(rough.iterations), 1)
             again = maximise(heights, x, free=step.parameters, max_iterations=left).member(0)
             if again.converged:
