@@ -114,7 +114,7 @@ class Maximiser(Estimator):
         return best if search.is_first_pass else self._sharpened(problem, best, search)
 
     def _sharpened(self, problem: Problem, best: Estimate, search: Search) -> Estimate:
-        """Standard errors need a Hessian with four digits: by steps along this one's axes, by longer ones, or else exact.
+        """Standard errors need four digits: by steps along the Hessian's axes, by longer ones, or else exactly.
 
         That also gets a climb going again which stalled on parameters of very different sizes.
         """
