@@ -7,6 +7,7 @@ from .data.example import example_yields as example_yields
 from .data.panel import Panel as Panel
 from .data.yields import read_yields as read_yields
 from .families.built_in.gaussian import Gaussian as Gaussian
+from .families.built_in.standard import Standard as Standard
 from .families.custom import Family as Family
 from .models.affine import AffineModel as AffineModel
 from .models.textbook import cox_ingersoll_ross as cox_ingersoll_ross

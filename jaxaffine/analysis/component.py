@@ -49,6 +49,11 @@ class Component(Extension):
         """The one that an estimation gets unasked."""
         return None
 
+    @classmethod
+    def for_data(cls, panel: Panel, earlier: Any) -> Self | None:
+        """The one that the standard model gets on these data, in place of any `earlier` one."""
+        return None
+
     def updated(self, fitted: Fitted, panel: Panel, given: dict[str, Any]) -> Panel:
         """With the new values that its `inputs` bring."""
         return panel

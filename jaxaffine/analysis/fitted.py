@@ -26,7 +26,6 @@ from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
 from jaxaffine.uncertainty.drawn import Drawn, can_draw
 from jaxaffine.uncertainty.margins import Draws, Fan, Uncertainty
-from jaxaffine.uncertainty.persistent_errors import persistent_blocks
 from jaxaffine.uncertainty.posterior import Posterior
 
 if TYPE_CHECKING:
@@ -71,7 +70,11 @@ class Provenance(NamedTuple):
 
     @property
     def has_prior(self) -> bool:
-        return "prior" in self.family
+        return "prior" in self.family or self.is_standard
+
+    @property
+    def is_standard(self) -> bool:
+        return self.family.get("name") == "standard"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,19 +98,28 @@ class Fitted:
     bootstrap: Bootstrap | None = None
     posterior: Posterior | None = None
     maxima: Maxima | None = None
+    mode: np.ndarray | None = (
+        None  # of the posterior, unconstrained, if the estimates are for its mean expectations
+    )
+    padded_for: int = 0  # rows; fits with the same number share programs
 
     @cached_property
     def drawn(self) -> Drawn | None:
         provenance = self.provenance
         if not (provenance.converged and can_draw(self.system)):
             return None
-        years = None if provenance.bias_refits else provenance.years
-        return Drawn(self.delta, self.covariance, provenance.nobs, years)
+        years = None if provenance.bias_refits or provenance.is_standard else provenance.years
+        to_mode = None if self.mode is None else self.mode - self.parameters.x
+        return Drawn(self.delta, self.covariance, provenance.nobs, years, to_mode)
 
     @property
     def uncertainties(self) -> dict[str, Uncertainty]:
         """By kind."""
         known = {DELTA: self.delta, DRAWN: self.drawn, BOOTSTRAP: self.bootstrap, POSTERIOR: self.posterior}
+        if (
+            self.provenance.is_standard and not self.posterior
+        ):  # its draws are of the posterior's normal approximation
+            known |= {DRAWN: None, POSTERIOR: self.drawn}
         return {kind: each for kind, each in known.items() if each is not None}
 
     @property
@@ -117,9 +129,7 @@ class Fitted:
 
     @property
     def best_kind(self) -> str:
-        # A posterior takes all errors to be independent.
-        first = [] if persistent_blocks(self.system) else [POSTERIOR]
-        return next(kind for kind in (*first, BOOTSTRAP, DRAWN, DELTA) if kind in self.uncertainties)
+        return next(kind for kind in (POSTERIOR, BOOTSTRAP, DRAWN, DELTA) if kind in self.uncertainties)
 
     @property
     def uncertainty(self) -> Uncertainty:
@@ -128,12 +138,14 @@ class Fitted:
     def chosen_kind(self, kind: str | None) -> str:
         if kind is None or (kind == DRAWN and not self.provenance.converged):
             return self.kind
+        if kind == DRAWN and self.provenance.is_standard and not self.posterior:
+            return POSTERIOR
         require_band(kind, self.uncertainties)
         return kind
 
     def draws_for(self, kind: str | None) -> Draws | None:
         """For forecasts and responses, to which a bootstrap does not extend. The delta method has none."""
-        special: dict[str, Draws | None] = {DELTA: None, POSTERIOR: self.posterior}
+        special: dict[str, Draws | None] = {DELTA: None, POSTERIOR: self.posterior or self.drawn}
         return special.get(self.chosen_kind(kind), self.drawn)
 
     @property
@@ -149,14 +161,20 @@ class Fitted:
     def filter_results(self) -> FilterResults:
         return self._filtered(self.panel)
 
-    def with_maxima(self, maxima: Maxima | None) -> "Fitted":
-        """It keeps the filter's results."""
-        fitted = replace(self, maxima=maxima)
+    def with_the_same_states(self, **changes: Any) -> "Fitted":
+        """As `replace`, for changes that leave the filter's results as they are."""
+        fitted = replace(self, **changes)
         vars(fitted)["filter_results"] = self.filter_results
         return fitted
 
+    def roughly(self) -> "Fitted":
+        """For work that needs few digits of its slopes."""
+        return self.with_the_same_states(delta=replace(self.delta, is_rough=True))
+
     def _filtered(self, panel: Panel) -> FilterResults:
-        return FilterResults.of(self.system, panel, self.labels.columns, estimated=self._estimated_periods)
+        return FilterResults.of(
+            self.system, panel, self.labels.columns, self.padded_for, self._estimated_periods
+        )
 
     def filter_results_in(self, step: int | None) -> FilterResults:
         """What the estimates make of the columns that a step saw; by default the step that gives the factors."""

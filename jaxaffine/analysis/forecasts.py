@@ -64,7 +64,9 @@ def forecast(
     assume: Assumed | None,
     confidence: float,
     kind: str | None,
+    with_fit_errors: bool = False,
 ) -> pd.DataFrame:
+    """`with_fit_errors` gives the limits of the yields that will be observed, and not of the model's own."""
     require_no_calendar(fitted.system.is_dated, "A forecast")
     frequency, draws = fitted.panel.frequency, fitted.draws_for(kind)
     last = period_numbers(fitted.panel.dates[-1:], frequency)[0]
@@ -83,16 +85,27 @@ def forecast(
         )
 
     # Rates are the model's own; another series is what will be measured, with its error.
-    errors = pd.Series(
-        {name: noise(fitted)[name] for name in fitted.series if name not in paths}, dtype=float
+    measured = [*fitted.series, *(fitted.panel.yields if with_fit_errors else ())]
+    errors = noise(fitted)[[name for name in measured if name not in paths]].reindex(names, fill_value=0)
+    lasting = (
+        _lasting_errors(fitted, len(periods))
+        .drop(columns=paths.columns, errors="ignore")
+        .reindex(columns=names, fill_value=0)
     )
-    errors = errors.reindex(names, fill_value=0)
     scores = _scores(fitted, errors, paths.reindex(periods), draws, confidence)
     columns: dict[str, np.ndarray] = {}
     for place, name in enumerate(names):
-        mean, lower, upper = _mean_and_limits(*_quantity(fitted, name), law, scores[..., place], errors[name])
+        found = _mean_and_limits(*_quantity(fitted, name), law, scores[..., place], errors[name])
+        mean, lower, upper = found + lasting[name].to_numpy()
         columns |= {name: mean, f"{name}_lower": lower, f"{name}_upper": upper}
     return pd.DataFrame(columns, period_ends(periods, frequency))
+
+
+def _lasting_errors(fitted: Fitted, steps: int) -> pd.DataFrame:
+    """What is left of the last row's fit errors at each step ahead."""
+    last, persistence = fitted.filter_results.paths.filtered_errors[-1], fitted.system.persistence_by_column
+    kept = np.asarray(0.0 if persistence is None else persistence) ** np.arange(1, steps + 1)[:, None]
+    return pd.DataFrame(kept * np.nan_to_num(last), columns=fitted.labels.columns)
 
 
 def _scores(

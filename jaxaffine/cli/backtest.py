@@ -21,6 +21,8 @@ from jaxaffine.cli.terminal import read_and_tell
 @click.option("--horizons", default="3M,1Y", show_default=True, help="How far ahead to forecast.")
 @click.option("--first", metavar="DATE", help="Where the first window ends.  [default: halfway]")
 @click.option("--every", metavar="1Y", help="The spacing of the windows.  [default: every row]")
+@click.option("--confidence", type=float, default=0.9, show_default=True, help="The level of the limits.")
+@options.band("that of a fit")
 @options.chunk_size
 @options.scheduler
 @options.reading

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 @click.option("--keep-par", is_flag=True, help="Invert par yields as quoted, with no bootstrap.")
 @options.series
 @components.inputs
-@options.band("drawn, or what --bootstrap or --posterior gives")
+@options.band("posterior; for other models drawn, or what --bootstrap gives")
 @options.inference
 @click.option(
     "--starts", type=int, metavar="N", help="How many starts to try.  [default: the search decides]"

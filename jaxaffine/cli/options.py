@@ -141,9 +141,9 @@ family = together(
     click.option(
         "--model",
         metavar="NAME_OR_TOML",
-        help="A built-in model or a model file.  [default: gaussian]",
+        help="A built-in model or a model file.  [default: standard]",
     ),
-    click.option("--factors", type=int, help="How many factors.  [default: 3 for gaussian]"),
+    click.option("--factors", type=int, help="How many factors.  [default: 3]"),
     click.option(
         "--noise", type=click.Choice(["common", "each"]), help="One size of yield error, or one per maturity."
     ),
@@ -153,16 +153,26 @@ family = together(
 )
 
 
-def take_family(settings: dict[str, Any], default: str | None = "gaussian") -> Any:
-    """Move those flags out of a command's others, and return the family that they name."""
+def take_family(settings: dict[str, Any], is_optional: bool = False) -> Any:
+    """Move those flags out of a command's others, and return the family that they name.
+
+    If it `is_optional`, as in a study, no flag gives None, and options without a model are those of gaussian.
+    """
+    from jaxaffine.components.assembly import why_not_standard
+
     chosen = {
         name: value
         for name in ("factors", "noise", "stationary_q", "mean_short_rate")
         if (value := settings.pop(name)) is not None
     }
     chosen |= parsed_options(settings.pop("option"))
-    name = settings.pop("model") or ("gaussian" if chosen else default)
-    return name and ja.read_family(name, **chosen)
+    if name := settings.pop("model"):
+        return ja.read_family(name, **chosen)
+    if is_optional:
+        return ja.read_family("gaussian", **chosen) if chosen else None
+    if notice := why_not_standard(settings | chosen):
+        click.echo(notice, err=True)
+    return ja.read_family("gaussian" if notice else "standard", **chosen)
 
 
 def parsed_options(pairs: tuple[str, ...]) -> dict[str, Any]:
@@ -209,8 +219,8 @@ def band(default: str = "the fit's") -> Decorator:
 inference = together(
     _choice(
         "--covariance",
-        "hessian opg sandwich newey-west",
-        "The standard errors.  [default: hessian, where valid]",
+        "persistent hessian opg sandwich newey-west",
+        "The standard errors.  [default: persistent, where valid]",
     ),
     click.option("--lags", type=int, help="The number of Newey-West lags."),
     click.option("--confidence", type=float, default=0.9, show_default=True, help="The level of every band."),

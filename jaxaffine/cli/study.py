@@ -34,7 +34,7 @@ def study(truth: str, out: str, scheduler: str | None, **settings: Any) -> None:
     """
     from jaxaffine.execution.workers import connected
 
-    family = options.take_family(settings, default=None)
+    family = options.take_family(settings, is_optional=True)
     with connected(scheduler) as client:
         result = ja.study(truth, family, out=out, client=client, **settings)
     click.echo(result.summary.to_string(float_format="{:.4g}".format, na_rep="-"))

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar, cast
 
 from jaxaffine.analysis.component import Component
-from jaxaffine.components.refusals import require_possible
+from jaxaffine.components.refusals import require_possible, suits_standard
 from jaxaffine.components.registry import COMPONENTS
+from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import require_keys
-from jaxaffine.data.yields import Inputs
+from jaxaffine.conventions.methods import FILTER
+from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.extended import Extension, unwrapped
@@ -24,6 +26,17 @@ def keywords() -> list[str]:
 
 def inputs() -> list[str]:
     return [key for kind in COMPONENTS.values() for key in kind.inputs]
+
+
+def why_not_standard(options: Mapping[str, Any]) -> str:
+    """The notice for a call whose options only maximum likelihood takes; empty if it has none."""
+    names = [key for kind in COMPONENTS.values() if not suits_standard(kind) for key in kind.keywords]
+    given = [name for name in (*names, "mean_short_rate", "exact") if options.get(name) not in (None, ())]
+    given += [name for name in ("bootstrap", "bias_correct", "keep_par") if options.get(name)]
+    given += ["method"] * (options.get("method") not in (None, FILTER))
+    if not given:
+        return ""
+    return f"{argument(given[0])} suits maximum likelihood, so the model is gaussian and not standard."
 
 
 def taken(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]:
@@ -93,6 +106,13 @@ def with_defaults(family: BaseFamily, method: str | None, bias_correct: bool = F
 
 
 def with_inputs(family: BaseFamily, panel: Inputs, asked: Mapping[str, Any]) -> tuple[BaseFamily, Inputs]:
+    """With the components that bring data, and those that the standard model's data call for."""
+    if family.is_standard:
+        panel, own = (
+            as_panel(panel, family.needed_series()),
+            {type(each): each for each in unwrapped(family)[1]},
+        )
+        family = _with(family, [kind.for_data(panel, own.get(kind)) for kind in COMPONENTS.values()])
     for kind in COMPONENTS.values():
         if given := given_to(kind, asked):
             require_possible(family, [kind])

@@ -10,6 +10,7 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.built_in.gaussian import Gaussian
 from jaxaffine.families.built_in.jsz import JoslinSingletonZhu
+from jaxaffine.families.built_in.standard import Standard
 from jaxaffine.families.extended import unwrapped
 
 
@@ -19,6 +20,7 @@ class _Need(NamedTuple):
     cure: str = "Use another, such as the default one."
 
 
+_USE_GAUSSIAN = "Use the model gaussian, or leave it out."
 _OWN_MODEL = "Use that, or write the feature into a model of your own."
 # By the words in `Component.needs`.
 _NEEDS = {
@@ -31,11 +33,21 @@ _NEEDS = {
         "a model that is the same on every date, and this one has jumps on dates",
         "Leave one of them out.",
     ),
-    "autoregression": _Need(
-        lambda family: isinstance(family, Gaussian), "the default model or jsz", _OWN_MODEL
+    "no prior": _Need(
+        lambda family: not family.is_standard, "a model without a prior of its own", _USE_GAUSSIAN
     ),
-    "default model": _Need(
-        lambda family: family.options()["name"] == "gaussian", "the default model", _OWN_MODEL
+    "autoregression": _Need(
+        lambda family: isinstance(family, Gaussian) and not family.is_standard,
+        "the model gaussian or jsz",
+        _OWN_MODEL,
+    ),
+    "gaussian": _Need(
+        lambda family: family.options()["name"] == "gaussian", "the model gaussian", _OWN_MODEL
+    ),
+    "latent factors": _Need(
+        lambda family: family.options()["name"] in ("standard", "gaussian"),
+        "the model standard or gaussian",
+        _OWN_MODEL,
     ),
 }
 _NOT_TOGETHER = {
@@ -60,6 +72,10 @@ def require_possible(family: BaseFamily, kinds: Iterable[type[Component]]) -> No
         if present.issuperset(pair):
             first, second = (_keyword(COMPONENTS[name]) for name in pair)
             raise InputError(f"{first} does not combine with {second}: {reason}. Leave one of them out.")
+
+
+def suits_standard(kind: type[Component]) -> bool:
+    return all(_NEEDS[need].is_met(Standard()) for need in kind.needs)
 
 
 def _keyword(kind: type[Component]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.components.calendar.component import Calendar
+from jaxaffine.components.fit_errors.component import FitErrors
 from jaxaffine.components.indexed_bonds.component import IndexedBonds
 from jaxaffine.components.lower_bound.component import LowerBound
 from jaxaffine.components.prior.component import WithPrior
@@ -17,7 +18,7 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.system import System
 
 # In the order in which they change a model: those that rewrite its dynamics, and then those that add to it.
-_BUILT_IN = Trend, Unspanned, ZeroPrices, LowerBound, WithPrior, IndexedBonds, Surveys, Calendar
+_BUILT_IN = Trend, Unspanned, ZeroPrices, LowerBound, WithPrior, IndexedBonds, Surveys, FitErrors, Calendar
 COMPONENTS: dict[str, type[Component]] = {kind.name: kind for kind in _BUILT_IN}
 
 

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxaffine.core.autoregressive_errors import differenced
 from jaxaffine.core.banded import banded_log_likelihood
 from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.information import information_filter
@@ -50,13 +51,15 @@ def terms_and_states(
     """Each date's log-likelihood given those before it, and the filtered means."""
     space = state_space(system, exogenous)
     if system.portfolios is None:
-        return _filtered(space, observations, regular)
+        space, values, of_scale = differenced(space, observations, system.persistence_by_column)
+        terms, states = _filtered(space, values, regular)
+        return terms + of_scale, states[:, : system.main.n_factors]
     states = observed_states(system.portfolios, observations)  # so there is nothing to filter
     return portfolio_log_likelihoods(space, system.portfolios, observations), jnp.nan_to_num(states)
 
 
 def total_log_likelihood(system: System, exogenous: Exogenous, observations: Array, regular: bool) -> Array:
-    if system.portfolios is None:
+    if system.portfolios is None and system.error_persistence is None:
         return log_likelihood(state_space(system, exogenous), observations, regular)
     return terms_and_states(system, exogenous, observations, regular)[0].sum()
 

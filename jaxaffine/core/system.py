@@ -45,11 +45,14 @@ class System:
     first_state: Normal | None = None  # None is the stationary law
     portfolios: Affine | None = None  # of the observations, if these are the state, priced exactly
     inversion: Inversion | None = None
+    error_persistence: Array | None = None  # (): the share of its last error that each yield keeps
     others: dict[str, Model] = field(default_factory=dict)  # any further curves on the same state, by name
     # See `NonlinearMeasurement`; None is the usual number.
     iterations: int | None = field(default=None, metadata={"static": True})
     # The variances that the filter keeps positive by moving the state; None cuts them off at zero instead.
     confined: tuple[int, ...] | None = field(default=None, metadata={"static": True})
+    # The factors that enter no price, and show only in how the others move over time.
+    unseen: tuple[int, ...] | None = field(default=None, metadata={"static": True})
 
     @property
     def curves(self) -> dict[str, Model]:
@@ -70,6 +73,15 @@ class System:
     @property
     def exogenous_columns(self) -> tuple[str, ...]:
         return tuple(column for model in self.curves.values() for column in model.exogenous_columns)
+
+    @property
+    def persistence_by_column(self) -> Array | None:
+        if self.error_persistence is None:
+            return None
+        columns = [column for block in self.blocks for column in block.columns()]
+        return self.error_persistence * np.array(
+            [each.kind == "yield" and not each.window for each in columns]
+        )
 
     def with_each_curve(self, change: Callable[[Model], Model]) -> "System":
         others = {name: change(model) for name, model in self.others.items()}

@@ -147,6 +147,10 @@ class Estimator(ABC):
         """The family's system with whatever this estimator assumes of its errors."""
         return system
 
+    def moved(self, problem: Problem, estimate: Estimate, x: np.ndarray) -> Estimate:
+        """At other parameters, with the equations of the maximum."""
+        return estimate._replace(point=self.point(problem, x))
+
     def compile(self, problem: Problem) -> None:  # noqa: B027
         """Start compiling what a search needs, if anything."""
 

@@ -136,13 +136,15 @@ class Maximiser(Estimator):
                     break
             left = max(search.max_iterations - int(rough.iterations), 1)
             again = maximise(heights, x, free=step.parameters, max_iterations=left).member(0)
-            if again.converged:
-                optima[k] = again._replace(iterations=rough.iterations + again.iterations)
+            optima[k] = again._replace(iterations=rough.iterations + again.iterations)
         if all(new is old for new, old in zip(optima, best.optima, strict=True)):
             return best
         sharp = self.estimate_from(problem, optima)
-        first = best.maxima[0]._replace(point=sharp.point, llf=sharp.llf, converged=sharp.converged)
-        return sharp._replace(maxima=[first, *best.maxima[1:]], starts=best.starts)
+        first = [
+            each._replace(point=sharp.point, llf=sharp.llf, converged=sharp.converged)
+            for each in best.maxima[:1]
+        ]
+        return sharp._replace(maxima=[*first, *best.maxima[1:]], starts=best.starts)
 
     def _random_starts(self, problem: Problem, own: list[np.ndarray], seed: int) -> Iterator[np.ndarray]:
         """Further starts: the family's reserve, and then random ones without end."""

@@ -122,7 +122,9 @@ def maximise(
 def _without_idle(hessian: np.ndarray, gradient: np.ndarray, x: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """A parameter with no effect has only rounding there, which must not pass for curvature."""
     sizes, bends = np.maximum(np.abs(x), 1), np.abs(np.diagonal(hessian, axis1=1, axis2=2))
-    matters = ~inside | (np.abs(gradient) * sizes > _NO_SLOPE) | (bends * sizes**2 > _NO_BEND)
+    errors = 1 / np.sqrt(bends + 1 / sizes**2)
+    twists = (np.abs(hessian) * errors[:, None]).max(2)
+    matters = ~inside | (np.abs(gradient) * sizes > _NO_SLOPE) | (twists * sizes > _NO_BEND)
     return hessian * matters[:, None] * matters[:, :, None]
 
 

@@ -42,6 +42,7 @@ class Problem:
     panel: Panel
     layout: Layout  # the panel's own; the specification's may lack the maturities
     padding: Padding
+    padded_for: int = 0  # rows, if it is to share the programs of a longer sample
     weights: np.ndarray | None = None
     is_one_of_many: bool = True  # as refits are, which repay programs that take longer to compile
 
@@ -62,6 +63,7 @@ class Problem:
             panel,
             layout,
             padding,
+            rows or 0,
         )
         for guess in [None, *setup.starts]:
             problem.start(guess)  # a guess out of bounds is refused before anything compiles

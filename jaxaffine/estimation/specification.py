@@ -30,6 +30,16 @@ class Specification:
     def system(self, x: Array, context: Context) -> System:
         return _system(self, x, context)
 
+    def log_prior(self, x: Array, context: Context) -> Array:
+        """The part of any prior that needs no data, without its constant."""
+        prior, values = self.family.prior, self.space.constrain(x)
+        if prior is None:
+            return jnp.zeros(())
+        if not prior.is_standard:
+            return prior.on_parameters(self.space, values)
+        params, system = self.space.unpack(values), self.system(x, context)
+        return jnp.asarray(self.family.log_prior(params, context, self.layout_in(context), system))
+
     def layout_in(self, context: Context) -> Layout:
         return self.layout._replace(tenors=context.get(TENORS))
 

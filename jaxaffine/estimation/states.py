@@ -1,7 +1,7 @@
 """The estimated path of the state."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,18 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.core.autoregressive_errors import differenced
 from jaxaffine.core.cross_sections import cross_sectional_states
 from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.inversion import invert_states, par_excess
-from jaxaffine.core.kalman import Filtered, kalman_filter, kalman_smoother
+from jaxaffine.core.kalman import kalman_filter, kalman_smoother
 from jaxaffine.core.model import Model
 from jaxaffine.core.portfolios import observed_states
 from jaxaffine.core.quantity import Columns, Quantity
+from jaxaffine.core.small import invert
 from jaxaffine.core.state_space import Measurement, Normal, StateSpace
 from jaxaffine.core.system import Inversion, System, state_space
 from jaxaffine.data.panel import Panel
 from jaxaffine.estimation.padding import Padding, can_share, widened
-from jaxaffine.estimation.rows import Days, Rows
+from jaxaffine.estimation.rows import Rows
 from jaxaffine.execution.compilation import FEW, Program
 
 STATES = ("smoothed", "filtered")  # those that users choose from
@@ -69,10 +71,8 @@ class FilterResults:
         """Shorter samples that are padded to the same number of `rows` share a program; see `Rows.of`."""
         padded_rows = Rows.of(system, panel, columns, rows, estimated)
         paths, observed = jax.tree.map(np.asarray, PATHS(widened(system), padded_rows))
-        if can_share(system):
-            filled = Padding.of(len(panel), len(panel.maturities), True).filled(len(columns))
-            paths, observed = paths.of_columns(filled), Columns(observed, filled)
-        return cls(system, padded_rows, len(panel), paths, observed)
+        filled = _filled(system, len(columns))
+        return cls(system, padded_rows, len(panel), paths.of_columns(filled), Columns(observed, filled))
 
     @staticmethod
     def prepare(system: System, panel: Panel, columns: list[str]) -> None:
@@ -91,10 +91,12 @@ class FilterResults:
     def law(self, states: str) -> Normal:
         return self.paths.law(states)
 
-    def means_under(self, system: System) -> dict[str, np.ndarray]:
-        """What another system of its kind makes of the same rows, by kind of states, with the padding."""
+    def under(self, system: System) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """What another system of its kind makes of these rows: each kind of states, padded, and the residuals."""
         paths, _ = PATHS(widened(system), self.rows)
-        return {states: np.asarray(law.mean) for states, law in paths.laws.items()}
+        filled = _filled(system, self.padded_paths.innovations.shape[1])
+        residuals = np.asarray(paths.smoothed_errors)[: self.length, filled]
+        return {states: np.asarray(law.mean) for states, law in paths.laws.items()}, residuals
 
     def padded_means(self, states: str) -> np.ndarray:
         return np.asarray(self.padded_paths.law(states).mean)
@@ -124,6 +126,11 @@ class FilterResults:
         return self.exogenous.on(-1).applied_to(model)
 
 
+def _filled(system: System, n_columns: int) -> np.ndarray:
+    """Where the data's own columns stand among the filter's."""
+    return Padding.of(1, len(system.blocks[0].noise), can_share(system)).filled(n_columns)
+
+
 def state_laws(system: System, rows: Rows) -> Paths:
     """For use inside other programs."""
     paths, _ = _paths(system, rows)
@@ -137,15 +144,16 @@ def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
     space, values = _as_the_filter_sees(system, space, jnp.asarray(rows.observations))
 
     if rows.days is None or alone is None:
-        result = kalman_filter(space, values)
-        smoothed, filtered = kalman_smoother(space, result), result.states
-        innovations = _standardised(result)
+        smoothed, filtered, innovations = _filtered(system, space, values)
+        alone = alone and _with_unseen(system, space, alone, filtered)
     else:
-        closing = space.on(rows.days.closing)
-        result = kalman_filter(closing, values[rows.days.closing])
-        by_period = kalman_smoother(closing, _without_latest_days(result, rows.days)), result.states
-        smoothed, filtered = (_with_days(law, alone, rows.days) for law in by_period)
-        innovations = _standardised(result)[rows.days.period]
+        closing, period, is_latest = rows.days.closing, rows.days.period, rows.days.is_latest
+        settled, latest, innovations = _filtered(system, space.on(closing), values[closing], is_latest)
+        by_period = _either(is_latest, latest, settled), latest
+        by_row = jax.tree.map(lambda array: array[period], by_period)
+        of_days = [_with_unseen(system, space, alone, law) for law in by_row]
+        smoothed, filtered = map(partial(_either, rows.days.is_day), of_days, by_row)
+        alone, innovations = of_days[1], innovations[period]
 
     means, step = filtered.mean, space.transition
     next_means = step.intercept + jnp.einsum("...ij,...j->...i", step.matrix, means)
@@ -189,22 +197,41 @@ def _alone(system: System, space: StateSpace, values: Array) -> Normal:
     return cross_sectional_states(*_as_the_filter_sees(system, space, values), system.step)
 
 
-def _standardised(filtered: Filtered) -> Array:
-    return filtered.innovations * filtered.precisions**0.5
-
-
-def _without_latest_days(filtered: Filtered, days: Days) -> Filtered:
-    """As if they were gaps."""
-    return filtered._replace(
-        precisions=jnp.where(days.is_latest[:, None], 0, filtered.precisions),
-        gains=jnp.where(days.is_latest[:, None, None], 0, filtered.gains),
+def _filtered(
+    system: System, space: StateSpace, values: Array, is_unsettled: np.ndarray | None = None
+) -> tuple[Normal, Normal, Array]:
+    """The smoothed and the filtered laws, and the standardised innovations. The smoother skips unsettled rows."""
+    space, values, _ = differenced(space, values, system.persistence_by_column)
+    seen = result = kalman_filter(space, values)
+    if is_unsettled is not None:
+        seen = result._replace(
+            precisions=jnp.where(is_unsettled[:, None], 0, result.precisions),
+            gains=jnp.where(is_unsettled[:, None, None], 0, result.gains),
+        )
+    own = slice(system.main.n_factors)
+    smoothed, filtered = (
+        Normal(law.mean[:, own], law.covariance[:, own, own])
+        for law in (kalman_smoother(space, seen), result.states)
     )
+    return smoothed, filtered, result.innovations * result.precisions**0.5
 
 
-def _with_days(by_period: Normal, alone: Normal, days: Days) -> Normal:
-    return jax.tree.map(
-        lambda whole, own: jnp.where(days.is_day, own.T, whole[days.period].T).T, by_period, alone
+def _either(is_first: np.ndarray, first: Normal, second: Normal) -> Normal:
+    return jax.tree.map(lambda one, other: jnp.where(is_first, one.T, other.T).T, first, second)
+
+
+def _with_unseen(system: System, space: StateSpace, alone: Normal, of_period: Normal) -> Normal:
+    """A row says nothing of an unseen factor. So it is its period's, moved as the shocks to the others move it."""
+    if not system.unseen:
+        return alone
+    is_unseen, shocks = np.isin(np.arange(system.main.n_factors), system.unseen), space.transition.covariance
+    seen, unseen = np.flatnonzero(~is_unseen), np.flatnonzero(is_unseen)
+    responses = invert(shocks[np.ix_(seen, seen)]) @ shocks[np.ix_(seen, unseen)]
+    means = of_period.mean[:, unseen] + (alone.mean - of_period.mean)[:, seen] @ responses
+    spreads = alone.covariance * np.outer(~is_unseen, ~is_unseen) + of_period.covariance * np.outer(
+        is_unseen, is_unseen
     )
+    return Normal(alone.mean.at[:, unseen].set(means), spreads)
 
 
 PATHS = Program(_paths, about="the filter", keeps=FEW)

@@ -124,6 +124,11 @@ class BaseFamily(ABC):
         return None
 
     @property
+    def is_standard(self) -> bool:
+        """Whether it is the standard model, with any components."""
+        return self.prior is not None and self.prior.is_standard
+
+    @property
     def usual_sharpe(self) -> float | None:
         """The prior that it gets unless the user states one, if data cannot pin its prices of risk down."""
         return None
@@ -162,6 +167,10 @@ class BaseFamily(ABC):
 
     @abstractmethod
     def factor_names(self, layout: Layout) -> tuple[str, ...]: ...
+
+    def log_prior(self, params: Params, context: Context, layout: Layout, system: System) -> Array | float:
+        """The log density, without its constant, of any prior that is part of the model."""
+        return 0.0
 
     def frozen(self, parameters: Mapping[str, Parameter], layout: Layout) -> "BaseFamily":
         """As it is now, for a family that runs a user's code; see `FrozenFunction`."""

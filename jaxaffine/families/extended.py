@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.core.model import Model
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import BaseFamily, Context, Guess, Layout, Params, Setup
@@ -24,7 +25,6 @@ class Extension(ABC):
 
     name: ClassVar[str]  # the key of its options in a saved fit
     keeps_regular: ClassVar[bool] = False  # whether it vouches that the fast filters still apply; see `Setup`
-    keeps_affine: ClassVar[bool] = True  # whether all that is observed stays affine in the state
     has_rival_maxima: ClassVar[bool] = False  # so that the family's own starts no longer suffice
     columns: tuple[str, ...] = ()
     prior: Prior | None = None
@@ -33,6 +33,11 @@ class Extension(ABC):
     def title(self) -> str:
         """What it adds to the model's title, if anything."""
         return ""
+
+    @property
+    def keeps_affine(self) -> bool:
+        """Whether all that is observed stays affine in the state."""
+        return True
 
     @property
     def exogenous_columns(self) -> tuple[str, ...]:
@@ -79,6 +84,14 @@ class Extension(ABC):
     def applied_to(self, system: System, params: Params, context: Context) -> System:
         """With any further blocks last."""
         return system
+
+    def log_prior(self, params: Params, context: Context, system: System) -> Array | float:
+        """What it adds to the standard model's prior. Other families get none of it."""
+        return 0.0
+
+    def log_prior_of_path(self, model: Model, states: Array) -> Array | float:
+        """The same for the filtered states of a model that is not affine: by date, and per year."""
+        return 0.0
 
     def report(self, system: Callable[[], System], factors: tuple[str, ...]) -> dict[str, Array]:
         """Further rows of the parameter table."""
@@ -149,6 +162,10 @@ class Extended(BaseFamily):
     def build(self, params: Params, context: Context, layout: Layout) -> System:
         system = self.family.build(self.extension.family_values(params), context, layout)
         return self.extension.applied_to(system, params, context)
+
+    def log_prior(self, params: Params, context: Context, layout: Layout, system: System) -> Array | float:
+        own = self.family.log_prior(self.extension.family_values(params), context, layout, system)
+        return own + self.extension.log_prior(params, context, system)
 
     def factor_names(self, layout: Layout) -> tuple[str, ...]:
         return (*self.family.factor_names(layout), *self.extension.factors)

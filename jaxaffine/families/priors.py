@@ -20,6 +20,7 @@ _SMALLEST_SHARPE, _LARGEST_SHARPE = 0.01, 100
 class Prior:
     sharpe: float | None = None  # the root mean square of the best Sharpe ratio a year
     normals: tuple[tuple[str, float, float], ...] = ()  # a parameter, its mean and its standard deviation
+    is_standard: bool = False  # the standard model's own, which is its `log_prior`
 
     @classmethod
     def of(cls, sharpe: object, normals: object) -> "Prior":

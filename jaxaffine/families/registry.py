@@ -20,6 +20,7 @@ from jaxaffine.models.toml_files import blaming, read_definition
 
 # To add a family, write a module in `built_in` with a function that returns it, and add a line here.
 FAMILIES = {
+    "standard": "standard.Standard",
     "gaussian": "gaussian.Gaussian",
     "acm": "acm.AdrianCrumpMoench",
     "jsz": "jsz.JoslinSingletonZhu",

@@ -136,7 +136,7 @@ class AffineModel:
         today: Date | None = None,
         pricing: Mapping[str, Numbers] | None = None,
         lower_bound: Numbers | None = None,
-        bound_order: int = 1,
+        bound_order: int = 2,
         indices: Indices = (),
         state: State | None = None,
     ) -> None:

@@ -70,11 +70,22 @@ class Sampler:
             np.asarray,
             _SAMPLES(self.space, self.schedule, key_of(self.seed), first + np.arange(count)),
         )
+        if (persistence := self.system.persistence_by_column) is not None:
+            exact = np.asarray(self.space.measurement.observed.at(states))
+            values = exact + _autoregressive(values - exact, np.asarray(persistence))
         if (portfolios := self.system.portfolios) is not None:  # their errors are zero
             values = values - (portfolios.at(values) - states) @ np.linalg.pinv(portfolios.loadings).T
         if self.system.inversion and self.system.inversion.coupons_per_year:
             values = values + np.asarray(_PAR_EXCESS(self.system, states))
         return states, values
+
+
+def _autoregressive(independent: np.ndarray, persistence: np.ndarray) -> np.ndarray:
+    """Errors of the same size: samples by dates by columns."""
+    errors = independent.copy()
+    for row in range(1, errors.shape[1]):
+        errors[:, row] = persistence * errors[:, row - 1] + np.sqrt(1 - persistence**2) * errors[:, row]
+    return errors
 
 
 def sample_panel(

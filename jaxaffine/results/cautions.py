@@ -68,13 +68,6 @@ def about_uncertainty(fitted: Fitted) -> list[str]:
     notes: list[str] = []
     if not provenance.converged:
         return []
-    persistence = tables.fit_errors(fitted)["autocorrelation"].median()
-    if provenance.covariance != "newey-west" and persistence > max(0.3, 3 / provenance.nobs**0.5):
-        finding = (
-            f"The fit errors are autocorrelated ({persistence:.2f} for the median maturity), so these standard "
-            "errors are too small."
-        )
-        notes.append(Caution(finding, f"{argument('covariance', 'newey-west')} allows for that."))
     notes += filter(None, (component.about_errors() for component in fitted.components))
     if fitted.posterior:
         notes.append(about_priors(fitted))

@@ -53,6 +53,7 @@ def document_of(
         "model": fitted.model.to_dict(),
         "noise": tables.noise(fitted).to_dict(),
         "x": fitted.parameters.x,
+        "mode": fitted.mode,
         "reported": _attributes(fitted.parameters, ReportedRecord.__struct_fields__),
         "uncertainty": covariance._asdict(),
         "survey_root": None if fitted.covariance is covariance else fitted.covariance.root,
@@ -98,7 +99,7 @@ def fitted_from(record: FitRecord) -> Fitted:
         delta=Delta(covariance, decode(record.sensitivity)),
         covariance=covariance if record.survey_root is None else covariance._replace(root=record.survey_root),
         provenance=Provenance(**provenance),
-        **_attributes(record, ("states", "confidence", "band")),
+        **_attributes(record, ("states", "confidence", "band", "mode")),
         bootstrap=Bootstrap(decode(draws.truth), decode(draws.systems), draws.x, draws.failed)
         if draws
         else None,

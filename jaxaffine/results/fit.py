@@ -22,7 +22,8 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.hypotheses import ModelFunction, Test
 from jaxaffine.analysis.intervals import Since
 from jaxaffine.components.indexed_bonds.tables import decomposition
-from jaxaffine.components.lower_bound.shadow_rate import liftoff, shadow_rate
+from jaxaffine.components.lower_bound.liftoff import liftoff
+from jaxaffine.components.lower_bound.shadow_rate import shadow_rate
 from jaxaffine.components.registry import require_table
 from jaxaffine.components.trend.long_run_rate import long_run_rate
 from jaxaffine.conventions.arguments import argument
@@ -201,12 +202,14 @@ class Fit:
         """For a fit with a lower bound: the `shadow_rate`, its band's `lower` and `upper` limits, and the `bound`."""
         return shadow_rate(self.core, states, self._checked_confidence(confidence))
 
-    def liftoff(self, states: str | None = None, *, confidence: float | None = None) -> pd.DataFrame:
-        """The years until the short rate first leaves its bound: the `median` under P, and `lower` and `upper` limits.
+    def liftoff(
+        self, states: str | None = None, *, confidence: float | None = None, liftoff_rate: float | None = None
+    ) -> pd.DataFrame:
+        """The years until the short rate stays above a rate for half a year: the `median`, `lower` and `upper` under P.
 
-        They are zero while it is above the bound, and NaN beyond 30 years. The limits cover future shocks alone.
+        That rate is by default the fit's own, or else the bound plus 0.25. NaN means more than 30 years.
         """
-        return liftoff(self.core, states, self._checked_confidence(confidence))
+        return liftoff(self.core, states, self._checked_confidence(confidence), liftoff_rate)
 
     def long_run_rate(self, states: str | None = None) -> pd.DataFrame:
         """Where the short rate is expected to settle; with a lower bound, where its median does."""
@@ -423,7 +426,7 @@ class Fit:
     ) -> pd.DataFrame:
         """How yields and the other observed series respond to a shock of one standard deviation.
 
-        Each shock is a column of `sigma`. In the default model that is a Cholesky factor, so a shock moves
+        Each shock is a column of `sigma`. In the Gaussian models that is a Cholesky factor, so a shock moves
         its own factor and the later ones.
         """
         return shocks.impulse_responses(self.core, maturities, horizon)

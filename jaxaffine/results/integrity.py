@@ -30,6 +30,7 @@ def check_fitted(fitted: Fitted) -> None:
     n_parameters = len(fitted.parameters.free)
     n_rows = len(fitted.parameters.names)
     _require_shape("x", fitted.parameters.x, (n_parameters,))
+    _require_shapes_if_given(fitted, mode=(n_parameters,))
     _require_shape("reported.estimates", fitted.parameters.estimates, (n_rows,))
     _require_shape("reported.jacobian", fitted.parameters.jacobian, (n_rows, n_parameters))
     _require_shape("reported.notes", fitted.parameters.notes, (n_rows,))
@@ -110,6 +111,8 @@ def _check_system(fitted: Fitted) -> None:
         require_whole(
             system.confined and set(system.confined) <= set(rows), "system.confined names no variance"
         )
+    _require_shapes_if_given(system, error_persistence=())
+    require_whole(set(system.unseen or ()) <= set(range(n_factors)), "system.unseen names no factor")
     if inversion := system.inversion:
         _require_shape("system.inversion.exact", inversion.exact, (n_factors,))
         require_whole(set(inversion.exact) <= set(range(n_columns)), "system.inversion.exact names no column")
@@ -119,7 +122,7 @@ def _check_model(model: Model, n_factors: int) -> None:
     vector = (n_factors,)
     matrix = (n_factors, n_factors)
     require_whole(model.period is None or model.period > 0, "a period is not above zero")
-    require_whole(model.bound_order in (None, 2), "a bound_order is unknown")
+    require_whole(model.bound_order in (None, 1, 2), "a bound_order is unknown")
     require_whole(model.unit in [UNITS[name] for name in MODEL_UNITS], "a unit is unknown")
     _require_shapes(model, rate_intercept=(), rate_loadings=vector, sigma=matrix, alpha=vector)
     _require_shapes_if_given(model, beta=matrix, lambda_root=vector, lower_bound=())

@@ -11,7 +11,12 @@ from jaxaffine.core.observations import MAIN
 from jaxaffine.uncertainty.persistent_errors import persistent_blocks, with_persistent_errors
 
 _SINCE_SECOND_RELEASE: dict[str, Any] = {"band": None, "survey_root": None, "posterior": None}
-_SINCE_FORMAT_3: dict[str, Any] = {"panel_warnings": [], "step_columns": [], "factor_step": None}
+_SINCE_FORMAT_3: dict[str, Any] = {
+    "panel_warnings": [],
+    "step_columns": [],
+    "factor_step": None,
+    "mode": None,
+}
 _ONCE_OPTIONAL: dict[str, Any] = {"lone_days": [], "maxima": None, "outline": None}
 _WITH_SYSTEMS = ("system", "sensitivity", "bootstrap", "posterior")
 
@@ -26,6 +31,8 @@ def migrated_document(document: Mapping[str, Any]) -> Mapping[str, Any]:
         | (_SINCE_SECOND_RELEASE if is_first_release else {})
         | dict(document)
     )
+    if "lower_bound" in (rate := old["model"]["short_rate"]):  # the first order went without saying
+        old["model"] = old["model"] | {"short_rate": {"bound_order": 1} | rate}
     return old | {key: _with_named_curves(old[key], old["curves"]) for key in _WITH_SYSTEMS}
 
 

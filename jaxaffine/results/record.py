@@ -129,6 +129,7 @@ class FitRecord(Struct, kw_only=True):
     model: Table
     noise: Table
     x: np.ndarray
+    mode: np.ndarray | None
     reported: ReportedRecord
     uncertainty: CovarianceRecord
     survey_root: np.ndarray | None

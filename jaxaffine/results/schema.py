@@ -27,7 +27,9 @@ class _Node(NamedTuple):
 # By the word under "type". Add a key only with a new format.
 _NODES = {
     "system": _Node(
-        System, "main others blocks first_state portfolios inversion", "step iterations confined"
+        System,
+        "main others blocks first_state portfolios inversion error_persistence",
+        "step iterations confined unseen",
     ),
     "model": _Node(
         Model,
@@ -56,6 +58,8 @@ _OPTIONAL = {
     "iterations",
     "starts",
     "confined",
+    "unseen",
+    "error_persistence",
     "over",
     "weights",
 }

@@ -83,14 +83,14 @@ def read_fitted(folder: PathLike) -> Fitted:
         raise InputError(f"{folder} holds no saved fit: there is no {FIT_DOCUMENT}. {cure}")
     document = read_document(path, FORMAT)
     try:
-        record = checked_record(migrated_document(document))
+        record = checked_record(newest := migrated_document(document))
         is_whole = record.outline in (None, outline(document["family"], document["context"]))
         require_whole(is_whole, "family or context has other keys or shapes than it had")
         if record.report_maturities is not None:
             to_spans(record.report_maturities)
         fitted = fitted_from(record)
         check_fitted(fitted)
-        edited = edited_keys(document, fitted)
+        edited = edited_keys(newest, fitted)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged: {reason}. Restore it, or fit again.") from error

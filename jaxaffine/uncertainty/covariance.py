@@ -10,7 +10,9 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.estimation.curvature import Curvature
 from jaxaffine.estimation.estimator import Equations
 
+PERSISTENT = "persistent"
 COVARIANCES = {
+    PERSISTENT: "allow for fit errors that persist",
     "hessian": "from the Hessian",
     "opg": "from the outer product of the scores",
     "sandwich": "sandwich",

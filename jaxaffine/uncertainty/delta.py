@@ -16,8 +16,9 @@ from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, normal_fan
 
 _Tree = TypeVar("_Tree")
+_ALL = slice(None)
 _STEP = 1e-4  # as a share of a parameter's standard error, were the others known
-_LARGEST_MOVE = 1e-4  # of any number, as a share of its size or of one
+_LONGEST_STEP = 1e-5  # more for a parameter in large units, by the size of the numbers that it moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Delta:
 
     covariance: Covariance
     sensitivity: System  # see `Point`
+    is_rough: bool = False  # its slopes then have four digits and not nine, for half the work
 
     def fan(self, part: Part, filter_results: FilterResults, states: str) -> Fan:
         variances = self.covariance.variances(
@@ -48,24 +50,34 @@ class Delta:
         states: str,
         of_model: Model | None = None,
         curve: str = MAIN,
+        rows: np.ndarray | slice = _ALL,
     ) -> np.ndarray:
         """A table's derivatives: parameters by padded rows by quantities. `of_model` replaces the model's own."""
-        model, means = filter_results.system.curves[curve], filter_results.padded_means(states)
-        moves = of_model or self.sensitivity.curves[curve], self.state_slopes(filter_results)[states]
+        model, means = filter_results.system.curves[curve], filter_results.padded_means(states)[rows]
+        moves = of_model or self.sensitivity.curves[curve], self.state_slopes(filter_results)[states][:, rows]
+        exogenous = filter_results.rows.exogenous.on(rows)
 
         def table(at: tuple[Model, np.ndarray]) -> AnyArray:
             """The parameters move it through its model and through the estimated states."""
-            return part(filter_results.rows.exogenous.applied_to(at[0])).at(at[1])
+            return part(exogenous.applied_to(at[0])).at(at[1])
 
         return self.slopes_of(table, (model, means), moves)
 
     def state_slopes(self, filter_results: FilterResults) -> dict[str, np.ndarray]:
-        """By kind of states. They cost two passes of the filter for each parameter, and every band needs them."""
-        if self not in filter_results.memo:
-            filter_results.memo[self] = self.slopes_of(
-                filter_results.means_under, filter_results.system, self.sensitivity
-            )
-        return filter_results.memo[self]
+        """By kind of states."""
+        return self._filter_slopes(filter_results)[0]
+
+    def residual_slopes(self, filter_results: FilterResults) -> np.ndarray:
+        """At the smoothed states: parameters by rows by columns."""
+        return self._filter_slopes(filter_results)[1]
+
+    def _filter_slopes(self, filter_results: FilterResults) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """They cost passes of the filter for each parameter, and no covariance changes them."""
+        key = id(self.sensitivity), self.is_rough
+        if key not in filter_results.memo:
+            slopes = self.slopes_of(filter_results.under, filter_results.system, self.sensitivity)
+            filter_results.memo[key] = self.sensitivity, slopes
+        return filter_results.memo[key][1]
 
     def jacobian(self, function: Callable[[System], AnyArray], system: System) -> np.ndarray:
         """A function's derivatives, with the unconstrained parameter on the last axis."""
@@ -74,29 +86,27 @@ class Delta:
     def slopes_of(self, function: Callable[[_Tree], Any], at: _Tree, sensitivity: _Tree) -> Any:
         """Derivatives in the parameters, on the first axis, of a function of what they determine.
 
-        They are central differences, which need no program of their own.
+        They are differences, which need no program of their own.
         """
         leaves, structure = jax.tree.flatten(at)
         moves = [np.asarray(move) for move in jax.tree.leaves(sensitivity)]
         scales = self.covariance.scales
-        shares = [
-            (move / np.maximum(np.abs(leaf), 1)).reshape(len(move), -1)
-            for leaf, move in zip(leaves, moves, strict=True)
-        ]
-        longest = _LARGEST_MOVE / np.maximum(np.abs(np.hstack(shares)).max(1), 1e-30)
-        steps = np.minimum(_STEP * np.where(scales > 0, scales, 1), longest)
+        shares = np.hstack(
+            [
+                (move / (np.abs(leaf) + 1e-3)).reshape(len(move), -1)
+                for leaf, move in zip(leaves, moves, strict=True)
+            ]
+        )
+        longest = _LONGEST_STEP / np.clip(100 * np.abs(shares).max(1), 1e-30, 1)
+        steps = np.minimum(_STEP * np.where(scales > 0, scales, 0.1), longest)
+
+        def after(k: int, step: float) -> Any:
+            moved = [leaf + step * move[k] for leaf, move in zip(leaves, moves, strict=True)]
+            return jax.tree.map(np.asarray, function(jax.tree.unflatten(structure, moved)))
 
         def slope(k: int) -> Any:
-            up, down = (
-                function(
-                    jax.tree.unflatten(
-                        structure, [leaf + step * move[k] for leaf, move in zip(leaves, moves, strict=True)]
-                    )
-                )
-                for step in (steps[k], -steps[k])
-            )
-            return jax.tree.map(
-                lambda up, down: (np.asarray(up) - np.asarray(down)) / (2 * steps[k]), up, down
-            )
+            start, length = (here, steps[k]) if self.is_rough else (after(k, -steps[k]), 2 * steps[k])
+            return jax.tree.map(lambda up, down: (up - down) / length, after(k, steps[k]), start)
 
+        here = after(0, 0.0) if self.is_rough else None
         return stacked(map(slope, range(len(steps))))

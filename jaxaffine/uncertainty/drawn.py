@@ -43,7 +43,8 @@ class Drawn:
     delta: Delta
     covariance: Covariance
     n_rows: int  # of the estimation, so that later rows change no draw
-    years: float | None  # that those span; None if the estimates are corrected for bias already
+    years: float | None  # that those span; None if there is no bias to correct
+    to_mode: np.ndarray | None = None  # from the estimates, if the draws are a posterior's
 
     def fan(self, part: Part, filter_results: FilterResults, states: str) -> Fan:
         draws, means = self._draws(filter_results), filter_results.padded_means(states)
@@ -96,7 +97,26 @@ class Drawn:
         others = self._other_errors(draws, self.delta.slopes_of(moved, (system, now.mean), moves), 0.0)
         return np.asarray(values) + np.moveaxis(others, -1, 0)
 
+    def mean_errors(
+        self, part: Part, filter_results: FilterResults, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """On these rows: a table's mean over the draws and the state less its estimate, and its slopes."""
+        draws, law = self._draws(filter_results), filter_results.law("smoothed")
+        from_drift = _drift_errors(
+            part, filter_results, draws.drifts, filter_results.padded_means("smoothed")
+        )
+        others, slopes = (
+            self.delta.slopes(part, filter_results, "smoothed", model, rows=rows)
+            for model in (draws.other_slopes, None)
+        )
+        table = part(filter_results.rows.exogenous.on(rows).applied_to(filter_results.system.main))
+        from_state = table.averaged(law.covariance[rows]).at(law.mean[rows]) - table.at(law.mean[rows])
+        with_drift = np.tensordot(draws.directions @ draws.scores.mean(0), others, 1)
+        return from_drift(rows).mean(-1, float) + with_drift + from_state, slopes
+
     def description(self) -> str:
+        if self.to_mode is not None:
+            return "is the posterior's, for errors in the parameters and the state"
         return (
             "spans draws of the parameters and the state, allowing for a sample's bias towards fast reversion"
         )
@@ -107,10 +127,11 @@ class Drawn:
             rows = np.flatnonzero(filter_results.closes_period)[: self.n_rows]
             states = np.asarray(filter_results.law("filtered").mean)[rows]
             state_slopes = self.delta.state_slopes(filter_results)["filtered"][:, rows]
+            state_slopes[..., list(filter_results.system.unseen or ())] = 0  # their meaning is fixed
             drift_slopes = at_fixed_state(model, slopes.drift_p, states, state_slopes)
             bias = None if self.years is None else Bias(self.years, self.delta.covariance.root)
             filter_results.memo[self] = drift_draws(
-                model, slopes, drift_slopes, states.std(0), self.covariance.root, bias
+                model, slopes, drift_slopes, states.std(0), self.covariance.root, bias, self.to_mode
             )
         return filter_results.memo[self]
 

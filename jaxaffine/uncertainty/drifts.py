@@ -32,7 +32,13 @@ class DriftDraws(NamedTuple):
 
 
 def drift_draws(
-    model: Model, slopes: Model, drift_slopes: Drift, spreads: np.ndarray, root: np.ndarray, bias: Bias | None
+    model: Model,
+    slopes: Model,
+    drift_slopes: Drift,
+    spreads: np.ndarray,
+    root: np.ndarray,
+    bias: Bias | None,
+    to_mode: np.ndarray | None,
 ) -> DriftDraws:
     """The same on every run.
 
@@ -41,6 +47,7 @@ def drift_draws(
         drift_slopes: Those of the drift to draw; see `at_fixed_state`.
         spreads: Of the factors, which may have any units.
         bias: What the draws are to make up for, if anything.
+        to_mode: From the estimates to the middle of the draws, if they differ.
     """
     units = np.where(spreads > 0, spreads, 1)
     unitless = Drift(drift_slopes.intercept / units, drift_slopes.slope * units / units[:, None])
@@ -54,7 +61,7 @@ def drift_draws(
         return slowest_speeds(generator + np.tensordot(scores, of_generator, 1), model.period)
 
     own_speed = float(slowest_speeds(generator, model.period))
-    centre = np.zeros(directions.shape[1])
+    centre = np.zeros(len(moving)) if to_mode is None else moving @ _standardised(to_mode, root)
     if bias is not None:
         score = np.tensordot(drift_slopes.slope, lost_score(generator, model.period, bias.years))
         whole = moving @ _standardised(bias.root @ (bias.root.T @ score) / (model.period or 1), root)

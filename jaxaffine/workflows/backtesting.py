@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxaffine.analysis.forecasts import future_states, steps_in
+from jaxaffine.analysis.forecasts import forecast, steps_in
 from jaxaffine.components.assembly import (
     inputs,
     keywords,
@@ -34,7 +34,6 @@ from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress,
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.estimation.search import best_of
 from jaxaffine.estimation.specification import Specification
-from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.tracing import untraceable
 from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workers import map_shards
@@ -42,6 +41,7 @@ from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.registry import FamilyLike
 from jaxaffine.models.abilities import require_no_calendar
+from jaxaffine.workflows.finishing import Inference, measured
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -55,15 +55,16 @@ class _Sample(NamedTuple):
     estimator: Estimator
     panel: Panel
     data: dict[str, Any]  # the components' inputs
+    inference: Inference
 
 
 class Backtest(NamedTuple):
     """What a backtest found.
 
     Attributes:
-        summary: By horizon and maturity: both root mean square errors, their ratio, and Diebold and
-            Mariano's statistic, which is negative where the model does better.
-        forecasts: By the window's last date, horizon and maturity.
+        summary: By horizon and maturity: both root mean square errors, their ratio, Diebold and
+            Mariano's statistic, which is negative where the model does better, and the `coverage` of the limits.
+        forecasts: By the window's last date, horizon and maturity, with `lower` and `upper` limits.
         failed: How many windows did not converge; they have no forecast.
     """
 
@@ -85,6 +86,8 @@ def backtest(
     horizons: Maturities = "3M,1Y",
     first: Date | None = None,
     every: Maturity | None = None,
+    confidence: float = 0.9,
+    band: str | None = None,
     chunk_size: int | None = None,
     client: "Client | None" = None,
     progress: Progress | None = None,
@@ -93,7 +96,8 @@ def backtest(
     """Estimate on each expanding window, and forecast the yields that follow it.
 
     The first window ends on the date `first`, by default halfway; later ones end `every` so long
-    after, by default on every row. The other arguments are those of `fit`.
+    after, by default on every row. The limits are those of `Fit.forecast`, widened by the fit errors.
+    The other arguments are those of `fit`.
     """
     data = {name: _opened(source) for name, source in taken(inputs(), components).items()}
     family = with_defaults(with_keywords(read_family(family), components), method)
@@ -105,10 +109,10 @@ def backtest(
     steps = {span.label: steps_in(span.label, panel.frequency) for span in to_spans(horizons)}
     ends = _window_ends(panel, first, every, min(steps.values()))
 
-    sample = _Sample(family, estimator, panel, data)
+    sample = _Sample(family, estimator, panel, data, Inference(confidence=confidence, band=band))
     _require_inputs(sample, ends[0])
     leads = _leads(sample, ends[0], progress or tell) if family.needs_wide_search else ()
-    work = partial(_windows, sample, np.array(list(steps.values())), leads)
+    work = partial(_windows, sample, steps, leads)
     predictions, size = [], chunk_size or shard_size(estimator, len(ends), _SHARD, client)
     for results in map_shards(work, [ends[k : k + size] for k in range(0, len(ends), size)], client):
         predictions += results
@@ -116,11 +120,16 @@ def backtest(
     yields = panel.yields.rename_axis(columns="maturity")
     by_horizon = {}
     for k, (name, ahead) in enumerate(steps.items()):
-        model = pd.DataFrame(np.array(predictions)[:, k], panel.dates[ends], yields.columns)
+        model, lower, upper = (
+            pd.DataFrame(part, panel.dates[ends], yields.columns)
+            for part in np.array(predictions)[:, :, k].swapaxes(0, 1)
+        )
         parts = {
             "forecast": model,
             "random_walk": yields.iloc[ends],
             "actual": yields.shift(-ahead).iloc[ends],
+            "lower": lower,
+            "upper": upper,
         }
         by_horizon[name] = pd.DataFrame({key: table.stack(future_stack=True) for key, table in parts.items()})
     forecasts = pd.concat(by_horizon, names=["horizon"]).swaplevel(0, 1)
@@ -196,23 +205,28 @@ def _starts(problem: Problem, leads: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 
 def _windows(
-    sample: _Sample, steps: np.ndarray, leads: Sequence[np.ndarray], ends: list[int]
+    sample: _Sample, steps: dict[str, int], leads: Sequence[np.ndarray], ends: list[int]
 ) -> list[np.ndarray]:
-    family, estimator, panel, _ = sample
+    """For each: the forecasts and both limits, by horizon and maturity."""
+    yields, longest = sample.panel.yields.columns, max(steps, key=steps.__getitem__)
     windows = list(after_batch(partial(_window, sample), ends))
     # A model that is not affine is first searched as if it were, which a batch would skip.
-    suits_batch = estimator.refits_in_batches and family.is_affine()
-    in_batch = _in_batch(windows, leads) if suits_batch and is_batch(len(ends)) else {}
+    suits_batch = sample.estimator.refits_in_batches and is_batch(len(ends))
+    in_batch = (
+        _in_batch([each for each in windows if each[1].family.is_affine()], leads) if suits_batch else {}
+    )
 
     def prediction(window: _Window) -> np.ndarray:
         settled, problem = window
         starts = _starts(problem, leads)
         search = Search(starts, starts=len(starts)) if leads else Search()
         found = in_batch.get(problem) or settled.estimate(problem, search)
-        filter_results = FilterResults.of(found.point.system, problem.panel, problem.columns, rows=len(panel))
-        means, covariances = future_states(filter_results, int(steps.max()))
-        columns = np.asarray(filter_results.observed.averaged(covariances[steps - 1]).at(means[steps - 1]))
-        return np.where(found.converged, columns[:, : len(panel.maturities)], np.nan)
+        if not found.converged:
+            return np.full((3, len(steps), len(yields)), np.nan)
+        fitted = measured(problem, found, "filtered", sample.inference).roughly()
+        table = forecast(fitted, longest, None, None, fitted.confidence, None, with_fit_errors=True)
+        ahead = table.iloc[[count - 1 for count in steps.values()]]
+        return np.array([ahead[yields + ending] for ending in ("", "_lower", "_upper")])
 
     return list(after_batch(prediction, windows))
 
@@ -250,4 +264,5 @@ def _against_random_walk(rows: pd.DataFrame, overlap: int) -> dict[str, float]:
         "ratio": np.sqrt(np.divide(model.mean(), walk.mean())),
         "diebold_mariano": statistic,
         "pvalue": 2 * stdtr(count - 1, -abs(statistic)),
+        "coverage": rows["actual"].between(rows["lower"], rows["upper"]).mean(),
     }

@@ -10,6 +10,7 @@ from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted, Labels, Provenance
 from jaxaffine.analysis.maxima import Maxima, premium_maturity
 from jaxaffine.analysis.parameters import Parameters
+from jaxaffine.analysis.posterior_mean import step_to_mean
 from jaxaffine.components.registry import components_of
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.bands import BANDS, BOOTSTRAP, POSTERIOR, require_band
@@ -22,8 +23,9 @@ from jaxaffine.families.default_prior import require_within_priors
 from jaxaffine.models.abilities import require_no_calendar
 from jaxaffine.results.about_search import DOUBTFUL, NOT_CONVERGED, OUT_OF_ITERATIONS
 from jaxaffine.results.cautions import outside_domain
-from jaxaffine.uncertainty.covariance import COVARIANCES, covariance_of, usual_lags
+from jaxaffine.uncertainty.covariance import COVARIANCES, PERSISTENT, Covariance, covariance_of, usual_lags
 from jaxaffine.uncertainty.delta import Delta
+from jaxaffine.uncertainty.fit_errors import with_persistent_fit_errors
 from jaxaffine.uncertainty.margins import multiplier
 from jaxaffine.uncertainty.persistent_errors import (
     PersistentErrors,
@@ -75,30 +77,40 @@ class Inference:
     def require_possible(self, family: BaseFamily, estimator: Estimator) -> None:
         if self.needs_refits:
             require_no_calendar(family.has_calendar(), "A refit")
+        if self.needs_refits and family.is_standard:
+            raise InputError(
+                f"{argument('bootstrap')} and {argument('bias_correct')} suit maximum likelihood, and the standard "
+                "model's bands are its posterior's. Use the model gaussian, or leave them out."
+            )
         if self.posterior:
             require_likelihood(family, estimator)
         if self.bias_correct and family.prior:
             raise InputError(
                 f"{argument('bias_correct')} would take a prior's shrinkage for bias, and undo it. Choose one of them."
             )
-        if self.covariance in ("hessian", "opg") and not estimator.maximises_likelihood:
+        if self.covariance in (PERSISTENT, "hessian", "opg") and not estimator.maximises_likelihood:
             raise InputError(
                 "This method maximises no likelihood to take standard errors from. "
                 f"Use {argument('covariance', 'sandwich')}."
             )
 
-    def chosen_covariance(self, trusts_hessian: bool, n_dates: int) -> tuple[str, int]:
+    def chosen_covariance(self, has_one_likelihood: bool, n_dates: int) -> tuple[str, int]:
         """Its name and its lags."""
         if self.lags is not None:
             return "newey-west", self.lags
-        name = self.covariance or ("hessian" if trusts_hessian else "sandwich")
+        name = self.covariance or (PERSISTENT if has_one_likelihood else "newey-west")
+        if name == PERSISTENT and not has_one_likelihood:
+            raise InputError(
+                f"{argument('covariance', PERSISTENT)} needs a likelihood that is maximised in one step. "
+                f"Use {argument('covariance', 'newey-west')}."
+            )
         return name, usual_lags(n_dates) if name == "newey-west" else 0
 
 
 def finished(
     problem: Problem, estimate: Estimate, states: str, inference: Inference, how: Resampling
 ) -> Fitted:
-    fitted = _with_standard_errors(problem, estimate, states, inference)
+    fitted = measured(problem, estimate, states, inference)
     if fault := outside_domain(fitted, "filtered"):
         raise InputError(
             f"{fault} The search found no parameters that keep every state inside. Leave those dates out, "
@@ -110,7 +122,18 @@ def finished(
         fitted = _with_posterior(fitted, problem, estimate, inference.posterior, how)
     if estimate.converged and inference.needs_refits:
         fitted = _with_refits(fitted, problem, estimate, inference, how)
-    return fitted.with_maxima(maxima)
+    return fitted.with_the_same_states(maxima=maxima)
+
+
+def measured(problem: Problem, estimate: Estimate, states: str, inference: Inference) -> Fitted:
+    """With its standard errors; and for the standard model, moved from the posterior's mode to its mean."""
+    at_mode = _with_standard_errors(problem, estimate, states, inference)
+    if not (problem.family.is_standard and estimate.converged):
+        return at_mode
+    mode = estimate.point.x
+    moved = estimate.estimator.moved(problem, estimate, mode + step_to_mean(at_mode.roughly()))
+    fitted = _fitted(problem, moved, at_mode.states, inference, at_mode.delta.covariance)
+    return replace(fitted, covariance=at_mode.covariance, mode=mode)
 
 
 def _maxima(fitted: Fitted, estimate: Estimate) -> Maxima:
@@ -170,10 +193,31 @@ def _with_refits(
 
 
 def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inference: Inference) -> Fitted:
-    family, point = problem.family, estimate.point
-    provenance = _provenance(problem, estimate, inference)
-    covariance = covariance_of(estimate.equations, estimate.converged, provenance.covariance, provenance.lags)
-    fitted = Fitted(
+    provenance, point = _provenance(problem, estimate, inference), estimate.point
+    is_persistent, is_quasi = provenance.covariance == PERSISTENT, estimate.estimator.is_quasi(point.system)
+    if is_persistent and point.system.error_persistence is not None:  # the likelihood allows for that itself
+        is_quasi = True
+    name = ("sandwich" if is_quasi else "hessian") if is_persistent else provenance.covariance
+    covariance = covariance_of(estimate.equations, estimate.converged, name, provenance.lags)
+    fitted = _fitted(problem, estimate, states, inference, covariance)
+    hessian_root = covariance_of(estimate.equations[-1:], estimate.converged).root
+    if is_persistent and point.system.error_persistence is None:
+        covariance = with_persistent_fit_errors(
+            fitted.roughly().delta, fitted.filter_results, hessian_root, is_quasi
+        )
+        fitted = fitted.with_the_same_states(
+            delta=Delta(covariance, point.sensitivity), covariance=covariance
+        )
+    if persistent_blocks(point.system):
+        covariance = with_persistent_errors(fitted.delta, fitted.filter_results, hessian_root)
+    return fitted.with_the_same_states(covariance=covariance)
+
+
+def _fitted(
+    problem: Problem, estimate: Estimate, states: str, inference: Inference, covariance: Covariance
+) -> Fitted:
+    family, point, provenance = problem.family, estimate.point, _provenance(problem, estimate, inference)
+    return Fitted(
         system=point.system,
         panel=problem.panel,
         labels=Labels(
@@ -191,12 +235,7 @@ def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inf
         states=states,
         confidence=inference.confidence,
         band=inference.band,
-    )
-    if not persistent_blocks(point.system):
-        return fitted
-    hessian = covariance_of(estimate.equations[-1:], estimate.converged)
-    return replace(
-        fitted, covariance=with_persistent_errors(fitted.delta, fitted.filter_results, hessian.root)
+        padded_for=problem.padded_for,
     )
 
 
@@ -205,11 +244,9 @@ def _provenance(problem: Problem, estimate: Estimate, inference: Inference) -> P
     method = estimator.description(problem, system)
     if not estimator.maximises_likelihood:
         method += "; the likelihood is evaluated, not maximised"
-    trusts_hessian = (
-        estimator.maximises_likelihood and not estimator.is_quasi(system) and len(estimate.equations) == 1
-    )
-    is_maximum_likelihood = trusts_hessian and not problem.family.prior and system.is_affine
-    covariance, lags = inference.chosen_covariance(trusts_hessian, len(problem.panel))
+    has_one_likelihood = estimator.maximises_likelihood and len(estimate.equations) == 1
+    is_exact = has_one_likelihood and not estimator.is_quasi(system) and system.is_affine
+    covariance, lags = inference.chosen_covariance(has_one_likelihood, len(problem.panel))
 
     seen = np.isfinite(problem.observations)
     used = seen[:, system.inversion.exact].all(1) if system.inversion else seen.any(1)
@@ -222,7 +259,7 @@ def _provenance(problem: Problem, estimate: Estimate, inference: Inference) -> P
         context=dict(problem.setup.context),
         estimator=estimator.options(),
         method=method,
-        is_maximum_likelihood=is_maximum_likelihood,
+        is_maximum_likelihood=is_exact and not problem.family.prior,
         covariance=covariance,
         lags=lags,
         sample=hashlib.sha256(np.nan_to_num(sample.round(10), nan=-999).tobytes()).hexdigest()[:16],

@@ -71,18 +71,18 @@ def fit(
     progress: Progress | None = None,
     **components: Any,
 ) -> Fit:
-    """Estimate a model family, by default by maximum likelihood with the Kalman filter.
+    """Estimate a model family, by default from the Kalman filter's likelihood.
 
     Args:
-        family: The model, such as ``Gaussian(factors=3)`` or a `Family`; or a built-in one's name, or a file.
+        family: The model, such as ``Standard()`` or a `Family`; or a built-in one's name, or a file.
         panel: A `Panel`, or anything that `read_yields` reads without options.
         method: "kalman"; or one that inverts the states from columns without error, such as "closed-form" or
             "quasi". docs/estimators.md lists them all.
         exact: Those columns, one per factor. By default any with a noise of zero, then yields spread over the curve.
         resolution: Multiplies the nodes, paths and steps of a numerical density.
         states: The states behind the tables: "smoothed", or "filtered", which later rows never revise.
-        covariance: "hessian", "opg", "sandwich" or "newey-west". The default is the first, or the sandwich
-            for a quasi-likelihood and for estimation in steps.
+        covariance: "persistent", "hessian", "opg", "sandwich" or "newey-west". The default is the first, which allows
+            for fit errors that persist; or the last, for an estimator that maximises no one likelihood.
         lags: For "newey-west", which it implies; by default Newey and West's rule of thumb.
         confidence: The level of every band and interval.
         band: The kind behind every band and forecast: "drawn", "delta", "bootstrap" or "posterior". The default is
@@ -99,17 +99,20 @@ def fit(
 
     Keyword Args:
         lower_bound: Make the short rate the larger of a shadow rate and this bound: a number in percent,
-            "estimate", "auto" to follow the lowest earlier yield, or the name of a column.
+            "estimate", "auto" to follow the lowest yields so far, or the name of a column. The standard model
+            gets "auto" if the yields come near zero, unless this is "none".
+        liftoff_rate: With a bound, the rate that the short rate must stay above to have lifted off.
+        fit_errors: "autoregressive" lets each yield's error keep a share of its last one.
         filter_iterations: With a bound, how often the filter takes a tangent again on each date; by default twice.
-        trend: Let the default model's long-run rate move: "random-walk", or the name of a column that holds it.
+        trend: Let the Gaussian model's long-run rate move: "random-walk", or the name of a column that holds it.
         sharpe: Shrink the prices of risk, by this prior root mean square of the best Sharpe ratio a year.
         prior: Normal priors, as a mean and a standard deviation by parameter: ``{"mean_level": (4, 0.5)}``.
-        unspanned: Columns that forecast rates and enter no price, for the default model or jsz.
+        unspanned: Columns that forecast rates and enter no price, for gaussian or jsz.
         zero_prices: The prices of risk that are zero, for the same two.
         surveys: Files or DataFrames of forecasts of rates or inflation to fit as well.
         survey_noise: Their error in percent; estimated unless given.
         real, prices: The yields of indexed bonds, as `panel` takes them, and the level of their price index. With both,
-            the default model splits breakeven inflation.
+            the standard and the Gaussian model split breakeven inflation.
 
     A fit that does not converge, or that may mislead, is returned with a `JaxaffineWarning`.
     """

@@ -18,6 +18,7 @@ from jaxaffine.components.assembly import (
     keywords,
     offering,
     taken,
+    why_not_standard,
     with_defaults,
     with_keywords,
 )
@@ -126,7 +127,15 @@ def study(
         return with_defaults(with_keywords(family, components), method, how.bias_correct)
 
     known, estimator, problem = truth_of(
-        truth, family, completed, options, rows, maturities, true_noise, seed
+        truth,
+        family,
+        why_not_standard(components | inference | options),
+        completed,
+        options,
+        rows,
+        maturities,
+        true_noise,
+        seed,
     )
     how.require_possible(problem.family, estimator)
     rows = len(problem.panel)

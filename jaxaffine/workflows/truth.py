@@ -14,9 +14,10 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.components.assembly import (
     read_family,
     saved_family,
+    with_inputs,
 )
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.errors import InputError, warn
 from jaxaffine.conventions.maturities import Maturities, is_multiple
 from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.model import Model
@@ -72,6 +73,7 @@ class _Source(NamedTuple):
 def truth_of(
     truth: TruthLike,
     family: FamilyLike | None,
+    not_standard: str,
     completed: Callable[[BaseFamily], BaseFamily],
     options: Mapping[str, Any],
     rows: int | None,
@@ -79,10 +81,14 @@ def truth_of(
     noise: float | None,
     seed: int,
 ) -> tuple[Truth, Estimator, Problem]:
-    """Also return the estimator that `options` name, and its problem on the first sample."""
+    """Also return the estimator that `options` name, and its problem on the first sample.
+
+    `not_standard` is any reason to estimate a standard fit's samples by maximum likelihood.
+    """
     if not isinstance(truth, Fit | AffineModel):
         truth, family = _stored(truth, family)
     given = {name: value for name, value in options.items() if value is not None}
+    is_own = False
     whole = None  # the fit, if its whole system is the truth
     if isinstance(truth, AffineModel):
         usual = [years for years in _MATURITIES if is_multiple(years, truth.period or years)]
@@ -98,12 +104,18 @@ def truth_of(
         fitted = replace(truth.core, panel=closing_rows(truth.panel))
         whole = fitted if maturities is None and noise is None else None
         source = _of_fit(fitted, maturities, noise, len(fitted.panel) if rows is None else rows, seed)
+        if family is None and not_standard and fitted.provenance.is_standard:
+            warn(not_standard)
+            family = saved_family(fitted.provenance.family | {"name": "gaussian"})
+        is_own = family is None
         family = saved_family(fitted.provenance.family) if family is None else family
         own = fitted.provenance.estimator
         if given.get("method", own["method"]) == own["method"]:  # a fit's own choices go with its own method
             given = own | given
 
     family = completed(read_family(family))
+    if not is_own:
+        family, _ = with_inputs(family, source.first_sample, {})
     estimator, problem = estimator_for(family, **given).problem_for(family, source.first_sample)
     exogenous = exogenous_like(source.system, source.first_sample, len(source.first_sample))
     if problem.columns != [name for name in source.first_sample.to_frame() if name not in exogenous]:
@@ -219,7 +231,7 @@ def persistence(system: System) -> dict[str, float]:
 
 
 def _invariants(system: System) -> dict[str, float]:
-    """The true values of what the default model reports, whatever the truth's own coordinates."""
+    """The true values of what the Gaussian models report, whatever the truth's own coordinates."""
     model, block = system.main, system.blocks[0]
     roots = np.linalg.eigvals(np.asarray(model.drift_q.slope)).astype(complex)
     speeds = -np.log(roots) / model.period if model.period else -roots

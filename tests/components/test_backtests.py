@@ -42,7 +42,8 @@ def test_with_indexed_bonds():
     prices = pd.Series(
         100 * np.exp((seasons + random.normal(0.003, 0.001, len(yields))).to_numpy().cumsum()), yields.index
     )
-    real = yields[["10Y"]] - random.normal(3.6, 0.1, (len(yields), 1))
+    liquidity = pd.Series(random.normal(size=len(yields))).ewm(halflife=3).mean().to_numpy()
+    real = yields.iloc[:, 1:] - 3.6 + np.outer(liquidity, [1, 0.4]) + random.normal(0, 0.05, (len(yields), 2))
     expected = forecast_of(ja.fit(ja.Gaussian(1), yields[:END], real=real[:END], prices=prices[:END]))
     found = ja.backtest(
         ja.Gaussian(1), yields, real=real, prices=prices, first=END, every="2Y", horizons="3M"

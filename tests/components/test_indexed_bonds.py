@@ -142,7 +142,7 @@ def test_real_bonds_are_worth_the_simulated_deflator_times_the_price_index(measu
 @pytest.mark.slow
 def test_a_bound_lifts_real_yields_as_it_does_on_simulated_paths(fit):
     keys = fit.model.to_dict()
-    keys["short_rate"] |= {"lower_bound": 3.5, "bound_order": 2}
+    keys["short_rate"] |= {"lower_bound": 4.5}
     state = fit.factors().mean().to_numpy()
     free, bounded = (
         ja.simulate(model, state, horizon="20Y", every="20Y", paths=200_000, maturities="20Y", measure="Q")

@@ -99,7 +99,7 @@ DRAWS = pd.DataFrame({"1Y": [0.01, 0.02, 0.03, 0.06]}, pd.date_range("2024-01-31
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Short sample")
+@pytest.mark.filterwarnings("ignore:Short sample", "ignore:The series 1Y is fitted badly")
 def test_parameters_that_trade_off_are_named_and_get_no_standard_error():
     panel = ja.Panel(DRAWS, DRAWS.iloc[:, :0], "monthly")
     assert_allclose(ja.likelihood(SumOfTwo(False), panel).hessian(np.zeros(2)), -40_000)
@@ -108,5 +108,5 @@ def test_parameters_that_trade_off_are_named_and_get_no_standard_error():
     assert fit.bse.isna().all()
     assert fit.parameters["note"].tolist() == ["not identified"] * 2
 
-    fit = ja.fit(SumOfTwo(True), panel)
+    fit = ja.fit(SumOfTwo(True), panel, covariance="hessian")
     assert_allclose([fit.params["a"], fit.bse["a"]], [0.03, 0.005], rtol=1e-5)

@@ -108,7 +108,7 @@ def test_a_wider_covariance_spreads_the_draws_and_does_not_move_them(fit):
     model, slopes, root = fitted.system.main, fitted.delta.sensitivity.main, fitted.covariance.root
     narrow, wide = (
         drifts_module.drift_draws(
-            model, slopes, slopes.drift_p, scale * root, drifts_module.Bias(40, root)
+            model, slopes, slopes.drift_p, np.ones(1), scale * root, drifts_module.Bias(40, root), None
         ).drifts.slope
         for scale in (1, 1.2)
     )

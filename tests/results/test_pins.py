@@ -25,7 +25,9 @@ def assert_as_released(fit, name, tolerance):
         assert (tables[key] is None) == (released is None), key
         ours, theirs = np.array(tables[key], float), np.array(released, float)
         kept = unaffected_by_days(fit, key) if name == "days" and released else ...
-        assert_allclose(ours[kept], theirs[kept], rtol=tolerance, atol=tolerance, err_msg=key)
+        # The release took a band's slopes exactly. Differences give four digits at least.
+        reach = max(tolerance, 1e-4) if key.endswith("band") else tolerance
+        assert_allclose(ours[kept], theirs[kept], rtol=reach, atol=reach, err_msg=key)
 
 
 def unaffected_by_days(fit, key):
@@ -96,7 +98,9 @@ CRUDE = pytest.mark.filterwarnings("ignore:In this textbook model", "ignore:.* i
 def test_the_same_call_gives_the_released_fit(name, tmp_path, monkeypatch):
     pin = pins()["gaussian" if name == "days" else name]
     data = released_data(name, pin)
-    fit = ja.fit(pin.family, data, **pin.options)
+    # The default has since become one that allows for persistent fit errors.
+    options = {"covariance": json.loads((FOLDER / name / "fit.json").read_text())["covariance"]} | pin.options
+    fit = ja.fit(pin.family, data, **options)
     fit = with_days(fit) if name == "days" else fit
     # The optimiser stops within 1e-8 of the maximum, which leaves the estimates free by about the root of that.
     if pin.options == {"method": name}:
@@ -107,7 +111,7 @@ def test_the_same_call_gives_the_released_fit(name, tmp_path, monkeypatch):
         # On this sample that freedom moves standard errors by up to 0.2%, and each processor's rounding uses
         # it differently. So the rest is compared at the release's own point, which must still be a maximum.
         start_where_the_release_stopped(name, monkeypatch)
-        fit = ja.fit(pin.family, data, **pin.options)
+        fit = ja.fit(pin.family, data, **options)
         assert fit.converged
     assert_as_released(fit, name, 1e-4)
 

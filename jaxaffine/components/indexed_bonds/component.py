@@ -45,7 +45,7 @@ class IndexedBonds(Component):
     name = "indexed"
     keeps_regular = True
     inputs = ("real", "prices")
-    needs = ("default model",)
+    needs = ("latent factors",)
     dated_tables = parts.TABLES
     definition = parts.DEFINITION
     figures: ClassVar = {"inflation": passages.figure}

@@ -5,12 +5,12 @@ import numpy as np
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.components.advice import with_option
+from jaxaffine.components.lower_bound.column import NEAR_ZERO
 from jaxaffine.components.lower_bound.shadow_rate import shadow_path
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution
 from jaxaffine.families.base import counted
 
-NEAR_ZERO = 0.5  # percent
 _NEAR_LOWEST = 0.25  # percentage points
 _LONG_SPELL = 1.0  # years in all
 _DEEPEST_SHADOW = 10  # percentage points below the bound; published series stay within eight

@@ -8,15 +8,17 @@ import pandas as pd
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.data.calendar import period_numbers
-from jaxaffine.data.panel import Panel, closing_rows, required_series
+from jaxaffine.data.panel import Panel, closing_rows, day_rows, required_series
 
 LOWEST = "lowest_earlier_yield"  # the column that is made from the yields, and not read
+NEAR_ZERO = 0.5  # percent
+_MEDIAN_YEARS, _YEARS_NEAR = 0.25, 1.0
 
 
 def with_bound(panel: Panel, column: str) -> Panel:
     """Make sure that the panel has this column, with a value on every row."""
     if column == LOWEST:
-        return replace(panel, series=panel.series.assign(**{LOWEST: _lowest_earlier(panel)}))
+        return replace(panel, series=panel.series.assign(**{LOWEST: _lowest_so_far(panel)}))
     values = required_series(panel, column, "The lower bound is")
     if (gaps := panel.dates[values.isna() & panel.yields.notna().any(axis=1)]).size:
         raise InputError(
@@ -27,10 +29,24 @@ def with_bound(panel: Panel, column: str) -> Panel:
     return replace(panel, series=panel.series.assign(**{column: values.ffill().bfill()}))  # on empty rows
 
 
-def _lowest_earlier(panel: Panel) -> np.ndarray:
-    """Of the shortest yield at the close of each earlier period, and at most zero. The first takes its own."""
-    closing = closing_rows(panel)
-    so_far = closing.yields.iloc[:, 0].cummin().ffill()
-    earlier = so_far.shift().fillna(so_far).fillna(0).clip(upper=0)
-    by_period = pd.Series(earlier.to_numpy(), period_numbers(closing.dates, panel.frequency))
-    return by_period[period_numbers(panel.dates, panel.frequency)].to_numpy()
+def comes_near_zero(panel: Panel) -> bool:
+    """For a year in all, or on the last date."""
+    is_near = lowest_yields(panel) < NEAR_ZERO
+    return bool(is_near.sum() * panel.step >= _YEARS_NEAR - 1e-9 or is_near.iloc[-1:].any())
+
+
+def lowest_yields(panel: Panel) -> pd.Series:
+    """By period, the median of the curve's lowest yield over the last three months, which one wrong row cannot move."""
+    lowest = closing_rows(panel).yields.min(axis=1)
+    count = max(round(_MEDIAN_YEARS / panel.step), 3) | 1
+    return (
+        lowest.dropna().rolling(count).median().reindex(lowest.index).ffill().bfill().fillna(lowest.median())
+    )
+
+
+def _lowest_so_far(panel: Panel) -> np.ndarray:
+    """At most zero. A day takes that of the period before, so that later days do not revise it."""
+    so_far = lowest_yields(panel).cummin().clip(upper=0).to_numpy()
+    numbers = period_numbers(panel.dates, panel.frequency)
+    places = np.unique(numbers, return_inverse=True)[1]
+    return so_far[np.maximum(places - day_rows(panel), 0)]

@@ -1,21 +1,25 @@
 """A lower bound on the short rate of any Gaussian family."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import pandas as pd
+from jax import Array
 
 from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Passage
 from jaxaffine.components.lower_bound import cautions, passages
-from jaxaffine.components.lower_bound.column import LOWEST, with_bound
-from jaxaffine.components.lower_bound.shadow_rate import liftoff, required_bounds, shadow_rate
+from jaxaffine.components.lower_bound.column import LOWEST, NEAR_ZERO, comes_near_zero, with_bound
+from jaxaffine.components.lower_bound.liftoff import liftoff, require_rate
+from jaxaffine.components.lower_bound.shadow_rate import required_bounds, shadow_rate
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, require_count, require_whole, shown
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.bound import bound_of
+from jaxaffine.core.model import Model
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import BaseFamily, Context, Params
@@ -24,7 +28,7 @@ from jaxaffine.families.parameters import Parameter
 from jaxaffine.models.abilities import require_can_have_bound
 from jaxaffine.models.prices import shadow_short_rate
 
-ESTIMATE, AUTO = "estimate", "auto"
+ESTIMATE, AUTO, NONE = "estimate", "auto", "none"
 # What is estimated of the bound, under each of those.
 PARAMETERS = {ESTIMATE: "lower_bound", AUTO: "lower_bound_spread"}
 
@@ -33,19 +37,25 @@ _YEARS_NEAR = 0.5  # that the shortest yield must spend near zero, before the da
 _FAR_BELOW, _MOST_BELOW = 0.25, 0.1
 _LARGEST = 20  # percent
 _MOST_ITERATIONS = 20
+# Published shadow rates are seldom more points below their bound. Each further one costs so much for each year.
+_CREDIBLE_DEPTH, _COST_OF_DEPTH = 3.0, 60.0
 _RATES = ("fitted", "expected_short_rate", "average_expected_short_rate")  # the tables that it bounds
 
 
 @dataclass(frozen=True)
 class LowerBound(Component):
-    bound: float | str | None = None  # in percent, ESTIMATE, AUTO or a column; None keeps the model's own
+    bound: float | str | None = (
+        None  # in percent, ESTIMATE, AUTO, NONE or a column; None keeps the model's own
+    )
     iterations: int | None = None
     order: int | None = None  # in place of the model's `bound_order`
+    liftoff_rate: float | None = field(
+        default=None, compare=False, repr=False
+    )  # in percent; it changes no program
 
     name = "lower_bound"
     keeps_regular = True
-    keeps_affine = False
-    keywords = ("lower_bound", "filter_iterations")
+    keywords = ("lower_bound", "filter_iterations", "liftoff_rate")
     needs = ("likelihood", "filter")
     figures: ClassVar = {"shadow_rate": passages.figure}
     short_rates: ClassVar = {"shadow_rate": shadow_short_rate}
@@ -53,35 +63,48 @@ class LowerBound(Component):
     @classmethod
     def from_keywords(cls, family: BaseFamily, earlier: Self | None, given: dict[str, Any]) -> Self:
         own, bound, iterations = earlier or cls(), given["lower_bound"], given["filter_iterations"]
+        if family.is_standard and str(own.bound if bound is None else bound).lower() == AUTO:
+            bound = (
+                LOWEST  # an estimated spread would put it above some yields, and the shadow rate far deeper
+            )
         return cls(
             own.bound if bound is None else bound,
             own.iterations if iterations is None else iterations,
-            2
-            if isinstance(family, Gaussian)
-            else None,  # a user's own model keeps its order: it may be a paper's
+            2 if isinstance(family, Gaussian) else None,  # a user's own model keeps its order
+            own.liftoff_rate if given["liftoff_rate"] is None else given["liftoff_rate"],
         )
+
+    @classmethod
+    def for_data(cls, panel: Panel, earlier: Self | None) -> Self | None:
+        own = earlier or cls(order=2)
+        return replace(own, bound=LOWEST) if own.bound is None and comes_near_zero(panel) else None
 
     @classmethod
     def of_fit(cls, options: Any, system: System) -> Self | None:
         """Its results are of the main curve, so a bound on another one alone gives none."""
         own = cls(**options) if options else cls(iterations=system.iterations)
-        return None if own.bound is None and system.main.lower_bound is None else own
+        return None if own.bound in (None, NONE) and system.main.lower_bound is None else own
 
     def __post_init__(self) -> None:
         if self.iterations is not None:
             require_count(argument("filter_iterations"), self.iterations, 0, _MOST_ITERATIONS)
+        require_rate(self.liftoff_rate)
         if self.bound is not None:
             object.__setattr__(self, "bound", _checked(self.bound))
 
     @property
     def title(self) -> str:
-        return "" if self.bound is None else "a lower bound"
+        return "" if self.bound in (None, NONE) else "a lower bound"
+
+    @property
+    def keeps_affine(self) -> bool:
+        return self.bound == NONE
 
     @property
     def bound_column(self) -> str | None:
         if self.bound == AUTO:
             return LOWEST
-        return self.bound if isinstance(self.bound, str) and self.bound != ESTIMATE else None
+        return self.bound if isinstance(self.bound, str) and self.bound not in (ESTIMATE, NONE) else None
 
     @property
     def exogenous_columns(self) -> tuple[str, ...]:
@@ -89,42 +112,48 @@ class LowerBound(Component):
 
     @property
     def exogenous_to_read(self) -> tuple[str, ...]:
-        return () if self.bound == AUTO else self.exogenous_columns
+        return () if self.bound_column == LOWEST else self.exogenous_columns
 
     def completed(self, panel: Panel) -> Panel:
         return with_bound(panel, self.bound_column) if self.bound_column else panel
 
     def options(self) -> dict[str, Any]:
-        return {"bound": self.bound, "iterations": self.iterations, "order": self.order}
+        of_liftoff = {} if self.liftoff_rate is None else {"liftoff_rate": self.liftoff_rate}
+        return {"bound": self.bound, "iterations": self.iterations, "order": self.order} | of_liftoff
 
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
-        if self.bound is None:
+        if self.bound in (None, NONE, LOWEST):
             return {}
         if self.bound not in PARAMETERS:
             self._require_below_most_yields(panel)
             return {}
         shortest = panel.yields.iloc[:, 0]
-        is_told = (shortest < cautions.NEAR_ZERO).sum() * panel.step >= _YEARS_NEAR - 1e-9
+        is_told = (shortest < NEAR_ZERO).sum() * panel.step >= _YEARS_NEAR - 1e-9
         guess = min(shortest.min(), 0.0) if self.bound == ESTIMATE else 0.0
         return {PARAMETERS[str(self.bound)]: Parameter(guess, fixed=not is_told)}
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
         model = system.main
         if self.bound is None and system.is_affine:
+            given = argument("liftoff_rate" if self.iterations is None else "filter_iterations")
             raise InputError(
-                f"{argument('filter_iterations')} is for a model with a lower bound. "
-                f"Add {argument('lower_bound')}, or leave it out."
+                f"{given} is for a model with a lower bound. Add {argument('lower_bound')}, or leave it out."
             )
-        if self.bound is not None:
+        if self.bound not in (None, NONE):
             require_can_have_bound(model)
             if model.lower_bound is not None:
                 raise InputError(
                     f"The model has a lower bound of its own. Leave out {argument('lower_bound')}."
                 )
             level = jnp.asarray(self._level(params)) / (PERCENT * model.unit)
-            order = self.order or model.bound_order
+            order = None if (self.order or model.bound_order) == 1 else 2
             model = replace(model, lower_bound=level, bound_order=order, bound_column=self.bound_column)
         return replace(system, main=model, iterations=self.iterations)
+
+    def log_prior_of_path(self, model: Model, states: Array) -> Array:
+        """Yields at the bound barely show how deep the shadow rate is, so a model would use that to bend the curve."""
+        excess = jnp.maximum(bound_of(model) - shadow_short_rate(model).at(states)[:, 0] - _CREDIBLE_DEPTH, 0)
+        return -_COST_OF_DEPTH * excess**3 / (1 + excess**2)
 
     def check(self, fitted: Fitted) -> None:
         system, series = fitted.system, fitted.panel.series
@@ -167,7 +196,7 @@ class LowerBound(Component):
         bounds = required_bounds(fitted, "shadow rate")
         return [
             cautions.untold_bound(fitted, PARAMETERS.get(str(self.bound))),
-            cautions.yields_below_bound(fitted, bounds, follows_yields=self.bound == AUTO),
+            cautions.yields_below_bound(fitted, bounds, follows_yields=self.bound_column == LOWEST),
             cautions.runaway_shadow_rate(fitted, bounds),
         ]
 
@@ -198,11 +227,11 @@ def _checked(bound: object) -> float | str:
         level = float(str(bound))
     except ValueError:
         if isinstance(bound, str) and bound.strip():
-            return bound.lower() if bound.lower() in PARAMETERS else bound
+            return bound.lower() if bound.lower() in (*PARAMETERS, NONE) else bound
         level = float("nan")
     if not abs(level) <= _LARGEST:
         raise InputError(
-            f"{argument('lower_bound')} must be a rate in percent, such as 0 or -0.5; {ESTIMATE}; {AUTO}; "
+            f"{argument('lower_bound')} must be a rate in percent, such as 0 or -0.5; {ESTIMATE}; {AUTO}; {NONE}; "
             f"or a column's name. It cannot be {shown(bound)}."
         )
     return level

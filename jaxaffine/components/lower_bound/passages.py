@@ -4,9 +4,8 @@ import math
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Chart, Line, Passage, band_in_words
+from jaxaffine.components.lower_bound.liftoff import LONGEST_WAIT, liftoff, thresholds
 from jaxaffine.components.lower_bound.shadow_rate import (
-    LONGEST_WAIT,
-    liftoff,
     required_bounds,
     shadow_path,
     shadow_rate,
@@ -48,7 +47,7 @@ def figure(fitted: Fitted) -> list[Chart]:
 
 
 def _about_liftoff(fitted: Fitted) -> str:
-    """On the last date; empty if the short rate is above its bound."""
+    """On the last date; empty if the short rate has lifted off."""
     median, lower, upper = liftoff(fitted, None, fitted.confidence, rows=slice(-1, None)).iloc[0]
     if median == 0:
         return ""
@@ -57,6 +56,7 @@ def _about_liftoff(fitted: Fitted) -> str:
         return f"over {LONGEST_WAIT}" if math.isnan(wait) else f"{wait:.1f}"
 
     return (
-        f"The median time to lift-off is {years(median)} years, and {fitted.confidence:.0%} of paths take from "
+        f"The median time until the short rate stays above {thresholds(fitted)[-1]:z.2f}% is {years(median)} years, "
+        f"and {fitted.confidence:.0%} of paths take from "
         f"{years(lower)} to {years(upper)}."
     )

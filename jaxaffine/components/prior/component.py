@@ -22,7 +22,7 @@ class WithPrior(Component):
 
     name = "prior"
     keywords = ("sharpe", "prior")
-    needs = ("likelihood",)
+    needs = ("likelihood", "no prior")
     keeps_regular = True
 
     @classmethod
@@ -65,6 +65,8 @@ class WithPrior(Component):
 
     @classmethod
     def advice(cls, fitted: Fitted) -> list[str]:
+        if fitted.provenance.is_standard:
+            return []
         cure = f"Shrink them with {with_option(fitted, argument('sharpe', 0.5))}."
         return [_implausible_sharpe_ratio(fitted, cure)]
 

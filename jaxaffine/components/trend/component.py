@@ -8,11 +8,13 @@ import pandas as pd
 from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Chart, Line, Passage
-from jaxaffine.components.trend.family import Trending
+from jaxaffine.components.trend.family import RANDOM_WALK, Trending
 from jaxaffine.components.trend.long_run_rate import long_run_rate
 from jaxaffine.conventions.maturities import Maturities
+from jaxaffine.core.system import System
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.built_in.gaussian import Gaussian
+from jaxaffine.uncertainty.margins import multiplier
 
 
 def _figure(fitted: Fitted) -> list[Chart]:
@@ -27,7 +29,7 @@ class Trend(Component):
 
     name = "trend"
     keywords = ("trend",)
-    needs = ("default model",)
+    needs = ("gaussian",)
     figures: ClassVar = {"long_run_rate": _figure}
 
     def options(self) -> str:
@@ -37,8 +39,13 @@ class Trend(Component):
     def from_options(cls, options: Any) -> Self:
         return cls(options)
 
+    @classmethod
+    def of_fit(cls, options: Any, system: System) -> Self | None:
+        """The standard model has one of its own."""
+        return cls(RANDOM_WALK) if system.unseen else super().of_fit(options, system)
+
     def added_to(self, family: BaseFamily) -> BaseFamily:
-        """It has other parameters than the default model, so it takes that one's place."""
+        """It has other parameters than the Gaussian model, so it takes that one's place."""
         assert isinstance(family, Gaussian)
         options: dict[str, Any] = asdict(family) | {"trend": self.trend}
         return Trending(**options)
@@ -47,12 +54,16 @@ class Trend(Component):
         return {"long_run_rate": long_run_rate(fitted)}
 
     def summary(self, fitted: Fitted, maturities: Maturities | None) -> list[Passage]:
-        return [Passage(text=f"The short rate is expected to settle at {_latest(fitted):z.2f}%.")]
+        return [Passage(text=f"The short rate is expected to settle at {_latest(fitted)}.")]
 
     def sections(self, fitted: Fitted, maturities: list[str], drawn: list[str]) -> list[Passage]:
-        text = f"Where the short rate is expected to settle: {_latest(fitted):z.2f}% on the last date."
+        text = f"Where the short rate is expected to settle: {_latest(fitted)} on the last date."
         return [Passage("Long-run rate", text, "long_run_rate")]
 
 
-def _latest(fitted: Fitted) -> float:
-    return float(long_run_rate(fitted).to_numpy()[-1, 0])
+def _latest(fitted: Fitted) -> str:
+    rate = float(long_run_rate(fitted).to_numpy()[-1, 0])
+    if not (unseen := fitted.system.unseen):
+        return f"{rate:z.2f}%"
+    reach = multiplier(fitted.confidence) * fitted.filter_results.now.covariance[unseen[0], unseen[0]] ** 0.5
+    return f"{rate:z.1f}%, give or take {reach:.1f} points"

@@ -1,11 +1,10 @@
-"""The default model around a trend that is a random walk, as in Bauer and Rudebusch (2020).
+"""The Gaussian model around a trend that is a random walk, as in Bauer and Rudebusch (2020).
 
 Under P the state is ``centre + trend_loadings * trend + cycle``, and only the cycle reverts. The trend is the level
 of the yields, or an observed series that is the short rate's long-run mean and enters no price.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,20 +24,13 @@ from jaxaffine.data.panel import Panel, required_series
 from jaxaffine.families.base import NOISE_FLOOR, Context, Layout, Params, Setup
 from jaxaffine.families.built_in.components import WEIGHTS
 from jaxaffine.families.built_in.gaussian import Gaussian, reverting_parameters
+from jaxaffine.families.built_in.trends import Trend, around_long_run_rate, drift_around
 from jaxaffine.families.parameters import Parameter
 
 RANDOM_WALK = "random-walk"
 _FIRST_DEVIATION = 2.0  # of the first date's trend around its first guess, in percent
 _FEWEST_VALUES = 12
 _FURTHEST = 5.0  # points between the means of an observed trend and of the shortest yield
-
-
-class _Parts(NamedTuple):
-    """The state is ``centre + loadings * trend``, with the cycle added to the factors that are not the trend."""
-
-    centre: Array
-    loadings: Array  # one for the trend's own factor
-    place: int  # of that factor
 
 
 @dataclass(frozen=True)
@@ -108,14 +100,14 @@ class Trending(Gaussian):
         loadings = params["trend_loading"]
         centre = params["mean"] - loadings * context["mean_trend"]
         if self.series_names():
-            parts = _around_series(priced, centre, loadings)
+            parts = around_long_run_rate(priced, centre, loadings)
             model = _with_unspanned_trend(
-                priced, _drift(parts, params, layout), parts.loadings, params["sigma_trend"]
+                priced, drift_around(parts, params, layout), parts.loadings, params["sigma_trend"]
             )
             blocks += (Series(jnp.zeros(1), jnp.eye(model.n_factors)[-1:], jnp.full(1, NOISE_FLOOR)),)
         else:
-            parts = _Parts(jnp.append(0.0, centre), jnp.append(1.0, loadings), place=0)
-            model = replace(priced, drift_p=_drift(parts, params, layout))
+            parts = Trend(jnp.append(0.0, centre), jnp.append(1.0, loadings), place=0)
+            model = replace(priced, drift_p=drift_around(parts, params, layout))
         return System(model, blocks, layout.step, _first_state(model, parts, context["first_trend"], layout))
 
 
@@ -137,30 +129,6 @@ def _observed_trend(panel: Panel, column: str) -> np.ndarray:
     return pd.Series(series.to_numpy()).interpolate(limit_direction="both").to_numpy()
 
 
-def _around_series(priced: Model, centre: Array, loadings: Array) -> _Parts:
-    """Settle the level so that, without a cycle, the short rate is the trend."""
-    on_level, on_others = priced.rate_loadings[0], priced.rate_loadings[1:]
-    level_centre = -(priced.rate_intercept + on_others @ centre) / on_level
-    level_loading = (1 - on_others @ loadings) / on_level
-    return _Parts(
-        jnp.hstack([level_centre, centre, 0.0]), jnp.hstack([level_loading, loadings, 1.0]), place=-1
-    )
-
-
-def _cycle_maps(parts: _Parts) -> tuple[Array, np.ndarray]:
-    """From a state less the centre to its cycle, and from a cycle back to the factors that it moves."""
-    identity = np.eye(len(parts.centre))
-    placed = np.delete(identity, parts.place, axis=1)
-    return jnp.asarray(placed.T) - jnp.outer(parts.loadings @ placed, identity[parts.place]), placed
-
-
-def _drift(parts: _Parts, params: Params, layout: Layout) -> Drift:
-    to_cycle, placed = _cycle_maps(parts)
-    reversion = np.eye(len(to_cycle)) - params["transition"] if layout.period else params["reversion"]
-    pull = placed @ reversion @ to_cycle
-    return Drift(pull @ parts.centre, np.eye(len(pull)) - pull if layout.period else -pull)
-
-
 def _with_unspanned_trend(priced: Model, drift_p: Drift, loadings: Array, deviation: Array) -> Model:
     """Append the trend to the state. Its shocks are independent of the cycle's, and their own part has no price."""
     shared = invert(priced.sigma) @ loadings[: priced.n_factors] * deviation**2
@@ -168,9 +136,9 @@ def _with_unspanned_trend(priced: Model, drift_p: Drift, loadings: Array, deviat
     return with_unpriced_factors(priced, drift_p, last_row[None])
 
 
-def _first_state(model: Model, parts: _Parts, trend: Array, layout: Layout) -> Normal:
+def _first_state(model: Model, parts: Trend, trend: Array, layout: Layout) -> Normal:
     """The cycle has its stationary law, so there is no likelihood unless it reverts."""
-    to_cycle, placed = _cycle_maps(parts)
+    to_cycle, placed = parts.cycle_maps()
     step = transition(model, "P", layout.step)
     of_cycle = step._replace(
         intercept=jnp.zeros(len(to_cycle)),

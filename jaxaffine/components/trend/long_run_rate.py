@@ -1,7 +1,10 @@
 """Where a fit expects the short rate to settle. Without a trend it is the same on every date."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
+from jax import Array
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.conventions.errors import InputError
@@ -34,7 +37,12 @@ _FAR_AHEAD = Program(_far_ahead, options=RUNS_ONCE)
 def long_run_rate(fitted: Fitted, states: str | None = None) -> pd.DataFrame:
     require_no_calendar(fitted.system.is_dated, "A long-run rate")
     means, model = fitted.state_means(states), fitted.filter_results.model
-    far, further = _FAR_AHEAD(affine_part(model))
+    if unseen := fitted.system.unseen:  # it is a factor
+        far = further = Affine(
+            0 * model.rate_loadings[:1], cast(Array, np.eye(model.n_factors)[list(unseen)])
+        )
+    else:
+        far, further = _FAR_AHEAD(affine_part(model))
     if not np.allclose(far.at(means), further.at(means), rtol=0, atol=1e-4):
         raise InputError(
             "The model's expected short rate settles nowhere, so it has no long-run rate. Use expected_short_rate."

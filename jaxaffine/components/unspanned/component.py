@@ -138,7 +138,7 @@ def _require_no_gaps(series: pd.DataFrame) -> None:
         if len(gaps := values.index[values.isna()]):
             raise InputError(
                 f"jsz reads its factors off the data, and {column} is missing on {counted(len(gaps), 'date')}, first "
-                f"on {gaps[0]:%Y-%m-%d}. Use the default model, which takes gaps; or leave them out with "
+                f"on {gaps[0]:%Y-%m-%d}. Use the model gaussian, which takes gaps; or leave them out with "
                 f"{argument('start', of='read_yields')} or {argument('end', of='read_yields')}."
             )
 

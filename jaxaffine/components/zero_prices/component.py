@@ -1,4 +1,4 @@
-"""The default model with some of its prices of risk at zero.
+"""The Gaussian model with some of its prices of risk at zero.
 
 The price of a factor's risk is its drift under P less that under Q: a constant, plus a slope on each factor.
 Where one is zero, P takes that entry from Q.

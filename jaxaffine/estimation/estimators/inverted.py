@@ -46,6 +46,8 @@ class Inverting(Maximiser):
             yield "inverts the state, which this model reads off the yields in its own way"
         if not system.is_affine:
             yield "needs rates that are affine in the state, which a bound rules out"
+        if system.error_persistence is not None:
+            yield "takes the fit errors to be independent"
         if system.is_dated:
             yield "takes no jumps on dates"
         yield from self.own_obstacles(system)

@@ -85,6 +85,7 @@ class Kalman(Maximiser):
             and self.regular
             and is_linear
             and system.portfolios is None
+            and system.error_persistence is None
         )
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,7 @@ from jaxaffine.core.likelihood import terms_and_states
 from jaxaffine.core.model import Model
 from jaxaffine.core.sharpe import drift_gap_by_shock, squared_sharpe_ratios
 from jaxaffine.core.system import System
-from jaxaffine.estimation.criteria import HESSIAN_ONCE, VALUE_ONCE
+from jaxaffine.estimation.criteria import HESSIAN_ONCE
 from jaxaffine.estimation.estimator import Estimate
 from jaxaffine.estimation.estimators.kalman import Kalman
 from jaxaffine.estimation.maximiser import Maximiser
@@ -24,6 +24,7 @@ from jaxaffine.estimation.optimiser import Optimum
 from jaxaffine.estimation.problem import Data, Problem
 from jaxaffine.estimation.specification import Specification
 from jaxaffine.execution.compilation import Program
+from jaxaffine.families.extended import unwrapped
 from jaxaffine.families.priors import Prior
 from jaxaffine.unofficial import RUNS_ONCE
 
@@ -39,30 +40,39 @@ class Penalised(Kalman):
         return settled if prior.sharpe is None else replace(settled, n_prices=_count_prices(problem))
 
     def criterion(self, specification: Specification, x: Array, data: Data) -> Array:
-        prior, space = _prior_of(specification), specification.space
-        on_parameters = prior.on_parameters(space, space.constrain(x))
-        if prior.sharpe is None:
-            return super().criterion(specification, x, data) + on_parameters
-        system = self.system(specification, x, data)
-        terms, states = terms_and_states(system, data.rows.exogenous, data.rows.observations, self.regular)
-        has_data = ~jnp.isnan(data.rows.observations).all(1)
-        mean_square = (has_data * squared_sharpe_ratios(system.main, states)).sum() / has_data.sum()
-        return terms.sum() + on_parameters + prior.on_sharpe_ratio(mean_square, self.n_prices)
+        """`data.weights` is one, or zero for the likelihood alone."""
+        prior, log_prior = _prior_of(specification), specification.log_prior(x, data.context)
+        system, rows, weight = self.system(specification, x, data), data.rows, jnp.asarray(data.weights)
+        if prior.sharpe is None and (system.is_affine or not prior.is_standard):
+            return super().criterion(specification, x, data) + weight * log_prior
+        terms, states = terms_and_states(system, rows.exogenous, rows.observations, self.regular)
+        has_data = ~jnp.isnan(rows.observations).all(1)
+        if prior.is_standard:
+            model, (_, extensions) = rows.exogenous.applied_to(system.main), unwrapped(specification.family)
+            for extension in extensions:
+                log_prior += system.step * (has_data * extension.log_prior_of_path(model, states)).sum()
+        else:
+            mean_square = (has_data * squared_sharpe_ratios(system.main, states)).sum() / has_data.sum()
+            log_prior += prior.on_sharpe_ratio(mean_square, self.n_prices)
+        return terms.sum() + weight * log_prior
+
+    def problem_for(self, *arguments: Any, **options: Any) -> tuple[Self, Problem]:
+        settled, problem = super().problem_for(*arguments, **options)
+        return settled, replace(problem, weights=np.ones(()))
 
     def as_likelihood(self) -> Maximiser:
         return Kalman(regular=self.regular, affine_curves=self.affine_curves, confined=self.confined)
 
     def step_llf(self, problem: Problem, optima: Sequence[Optimum]) -> list[float]:
-        if self.affine_curves:  # only a start, so nobody reads them
-            return super().step_llf(problem, optima)
+        without_prior = replace(problem, weights=np.zeros(()))
         return [
-            float(
-                VALUE_ONCE(
-                    self.as_likelihood(), problem.specification, optimum.x, problem.data_of(step.columns)
-                )
-            )
+            float(self.landscape([without_prior], step.columns).value_and_grad(optimum.x[None])[0][0])
             for step, optimum in zip(problem.steps, optima, strict=True)
         ]
+
+    def moved(self, problem: Problem, estimate: Estimate, x: np.ndarray) -> Estimate:
+        there = [optimum._replace(x=x) for optimum in estimate.optima]
+        return super().moved(problem, estimate, x)._replace(step_llf=self.step_llf(problem, there))
 
     def estimate_from(self, problem: Problem, optima: list[Optimum]) -> Estimate:
         estimate = super().estimate_from(problem, optima)
@@ -81,6 +91,8 @@ class Penalised(Kalman):
         return estimate._replace(equations=equations)
 
     def description(self, problem: Problem, system: System) -> str:
+        if problem.family.is_standard:
+            return "Bayesian, with the standard prior; expectations are posterior means"
         return f"{super().description(problem, system)}, penalised by {_prior_of(problem.specification)}"
 
 

@@ -1,4 +1,4 @@
-"""The default model: latent Gaussian factors, as general as the data can identify."""
+"""Latent Gaussian factors, as general as the data can identify."""
 
 import itertools
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Joslin, Singleton and Zhu (2011): the default model, with as many portfolios or yields priced exactly as factors."""
+"""Joslin, Singleton and Zhu (2011): the Gaussian model, with as many portfolios or yields priced exactly as factors."""
 
 from dataclasses import dataclass, replace
 from typing import Any

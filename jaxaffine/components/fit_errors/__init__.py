@@ -1,0 +1,1 @@
+"""Fit errors that follow an autoregression."""

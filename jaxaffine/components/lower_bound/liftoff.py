@@ -1,0 +1,103 @@
+"""When the short rate lifts off: the first month from which it stays above a rate for half a year."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.components.lower_bound.shadow_rate import required_bounds
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError, shown
+from jaxaffine.core.draws import key_of
+from jaxaffine.core.model import affine_part
+from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
+from jaxaffine.execution.compilation import Program
+from jaxaffine.execution.waiting import waiting
+from jaxaffine.models.premia import average_expected_short_rate, short_spans
+from jaxaffine.models.prices import shadow_short_rate
+from jaxaffine.models.schemes import schedule_for
+from jaxaffine.uncertainty.margins import state_variances
+from jaxaffine.uncertainty.percentiles import even_normals
+
+LONGEST_WAIT = 30  # years
+_ABOVE_BOUND = 0.25  # points: one usual move of a policy rate
+_YEARS_ABOVE = 0.5
+_YEARS_TRIED = (0, 8, LONGEST_WAIT)  # most dates need only the first
+_PATHS = 2000
+
+
+def require_rate(rate: object) -> None:
+    if rate is not None and (
+        isinstance(rate, bool) or not isinstance(rate, int | float) or not abs(rate) < 100
+    ):
+        raise InputError(
+            f"{argument('liftoff_rate')} must be a rate in percent, such as 0.5, not {shown(rate)}."
+        )
+
+
+def thresholds(fitted: Fitted, rate: float | None = None) -> np.ndarray:
+    """On each date, in percent. By default the fit's own."""
+    require_rate(rate)
+    bounds = required_bounds(fitted, "time to lift-off")
+    rate = fitted.provenance.family.get("lower_bound", {}).get("liftoff_rate") if rate is None else rate
+    if rate is not None and rate < bounds.max():
+        raise InputError(
+            f"{argument('liftoff_rate', rate)} is below the lower bound, {bounds.max():z.2f}%, so the short rate is "
+            "always above it. Give a higher rate."
+        )
+    return bounds + _ABOVE_BOUND if rate is None else np.full(len(bounds), rate)
+
+
+@waiting("Simulating the lift-off")
+def liftoff(
+    fitted: Fitted,
+    states: str | None,
+    confidence: float,
+    rate: float | None = None,
+    rows: slice = slice(None),
+) -> pd.DataFrame:
+    """In years, on paths under P from each date's state, with its error."""
+    levels, model = thresholds(fitted, rate)[rows], affine_part(fitted.model.core)
+    step = model.period * max(round(1 / 12 / model.period), 1) if model.period else 1 / 12  # about a month
+    staying = math.ceil(_YEARS_ABOVE / step - 1e-9)
+    times = step * np.arange(round(LONGEST_WAIT / step) + staying + 1)
+
+    # The model is linear, so one set of paths from a state of zero serves every date.
+    law = fitted.filter_results.law(fitted.chosen_states(states))
+    expected = average_expected_short_rate(model, short_spans(model, times)).linearised(law.mean[-1])
+    factors = np.asarray(
+        _FROM_ZERO(model.n_factors, schedule_for(model, "P", times[1:], model.period or step).evenly())
+    )
+    paths = np.asarray(shadow_short_rate(model).at(np.pad(factors, ((0, 0), (1, 0), (0, 0)))))[..., 0].T
+    paths, errors = np.ascontiguousarray(paths, np.float32), even_normals(_PATHS).astype(np.float32)
+    needed = (levels[:, None] - law.mean[rows] @ np.asarray(expected.loadings).T).astype(np.float32)
+    deviations = np.sqrt(state_variances(expected, law)[rows], dtype=np.float32)
+
+    def waits(row: int) -> np.ndarray:
+        for years in _YEARS_TRIED:
+            tried = slice(round(years / step) + staying + 1)
+            is_above = paths[tried] + deviations[row, tried, None] * errors > needed[row, tried, None]
+            stays = np.logical_and.reduce(
+                [is_above[k : len(is_above) - staying + k] for k in range(staying + 1)]
+            )
+            first = np.sort(np.where(stays.any(0), times[stays.argmax(0)], np.nan))[ranks]
+            if np.isfinite(first).all():
+                break
+        return first
+
+    ranks = (_PATHS * np.array([0.5, (1 - confidence) / 2, (1 + confidence) / 2])).astype(int)
+    return pd.DataFrame(
+        map(waits, range(len(levels))), fitted.panel.dates[rows], ["median", "lower", "upper"]
+    )
+
+
+def _from_zero(n_factors: int, schedule: Schedule) -> Array:
+    """Paths by dates by factors."""
+    start, key = start_at(jnp.zeros(n_factors), _PATHS), jnp.asarray(key_of(0))
+    return jnp.stack(simulate_paths(schedule, start, key, jnp.arange(_PATHS), antithetic=True).factors).T
+
+
+_FROM_ZERO = Program(_from_zero, static=1, about="the simulator")
