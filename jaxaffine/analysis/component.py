@@ -54,6 +54,10 @@ class Component(Extension):
         """The one that the standard model gets on these data, in place of any `earlier` one."""
         return None
 
+    def for_posterior(self) -> Self:
+        """A posterior takes its likelihood at its word, where other bands can be widened afterwards."""
+        return self
+
     def updated(self, fitted: Fitted, panel: Panel, given: dict[str, Any]) -> Panel:
         """With the new values that its `inputs` bring."""
         return panel

@@ -24,7 +24,7 @@ from jaxaffine.models.premia import Table
 from jaxaffine.uncertainty.bootstrap import Bootstrap
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
-from jaxaffine.uncertainty.drawn import Drawn, can_draw
+from jaxaffine.uncertainty.drawn import Centre, Drawn, can_draw
 from jaxaffine.uncertainty.margins import Draws, Fan, Uncertainty
 from jaxaffine.uncertainty.posterior import Posterior
 
@@ -98,9 +98,7 @@ class Fitted:
     bootstrap: Bootstrap | None = None
     posterior: Posterior | None = None
     maxima: Maxima | None = None
-    mode: np.ndarray | None = (
-        None  # of the posterior, unconstrained, if the estimates are for its mean expectations
-    )
+    centre: Centre | None = None
     padded_for: int = 0  # rows; fits with the same number share programs
 
     @cached_property
@@ -109,8 +107,11 @@ class Fitted:
         if not (provenance.converged and can_draw(self.system)):
             return None
         years = None if provenance.bias_refits or provenance.is_standard else provenance.years
-        to_mode = None if self.mode is None else self.mode - self.parameters.x
-        return Drawn(self.delta, self.covariance, provenance.nobs, years, to_mode)
+        if (centre := self.centre) is None:
+            return Drawn(self.delta, self.covariance, provenance.nobs, years)
+        delta = replace(self.delta, covariance=self.delta.covariance._replace(root=centre.plain_root))
+        covariance = self.covariance._replace(root=centre.root)
+        return Drawn(delta, covariance, provenance.nobs, years, centre.x - self.parameters.x)
 
     @property
     def uncertainties(self) -> dict[str, Uncertainty]:

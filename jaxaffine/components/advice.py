@@ -3,10 +3,12 @@
 from jaxaffine.analysis.fitted import Fitted
 
 
-def with_option(fitted: Fitted, option: str) -> str:
-    """What to fit with. Only a Gaussian model with a filter is sure to take the option."""
+def standard_or(fitted: Fitted, option: str) -> str:
+    """Only a Gaussian model with a filter is sure to take the option."""
     system = fitted.system
+    if fitted.provenance.is_standard:
+        return f"Fit with {option}."
     takes_it = system.main.is_gaussian and not system.inversion and system.portfolios is None
-    return (
-        option if takes_it and fitted.labels.premium == "expectations" else f"the default model and {option}"
+    return "Use the standard model" + (
+        f", or fit with {option}." if takes_it and fitted.labels.premium == "expectations" else "."
     )

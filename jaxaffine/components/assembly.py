@@ -118,7 +118,12 @@ def with_inputs(family: BaseFamily, panel: Inputs, asked: Mapping[str, Any]) -> 
             require_possible(family, [kind])
             component, panel = kind.from_inputs(family, panel, given)
             family = _with(family, [component])
-    return family, panel
+    return for_posterior(family) if family.is_standard else family, panel
+
+
+def for_posterior(family: BaseFamily) -> BaseFamily:
+    own = [each for each in unwrapped(family)[1] if isinstance(each, Component)]
+    return _with(family, [changed for each in own if (changed := each.for_posterior()) is not each])
 
 
 def given_to(kind: type[Component], asked: Mapping[str, Any]) -> dict[str, Any]:

@@ -147,6 +147,10 @@ class Estimator(ABC):
         """The family's system with whatever this estimator assumes of its errors."""
         return system
 
+    def unshrunk(self, problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate] | None:
+        """The nearest maximum without a prior on the Sharpe ratio, if there is such a prior."""
+        return None
+
     def moved(self, problem: Problem, estimate: Estimate, x: np.ndarray) -> Estimate:
         """At other parameters, with the equations of the maximum."""
         return estimate._replace(point=self.point(problem, x))

@@ -23,8 +23,8 @@ from jaxaffine.results.about_fit_errors import about_fit_errors
 from jaxaffine.results.about_posterior import about_priors, posterior_cautions
 from jaxaffine.results.about_search import about_search, not_converged
 
-# Ten-year windows of US data put the ten-year premium up to 150 bp from the full sample's.
-_SHORT_SAMPLE_YEARS = 15
+# Ten-year windows of US data put the ten-year premium up to 150 bp from the full sample's. A prior steadies it.
+_SHORT_SAMPLE_YEARS, _SHORT_FOR_STANDARD = 15, 10
 _ROUGH_DENSITY = 0.5  # in log-likelihood: what one standard error in a parameter is worth
 _REJECTED = 0.01  # a p-value
 _POOR_FIT = 50  # basis points, in root mean square
@@ -215,22 +215,25 @@ def _bounds(fitted: Fitted) -> list[str]:
 
 def _short_sample(fitted: Fitted) -> str:
     years = fitted.provenance.years
-    if years >= _SHORT_SAMPLE_YEARS - 0.05:
+    if (
+        years
+        >= (fewest := _SHORT_FOR_STANDARD if fitted.provenance.is_standard else _SHORT_SAMPLE_YEARS) - 0.05
+    ):
         return ""
     return Caution(
         f"Short sample: the data span only {years:.1f} years, however many rows that is. The fitted yields hold, "
         "but expectations, term premia and their bands do not: they can be off by more than a percentage "
         "point.",
-        f"Use at least {_SHORT_SAMPLE_YEARS} years.",
+        f"Use at least {fewest} years.",
     )
 
 
 def _frequent_rows(fitted: Fitted) -> str:
-    if FREQUENCIES[fitted.panel.frequency].months:
+    if FREQUENCIES[fitted.panel.frequency].months or fitted.provenance.is_standard:
         return ""
     return Caution(
         "With daily or weekly rows, short-run patterns set the speed of mean reversion, which can move "
         "the term premium by half a percentage point.",
-        f"Estimate on months ({argument('frequency', 'monthly', of='read_yields')}), "
-        "then update that fit with the days.",
+        f"Use the standard model, or estimate on months ({argument('frequency', 'monthly', of='read_yields')}) "
+        "and update that fit with the days.",
     )

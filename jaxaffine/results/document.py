@@ -24,6 +24,7 @@ from jaxaffine.results.schema import decode, encode
 from jaxaffine.uncertainty.bootstrap import Bootstrap
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
+from jaxaffine.uncertainty.drawn import Centre
 from jaxaffine.uncertainty.posterior import Posterior
 
 _OF_LABELS = ("title", "premium", "columns", "curves")
@@ -53,7 +54,7 @@ def document_of(
         "model": fitted.model.to_dict(),
         "noise": tables.noise(fitted).to_dict(),
         "x": fitted.parameters.x,
-        "mode": fitted.mode,
+        "centre": fitted.centre and fitted.centre._asdict(),
         "reported": _attributes(fitted.parameters, ReportedRecord.__struct_fields__),
         "uncertainty": covariance._asdict(),
         "survey_root": None if fitted.covariance is covariance else fitted.covariance.root,
@@ -96,10 +97,11 @@ def fitted_from(record: FitRecord) -> Fitted:
             factors=convert(record.model["factors"], tuple[str, ...]), **_attributes(record, _OF_LABELS)
         ),
         parameters=Parameters(free=record.names, x=record.x, **asdict(record.reported)),
-        delta=Delta(covariance, decode(record.sensitivity)),
+        delta=Delta(covariance, decode(record.sensitivity), is_rough=Provenance(**provenance).is_standard),
         covariance=covariance if record.survey_root is None else covariance._replace(root=record.survey_root),
         provenance=Provenance(**provenance),
-        **_attributes(record, ("states", "confidence", "band", "mode")),
+        **_attributes(record, ("states", "confidence", "band")),
+        centre=Centre(**asdict(record.centre)) if record.centre else None,
         bootstrap=Bootstrap(decode(draws.truth), decode(draws.systems), draws.x, draws.failed)
         if draws
         else None,

@@ -30,7 +30,9 @@ def check_fitted(fitted: Fitted) -> None:
     n_parameters = len(fitted.parameters.free)
     n_rows = len(fitted.parameters.names)
     _require_shape("x", fitted.parameters.x, (n_parameters,))
-    _require_shapes_if_given(fitted, mode=(n_parameters,))
+    if fitted.centre:
+        square = n_parameters, n_parameters
+        _require_shapes(fitted.centre, x=(n_parameters,), root=square, plain_root=square)
     _require_shape("reported.estimates", fitted.parameters.estimates, (n_rows,))
     _require_shape("reported.jacobian", fitted.parameters.jacobian, (n_rows, n_parameters))
     _require_shape("reported.notes", fitted.parameters.notes, (n_rows,))

@@ -15,7 +15,7 @@ _SINCE_FORMAT_3: dict[str, Any] = {
     "panel_warnings": [],
     "step_columns": [],
     "factor_step": None,
-    "mode": None,
+    "centre": None,
 }
 _ONCE_OPTIONAL: dict[str, Any] = {"lone_days": [], "maxima": None, "outline": None}
 _WITH_SYSTEMS = ("system", "sensitivity", "bootstrap", "posterior")

@@ -47,6 +47,12 @@ class CovarianceRecord(Struct):
     scales: np.ndarray
 
 
+class CentreRecord(Struct):
+    x: np.ndarray
+    root: np.ndarray
+    plain_root: np.ndarray
+
+
 class BootstrapRecord(Struct):
     truth: StoredSystem
     systems: StoredSystem
@@ -129,7 +135,7 @@ class FitRecord(Struct, kw_only=True):
     model: Table
     noise: Table
     x: np.ndarray
-    mode: np.ndarray | None
+    centre: CentreRecord | None
     reported: ReportedRecord
     uncertainty: CovarianceRecord
     survey_root: np.ndarray | None

@@ -8,7 +8,7 @@ and enter by the delta method.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +31,18 @@ from jaxaffine.uncertainty.percentiles import even_normals, fan_by_rows, fan_of_
 _Tree = TypeVar("_Tree")
 
 
+class Centre(NamedTuple):
+    """The normal law to draw the unconstrained parameters from, where it is not the estimates' own.
+
+    For the standard model it is the posterior's. Under a prior Sharpe ratio it is the law without that prior, since
+    a band that took the shrinkage to be right would seldom hold the truth.
+    """
+
+    x: np.ndarray
+    root: np.ndarray  # of its covariance
+    plain_root: np.ndarray  # the same, were the surveys' errors independent
+
+
 def can_draw(system: System) -> bool:
     """Its drift must be affine, and the same on every date."""
     return not system.is_dated and system.main.lambda_root is None
@@ -44,7 +56,7 @@ class Drawn:
     covariance: Covariance
     n_rows: int  # of the estimation, so that later rows change no draw
     years: float | None  # that those span; None if there is no bias to correct
-    to_mode: np.ndarray | None = None  # from the estimates, if the draws are a posterior's
+    to_centre: np.ndarray | None = None  # from the estimates; see `Centre`
 
     def fan(self, part: Part, filter_results: FilterResults, states: str) -> Fan:
         draws, means = self._draws(filter_results), filter_results.padded_means(states)
@@ -115,7 +127,7 @@ class Drawn:
         return from_drift(rows).mean(-1, float) + with_drift + from_state, slopes
 
     def description(self) -> str:
-        if self.to_mode is not None:
+        if self.to_centre is not None and self.years is None:
             return "is the posterior's, for errors in the parameters and the state"
         return (
             "spans draws of the parameters and the state, allowing for a sample's bias towards fast reversion"
@@ -131,7 +143,7 @@ class Drawn:
             drift_slopes = at_fixed_state(model, slopes.drift_p, states, state_slopes)
             bias = None if self.years is None else Bias(self.years, self.delta.covariance.root)
             filter_results.memo[self] = drift_draws(
-                model, slopes, drift_slopes, states.std(0), self.covariance.root, bias, self.to_mode
+                model, slopes, drift_slopes, states.std(0), self.covariance.root, bias, self.to_centre
             )
         return filter_results.memo[self]
 

@@ -38,7 +38,7 @@ def drift_draws(
     spreads: np.ndarray,
     root: np.ndarray,
     bias: Bias | None,
-    to_mode: np.ndarray | None,
+    to_centre: np.ndarray | None,
 ) -> DriftDraws:
     """The same on every run.
 
@@ -47,7 +47,7 @@ def drift_draws(
         drift_slopes: Those of the drift to draw; see `at_fixed_state`.
         spreads: Of the factors, which may have any units.
         bias: What the draws are to make up for, if anything.
-        to_mode: From the estimates to the middle of the draws, if they differ.
+        to_centre: From the estimates to the middle of the draws, if they differ.
     """
     units = np.where(spreads > 0, spreads, 1)
     unitless = Drift(drift_slopes.intercept / units, drift_slopes.slope * units / units[:, None])
@@ -61,12 +61,12 @@ def drift_draws(
         return slowest_speeds(generator + np.tensordot(scores, of_generator, 1), model.period)
 
     own_speed = float(slowest_speeds(generator, model.period))
-    centre = np.zeros(len(moving)) if to_mode is None else moving @ _standardised(to_mode, root)
+    centre = np.zeros(len(moving)) if to_centre is None else moving @ _standardised(to_centre, root)
     if bias is not None:
         score = np.tensordot(drift_slopes.slope, lost_score(generator, model.period, bias.years))
         whole = moving @ _standardised(bias.root @ (bias.root.T @ score) / (model.period or 1), root)
-        trials = np.linspace(1, 0, 201)[:, None] * whole
-        centre = trials[np.argmax(speeds_at(trials) >= min(SLOWEST_SPEED, own_speed) - 1e-9)]
+        trials = centre + np.linspace(1, 0, 201)[:, None] * whole
+        centre = trials[np.argmax(speeds_at(trials) >= min(SLOWEST_SPEED, float(speeds_at(centre))) - 1e-9)]
 
     pool = centre + _normals(axes.shape[1]) @ axes.T
     # The first that revert. If too few do, those that explode most slowly make up the number.

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass, replace
 from itertools import compress
 
+import jax
 import numpy as np
 
 from jaxaffine.analysis import tables
@@ -16,6 +17,7 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.bands import BANDS, BOOTSTRAP, POSTERIOR, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
 from jaxaffine.conventions.methods import FILTER
+from jaxaffine.core.system import System
 from jaxaffine.estimation.estimator import Estimate, Estimator, Maximum
 from jaxaffine.estimation.problem import Problem
 from jaxaffine.families.base import BaseFamily
@@ -25,6 +27,7 @@ from jaxaffine.results.about_search import DOUBTFUL, NOT_CONVERGED, OUT_OF_ITERA
 from jaxaffine.results.cautions import outside_domain
 from jaxaffine.uncertainty.covariance import COVARIANCES, PERSISTENT, Covariance, covariance_of, usual_lags
 from jaxaffine.uncertainty.delta import Delta
+from jaxaffine.uncertainty.drawn import Centre
 from jaxaffine.uncertainty.fit_errors import with_persistent_fit_errors
 from jaxaffine.uncertainty.margins import multiplier
 from jaxaffine.uncertainty.persistent_errors import (
@@ -126,14 +129,38 @@ def finished(
 
 
 def measured(problem: Problem, estimate: Estimate, states: str, inference: Inference) -> Fitted:
-    """With its standard errors; and for the standard model, moved from the posterior's mode to its mean."""
-    at_mode = _with_standard_errors(problem, estimate, states, inference)
-    if not (problem.family.is_standard and estimate.converged):
-        return at_mode
-    mode = estimate.point.x
-    moved = estimate.estimator.moved(problem, estimate, mode + step_to_mean(at_mode.roughly()))
-    fitted = _fitted(problem, moved, at_mode.states, inference, at_mode.delta.covariance)
-    return replace(fitted, covariance=at_mode.covariance, mode=mode)
+    """With its standard errors, and the law that its bands are drawn from."""
+    fitted = _with_standard_errors(problem, estimate, states, inference)
+    if not estimate.converged:
+        return fitted
+    if problem.family.is_standard:
+        centre = Centre(estimate.point.x, fitted.covariance.root, fitted.delta.covariance.root)
+        moved = estimate.estimator.moved(problem, estimate, centre.x + step_to_mean(fitted))
+        at_mean = _fitted(problem, moved, states, inference, fitted.delta.covariance)
+        return replace(at_mean, covariance=fitted.covariance, centre=centre)
+    if (unshrunk := estimate.estimator.unshrunk(problem, estimate)) and unshrunk[1].converged:
+        return fitted.with_the_same_states(
+            centre=_centre_of(_with_standard_errors(*unshrunk, states, inference), fitted)
+        )
+    return fitted
+
+
+def _centre_of(other: Fitted, fitted: Fitted) -> Centre | None:
+    """The other fit's law, in the coordinates in which this one's system is linear."""
+    if other.covariance.flat.shape[1] > fitted.covariance.flat.shape[1]:
+        return None
+
+    def numbers(system: System, count: int) -> np.ndarray:
+        return np.hstack([np.reshape(leaf, (count, -1)) for leaf in jax.tree.leaves(system)])
+
+    scales = fitted.covariance.scales[:, None]
+    own, theirs = (numbers(each.delta.sensitivity, len(scales)) for each in (fitted, other))
+    units = np.linalg.norm(other.covariance.root.T @ theirs, axis=0)
+    weights = 1 / np.where(units > 1e-9 * units.max(), units, np.inf)
+    undo = weights[:, None] * np.linalg.pinv(scales * own * weights) * scales.T
+    gap = (numbers(other.system, 1) - numbers(fitted.system, 1))[0]
+    roots = ((theirs @ undo).T @ each.root for each in (other.covariance, other.delta.covariance))
+    return Centre(fitted.parameters.x + gap @ undo, *roots)
 
 
 def _maxima(fitted: Fitted, estimate: Estimate) -> Maxima:
@@ -194,19 +221,23 @@ def _with_refits(
 
 def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inference: Inference) -> Fitted:
     provenance, point = _provenance(problem, estimate, inference), estimate.point
-    is_persistent, is_quasi = provenance.covariance == PERSISTENT, estimate.estimator.is_quasi(point.system)
-    if is_persistent and point.system.error_persistence is not None:  # the likelihood allows for that itself
-        is_quasi = True
-    name = ("sandwich" if is_quasi else "hessian") if is_persistent else provenance.covariance
+    is_modelled = (
+        point.system.error_persistence is not None
+    )  # then only their correlation on one date is left
+    is_persistent, is_sandwich = (
+        provenance.covariance == PERSISTENT,
+        is_modelled or estimate.estimator.is_quasi(point.system),
+    )
+    name = ("sandwich" if is_sandwich else "hessian") if is_persistent else provenance.covariance
     covariance = covariance_of(estimate.equations, estimate.converged, name, provenance.lags)
     fitted = _fitted(problem, estimate, states, inference, covariance)
     hessian_root = covariance_of(estimate.equations[-1:], estimate.converged).root
-    if is_persistent and point.system.error_persistence is None:
+    if is_persistent and not is_modelled:
         covariance = with_persistent_fit_errors(
-            fitted.roughly().delta, fitted.filter_results, hessian_root, is_quasi
+            fitted.roughly().delta, fitted.filter_results, hessian_root, is_sandwich
         )
         fitted = fitted.with_the_same_states(
-            delta=Delta(covariance, point.sensitivity), covariance=covariance
+            delta=replace(fitted.delta, covariance=covariance), covariance=covariance
         )
     if persistent_blocks(point.system):
         covariance = with_persistent_errors(fitted.delta, fitted.filter_results, hessian_root)
@@ -228,7 +259,7 @@ def _fitted(
             premium=family.premium,
         ),
         parameters=Parameters.of(problem, estimate, covariance),
-        delta=Delta(covariance, point.sensitivity),
+        delta=Delta(covariance, point.sensitivity, is_rough=family.is_standard),
         covariance=covariance,
         provenance=provenance,
         components=components_of(provenance.family, point.system),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from jaxaffine.analysis.maxima import SUMMARY
 from jaxaffine.analysis.short_rate_gap import implausible_gap
 from jaxaffine.components.assembly import (
+    for_posterior,
     inputs,
     keywords,
     offering,
@@ -121,6 +122,7 @@ def fit(
     resampling = Resampling(seed_number(seed), chunk_size, client, show)
     family = with_defaults(with_keywords(read_family(family), components), method, bias_correct)
     family, panel = with_inputs(family, panel, components)
+    family = for_posterior(family) if posterior else family
     estimator = estimator_for(family, method, exact, resolution)
     inference.require_possible(family, estimator)
     require_choice("states", states, STATES)

@@ -15,6 +15,7 @@ from jaxaffine.analysis import tables
 from jaxaffine.analysis.bands import band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.components.assembly import (
+    for_posterior,
     keywords,
     offering,
     taken,
@@ -124,7 +125,8 @@ def study(
     options = {"method": method, "exact": exact, "resolution": resolution}
 
     def completed(family: BaseFamily) -> BaseFamily:
-        return with_defaults(with_keywords(family, components), method, how.bias_correct)
+        family = with_defaults(with_keywords(family, components), method, how.bias_correct)
+        return for_posterior(family) if how.posterior else family
 
     known, estimator, problem = truth_of(
         truth,

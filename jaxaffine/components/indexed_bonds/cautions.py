@@ -54,14 +54,14 @@ def _other_index(fitted: Fitted) -> str:
 def _without_surveys(fitted: Fitted) -> str:
     forecasts = [name for name, column in fitted.columns.items() if column.curve == "inflation"]
     count = fitted.observed[forecasts].count().sum()
-    if count >= _FEWEST_FORECASTS:
+    if count >= _FEWEST_FORECASTS or fitted.provenance.is_standard:
         return ""
     opening = f"With only {counted(count, 'forecast')}" if count else "Without surveys"
     return Caution(
         f"{opening} of inflation, its own noisy history must tell expected inflation from the two premia. The "
         "breakeven holds, but its split does not: on US data, expected inflation then moves against every published "
         "estimate.",
-        f"Add forecasts of inflation with {argument('surveys')}.",
+        f"Use the standard model, or add forecasts of inflation with {argument('surveys')}.",
     )
 
 

@@ -7,13 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax import Array
 
 from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Passage
 from jaxaffine.components.indexed_bonds import cautions, parts, passages, tables
 from jaxaffine.components.indexed_bonds.curves import INFLATION, curve_names, further_curves, price_index
-from jaxaffine.components.indexed_bonds.dynamics import with_liquidity_and_inflation
+from jaxaffine.components.indexed_bonds.dynamics import with_inflation_trend, with_liquidity_and_inflation
 from jaxaffine.components.indexed_bonds.price_index import (
     INFLATION_COLUMN,
     warn_of_another_index,
@@ -29,11 +30,16 @@ from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel, closing_rows, day_rows, required_series, with_new_values
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, require_period
+from jaxaffine.families.built_in.standard import LONG_RUN_RATE
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.uncertainty.margins import Changes
 
 _FEWEST_ROWS = 24
-_FACTORS = ("liquidity", "inflation")
+_FACTORS = ("inflation_trend", "liquidity", "inflation")
+# The standard model's priors: a mean and a standard deviation, in points.
+_MEAN_LIQUIDITY = 0.3, 0.15
+_OF_TREND = {"inflation_trend_volatility": (0.3, 0.1), "inflation_trend_reversion": (0.3, 0.1)}  # a year
+_LIQUIDITY_KEPT = 0.97  # a month, under Q. Free, it comes so near the trend's that the two offset each other
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class IndexedBonds(Component):
     real: tuple[str, ...]  # the columns of real yields
     # Of the price index, so that an update takes the same one.
     heading: str = field(compare=False, repr=False)
+    has_trend: bool = False  # in inflation, as the standard model does; see `with_inflation_trend`
 
     name = "indexed"
     keeps_regular = True
@@ -64,7 +71,7 @@ class IndexedBonds(Component):
             )
         read, heading = with_inflation(as_panel(panel, family.needed_series()), given["prices"])
         read, columns = with_real_yields(read, given["real"])
-        return cls(columns, heading), read
+        return cls(columns, heading, family.is_standard), read
 
     def updated(self, fitted: Fitted, panel: Panel, given: dict[str, Any]) -> Panel:
         """Their notes are left out, or each morning would add some."""
@@ -88,38 +95,49 @@ class IndexedBonds(Component):
 
     @property
     def factors(self) -> tuple[str, ...]:
-        return _FACTORS
+        return _FACTORS if self.has_trend else _FACTORS[1:]
 
     def curve_names(self, family: BaseFamily) -> tuple[str, ...]:
         return curve_names(family.is_affine())
 
     def options(self) -> dict[str, Any]:
-        return {"real": list(self.real), "heading": self.heading}
+        return {"real": list(self.real), "heading": self.heading} | (
+            {"has_trend": True} if self.has_trend else {}
+        )
 
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
         self._require_enough(panel)
         layout, inflation = Layout.of(panel), panel.series[INFLATION_COLUMN]
         nominal, months = family.factor_names(layout), 12 * panel.step
-        by_factor = Parameter(np.zeros(len(nominal)), labels=nominal)
+        by_factor = Parameter(np.zeros(len(nominal)), labels=nominal, fixed=[LONG_RUN_RATE])
+        # Free, these bend the real curve, and leave the split to inflation's noisy history. The trend bends it instead.
+        optional = replace(by_factor, fixed=self.has_trend)
+        of_trend = {name: Parameter(mean, lower=0) for name, (mean, _) in _OF_TREND.items() if self.has_trend}
         noise = 0.05 if family.options()["noise"] == "common" else np.full(len(self.real), 0.05)
         maturities = [real_label(column) for column in self.real]
         return {
             "inflation_mean": Parameter(inflation.mean()),
             "inflation_loading": by_factor,
             "inflation_persistence": Parameter(0.3),
-            "inflation_shock": by_factor,
+            "inflation_shock": optional,
             "inflation_sigma": Parameter(inflation.std(), lower=0),
+            **of_trend,
             "liquidity_mean": Parameter(0.3),
-            "liquidity_loading": by_factor,
+            "liquidity_loading": optional,
             "liquidity_persistence": Parameter(0.95**months),
             "liquidity_sigma": Parameter(0.2 * months**0.5, lower=0),
-            "liquidity_q_persistence": Parameter(0.98**months),
+            "liquidity_q_persistence": Parameter(_LIQUIDITY_KEPT**months, fixed=True)
+            if self.has_trend
+            else Parameter(0.98**months),
             "liquidity_q_drift": Parameter(0.0),
             "real_noise": Parameter(noise, lower=NOISE_FLOOR, labels=maturities),
         }
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
-        nominal, first_state = with_liquidity_and_inflation(system.main, system.first_state, params)
+        given = system.main, system.first_state, params
+        nominal, first_state = with_liquidity_and_inflation(
+            *(with_inflation_trend(*given) if self.has_trend else given)
+        )
         others = further_curves(nominal)
         real_yields = Yields(
             tuple(map(real_maturity, self.real)),
@@ -134,6 +152,12 @@ class IndexedBonds(Component):
         earlier = (block.with_further_factors(len(self.factors)) for block in system.blocks)
         blocks = (*earlier, real_yields, inflation)
         return replace(system, main=nominal, others=others, blocks=blocks, first_state=first_state)
+
+    def log_prior(self, params: Params, context: Context, system: System) -> Array:
+        priced_mean = params["liquidity_q_drift"] / (1 - params["liquidity_q_persistence"])
+        values = jnp.array([params["liquidity_mean"], priced_mean, *(params[name] for name in _OF_TREND)])
+        means, deviations = np.transpose([_MEAN_LIQUIDITY, _MEAN_LIQUIDITY, *_OF_TREND.values()])
+        return -(((values - means) / deviations) ** 2).sum() / 2
 
     def check(self, fitted: Fitted) -> None:
         names = curve_names(fitted.system.main.is_affine)

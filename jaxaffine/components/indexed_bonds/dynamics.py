@@ -23,6 +23,33 @@ from jaxaffine.core.unpriced import with_unpriced_factors
 from jaxaffine.families.base import Params
 
 _FIRST_DEVIATION = 4.0  # of each further factor, in percent, where the state has no stationary law
+_PRICED_REVERSION, _FIRST_TREND_DEVIATION = 0.05, 1.0  # of inflation's trend: a year, and in percent
+
+
+def with_inflation_trend(
+    priced: Model, first_state: Normal | None, params: Params
+) -> tuple[Model, Normal, Params]:
+    """Append a factor that moves inflation's mean one for one. Prices may take it to last longer than it does."""
+    assert priced.period is not None
+    assert first_state is not None
+    intercept, slope = priced.drift_p
+    drift = Drift(
+        jnp.append(intercept, 0),
+        block_diag(slope, jnp.exp(-params["inflation_trend_reversion"] * priced.period)),
+    )
+    shock = jnp.append(0 * intercept, params["inflation_trend_volatility"] * priced.period**0.5)
+    first_state = Normal(
+        jnp.append(first_state.mean, 0), block_diag(first_state.covariance, _FIRST_TREND_DEVIATION**2)
+    )
+    on_trend: dict[str, Array | float] = {
+        "inflation_loading": 1 - params["inflation_persistence"],
+        "inflation_shock": 0,
+        "liquidity_loading": 0,
+    }
+    params = {**params, **{name: jnp.append(params[name], value) for name, value in on_trend.items()}}
+    model = with_unpriced_factors(priced, drift, shock[None])
+    slope_q = model.drift_q.slope.at[-1, -1].set(np.exp(-_PRICED_REVERSION * priced.period))
+    return replace(model, drift_q=model.drift_q._replace(slope=slope_q)), first_state, params
 
 
 def with_liquidity_and_inflation(

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.components.advice import with_option
+from jaxaffine.components.advice import standard_or
 from jaxaffine.components.lower_bound.column import NEAR_ZERO
 from jaxaffine.components.lower_bound.shadow_rate import shadow_path
 from jaxaffine.conventions.arguments import argument
@@ -30,7 +30,7 @@ def spell_near_lowest(fitted: Fitted) -> str:
         f"Lower bound: the {shortest.name} rate was below {ceiling:.2f}% for {years:.1f} years between {first:%Y-%m} "
         f"and {last:%Y-%m}, and this model has no shadow rate. It may expect rates to rise far too soon there, or to "
         "fall further, so its term premia can be wrong in either direction.",
-        f"Fit with {with_option(fitted, argument('lower_bound', 'auto'))}.",
+        standard_or(fitted, argument("lower_bound", "auto")),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.sharpe import typical_sharpe_ratio
-from jaxaffine.components.advice import with_option
+from jaxaffine.components.advice import standard_or
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import Caution
 from jaxaffine.conventions.methods import FILTER
@@ -50,8 +50,8 @@ class WithPrior(Component):
         return (
             "Under the prior, the estimates are the posterior's mode, and the standard errors count the prior as "
             "information. The log-likelihood is the data's alone at those estimates, so it is below its maximum; "
-            "AIC and BIC count every parameter in full, and cannot judge the prior. A band takes the prior as right, "
-            "and does not allow for its pull on the estimates."
+            "AIC and BIC count every parameter in full, and cannot judge the prior. The drawn band leaves out a prior "
+            "on the Sharpe ratio, wherever the data allow, so that it does not take the shrinkage to be right."
         )
 
     def cautions(self, fitted: Fitted) -> list[str]:
@@ -67,7 +67,7 @@ class WithPrior(Component):
     def advice(cls, fitted: Fitted) -> list[str]:
         if fitted.provenance.is_standard:
             return []
-        cure = f"Shrink them with {with_option(fitted, argument('sharpe', 0.5))}."
+        cure = standard_or(fitted, argument("sharpe", 0.5))
         return [_implausible_sharpe_ratio(fitted, cure)]
 
 

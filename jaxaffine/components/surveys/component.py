@@ -1,10 +1,12 @@
 """Survey forecasts of rates and inflation, as further observations of any family."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from typing import Any, Self
 
 import jax.numpy as jnp
+import numpy as np
 
 from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
@@ -31,10 +33,10 @@ from jaxaffine.families.parameters import Parameter
 # Forecasts of inflation over the next quarters miss the model's by far more than those over a decade.
 _NEAR_NOISE, _FAR_NOISE, _NEAR_YEARS = "survey_noise_inflation_near", "survey_noise_inflation_far", 3
 _LARGEST_NOISE = 1e6
-_NARROW_POSTERIOR = (
-    "The posterior takes the surveys' errors to be independent, which they are not, so it is far too narrow. "
-    "The drawn band and the standard errors allow for them."
-)
+_FAR_RATES_NOISE = "survey_noise_far"
+# For a posterior. Errors are of about these sizes, in points, and last for about so many years.
+_USUAL_ERRORS = {SURVEY_NOISE: 0.25, _FAR_RATES_NOISE: 0.25, _NEAR_NOISE: 0.5, _FAR_NOISE: 0.2}
+_YEARS_THAT_ERRORS_LAST = 2
 _INFLATION = "inflation"  # the curve whose short rate is expected inflation
 
 
@@ -44,6 +46,8 @@ class Surveys(Component):
 
     columns: tuple[str, ...]
     noise: float | None = None  # in percent; None estimates it
+    # So that all the forecasts of one kind in two years weigh as much as one. Their errors are much the same.
+    is_discounted: bool = False
 
     name = "surveys"
     keeps_regular = True
@@ -93,21 +97,37 @@ class Surveys(Component):
         return self.name
 
     def options(self) -> dict[str, Any]:
-        return {"columns": list(self.columns), "noise": self.noise}
+        return {"columns": list(self.columns), "noise": self.noise} | (
+            {"is_discounted": True} if self.is_discounted else {}
+        )
+
+    def for_posterior(self) -> Self:
+        return replace(self, is_discounted=True)
 
     def parameters(self, family: BaseFamily, panel: Panel) -> dict[str, Parameter]:
         windows = [_window(column, panel.step) for column in self.columns]
         require_multiples([Span(0, years) for years, _, _ in windows], family.period(Layout.of(panel)))
+        if self.is_discounted:
+            counts = (
+                panel.series[list(self.columns)]
+                .notna()
+                .T.groupby(partial(self._noise_name, step=panel.step))
+                .sum()
+            )
+            return {
+                str(name): self._discounted(str(name), row.to_numpy(), panel.step)
+                for name, row in counts.iterrows()
+            }
         noise = Parameter(self.noise or 0.5, lower=NOISE_FLOOR, fixed=self.noise is not None)
         return {_noise_of(column, panel.step): noise for column in self.columns}
 
     def applied_to(self, system: System, params: Params, context: Context) -> System:
         blocks = []
-        for name, group in groupby(self.columns, key=lambda column: _noise_of(column, system.step)):
+        for name, group in groupby(self.columns, key=partial(self._noise_name, step=system.step)):
             columns = list(group)
             weights = tuple(_weights(column, system.step) for column in columns)
             windows = tuple(_window(column, system.step) for column in columns)
-            curve = MAIN if name == SURVEY_NOISE else _INFLATION
+            curve = _INFLATION if is_of_inflation(columns[0]) else MAIN
             noise = jnp.full(len(windows), params[name])
             blocks.append(
                 Forecasts(windows, system.step, noise, None, curve, weights if any(weights) else None)
@@ -118,8 +138,15 @@ class Surveys(Component):
             )
         return replace(system, blocks=(*system.blocks, *blocks), portfolios=portfolios)
 
-    def cautions(self, fitted: Fitted) -> list[str]:
-        return [_NARROW_POSTERIOR] if fitted.posterior else []
+    def _noise_name(self, column: str, step: float) -> str:
+        is_far = self.is_discounted and _window(column, step)[-1] * step >= _NEAR_YEARS
+        return _FAR_RATES_NOISE if is_far and not is_of_inflation(column) else _noise_of(column, step)
+
+    def _discounted(self, name: str, counts: np.ndarray, step: float) -> Parameter:
+        """`counts` are by row. The weight is rounded, so that a further survey compiles nothing."""
+        years = step * len(np.trim_zeros(counts))
+        shared = max(counts.sum() * _YEARS_THAT_ERRORS_LAST / max(years, _YEARS_THAT_ERRORS_LAST), 1)
+        return Parameter((self.noise or _USUAL_ERRORS[name]) * 2 ** (round(np.log2(shared)) / 2), fixed=True)
 
 
 def _window(column: str, step: float) -> tuple[float, int, int]:

@@ -17,7 +17,7 @@ from jaxaffine.core.model import Model
 from jaxaffine.core.sharpe import drift_gap_by_shock, squared_sharpe_ratios
 from jaxaffine.core.system import System
 from jaxaffine.estimation.criteria import HESSIAN_ONCE
-from jaxaffine.estimation.estimator import Estimate
+from jaxaffine.estimation.estimator import Estimate, Search
 from jaxaffine.estimation.estimators.kalman import Kalman
 from jaxaffine.estimation.maximiser import Maximiser
 from jaxaffine.estimation.optimiser import Optimum
@@ -27,6 +27,8 @@ from jaxaffine.execution.compilation import Program
 from jaxaffine.families.extended import unwrapped
 from jaxaffine.families.priors import Prior
 from jaxaffine.unofficial import RUNS_ONCE
+
+_UNSHRUNK_ITERATIONS = 300
 
 
 @dataclass(frozen=True)
@@ -40,31 +42,42 @@ class Penalised(Kalman):
         return settled if prior.sharpe is None else replace(settled, n_prices=_count_prices(problem))
 
     def criterion(self, specification: Specification, x: Array, data: Data) -> Array:
-        """`data.weights` is one, or zero for the likelihood alone."""
+        """`data.weights` turn on the prior on the Sharpe ratio, and the rest of it."""
         prior, log_prior = _prior_of(specification), specification.log_prior(x, data.context)
-        system, rows, weight = self.system(specification, x, data), data.rows, jnp.asarray(data.weights)
+        system, rows, (of_sharpe, of_rest) = (
+            self.system(specification, x, data),
+            data.rows,
+            jnp.asarray(data.weights),
+        )
         if prior.sharpe is None and (system.is_affine or not prior.is_standard):
-            return super().criterion(specification, x, data) + weight * log_prior
+            return super().criterion(specification, x, data) + of_rest * log_prior
         terms, states = terms_and_states(system, rows.exogenous, rows.observations, self.regular)
         has_data = ~jnp.isnan(rows.observations).all(1)
         if prior.is_standard:
-            model, (_, extensions) = rows.exogenous.applied_to(system.main), unwrapped(specification.family)
-            for extension in extensions:
+            model = rows.exogenous.applied_to(system.main)
+            for extension in unwrapped(specification.family)[1]:
                 log_prior += system.step * (has_data * extension.log_prior_of_path(model, states)).sum()
-        else:
-            mean_square = (has_data * squared_sharpe_ratios(system.main, states)).sum() / has_data.sum()
-            log_prior += prior.on_sharpe_ratio(mean_square, self.n_prices)
-        return terms.sum() + weight * log_prior
+            return terms.sum() + of_rest * log_prior
+        mean_square = (has_data * squared_sharpe_ratios(system.main, states)).sum() / has_data.sum()
+        return (
+            terms.sum() + of_rest * log_prior + of_sharpe * prior.on_sharpe_ratio(mean_square, self.n_prices)
+        )
 
     def problem_for(self, *arguments: Any, **options: Any) -> tuple[Self, Problem]:
         settled, problem = super().problem_for(*arguments, **options)
-        return settled, replace(problem, weights=np.ones(()))
+        return settled, replace(problem, weights=np.ones(2))
+
+    def unshrunk(self, problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate] | None:
+        if _prior_of(problem.specification).sharpe is None:
+            return None
+        free = replace(problem, weights=np.array([0.0, 1.0]))
+        return free, self.estimate(free, Search([estimate.point.x], _UNSHRUNK_ITERATIONS, is_first_pass=True))
 
     def as_likelihood(self) -> Maximiser:
         return Kalman(regular=self.regular, affine_curves=self.affine_curves, confined=self.confined)
 
     def step_llf(self, problem: Problem, optima: Sequence[Optimum]) -> list[float]:
-        without_prior = replace(problem, weights=np.zeros(()))
+        without_prior = replace(problem, weights=np.zeros(2))
         return [
             float(self.landscape([without_prior], step.columns).value_and_grad(optimum.x[None])[0][0])
             for step, optimum in zip(problem.steps, optima, strict=True)
