@@ -62,6 +62,10 @@ class Component(Extension):
         """With the new values that its `inputs` bring."""
         return panel
 
+    def carried(self, earlier: Panel, panel: Panel) -> Panel:
+        """As `completed`, for an update that keeps the estimates, and so what they were made on."""
+        return self.completed(panel)
+
     # Saving it
 
     @classmethod

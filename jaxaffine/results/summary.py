@@ -87,7 +87,7 @@ def _standard_errors(fitted: Fitted) -> str:
     if not provenance.converged:
         return "none"
     text = COVARIANCES[provenance.covariance] + (f" ({provenance.lags})" if provenance.lags else "")
-    return f"{text}; widened for the surveys' errors" if persistent_blocks(fitted.system) else text
+    return f"{text}; widened for surveys' errors that persist" if persistent_blocks(fitted.system) else text
 
 
 def digits(value: float, significant: int) -> str:

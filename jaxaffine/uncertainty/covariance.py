@@ -12,7 +12,7 @@ from jaxaffine.estimation.estimator import Equations
 
 PERSISTENT = "persistent"
 COVARIANCES = {
-    PERSISTENT: "allow for fit errors that persist",
+    PERSISTENT: "allowing for fit errors that persist",
     "hessian": "from the Hessian",
     "opg": "from the outer product of the scores",
     "sandwich": "sandwich",

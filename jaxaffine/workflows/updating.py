@@ -85,7 +85,7 @@ def update(
             names = " and ".join(map(argument, given))
             raise InputError(f"This fit was made without {names}. Leave them out, or fit afresh with them.")
     for component in fitted.components:
-        panel = component.completed(panel)
+        panel = component.completed(panel) if refit else component.carried(fit.panel, panel)
     if refit:
         from jaxaffine.workflows import fitting  # only here, since the optimiser is slow to load
 

@@ -14,7 +14,9 @@ from tests.support import refusal, run
 @pytest.mark.filterwarnings("ignore:.*described the earlier result")
 def test_fit_writes_its_files_and_keeps_the_user_s(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
-    result = run("fit", "example", "--out", tmp_path, "--report-maturities", "10Y,5Y5Y")
+    result = run(
+        "fit", "example", "--model", "gaussian", "--out", tmp_path, "--report-maturities", "10Y,5Y5Y"
+    )
 
     assert result.exit_code == 0
     assert "2018.1798" in result.stdout

@@ -237,7 +237,7 @@ def test_a_normal_prior_gives_the_conjugate_posterior():
     dates = pd.date_range("2000-01-31", periods=200, freq="ME")
     values = pd.DataFrame({"1M": 4 + 0.5 * np.sin(np.arange(200) / 3)}, dates)
     family, prior = ja.Family(build, {"level": 3.0}, noise=0.4), {"level": (3.0, 0.05)}
-    fit, precision = ja.fit(family, values, prior=prior), 200 / 0.25 + 1 / 0.05**2
+    fit, precision = ja.fit(family, values, prior=prior, covariance="hessian"), 200 / 0.25 + 1 / 0.05**2
     mean = (values["1M"].sum() / 0.25 + 3 / 0.05**2) / precision
     assert_allclose([fit.params["level"], fit.bse["level"]], [mean, precision**-0.5], rtol=1e-5)
     assert fit.llf == pytest.approx(
@@ -376,7 +376,7 @@ def test_all_three_compose_with_surveys_from_the_command(panel, tmp_path):
         ("--lower-bound 0 --model cir", "needs a Gaussian shadow rate"),
         ("--lower-bound 0 --model jsz", "needs a model that filters its state"),
         ("--lower-bound 0 --model acm", "needs a model with a likelihood"),
-        ("--filter-iterations 2", "is for a model with a lower bound"),
+        ("--filter-iterations 2 --model gaussian", "is for a model with a lower bound"),
         ("--lower-bound 0 --filter-iterations -1", "--filter-iterations must be"),
         ("--sharpe 0.5 --bias-correct", "undo it"),
         ("--sharpe 0", "Try 0.5"),
@@ -385,7 +385,7 @@ def test_all_three_compose_with_surveys_from_the_command(panel, tmp_path):
         ("--prior mean_levle=4,1", "Did you mean"),
         ("--prior mean_level=4", "must be a mean and a standard deviation"),
         ("--prior mean_level=4,0", "must be a mean and a standard deviation"),
-        ("--trend random-walk --model cir", "--trend needs the default model"),
+        ("--trend random-walk --model cir", "--trend needs the model gaussian"),
         ("--trend random-walk --mean-short-rate 3", "Choose one"),
         ("--trend absent", "The trend is 'absent'"),
         ("--trend patchy", "must move"),
@@ -421,7 +421,10 @@ def test_forward_columns_are_rates_with_a_start(example):
 
 def test_a_bound_that_follows_the_yields_is_made_afresh(saved):
     lower = replace(saved.panel, yields=saved.panel.yields - 0.5)
-    assert with_bound(lower, LOWEST).series[LOWEST].iloc[-1] == lower.yields["3M"].iloc[:-1].min()
+    assert (
+        with_bound(lower, LOWEST).series[LOWEST].iloc[-1]
+        == lower.yields.min(axis=1).rolling(3).median().min()
+    )
 
 
 @pytest.mark.slow

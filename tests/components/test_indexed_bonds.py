@@ -269,7 +269,7 @@ def test_it_composes_with_a_prior_a_refit_and_a_bootstrap(sample, fit):
         (lambda s: {"panel": s.nominal[:130]}, "Only 10 of the yields' dates"),
         (lambda s: {"panel": s.nominal[["1Y", "3Y"]]}, "need a maturity up to 3Y"),
         (lambda s: {"prices": None}, "go together"),
-        (lambda s: {"family": "jsz"}, "needs the default model"),
+        (lambda s: {"family": "jsz"}, "needs the model standard or gaussian"),
         (lambda s: {"surveys": s.surveys.assign(value=250)}, "like a price index"),
         (lambda s: {"surveys": s.surveys, "real": None, "prices": None}, "the model has none"),
     ],

@@ -13,11 +13,21 @@ from tests.pins import with_meetings
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxaffine.JaxaffineWarning")
 
-NAMES = "trend", "unspanned", "zero_prices", "lower_bound", "prior", "real", "surveys", "calendar"
+NAMES = (
+    "trend",
+    "unspanned",
+    "zero_prices",
+    "lower_bound",
+    "prior",
+    "real",
+    "surveys",
+    "fit_errors",
+    "calendar",
+)
 REFUSED = [
     {"trend", "unspanned"},
     {"trend", "zero_prices"},
-    *({"calendar", name} for name in NAMES if name not in ("prior", "calendar")),
+    *({"calendar", name} for name in NAMES if name not in ("prior", "fit_errors", "calendar")),
 ]
 NOISE = 0.05
 
@@ -59,6 +69,7 @@ def keywords(name):
         "prior": {"prior": {"noise": (NOISE, 0.05)}},
         "real": {"real": real, "prices": prices},
         "surveys": {"surveys": surveys},
+        "fit_errors": {"fit_errors": "autoregressive"},
         "calendar": {"family": with_meetings()},
     }[name]
 
@@ -70,7 +81,7 @@ def fit_with(pair):
 
 @pytest.mark.parametrize("pair", REFUSED, ids=lambda pair: "+".join(sorted(pair)))
 def test_a_pair_that_no_model_has_is_refused(pair):
-    with pytest.raises(ja.InputError, match=r"does not combine with|needs (the default|a model|a Gaussian)"):
+    with pytest.raises(ja.InputError, match=r"does not combine with|needs (the model|a model|a Gaussian)"):
         fit_with(pair)
 
 

@@ -110,7 +110,7 @@ def test_zero_prices_hold_and_their_two_tests_agree_where_they_are_true(example,
     [
         ("gaussian", {"zero_prices": "level_slop"}, "Did you mean 'level_slope'"),
         ("gaussian", {"zero_prices": "level", "mean_short_rate": 4}, "Choose one"),
-        ("cir", {"zero_prices": "x1"}, "needs the default model or jsz"),
+        ("cir", {"zero_prices": "x1"}, "needs the model gaussian or jsz"),
         ("gaussian", {"unspanned": "GRO", "trend": "random-walk"}, "does not combine with"),
         ("gaussian", {"unspanned": "GRO"}, "GRO"),
     ],
@@ -122,7 +122,7 @@ def test_restrictions_that_do_not_apply_are_refused(model, options, words, examp
 
 def test_jsz_refuses_an_unspanned_series_with_gaps(example):
     late = pd.Series(np.random.default_rng(0).normal(size=len(example)), example.dates, name="z").iloc[120:]
-    with pytest.raises(ja.InputError, match=r"z is missing on 120 dates.*default model"):
+    with pytest.raises(ja.InputError, match=r"z is missing on 120 dates.*model gaussian"):
         ja.fit("jsz", example.yields.join(late), unspanned="z")
 
 

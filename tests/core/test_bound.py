@@ -28,6 +28,7 @@ MODEL = ja.AffineModel(
     sigma=SIGMA,
     pricing={"intercept": [0.02, 0], "transition": PHI},
     lower_bound=BOUND,
+    bound_order=1,
 )
 MONTHS = np.array([1, 3, 12, 120])
 
@@ -67,7 +68,9 @@ def test_yields_are_the_mean_of_wu_and_xia_s_forward_rates(state):
 
 def test_in_continuous_time_they_are_the_integral_of_krippner_s():
     speed, mean, sigma, state = 0.3, 0.03, 0.012, -0.01
-    model = ja.AffineModel(["s"], unit="decimal", mean=mean, reversion=speed, sigma=sigma, lower_bound=0.001)
+    model = ja.AffineModel(
+        ["s"], unit="decimal", mean=mean, reversion=speed, sigma=sigma, lower_bound=0.001, bound_order=1
+    )
 
     def forward(t):
         decay = np.exp(-speed * t)

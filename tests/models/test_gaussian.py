@@ -77,7 +77,9 @@ def test_the_known_maximum_is_reached_without_a_start(request, case):
 
 
 def test_standard_errors_match_the_independent_hessian(example_fit):
-    found = example_fit.bse[["noise", "q_root_1", "q_root_2", "q_root_3"]]
+    found = ja.fit("gaussian", "example", covariance="hessian").bse[
+        ["noise", "q_root_1", "q_root_2", "q_root_3"]
+    ]
     assert_allclose(found, [0.0011704, 0.00007740, 0.0016217, 0.0094838], rtol=2e-4)
     assert example_fit.df_model == 23
 

@@ -195,7 +195,7 @@ def test_a_later_step_inherits_the_earlier_one_s_error():
         noise=1,
         steps=[{"parameters": ["first"], "columns": ["other"]}],
     )
-    fit, gaps = ja.fit(family, draws, starts=1), draws["1M"] - draws["other"]
+    fit, gaps = ja.fit(family, draws, starts=1, covariance="sandwich"), draws["1M"] - draws["other"]
     assert_allclose(fit.params, [draws["other"].mean(), gaps.mean()], atol=1e-4)
     assert_allclose(fit.bse, [draws["other"].std(ddof=0) / 20, gaps.std(ddof=0) / 20], rtol=1e-4)
 

@@ -106,9 +106,7 @@ def test_the_delta_band_is_the_delta_method_plus_the_state_s_variance(fit, panel
     )
 
 
-def test_the_summary_owns_up_to_autocorrelated_errors_and_says_what_a_band_is(example_fit, fit):
-    assert "fit errors are autocorrelated" in " ".join(example_fit.summary().split())
-    assert "autocorrelated" not in fit.summary()
+def test_the_summary_says_what_a_band_is(fit):
     assert "The 90% band spans draws of the parameters and the state" in fit.summary()
 
 

@@ -29,6 +29,18 @@ def with_bound(panel: Panel, column: str) -> Panel:
     return replace(panel, series=panel.series.assign(**{column: values.ffill().bfill()}))  # on empty rows
 
 
+def continued(earlier: Panel, panel: Panel) -> Panel:
+    """The earlier bound stays as far as the earlier rows do, and never rises after that."""
+    then, now = earlier.yields.fillna(np.inf), panel.yields.fillna(np.inf).iloc[: len(earlier)]
+    count = min(len(then), len(now))
+    is_same = (then.to_numpy()[:count] == now.to_numpy()[:count]).all(1) & (
+        then.index[:count] == now.index[:count]
+    )
+    kept = earlier.series[LOWEST].to_numpy()[: is_same.cumprod().sum()]
+    bounds = np.minimum.accumulate(np.append(kept, _lowest_so_far(panel)[len(kept) :]))
+    return replace(panel, series=panel.series.assign(**{LOWEST: bounds}))
+
+
 def comes_near_zero(panel: Panel) -> bool:
     """For a year in all, or on the last date."""
     is_near = lowest_yields(panel) < NEAR_ZERO

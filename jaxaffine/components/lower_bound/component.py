@@ -11,7 +11,7 @@ from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Passage
 from jaxaffine.components.lower_bound import cautions, passages
-from jaxaffine.components.lower_bound.column import LOWEST, NEAR_ZERO, comes_near_zero, with_bound
+from jaxaffine.components.lower_bound.column import LOWEST, NEAR_ZERO, comes_near_zero, continued, with_bound
 from jaxaffine.components.lower_bound.liftoff import liftoff, require_rate
 from jaxaffine.components.lower_bound.shadow_rate import required_bounds, shadow_rate
 from jaxaffine.conventions.arguments import argument
@@ -116,6 +116,9 @@ class LowerBound(Component):
 
     def completed(self, panel: Panel) -> Panel:
         return with_bound(panel, self.bound_column) if self.bound_column else panel
+
+    def carried(self, earlier: Panel, panel: Panel) -> Panel:
+        return continued(earlier, panel) if self.bound_column == LOWEST else self.completed(panel)
 
     def options(self) -> dict[str, Any]:
         of_liftoff = {} if self.liftoff_rate is None else {"liftoff_rate": self.liftoff_rate}
