@@ -12,6 +12,9 @@ from jaxaffine.data.panel import Panel, closing_rows, day_rows, required_series
 
 LOWEST = "lowest_earlier_yield"  # the column that is made from the yields, and not read
 NEAR_ZERO = 0.5  # percent
+# The bound is at most zero. A curve with no bills never shows how low they go, and fits far better on this floor,
+# the middle of the Federal Reserve's lowest range.
+_HIGHEST_WITHOUT_BILLS = 0.125
 _MEDIAN_YEARS, _YEARS_NEAR = 0.25, 1.0
 
 
@@ -57,8 +60,9 @@ def lowest_yields(panel: Panel) -> pd.Series:
 
 
 def _lowest_so_far(panel: Panel) -> np.ndarray:
-    """At most zero. A day takes that of the period before, so that later days do not revise it."""
-    so_far = lowest_yields(panel).cummin().clip(upper=0).to_numpy()
+    """A day takes that of the period before, so that later days do not revise it."""
+    highest = 0 if panel.spans[0].end < 1 else _HIGHEST_WITHOUT_BILLS
+    so_far = lowest_yields(panel).cummin().clip(upper=highest).to_numpy()
     numbers = period_numbers(panel.dates, panel.frequency)
     places = np.unique(numbers, return_inverse=True)[1]
     return so_far[np.maximum(places - day_rows(panel), 0)]

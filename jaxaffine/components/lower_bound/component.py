@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
+import numpy as np
 import pandas as pd
 from jax import Array
 
@@ -19,7 +20,8 @@ from jaxaffine.conventions.errors import InputError, require_count, require_whol
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.bound import bound_of
-from jaxaffine.core.model import Model
+from jaxaffine.core.model import Model, affine_part
+from jaxaffine.core.pricing import yield_coefficients
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import BaseFamily, Context, Params
@@ -37,8 +39,9 @@ _YEARS_NEAR = 0.5  # that the shortest yield must spend near zero, before the da
 _FAR_BELOW, _MOST_BELOW = 0.25, 0.1
 _LARGEST = 20  # percent
 _MOST_ITERATIONS = 20
-# Published shadow rates are seldom more points below their bound. Each further one costs so much for each year.
-_CREDIBLE_DEPTH, _COST_OF_DEPTH = 3.0, 60.0
+# In points below the bound: published shadow short rates are seldom deeper, nor shadow ten-year yields below it.
+_CREDIBLE_DEPTHS, _LONG = np.array([3.0, 0.0]), 10.0
+_COST_OF_DEPTH = 60.0  # in log density, of each further point for a year
 _RATES = ("fitted", "expected_short_rate", "average_expected_short_rate")  # the tables that it bounds
 
 
@@ -64,9 +67,8 @@ class LowerBound(Component):
     def from_keywords(cls, family: BaseFamily, earlier: Self | None, given: dict[str, Any]) -> Self:
         own, bound, iterations = earlier or cls(), given["lower_bound"], given["filter_iterations"]
         if family.is_standard and str(own.bound if bound is None else bound).lower() == AUTO:
-            bound = (
-                LOWEST  # an estimated spread would put it above some yields, and the shadow rate far deeper
-            )
+            # An estimated spread would put it above some yields, and the shadow rate far deeper.
+            bound = LOWEST
         return cls(
             own.bound if bound is None else bound,
             own.iterations if iterations is None else iterations,
@@ -154,9 +156,11 @@ class LowerBound(Component):
         return replace(system, main=model, iterations=self.iterations)
 
     def log_prior_of_path(self, model: Model, states: Array) -> Array:
-        """Yields at the bound barely show how deep the shadow rate is, so a model would use that to bend the curve."""
-        excess = jnp.maximum(bound_of(model) - shadow_short_rate(model).at(states)[:, 0] - _CREDIBLE_DEPTH, 0)
-        return -_COST_OF_DEPTH * excess**3 / (1 + excess**2)
+        """Yields at the bound barely show how deep the shadow curve is, so a model would use that to bend them."""
+        shadow = shadow_short_rate(model), yield_coefficients(affine_part(model), [_LONG])
+        depths = bound_of(model) - jnp.stack([each.at(states)[:, 0] for each in shadow])
+        excess = jnp.maximum(depths - _CREDIBLE_DEPTHS[:, None], 0)
+        return -_COST_OF_DEPTH * (excess**3 / (1 + excess**2)).sum(0)
 
     def check(self, fitted: Fitted) -> None:
         system, series = fitted.system, fitted.panel.series
