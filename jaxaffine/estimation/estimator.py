@@ -49,7 +49,7 @@ class Search(NamedTuple):
             for each in first.maxima[1:]
             if each.converged and not each.objection and (self.starts or each.gap < CLOSE_RIVAL)
         ]
-        near = first.optima[-1].hessian if first.converged and not rivals else None
+        near = first.optima[-1].hessian if first.optima and first.converged and not rivals else None
         return self._replace(guesses=[first.point.x, *rivals], starts=None, near=near)
 
 

@@ -90,7 +90,7 @@ def test_bad_arguments_get_one_message(arguments, words):
 @pytest.mark.slow
 def test_an_empty_column_is_dropped_with_a_note(example, tmp_path):
     example.yields.assign(**{"30Y": np.nan}).to_csv(tmp_path / "yields.csv")
-    result = run("fit", tmp_path / "yields.csv")
+    result = run("fit", tmp_path / "yields.csv", "--model", "gaussian")
     assert "2018.1798" in result.stdout
     assert "30Y" in result.stderr
 

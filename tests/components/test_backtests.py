@@ -32,6 +32,7 @@ def test_with_surveys(tmp_path):
     (tmp_path / "surveys.csv").write_text(text)
     yields.to_csv(tmp_path / "yields.csv")
     flags = "--factors", 1, "--first", END, "--every", "6M", "--horizons", "3M", "--out", tmp_path / "out"
+    flags += "--model", "gaussian"
     run("backtest", tmp_path / "yields.csv", "--surveys", tmp_path / "surveys.csv", *flags)
     assert_allclose(pd.read_csv(tmp_path / "out/forecasts.csv")["forecast"], found["forecast"], atol=1e-4)
 

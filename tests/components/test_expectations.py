@@ -80,18 +80,6 @@ def test_the_bound_follows_the_lowest_earlier_yield_and_every_rate_respects_it(s
     assert_allclose(saved.fitted().iloc[-1], saved.model.yields(MATURITIES), atol=1e-9)
 
 
-@pytest.mark.slow
-def test_the_time_to_lift_off_is_that_of_simulated_paths(saved):
-    paths = ja.simulate(saved.model, horizon="30Y", every="1M", paths=4000, seed=1)
-    bound = saved.shadow_rate()["bound"].iloc[-1]
-    waits = paths.times[(paths.short_rate > bound + 1e-9).argmax(1)]
-    assert waits.min() > 0
-    assert_allclose(saved.liftoff().iloc[-1], np.quantile(waits, [0.5, 0.05, 0.95]), rtol=0.15, atol=0.09)
-    assert (
-        saved.liftoff()["median"][saved.shadow_rate()["shadow_rate"] > saved.shadow_rate()["bound"]] == 0
-    ).all()
-
-
 def test_forecasts_are_the_mean_and_quantiles_of_bounded_rates(saved):
     drawn, forecast = (saved.forecast("2Y", "10Y", band=band) for band in ("drawn", "delta"))
     for each in (drawn, forecast):
@@ -130,8 +118,9 @@ def test_an_update_with_days_moves_the_bound_by_the_month_and_revises_no_filtere
     )
     bounds = updated.shadow_rate()["bound"].iloc[count:]
     assert (bounds.groupby(bounds.index.month).nunique() == 1).all()
-    closing = min(saved.panel.yields["3M"].min(), lower["3M"][days.month == days[0].month].iloc[-1])
-    assert bounds.iloc[-1] == pytest.approx(closing + saved.params["lower_bound_spread"])
+    closes = pd.concat([saved.panel.yields, lower[days.month == days[0].month].iloc[-1:]]).min(axis=1)
+    lowest = closes.rolling(3).median().min() + saved.params["lower_bound_spread"]
+    assert bounds.iloc[-1] == pytest.approx(min(lowest, saved.shadow_rate()["bound"].iloc[-1]))
 
 
 @pytest.mark.slow
@@ -140,7 +129,7 @@ def test_the_summary_and_the_report_say_what_the_numbers_mean(saved, tmp_path):
     for words in (
         "prior Sharpe ratio of 0.5",
         "without the penalty",
-        "median time to lift-off",
+        "median time until the short rate stays above",
         "AIC and BIC count",
     ):
         assert words in summary

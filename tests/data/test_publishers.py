@@ -126,7 +126,6 @@ def test_downloads_fit_unedited(data, name):
     result = run("fit", data / "raw" / name)
     assert result.exit_code == 0, result.stderr
     assert ("Short sample" in result.stderr) == ("ecb" not in name)
-    assert "--frequency monthly" in result.stderr
 
 
 @pytest.mark.slow

@@ -152,7 +152,7 @@ def test_bounds_of_every_kind_invert_and_have_the_stated_jacobian():
 @pytest.mark.slow
 def test_numpyro_samples_around_the_maximum(example):
     family = ja.Gaussian(factors=1)
-    fit, objective = ja.fit(family, example), ja.likelihood(family, example)
+    fit, objective = ja.fit(family, example, covariance="hessian"), ja.likelihood(family, example)
     peak = fit.x
     sampler = numpyro.infer.NUTS(
         potential_fn=lambda x: -objective(x) - objective.log_jacobian(x),

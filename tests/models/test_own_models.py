@@ -33,7 +33,7 @@ def test_cir_fits_the_example_and_its_saved_fit_stands_alone(tmp_path, example):
     result = run("fit", "example", "--model", CIR, "--out", tmp_path / "fit")
     assert result.exit_code == 0, result.stderr
     assert "quasi-maximum likelihood" in result.stdout
-    assert "sandwich" in result.stdout
+    assert "fit errors that persist" in result.stdout
     fit = ja.load(tmp_path / "fit")
 
     # The extended filter by hand, with the closed forms of the transition and the prices.

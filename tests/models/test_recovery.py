@@ -40,7 +40,7 @@ TRUTHS = {
 }
 STARTS = {"fendel": 9, "spreij": 2}  # for the others the first is enough
 # Calibration recovers the first two, in test_calibration.py, and the third is published numbers with no fit.
-OTHERS = {"hull-white", "g2", "cp2022", "gaussian", "jsz", "acm"}
+OTHERS = {"hull-white", "g2", "cp2022", "standard", "gaussian", "jsz", "acm"}
 
 
 def test_no_family_is_left_out():

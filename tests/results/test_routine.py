@@ -117,7 +117,8 @@ def test_acm_equals_pyacm_and_tracks_the_published_series(data, tmp_path):
     assert "Adrian, Crump and Moench's" in " ".join(fit.summary().split())
 
     factors = fit.factors()
-    ols = sm.OLS(factors["level"].iloc[1:].to_numpy(), sm.add_constant(factors.iloc[:-1])).fit(cov_type="HC0")
+    regression = sm.OLS(factors["level"].iloc[1:].to_numpy(), sm.add_constant(factors.iloc[:-1]))
+    ols = regression.fit(cov_type="HAC", cov_kwds={"maxlags": int(4 * (len(factors) / 100) ** (2 / 9))})
     assert fit.bse["transition_level_slope"] == pytest.approx(ols.bse["slope"], rel=1e-6)
 
     run(

@@ -14,7 +14,6 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 import jaxaffine as ja
 from jaxaffine.components.surveys.columns import with_surveys
 from jaxaffine.estimation.estimator import Estimator
-from jaxaffine.workflows.truth import truth_of
 from tests.support import FIXTURES, MODELS, finite_differences, problem_of, refusal, run
 
 STORED = FIXTURES / "fit-format-1"
@@ -192,12 +191,11 @@ def test_a_study_knows_the_truth_and_resumes(fit, tmp_path):
 
 @pytest.mark.slow
 def test_a_study_takes_what_it_is_not_told_from_its_truth(example_fit):
-    estimator = dict.fromkeys(["method", "exact", "resolution"])
-    truth, _, problem = truth_of(example_fit, None, ja.read_family, estimator, None, "3M,1Y,5Y,10Y", None, 0)
-    assert len(problem.panel) == 531
-    assert_allclose(truth.system.blocks[0].noise, example_fit.params["noise"])
-    truth, _, _ = truth_of(MODELS / "cir-free.toml", None, ja.read_family, estimator, None, None, None, 0)
-    assert truth.values["speed"] == pytest.approx(0.3)
+    study = ja.study(example_fit, maturities="3M,1Y,5Y,10Y", replications=2)
+    assert study.rows == 531
+    assert study.summary.loc["noise", "truth"] == pytest.approx(example_fit.params["noise"])
+    study = ja.study(MODELS / "cir-free.toml", replications=2)
+    assert study.summary.loc["speed", "truth"] == pytest.approx(0.3)
 
 
 def test_the_study_command_counts_failures(fit, tmp_path, monkeypatch):
