@@ -1,5 +1,6 @@
 """Simulated yield panels, to try an estimator on."""
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxaffine.conventions.errors import InputError, require_choice
@@ -12,12 +13,13 @@ from jaxaffine.conventions.maturities import (
     to_spot_years,
 )
 from jaxaffine.core.observations import Yields
+from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.data.panel import Panel
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import Seed, seed_number, untraceable
-from jaxaffine.models.affine import AffineModel, require_real_world
+from jaxaffine.models.affine import AffineModel, require_real_world, state_or_default
 from jaxaffine.models.arrays import Numbers, as_array, require_moderate
 from jaxaffine.models.sampling import sample_panel
 
@@ -37,6 +39,7 @@ def simulate_panel(
 
     `noise` is their standard deviation in percent: one number, or one per maturity. `frequency`
     defaults to the model's period, or to monthly. The dates are arbitrary, and end in 2024.
+    A model that does not revert, such as the standard one, starts from its own state.
     """
     require_real_world(model)
     frequency = frequency or frequency_of(model.period)
@@ -51,8 +54,17 @@ def simulate_panel(
         )
     years, order = np.unique(years, return_index=True)
     sizes = sizes[order] if sizes.ndim else sizes * np.ones(len(years))
-    system = System(model.core, (Yields(tuple(years.tolist()), sizes),), step)
+    system = System(model.core, (Yields(tuple(years.tolist()), sizes),), step, first_law(model))
     return sample_panel(system, [label(span) for span in years], frequency, rows, seed_number(seed))
+
+
+def first_law(model: AffineModel) -> Normal | None:
+    """Of a sample's first state. None stands for the stationary one."""
+    try:
+        model.stationary_moments()
+    except InputError:
+        return Normal(state_or_default(model, None), jnp.zeros((len(model.factors),) * 2))
+    return None
 
 
 def frequency_of(period: float | None) -> str:

@@ -37,7 +37,7 @@ from jaxaffine.models.sampling import exogenous_like, sample_panel
 from jaxaffine.models.toml_files import read_definition
 from jaxaffine.results.fit import Fit, load
 from jaxaffine.results.storage import is_saved_fit
-from jaxaffine.scenarios.panels import simulate_panel
+from jaxaffine.scenarios.panels import first_law, simulate_panel
 from jaxaffine.uncertainty.persistent_errors import PersistentErrors
 from jaxaffine.workflows.reading import read_model
 
@@ -169,7 +169,8 @@ def _of_yields(
 ) -> _Source:
     sample = simulate_panel(model, maturities, rows=rows, noise=noise, seed=seed, frequency=frequency)
     block = Yields(sample.maturities, cast(jax.Array, noise + np.zeros(len(sample.maturities))))
-    return _Source(System(model.core, (block,), sample.step), sample, np.zeros(sample.yields.shape, bool))
+    system = System(model.core, (block,), sample.step, first_law(model))
+    return _Source(system, sample, np.zeros(sample.yields.shape, bool))
 
 
 def _stored(

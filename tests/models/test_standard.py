@@ -185,3 +185,11 @@ def test_it_takes_gaps(panel, fit):
     holes = np.random.default_rng(0).random(panel.yields.shape) < 0.15
     patchy = ja.fit(FAMILY, replace(panel, yields=panel.yields.mask(holes)))
     assert (patchy.term_premium("10Y") - fit.term_premium("10Y")).abs().mean(axis=None) < 0.1
+
+
+def test_its_samples_start_from_its_last_state(fit):
+    firsts = [
+        ja.simulate_panel(fit.model, "1Y,10Y", rows=12, seed=seed).yields.iloc[0] for seed in range(100)
+    ]
+    assert_allclose(np.mean(firsts, 0), fit.forecast("1M", "1Y,10Y")[["1Y", "10Y"]].iloc[0], atol=0.15)
+    assert ja.study(fit, maturities="3M,1Y,5Y,10Y", replications=2).failed == 0
