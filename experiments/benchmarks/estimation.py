@@ -116,7 +116,7 @@ def backtest(options):
     """Expanding windows of the example, compilation included; the peer is timed on three of them."""
     panel, windows = ja.example_yields(), 4 if options.quick else 200
     ends = range(len(panel) - 1 - windows, len(panel) - 1)
-    ours = partial(ja.backtest, FAMILY, panel, horizons="1M", first=panel.dates[ends[0]])
+    ours = partial(ja.backtest, FAMILY, panel, horizons="1M", first=panel.dates[ends[0]], band="delta")
     first, again = seconds(ours), seconds(ours)
     sample = [
         seconds(partial(statsmodels_peer.fit, panel.yields[: end + 1], 3, errors=False))

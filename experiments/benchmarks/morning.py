@@ -12,7 +12,7 @@ from timing import race
 
 import jaxaffine as ja
 
-MODELS = {"the default model": [], "a bound and a prior": ["--lower-bound", "0", "--sharpe", "0.5"]}
+MODELS = {"the standard model": [], "a lower bound": ["--lower-bound", "0"]}
 
 
 def update(options):

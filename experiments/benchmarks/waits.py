@@ -47,7 +47,8 @@ def first_answers(options):
         market = ["--curve", curve, "--compounding", "continuous", "--swaptions", quotes]
         works = {
             "A script that fits once": (("-c", _SCRIPT, example), ("-c", _SCRIPT, other)),
-            "`fit` with its report": (command("fit", "example"), command("fit", "example")),
+            "`fit` with its report": (command("fit", "example"),) * 2,
+            "`fit --model gaussian`": (command("fit", "example", "--model", "gaussian"),) * 2,
             "`fit` with a lower bound": (command("fit", example, *bound), command("fit", other, *bound)),
             "`calibrate g2`": (command("calibrate", "g2", *market), None),
         }
