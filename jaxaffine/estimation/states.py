@@ -151,7 +151,10 @@ def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
         settled, latest, innovations = _filtered(system, space.on(closing), values[closing], is_latest)
         by_period = _either(is_latest, latest, settled), latest
         by_row = jax.tree.map(lambda array: array[period], by_period)
-        of_days = [_with_unseen(system, space, alone, law) for law in by_row]
+        # This period's close moves with each new day, so days lean on the one before, and are never revised.
+        before = jax.tree.map(lambda array: array[jnp.maximum(period - 1, 0)], latest)
+        anchors = _either(is_latest[period], before, by_row[0]), before
+        of_days = [_with_unseen(system, space, alone, law) for law in anchors]
         smoothed, filtered = map(partial(_either, rows.days.is_day), of_days, by_row)
         alone, innovations = of_days[1], innovations[period]
 
@@ -221,7 +224,7 @@ def _either(is_first: np.ndarray, first: Normal, second: Normal) -> Normal:
 
 
 def _with_unseen(system: System, space: StateSpace, alone: Normal, of_period: Normal) -> Normal:
-    """A row says nothing of an unseen factor. So it is its period's, moved as the shocks to the others move it."""
+    """A row says nothing of an unseen factor. So it is a period's, moved as the shocks to the others move it."""
     if not system.unseen:
         return alone
     is_unseen, shocks = np.isin(np.arange(system.main.n_factors), system.unseen), space.transition.covariance

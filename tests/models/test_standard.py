@@ -67,7 +67,7 @@ def test_its_premium_and_band_are_those_of_chains_on_the_exact_posterior(panel):
     )
 
 
-def test_days_take_the_long_run_rate_from_their_month(fit):
+def test_days_take_the_long_run_rate_from_the_month_before(fit):
     flat = days_after(fit, 50, step=0)
     later = ja.update(fit, flat)
     assert later.term_premium("10Y").iloc[-51:, 0].diff().abs().max() < 0.03
@@ -75,6 +75,7 @@ def test_days_take_the_long_run_rate_from_their_month(fit):
     moved = ja.update(fit, flat + 0.2 * (np.arange(50) >= 10)[:, None])
     step = moved.long_run_rate().iloc[-50:, 0].diff().iloc[10]
     assert step == pytest.approx(0.35 * 0.2, abs=0.02)
+    assert_allclose(moved.term_premium().iloc[:-40], later.term_premium().iloc[:-40], atol=1e-9)
 
 
 def test_a_stored_fit_gives_its_stored_tables(bounded):
