@@ -6,7 +6,7 @@ import pandas as pd
 
 import jaxaffine as ja
 
-PARTS = ["plain", "remedies", "refits", "posterior"]
+PARTS = ["plain", "with_options", "refits", "posterior"]
 options = common.start(__doc__, parts=PARTS)
 FAMILY = ja.Gaussian(factors=3)
 example = ja.fit(FAMILY, ja.example_yields())
@@ -42,7 +42,7 @@ def plain():
             yield f"{name}-{rows}", truth, {"rows": rows, "replications": 500, **yields}
 
 
-def remedies():
+def with_options():
     """The truths are fits to US yields since 1990, and each is estimated as it was made unless the name says."""
     if not options.data:
         return
@@ -69,7 +69,10 @@ def posterior():
 
 
 cases = (
-    case for part in (plain, remedies, refits, posterior) if part.__name__ in options.only for case in part()
+    case
+    for part in (plain, with_options, refits, posterior)
+    if part.__name__ in options.only
+    for case in part()
 )
 for name, truth, settings in cases:
     if options.quick:
