@@ -157,7 +157,7 @@ class LowerBound(Component):
 
     def log_prior_of_path(self, model: Model, states: Array) -> Array:
         """Yields at the bound barely show how deep the shadow curve is, so a model would use that to bend them."""
-        shadow = shadow_short_rate(model), yield_coefficients(affine_part(model), [_LONG])
+        shadow = shadow_short_rate(model), yield_coefficients(affine_part(model), np.array([_LONG]))
         depths = bound_of(model) - jnp.stack([each.at(states)[:, 0] for each in shadow])
         excess = jnp.maximum(depths - _CREDIBLE_DEPTHS[:, None], 0)
         return -_COST_OF_DEPTH * (excess**3 / (1 + excess**2)).sum(0)
