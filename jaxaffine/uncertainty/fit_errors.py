@@ -41,7 +41,10 @@ def with_persistent_fit_errors(
     of_squares = np.einsum("pj,jk,jl->pkl", hessian_root.T @ noise_slopes, axes, axes)
 
     def score_variance(autocovariances: np.ndarray) -> np.ndarray:
-        """By lag and component. The scores of the noise are sums of squares."""
+        """The sum over dates s and t of weights[s] autocovariances[s - t] weights[t], by Fourier's transform.
+
+        The scores of the noise are sums of squares, whose covariance is twice the squared autocovariances.
+        """
         circular = np.vstack([autocovariances, 0 * autocovariances[:1], autocovariances[:0:-1]])
         waves = np.fft.fft(weights, len(circular), axis=1)
         spectra = np.fft.fft(circular, axis=0).real / len(circular)
@@ -66,7 +69,11 @@ def _law(errors: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray, np.nd
 
 
 def _autocorrelations(series: np.ndarray, seen: np.ndarray, step: float) -> np.ndarray:
-    """At every lag, from those of the first year. The series has a sum of squares of one."""
+    """At every lag k, as first * persistence ** (k - 1), from those of the first year.
+
+    The series has a sum of squares of one. Residuals lose a share of their slow moves to the estimates, which the
+    loop puts back.
+    """
     length, count = len(series), int(seen.sum())
     lags, pairs = np.arange(length), 1.0 * seen
     near = range(1, min(max(round(1 / step), 2) + 2, length))

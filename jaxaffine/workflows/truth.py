@@ -228,6 +228,8 @@ def _matching(estimator: Estimator, problem: Problem, system: System, x: np.ndar
 
 def persistence(system: System) -> dict[str, float]:
     """The largest real-world root from one row to the next, which no choice of coordinates changes."""
+    if system.unseen:  # a random walk, by assumption
+        return {}
     return {"largest_p_root": float(np.exp(-slowest_speed(system.main, "P") * system.step))}
 
 

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxaffine as ja
+from jaxaffine.families.built_in.components import fill_gaps
 from tests.support import FIXTURES, days_after, refusal, run
 
 STORED = FIXTURES / "fit-format-3-standard"
@@ -194,3 +195,18 @@ def test_its_samples_start_from_its_last_state(fit):
     ]
     assert_allclose(np.mean(firsts, 0), fit.forecast("1M", "1Y,10Y")[["1Y", "10Y"]].iloc[0], atol=0.15)
     assert ja.study(fit, maturities="3M,1Y,5Y,10Y", replications=2).failed == 0
+
+
+def test_a_maturity_with_a_long_gap_does_not_bend_the_factors(data):
+    panel = ja.read_yields(data / "us/cmt_par.csv", start="1990", end="2008-10", quote="par")
+    filled = fill_gaps(panel.yields.to_numpy(), 3)
+    assert panel.yields["1M"].isna().mean() > 0.5
+    assert np.abs(filled[:, 0] - filled[:, 1]).max() < 1
+
+
+def test_a_rate_that_has_stayed_above_the_threshold_has_lifted_off(bounded):
+    rates = bounded.shadow_rate()[["shadow_rate", "bound"]].max(axis=1)
+    level = float(rates.median())
+    waits = bounded.liftoff(liftoff_rate=level)["median"]
+    assert (waits[rates.rolling(7).min() > level] == 0).all()
+    assert (waits[rates < level - 0.2] != 0).all()

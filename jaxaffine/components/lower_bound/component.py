@@ -34,7 +34,9 @@ ESTIMATE, AUTO, NONE = "estimate", "auto", "none"
 # What is estimated of the bound, under each of those.
 PARAMETERS = {ESTIMATE: "lower_bound", AUTO: "lower_bound_spread"}
 
-_YEARS_NEAR = 0.5  # that the shortest yield must spend near zero, before the data can tell where a bound is
+_YEARS_TO_TELL = (
+    0.5  # that the shortest yield must spend near zero, before the data can tell where a bound is
+)
 # A bound is refused where a tenth of the yields lie a quarter of a point below it.
 _FAR_BELOW, _MOST_BELOW = 0.25, 0.1
 _LARGEST = 20  # percent
@@ -133,7 +135,7 @@ class LowerBound(Component):
             self._require_below_most_yields(panel)
             return {}
         shortest = panel.yields.iloc[:, 0]
-        is_told = (shortest < NEAR_ZERO).sum() * panel.step >= _YEARS_NEAR - 1e-9
+        is_told = (shortest < NEAR_ZERO).sum() * panel.step >= _YEARS_TO_TELL - 1e-9
         guess = min(shortest.min(), 0.0) if self.bound == ESTIMATE else 0.0
         return {PARAMETERS[str(self.bound)]: Parameter(guess, fixed=not is_told)}
 

@@ -8,7 +8,7 @@ import pandas as pd
 from jax import Array
 
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.components.lower_bound.shadow_rate import required_bounds
+from jaxaffine.components.lower_bound.shadow_rate import required_bounds, shadow_path
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, shown
 from jaxaffine.core.draws import key_of
@@ -43,9 +43,9 @@ def thresholds(fitted: Fitted, rate: float | None = None) -> np.ndarray:
     require_rate(rate)
     bounds = required_bounds(fitted, "time to lift-off")
     rate = fitted.provenance.family.get("lower_bound", {}).get("liftoff_rate") if rate is None else rate
-    if rate is not None and rate < bounds.max():
+    if rate is not None and rate < bounds.min():
         raise InputError(
-            f"{argument('liftoff_rate', rate)} is below the lower bound, {bounds.max():z.2f}%, so the short rate is "
+            f"{argument('liftoff_rate', rate)} is below the lower bound, {bounds.min():z.2f}%, so the short rate is "
             "always above it. Give a higher rate."
         )
     return bounds + _ABOVE_BOUND if rate is None else np.full(len(bounds), rate)
@@ -60,7 +60,8 @@ def liftoff(
     rows: slice = slice(None),
 ) -> pd.DataFrame:
     """In years, on paths under P from each date's state, with its error."""
-    levels, model = thresholds(fitted, rate)[rows], affine_part(fitted.model.core)
+    levels, model = thresholds(fitted, rate), affine_part(fitted.model.core)
+    levels = np.where(_has_lifted_off(fitted, states, levels), -np.inf, levels)[rows]
     step = model.period * max(round(1 / 12 / model.period), 1) if model.period else 1 / 12  # about a month
     staying = math.ceil(_YEARS_ABOVE / step - 1e-9)
     times = step * np.arange(round(LONGEST_WAIT / step) + staying + 1)
@@ -91,6 +92,15 @@ def liftoff(
     ranks = (_PATHS * np.array([0.5, (1 - confidence) / 2, (1 + confidence) / 2])).astype(int)
     return pd.DataFrame(
         map(waits, range(len(levels))), fitted.panel.dates[rows], ["median", "lower", "upper"]
+    )
+
+
+def _has_lifted_off(fitted: Fitted, states: str | None, levels: np.ndarray) -> np.ndarray:
+    """Marks the dates on which the short rate has been above its level for half a year, whatever may follow."""
+    bounds = required_bounds(fitted, "time to lift-off")
+    is_above = pd.Series(np.maximum(shadow_path(fitted, states), bounds) > levels, fitted.panel.dates)
+    return (is_above.rolling(pd.Timedelta(days=round(366 * _YEARS_ABOVE))).min() > 0).to_numpy() | (
+        bounds > levels
     )
 
 

@@ -9,12 +9,11 @@ from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Chart, Line, Passage
 from jaxaffine.components.trend.family import RANDOM_WALK, Trending
-from jaxaffine.components.trend.long_run_rate import long_run_rate
+from jaxaffine.components.trend.long_run_rate import latest_in_words, long_run_rate
 from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.core.system import System
 from jaxaffine.families.base import BaseFamily
 from jaxaffine.families.built_in.gaussian import Gaussian
-from jaxaffine.uncertainty.margins import multiplier
 
 
 def _figure(fitted: Fitted) -> list[Chart]:
@@ -54,16 +53,8 @@ class Trend(Component):
         return {"long_run_rate": long_run_rate(fitted)}
 
     def summary(self, fitted: Fitted, maturities: Maturities | None) -> list[Passage]:
-        return [Passage(text=f"The short rate is expected to settle at {_latest(fitted)}.")]
+        return [Passage(text=f"The short rate is expected to settle at {latest_in_words(fitted)}.")]
 
     def sections(self, fitted: Fitted, maturities: list[str], drawn: list[str]) -> list[Passage]:
-        text = f"Where the short rate is expected to settle: {_latest(fitted)} on the last date."
+        text = f"Where the short rate is expected to settle: {latest_in_words(fitted)} on the last date."
         return [Passage("Long-run rate", text, "long_run_rate")]
-
-
-def _latest(fitted: Fitted) -> str:
-    rate = float(long_run_rate(fitted).to_numpy()[-1, 0])
-    if not (unseen := fitted.system.unseen):
-        return f"{rate:z.2f}%"
-    reach = multiplier(fitted.confidence) * fitted.filter_results.now.covariance[unseen[0], unseen[0]] ** 0.5
-    return f"{rate:z.1f}%, give or take {reach:.1f} points"

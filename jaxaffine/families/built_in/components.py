@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 COMPONENT_NAMES = ("level", "slope", "curvature", "fourth", "fifth")
 WEIGHTS = "portfolios"  # in the context of a family whose factors are components; saved fits hold this key
@@ -35,8 +36,20 @@ def fill_gaps(yields: np.ndarray, factors: int) -> np.ndarray:
         mean, loadings = coefficients[:, 0], coefficients[:, 1:]
         fitted = mean + scores @ loadings.T
         ridge = max(np.average((known - fitted) ** 2, weights=weights), 1e-6)
-    known = np.where(seen[rows], known, fitted)
+    known = _near_neighbours(np.where(seen[rows], known, fitted), yields[rows])
     return np.column_stack([np.interp(dates, dates[rows], column) for column in known.T])
+
+
+def _near_neighbours(filled: np.ndarray, yields: np.ndarray) -> np.ndarray:
+    """A fit can give a maturity with a long gap a factor of its own, and so any value at all.
+
+    Where a filled yield lies further from its neighbours on the curve than any observed one, it takes the mean gap.
+    """
+    table = pd.DataFrame(yields)
+    shorter, longer = table.ffill(axis=1).shift(1, axis=1), table.bfill(axis=1).shift(-1, axis=1)
+    around = (shorter.fillna(longer) + longer.fillna(shorter)) / 2
+    usual, gaps = table - around, filled - around
+    return np.where((gaps < usual.min()) | (gaps > usual.max()), around + usual.mean(), filled)
 
 
 def _weighted_regressions(x: np.ndarray, y: np.ndarray, weights: np.ndarray, ridge: float) -> np.ndarray:

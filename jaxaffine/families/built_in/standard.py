@@ -128,7 +128,11 @@ def _mean_rate(priced: Model, context: Context) -> Array:
 
 
 def _on_speeds(priced: Model, trend: Trend, context: Context) -> Array:
-    """Minus twice the log density of the cycle's drift. It depends on no scale or rotation of the shapes."""
+    """Minus twice the log density of the cycle's drift. It depends on no scale or rotation of the shapes.
+
+    The slopes of the prices of risk are inv(sigma) (drift - centre), per standard deviation of the state. They are
+    independent normal, with the variance that makes their squares add up to the square of `_SHARPE` on average.
+    """
     identity, period = np.eye(priced.n_factors), priced.period
     real, neutral = (
         (drift.slope - identity) / period if period else drift.slope
