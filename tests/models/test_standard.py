@@ -208,5 +208,5 @@ def test_a_rate_that_has_stayed_above_the_threshold_has_lifted_off(bounded):
     rates = bounded.shadow_rate()[["shadow_rate", "bound"]].max(axis=1)
     level = float(rates.median())
     waits = bounded.liftoff(liftoff_rate=level)["median"]
-    assert (waits[rates.rolling(7).min() > level] == 0).all()
+    assert (waits[rates.rolling(7).min() > level + 0.2] == 0).all()
     assert (waits[rates < level - 0.2] != 0).all()

@@ -97,11 +97,12 @@ def liftoff(
 
 def _has_lifted_off(fitted: Fitted, states: str | None, levels: np.ndarray) -> np.ndarray:
     """Marks the dates on which the short rate has been above its level for half a year, whatever may follow."""
-    bounds = required_bounds(fitted, "time to lift-off")
-    is_above = pd.Series(np.maximum(shadow_path(fitted, states), bounds) > levels, fitted.panel.dates)
-    return (is_above.rolling(pd.Timedelta(days=round(366 * _YEARS_ABOVE))).min() > 0).to_numpy() | (
-        bounds > levels
-    )
+    bounds, panel = required_bounds(fitted, "time to lift-off"), fitted.panel
+    # Without bills the model's rate is an extrapolation, so the shortest yield must agree, less its usual slope.
+    observed = panel.yields.bfill(axis=1).iloc[:, 0].ffill() - _ABOVE_BOUND * min(panel.maturities[0], 1)
+    is_above = observed.clip(upper=np.maximum(shadow_path(fitted, states), bounds)) > levels
+    has_stayed = is_above.rolling(pd.Timedelta(days=round(366 * _YEARS_ABOVE))).min() > 0
+    return has_stayed.to_numpy() | (bounds > levels)
 
 
 def _from_zero(n_factors: int, schedule: Schedule) -> Array:
