@@ -5,6 +5,8 @@ variance follows from the errors' law. That is estimated for each principal comp
 that does not last plus a first-order autoregression. A few such numbers are far steadier than Newey and West's sums.
 """
 
+import math
+
 import numpy as np
 
 from jaxaffine.estimation.states import FilterResults
@@ -40,20 +42,20 @@ def with_persistent_fit_errors(
     noise_slopes = np.hstack([block.noise for block in delta.sensitivity.blocks])[:, kept] / noise[kept]
     of_squares = np.einsum("pj,jk,jl->pkl", hessian_root.T @ noise_slopes, axes, axes)
 
-    def score_variance(autocovariances: np.ndarray) -> np.ndarray:
-        """The sum over dates s and t of weights[s] autocovariances[s - t] weights[t], by Fourier's transform.
-
-        The scores of the noise are sums of squares, whose covariance is twice the squared autocovariances.
-        """
-        circular = np.vstack([autocovariances, 0 * autocovariances[:1], autocovariances[:0:-1]])
-        waves = np.fft.fft(weights, len(circular), axis=1)
-        spectra = np.fft.fft(circular, axis=0).real / len(circular)
-        linear = np.tensordot(waves * spectra, waves.conj(), ((1, 2), (1, 2))).real
-        products = 2 * np.isfinite(errors).any(1).sum() * circular.T @ circular
-        return linear + np.tensordot(of_squares * products, of_squares, ((1, 2), (1, 2)))
-
-    at_once = np.eye(len(errors), 1) * (variances if is_sandwich else np.ones(len(variances)))
-    excess, directions = np.linalg.eigh(score_variance(variances * correlations) - score_variance(at_once))
+    # Each variance is the sum over dates s and t of weights[s] autocovariances[s - t] weights[t], here by Fourier's
+    # transform. The scores of the noise are sums of squares, whose covariance is twice the squared autocovariances.
+    lasting = variances * correlations
+    at_once = variances if is_sandwich else np.ones(len(variances))
+    circular = np.vstack([lasting, 0 * lasting[:1], lasting[:0:-1]])
+    length = 2 ** math.ceil(math.log2(len(circular)))
+    padded = np.insert(circular, [len(lasting)] * (length - len(circular)), 0, axis=0)
+    spectra = np.fft.rfft(padded, axis=0).real - at_once
+    smoothed = np.fft.irfft(np.fft.rfft(weights, length, axis=1) * spectra, length, axis=1)
+    linear = np.tensordot(smoothed[:, : len(errors)], weights, ((1, 2), (1, 2)))
+    products = 2 * np.isfinite(errors).any(1).sum() * (circular.T @ circular - np.outer(at_once, at_once))
+    excess, directions = np.linalg.eigh(
+        linear + np.tensordot(of_squares * products, of_squares, ((1, 2), (1, 2)))
+    )
     return delta.covariance.plus(hessian_root @ directions * np.sqrt(np.maximum(excess, 0)))
 
 

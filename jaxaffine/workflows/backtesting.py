@@ -21,6 +21,7 @@ from jaxaffine.components.assembly import (
     with_keywords,
 )
 from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.bands import DELTA
 from jaxaffine.conventions.errors import InputError, holding_warnings, listing, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity, to_spans
 from jaxaffine.conventions.methods import FILTER
@@ -109,7 +110,9 @@ def backtest(
     steps = {span.label: steps_in(span.label, panel.frequency) for span in to_spans(horizons)}
     ends = _window_ends(panel, first, every, min(steps.values()))
 
-    sample = _Sample(family, estimator, panel, data, Inference(confidence=confidence, band=band))
+    # Such limits use no standard error, so the quickest will do.
+    covariance = "hessian" if band == DELTA and not family.is_standard else None
+    sample = _Sample(family, estimator, panel, data, Inference(covariance, confidence=confidence, band=band))
     _require_inputs(sample, ends[0])
     leads = _leads(sample, ends[0], progress or tell) if family.needs_wide_search else ()
     work = partial(_windows, sample, steps, leads)
