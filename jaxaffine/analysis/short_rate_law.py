@@ -35,7 +35,7 @@ _HORIZON_BLOCK = 32  # horizons are padded to this, so that other meetings reuse
 class ShortRateLaw(Protocol):
     """Each method gives one number for each horizon."""
 
-    def chance_below(self, level: float) -> np.ndarray: ...
+    def chance_below(self, levels: np.ndarray) -> np.ndarray: ...
 
     def limits(self, confidence: float, draws: Draws | None) -> np.ndarray:
         """The lower and the upper one."""
@@ -85,12 +85,12 @@ class _Normal(NamedTuple):
     measure: Measure
     years: np.ndarray
 
-    def chance_below(self, level: float) -> np.ndarray:
+    def chance_below(self, levels: np.ndarray) -> np.ndarray:
         """At the estimates of the parameters and of the state, which is where a simulation starts."""
         now = self.filter_results.now
         means, deviations = self._law(now._replace(covariance=0 * now.covariance))
-        chances = np.array([NormalDist().cdf(score) for score in (level - means) / deviations])
-        return chances * (level > self._bound)
+        chances = np.array([NormalDist().cdf(score) for score in (levels - means) / deviations])
+        return chances * (levels > self._bound)
 
     def limits(self, confidence: float, draws: Draws | None) -> np.ndarray:
         """As in a forecast, they allow for errors in the state, and with `draws` in the parameters."""
@@ -142,8 +142,8 @@ class _Simulated(NamedTuple):
         centred = rates[following] - means[following, None]
         return cls(np.interp(years, nodes, means)[:, None] + scales[:, None] * centred)
 
-    def chance_below(self, level: float) -> np.ndarray:
-        return (self.rates < level).mean(1)
+    def chance_below(self, levels: np.ndarray) -> np.ndarray:
+        return (self.rates < levels[:, None]).mean(1)
 
     def limits(self, confidence: float, draws: Draws | None) -> np.ndarray:
         return percentile_limits(self.rates.T, confidence)

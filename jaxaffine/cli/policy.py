@@ -13,7 +13,7 @@ from jaxaffine.conventions.flags import one_file
 @click.command()
 @click.argument("folder", metavar="DIR")
 @one_file(
-    "--meetings", "A list of dates, and perhaps a column effective.  [default: each month from the last row]"
+    "--meetings", "A list of dates, and perhaps a column effective.  [default: the fit's, or each month]"
 )
 @click.option(
     "--horizon", metavar="2Y", help="How far ahead: a length or a date.  [default: 2Y, or every meeting]"
@@ -21,27 +21,23 @@ from jaxaffine.conventions.flags import one_file
 @click.option(
     "--below", type=float, metavar="2", help="Add the probabilities of a rate below this, in percent."
 )
+@options.policy_rate
+@click.option("--step", type=float, default=25, show_default=True, help="The usual move, in basis points.")
 @click.option("--confidence", type=float, help="The level of the limits.  [default: the fit's]")
 @options.band()
 @options.list_of_dates
-def policy(
-    folder: str,
-    meetings: str | None,
-    horizon: str | None,
-    below: float | None,
-    confidence: float | None,
-    band: str | None,
-    **reading: Any,
-) -> None:
-    """Give the forward and the expected short rate at each meeting or month.
+@options.quoting
+def policy(folder: str, **settings: Any) -> None:
+    """Give the forward and the expected short rate, and the odds at each meeting.
 
-    It prints CSV in percent, from the last row of the saved fit in DIR.
+    It prints CSV in percent, from the last row of the saved fit in DIR. The last three flags describe the swaps.
     """
-    from jaxaffine.data.events import read_events
-
-    options.require_a_file("--meetings", meetings, reading)
-    dates = None if meetings is None else read_events(meetings, **reading)
-    if dates:
-        click.echo(dates.note, err=True)
-    table = ja.load(folder).policy(dates, horizon=horizon, below=below, confidence=confidence, band=band)
+    options.require_a_file(
+        "--meetings", settings["meetings"], {name: settings[name] for name in ("sheet", "date_order")}
+    )
+    table = ja.load(folder).policy(
+        **{name: value for name, value in settings.items() if value not in (None, ())}
+    )
+    if note := table.attrs.get("note"):
+        click.echo(note, err=True)
     print_csv(table, decimals=2)

@@ -48,7 +48,9 @@ def print_csv(table: "pd.DataFrame", decimals: int) -> None:
     """Rounded for a reader at a terminal, and otherwise in full."""
     from jaxaffine.conventions.tables import to_csv
 
-    click.echo(to_csv(table.round(decimals) + 0.0 if sys.stdout.isatty() else table), nl=False)
+    if sys.stdout.isatty():
+        table = table.assign(**(table.select_dtypes(float).round(decimals) + 0.0))
+    click.echo(to_csv(table), nl=False)
 
 
 def show_table(table: "pd.DataFrame") -> None:

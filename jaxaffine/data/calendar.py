@@ -1,6 +1,7 @@
 """Frequencies, and the regular grid of periods that dated rows fall on."""
 
 import datetime as dt
+import math
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.maturities import YEARS_IN
 
 Date: TypeAlias = str | int | dt.date | np.datetime64 | pd.Period  # a whole number is a year
 
@@ -88,6 +90,13 @@ def shifted(date: pd.Timestamp, count: int, unit: str) -> pd.Timestamp:
     months = count * {"M": 1, "Q": 3, "Y": 12}[unit]
     moved = date + pd.DateOffset(months=max(months, 12 * (1000 - date.year)))  # no calendar goes back further
     return moved + pd.offsets.MonthEnd(0) if date.is_month_end else moved
+
+
+def years_later(date: pd.Timestamp, years: float) -> pd.Timestamp:
+    """By calendar months if it is a whole number of them, and otherwise by days."""
+    if math.isclose(12 * years, round(12 * years)):
+        return shifted(date, round(12 * years), "M")
+    return shifted(date, round(years / YEARS_IN["D"]), "D")
 
 
 def as_dates(dates: pd.Index | pd.Series | np.ndarray | list[Date]) -> pd.DatetimeIndex:

@@ -32,6 +32,8 @@ class Curve(NamedTuple):
     yields: np.ndarray  # percent per year, continuously compounded
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # that reading gave
+    date: datetime.date | None = None  # of a file's row; the day of reading, if it has none
+    day_count: str | None = None  # of the shortest quote, before it became a yield
 
     def log_discount(self, years: np.ndarray) -> np.ndarray:
         knots, values = self._knots()
@@ -52,10 +54,13 @@ class Curve(NamedTuple):
 CurveInput: TypeAlias = Curve | Mapping[str, float] | Mapping[float, float] | Panel | Input
 
 
-def read_curve(source: CurveInput, fixed_leg: str | None = None, **reading: Any) -> Curve:
+def read_curve(
+    source: CurveInput, fixed_leg: str | None = None, is_overnight: bool = False, **reading: Any
+) -> Curve:
     """Read a curve with its maturities down the page, or the last row of any yields; or take rates by maturity.
 
-    `fixed_leg` is how often par rates pay, where neither the options nor the file say.
+    `fixed_leg` is how often par rates pay, where neither the options nor the file say. A file that
+    `is_overnight` holds par swaps, unless they say otherwise.
     """
     if isinstance(source, Curve | Panel) and any(reading.values()):
         raise InputError(
@@ -66,7 +71,7 @@ def read_curve(source: CurveInput, fixed_leg: str | None = None, **reading: Any)
     if isinstance(source, Mapping) and not reading and (plain := _plain(source)):
         return plain
     if not isinstance(source, Panel):
-        source = _as_read(source, reading | {"fixed_leg": fixed_leg})
+        source = _as_read(source, reading | {"fixed_leg": fixed_leg, "is_overnight": is_overnight})
     source = spot_rates_only(source, "A curve")
     yields = as_panel(source).yields
     if yields.empty:
@@ -76,7 +81,8 @@ def read_curve(source: CurveInput, fixed_leg: str | None = None, **reading: Any)
         warn_of_a_thin_last_row(yields)
     rates = yields.iloc[-1].set_axis(source.maturities).dropna()
     require_no_slip(rates, lambda years: f"{source.source}, the zero yield at {label(years)}")
-    return Curve(rates.index.to_numpy(), rates.to_numpy(), source.notes, (*source.warnings, *thin))
+    about = source.notes, (*source.warnings, *thin), source.dates[-1].date(), source.day_count
+    return Curve(rates.index.to_numpy(), rates.to_numpy(), *about)
 
 
 def _plain(rates: Mapping[Any, Any]) -> Curve | None:

@@ -27,6 +27,8 @@ class Panel:
         coupons_per_year: Above zero only where `keep_par` has left par yields in place of zero-coupon ones.
         lone_days: The days that an update has brought and that are, so far, the only rows of their periods.
         warnings: Those that reading gave. A fit carries them on.
+        title: The curve's name, if its publisher is known.
+        day_count: That of the shortest maturity's quotes, before they became yields.
     """
 
     yields: pd.DataFrame
@@ -37,6 +39,8 @@ class Panel:
     coupons_per_year: int = 0
     lone_days: tuple[pd.Timestamp, ...] = ()
     warnings: tuple[str, ...] = ()
+    title: str = ""
+    day_count: str = "actual/365"
 
     def __post_init__(self) -> None:
         # A table built by hand may hold its numbers as objects or integers.
@@ -74,7 +78,7 @@ class Panel:
         if len(columns) > 1:
             maturities = f"{len(columns)} maturities from {columns[0]} to {columns[-1]}"
         span = f"from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
-        rows = f"{self.frequency} and finer rows" if day_rows(self).any() else f"{self.frequency} rows"
+        rows = f"dates, {self.frequency} and daily," if day_rows(self).any() else f"{self.frequency} rows"
         text = f"{len(self):,} {rows} {span}, {maturities}"
         return f"{text}, at par" if self.coupons_per_year else text
 

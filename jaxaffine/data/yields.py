@@ -11,6 +11,7 @@ from jaxaffine.conventions.arguments import argument, arguments_of
 from jaxaffine.conventions.errors import InputError, keeping_warnings, listing, warn
 from jaxaffine.conventions.maturities import Maturities, label, to_span, to_spot_years
 from jaxaffine.data.calendar import FREQUENCIES, Date, on_grid, period_ends, period_numbers
+from jaxaffine.data.convention import DAY_COUNTS
 from jaxaffine.data.joining import Named, common_frequency, joined, on_dates
 from jaxaffine.data.panel import Panel, closing_rows
 from jaxaffine.data.reader.forwards import forward_names, warn_unless_implied
@@ -141,6 +142,7 @@ def _panel_of(sources: Inputs, series_sources: Inputs | None, options: Options) 
             _with_forwards(yields, series[list(dict.fromkeys(forwards))].dropna(axis=1, how="all")),
             series.drop(columns=forwards),
         )
+    quotings = {years: each for file in with_rates for years, each in file.quotings.items()}
     return Panel(
         yields=yields,
         series=series,
@@ -152,6 +154,8 @@ def _panel_of(sources: Inputs, series_sources: Inputs | None, options: Options) 
             *_about_rows(table.index, len(yields), frequency, options),
         ),
         coupons_per_year=coupons_per_year(with_rates) if options.keep_par else 0,
+        title=next((file.title for file in files if file.title), ""),
+        day_count=quotings[min(quotings)].convention.day_count if quotings else DAY_COUNTS[0],
     )
 
 

@@ -76,7 +76,7 @@ def test_a_meeting_counts_its_own_jump():
     assert on - before == pytest.approx(jump + after - on, rel=0.15)
 
 
-def test_the_command_leaves_out_past_meetings_and_says_so(tmp_path):
+def test_the_command_leaves_out_past_meetings(tmp_path):
     (tmp_path / "meetings.csv").write_text("date\n1991-02-06\n1991-02-28\n1991-03-26\n1994-05-17\n")
     result = run(
         "policy",
@@ -90,16 +90,16 @@ def test_the_command_leaves_out_past_meetings_and_says_so(tmp_path):
     )
     table = pd.read_csv(io.StringIO(result.stdout))
 
-    assert ",".join(table) == "date,forward,expected,lower,upper,probability_p,probability_q"
+    assert ",".join(table).startswith(
+        "date,forward,expected,lower,upper,probability_p,probability_q,priced_bp"
+    )
     assert list(table["date"]) == ["1991-03-26", "1994-05-17"]
-    assert "are left out: 1991-02-28, 1991-02-06" in result.stderr
 
 
 @pytest.mark.parametrize(
     ("meetings", "flags", "words"),
     [
-        ("1990-01-31", "", "Every meeting is on or before the fit's last row, 1991-02-28"),
-        ("1993-01-31", "--horizon 1Y", "lies beyond the horizon"),
+        ("1990-01-31", "", "Every meeting is on or before the last yields, of 1991-02-28"),
         ("2199-01-31", "", "within 50 years"),
         ("", "--horizon 1990-01-31", "must lie after the fit's last row"),
         ("", "--horizon 400Y", "within 50 years"),

@@ -47,6 +47,7 @@ class Options:
     prefers_real: bool  # where a file has both nominal and real yields
     is_todays_curve: bool  # of which only the last row counts
     fixed_leg: str | None  # how often par rates pay, where nothing else says
+    is_overnight: bool  # and so of par swaps, where nothing else says
 
     def __init__(
         self,
@@ -70,6 +71,7 @@ class Options:
         prefers_real: bool = False,
         is_todays_curve: bool = False,
         fixed_leg: str | None = None,
+        is_overnight: bool = False,
     ) -> None:
         self.unit = _one_of("unit", unit, UNITS)
         self.frequency = _one_of("frequency", frequency, FREQUENCIES)
@@ -84,7 +86,7 @@ class Options:
         self.end = parse_limit(end, argument("end"), last=True)
         self.column, self.prefers_real = _renamings(column or {}), prefers_real
         self.sheet, self.observed, self.raw, self.keep_par = sheet, observed, raw, keep_par
-        self.is_todays_curve, self.fixed_leg = is_todays_curve, fixed_leg
+        self.is_todays_curve, self.fixed_leg, self.is_overnight = is_todays_curve, fixed_leg, is_overnight
 
     def declared(self, years: float | None) -> dict[str, str]:
         """The parts of a convention that the user has given for this maturity."""

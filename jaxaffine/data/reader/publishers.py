@@ -193,3 +193,26 @@ def svensson_parameter(name: str) -> str | None:
 def looks_like_the_treasury_s(names: list[str]) -> bool:
     count = sum(re.fullmatch(_TREASURY_LABEL, name, re.IGNORECASE) is not None for name in names)
     return count >= min(len(names), 6)
+
+
+# What a report calls each curve, by a word in its publisher's name. The first that matches counts.
+_TITLES = {
+    "TIPS|real curve": "US Treasury inflation-protected yields",
+    "Federal Reserve|FRED|US Treasury|Kim and Wright": "US Treasury yields",
+    "ECB": "Euro area government bond yields",
+    "Bank of England": "UK gilt yields",
+    "Japan": "Japanese government bond yields",
+    "Australia": "Australian government bond yields",
+    "Canada": "Canadian government bond yields",
+    "Bundesbank": "German government bond yields",
+}
+
+
+def title_of(publisher: Publisher | None, table: Table) -> str:
+    title = next(
+        (text for name, text in _TITLES.items() if publisher and re.search(name, publisher.name)), ""
+    )
+    if "UK" in title and not re.search(r"UK nominal spot", table.notes_on_all):
+        return ""  # the Bank's real, inflation and swap curves have the same form
+    is_aaa = any("G_N_A" in str(name) for column in table.columns for name in column.names)
+    return title.replace("area", "area AAA") if is_aaa else title

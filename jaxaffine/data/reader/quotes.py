@@ -18,7 +18,7 @@ from jaxaffine.data.reader.forwards import continuously_compounded, forward_name
 from jaxaffine.data.reader.one_curve import CURVE_COLUMN
 from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.prices import per_hundred, refuse_prices
-from jaxaffine.data.reader.publishers import Publisher, publisher_of
+from jaxaffine.data.reader.publishers import Publisher, publisher_of, title_of
 from jaxaffine.data.reader.records import of_history
 from jaxaffine.data.reader.selection import Selection, select_yields
 from jaxaffine.data.reader.sheets import table_facts, table_of
@@ -49,6 +49,7 @@ class Quotes(NamedTuple):
     note: str
     renamed: set[str]  # the NEW names of `column` that this source served
     columns: list[Column]
+    title: str = ""  # of the curve
 
     @property
     def curves(self) -> pd.DataFrame:
@@ -127,6 +128,7 @@ def read_quotes(source: Input, options: Options) -> Quotes:
         note=f"In {opened.name}: {'; '.join(dict.fromkeys(facts))}.",
         renamed=chosen.renamed | served,
         columns=table.columns,
+        title=title_of(publisher, table),
     )
 
 

@@ -79,6 +79,10 @@ def quotings_of(
             ("by the title", table.notes_on_all, max(yields)),
         ]
         said = _witnesses(column, years, texts, publisher)
+        if options.is_overnight and "compounding" not in options.declared(years):
+            said.append(
+                _Said("as usual for overnight swaps", _swap() | {"quote": {"par"}}, True, of_swaps=True)
+            )
         _require_usable(said, texts, years, options.declared(years), source)
         is_swap = _is_swap(said, [text for _, text, _ in texts], table.lists_maturities and not publisher)
         own[years] = _settled(said, {}, years, is_swap, None, None)
