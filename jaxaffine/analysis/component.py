@@ -102,6 +102,10 @@ class Component(Extension):
         """Further ones to save."""
         return {}
 
+    def outlook(self, fitted: Fitted) -> dict[str, pd.DataFrame]:
+        """Further tables to save, of dates after the sample. So an update replaces them, and does not revise them."""
+        return {}
+
     def unknown_rows(self, fitted: Fitted, table: str) -> np.ndarray:
         """The numbers of the rows on which a dated table is left empty."""
         return np.zeros(0, int)

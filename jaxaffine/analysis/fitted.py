@@ -1,7 +1,7 @@
 """Everything that an estimation leaves behind: what a saved fit stores, and every table derives from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxaffine.analysis import newest
 from jaxaffine.analysis.maxima import Maxima
+from jaxaffine.analysis.note import Note
 from jaxaffine.analysis.parameters import Parameters
 from jaxaffine.conventions.bands import BOOTSTRAP, DELTA, DRAWN, POSTERIOR, require_band
 from jaxaffine.conventions.errors import require_choice, require_count, warn
@@ -17,7 +18,7 @@ from jaxaffine.conventions.maturities import Maturities, Span, distinct_spans
 from jaxaffine.core.indices import Index
 from jaxaffine.core.observations import Column
 from jaxaffine.core.system import System
-from jaxaffine.data.panel import Panel, closing_rows, day_rows
+from jaxaffine.data.panel import Panel, day_rows
 from jaxaffine.estimation.states import STATES, FilterResults
 from jaxaffine.models.affine import AffineModel, Origin, far_out, replaced
 from jaxaffine.models.premia import Table
@@ -62,6 +63,7 @@ class Provenance(NamedTuple):
     objection: str  # see `Estimate` for this and the next two
     j_test: tuple[float, int] | None
     density_error: float
+    last_date: str  # of the sample
     bias_refits: int = 0  # those behind a bias correction, if the estimates have one
     failed_refits: int = 0
     carried: bool = False  # over rows that the estimation did not see
@@ -99,6 +101,7 @@ class Fitted:
     posterior: Posterior | None = None
     maxima: Maxima | None = None
     centre: Centre | None = None
+    note: Note = field(default_factory=Note)
     padded_for: int = 0  # rows; fits with the same number share programs
 
     @cached_property
@@ -117,9 +120,7 @@ class Fitted:
     def uncertainties(self) -> dict[str, Uncertainty]:
         """By kind."""
         known = {DELTA: self.delta, DRAWN: self.drawn, BOOTSTRAP: self.bootstrap, POSTERIOR: self.posterior}
-        if (
-            self.provenance.is_standard and not self.posterior
-        ):  # its draws are of the posterior's normal approximation
+        if self.provenance.is_standard and not self.posterior:  # its draws approximate the posterior
             known |= {DRAWN: None, POSTERIOR: self.drawn}
         return {kind: each for kind, each in known.items() if each is not None}
 
@@ -155,8 +156,13 @@ class Fitted:
         return self.provenance.carried or bool(day_rows(self.panel).any())
 
     @property
-    def _estimated_periods(self) -> int:
-        return round(self.provenance.years / self.panel.step)
+    def has_news(self) -> bool:
+        """Whether its report is a morning note, which opens with the moves and the policy path."""
+        return self.is_update or bool(self.note.since) or self.note.meetings is not None
+
+    @property
+    def _last_estimated(self) -> pd.Timestamp:
+        return pd.Timestamp(self.provenance.last_date)
 
     @cached_property
     def filter_results(self) -> FilterResults:
@@ -174,7 +180,7 @@ class Fitted:
 
     def _filtered(self, panel: Panel) -> FilterResults:
         return FilterResults.of(
-            self.system, panel, self.labels.columns, self.padded_for, self._estimated_periods
+            self.system, panel, self.labels.columns, self.padded_for, self._last_estimated
         )
 
     def filter_results_in(self, step: int | None) -> FilterResults:
@@ -286,7 +292,7 @@ class Fitted:
     @cached_property
     def alerts(self) -> list[str]:
         """The warnings on the newest rows, which go with every number for the last date."""
-        estimated = closing_rows(self.panel).yields.iloc[: self._estimated_periods]
+        estimated = self.panel.yields.loc[: self._last_estimated]
         usual = estimated.dropna(how="all").iloc[-1:].notna().any().to_numpy() if self.is_update else None
         return newest.about_newest(self.panel, self.surprises, usual)
 

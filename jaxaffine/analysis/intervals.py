@@ -17,6 +17,7 @@ Since: TypeAlias = Date | Iterable[Date]
 Interval: TypeAlias = tuple[pd.Timestamp, pd.Timestamp]
 
 _LENGTH = re.compile(r"(?i)([0-9]{1,4})\s*([DWMQY])")
+_SO_FAR = re.compile(r"(?i)([MQY])TD")
 _LONGEST_BREAK = pd.Timedelta(days=7)  # between two trading days
 
 
@@ -32,21 +33,30 @@ def latest_intervals(panel: Panel) -> list[Interval]:
 
 
 def intervals_since(panel: Panel, since: Since) -> list[Interval]:
-    """Each item is a length, a date, or two dates as FROM..TO. A date without yields takes the last one before it."""
+    """A date without yields takes the last one before it."""
+    return [_interval(panel, text) for text in listed_starts(since)]
+
+
+def listed_starts(since: Since) -> list[str]:
+    """Each is a length, YTD, QTD or MTD, a date, or two dates as FROM..TO."""
     items = since.split(",") if isinstance(since, str) else since if isinstance(since, Iterable) else [since]
     if not (texts := [str(item).strip() for item in items if str(item).strip()]):
         raise InputError(
             f"{argument('since')} is empty. Give a length such as 1W, or a date such as 2024-01-31."
         )
-    return [_interval(panel, text) for text in texts]
+    return texts
 
 
 def _interval(panel: Panel, text: str) -> Interval:
     dates = dates_with_yields(panel)
     first, _, last = text.partition("..")
     end = _on_or_before(dates, _date(last), text) if last else dates[-1]
-    length = _LENGTH.fullmatch(first.strip())
-    asked = _earlier(panel, end, int(length[1]), length[2]) if length else _date(first)
+    if length := _LENGTH.fullmatch(first.strip()):
+        asked = _earlier(panel, end, int(length[1]), length[2])
+    elif so_far := _SO_FAR.fullmatch(first.strip()):
+        asked = end.to_period(so_far[1].upper()).start_time - pd.Timedelta(days=1)
+    else:
+        asked = _date(first)
     start = _on_or_before(dates, asked, text)
     if start >= end:
         raise InputError(
@@ -66,7 +76,7 @@ def _date(text: str) -> pd.Timestamp:
         return pd.Timestamp(str(parse_limit(text, argument("since"), last=True)))
     except InputError:
         raise InputError(
-            f"{argument('since')} cannot read {shown(text)}. Write a length such as 1D or 1W, a date such as "
+            f"{argument('since')} cannot read {shown(text)}. Write a length such as 1D, 1W or YTD, a date such as "
             "2024-01-31, or two dates as 2013-05-01..2013-09-30."
         ) from None
 

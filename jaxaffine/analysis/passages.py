@@ -28,6 +28,7 @@ class Passage(NamedTuple):
     table: pd.DataFrame | None = None
     decimals: int = 2  # of the report's table
     is_news: bool = False  # so that it follows an update's moves, at the top of the page
+    gist: str = ""  # a sentence for the one-page note
 
 
 def band_in_words(confidence: float, lower: float, upper: float) -> str:
@@ -37,3 +38,7 @@ def band_in_words(confidence: float, lower: float, upper: float) -> str:
 
 def date_in_words(date: pd.Timestamp) -> str:
     return f"{date.day} {date:%B %Y}"
+
+
+def formatted(table: pd.DataFrame, decimals: int = 2) -> pd.DataFrame:
+    return table.map(lambda value: "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−"))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 
 from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.system import System
@@ -41,9 +42,14 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(
-        cls, system: System, panel: Panel, columns: list[str], rows: int | None = None, estimated: int = 0
+        cls,
+        system: System,
+        panel: Panel,
+        columns: list[str],
+        rows: int | None = None,
+        last_estimated: pd.Timestamp | None = None,
     ) -> "Rows":
-        """`rows` is as for `Problem.of`. The estimation saw the first `estimated` periods."""
+        """`rows` is as for `Problem.of`."""
         values = panel.to_frame()[columns].to_numpy(float)
         if system.is_dated:  # it steps from date to date, whatever they are
             return cls(values, exogenous_of(panel, system.exogenous_columns))
@@ -56,7 +62,7 @@ class Rows(NamedTuple):
             padding.applied_to(values),
             exogenous_of(panel, system.exogenous_columns, padding.rows),
             padding.applied_to(_known_alone(system, panel, columns)) if is_frequent else None,
-            _days(panel, padding.rows, estimated) if has_days else None,
+            _days(panel, padding.rows, last_estimated or panel.dates[-1]) if has_days else None,
         )
 
 
@@ -71,12 +77,16 @@ def _known_alone(system: System, panel: Panel, columns: list[str]) -> np.ndarray
     return np.where([column.window is not None for column in described], np.nan, values)
 
 
-def _days(panel: Panel, n_rows: int, estimated: int) -> Days:
+def _days(panel: Panel, n_rows: int, last_estimated: pd.Timestamp) -> Days:
     numbers, padding = period_numbers(panel.dates, panel.frequency), (0, n_rows - len(panel))
     is_day, period = day_rows(panel), numbers - numbers[0]
     closing = np.flatnonzero(np.diff(numbers, append=numbers[-1] + 1))
     closing = np.pad(closing, (0, fitted_rows(len(closing)) - len(closing)), constant_values=n_rows - 1)
-    last_settled = period[~is_day].max(initial=estimated - 1)
+    seen = np.flatnonzero(panel.dates <= last_estimated)[-1:]
+    last_settled = period[~is_day].max(initial=period[seen].max(initial=-1))
+    # A period that was estimated before it closed keeps that row, or each of its later days would revise the past.
+    if (period[seen] == last_settled).any():
+        closing[last_settled] = seen[0]
     return Days(
         np.pad(is_day, padding), np.pad(period, padding), closing, np.arange(len(closing)) > last_settled
     )

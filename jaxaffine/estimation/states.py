@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from jaxaffine.core.autoregressive_errors import differenced
@@ -66,10 +67,15 @@ class FilterResults:
 
     @classmethod
     def of(
-        cls, system: System, panel: Panel, columns: list[str], rows: int | None = None, estimated: int = 0
+        cls,
+        system: System,
+        panel: Panel,
+        columns: list[str],
+        rows: int | None = None,
+        last_estimated: pd.Timestamp | None = None,
     ) -> "FilterResults":
         """Shorter samples that are padded to the same number of `rows` share a program; see `Rows.of`."""
-        padded_rows = Rows.of(system, panel, columns, rows, estimated)
+        padded_rows = Rows.of(system, panel, columns, rows, last_estimated)
         paths, observed = jax.tree.map(np.asarray, PATHS(widened(system), padded_rows))
         filled = _filled(system, len(columns))
         return cls(system, padded_rows, len(panel), paths.of_columns(filled), Columns(observed, filled))

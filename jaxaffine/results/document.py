@@ -13,13 +13,24 @@ import jaxaffine
 from jaxaffine.analysis import tables
 from jaxaffine.analysis.fitted import Fitted, Labels, Provenance
 from jaxaffine.analysis.maxima import Maxima
+from jaxaffine.analysis.note import Note
 from jaxaffine.analysis.parameters import Parameters
 from jaxaffine.components.registry import components_of
 from jaxaffine.conventions.documents import FIT_DOCUMENT, NEWEST_FORMATS, plain
-from jaxaffine.data.calendar import as_dates
+from jaxaffine.conventions.errors import require_whole
+from jaxaffine.data.calendar import as_dates, dates_of
+from jaxaffine.data.events import Events
 from jaxaffine.data.panel import Panel
+from jaxaffine.data.swaps import Swaps
 from jaxaffine.models.premia import DEFINITIONS
-from jaxaffine.results.record import FitRecord, PanelRecord, PosteriorRecord, ReportedRecord
+from jaxaffine.results.record import (
+    DatedRecord,
+    FitRecord,
+    NoteRecord,
+    PanelRecord,
+    PosteriorRecord,
+    ReportedRecord,
+)
 from jaxaffine.results.schema import decode, encode
 from jaxaffine.uncertainty.bootstrap import Bootstrap
 from jaxaffine.uncertainty.covariance import Covariance
@@ -28,6 +39,7 @@ from jaxaffine.uncertainty.drawn import Centre
 from jaxaffine.uncertainty.posterior import Posterior
 
 _OF_LABELS = ("title", "premium", "columns", "curves")
+_PLAIN_IN_NOTE = ("title", "since", "policy_rate", "largest_revision")
 
 
 def document_of(
@@ -71,6 +83,7 @@ def document_of(
             "yields": {name: column.to_numpy() for name, column in panel.yields.items()},
             "series": {name: column.to_numpy() for name, column in panel.series.items()},
         },
+        "note": _note_entries(fitted.note),
         "outline": outline(fitted.provenance.family, fitted.provenance.context),
     }
     return asdict(FitRecord(**entries))
@@ -107,7 +120,41 @@ def fitted_from(record: FitRecord) -> Fitted:
         else None,
         posterior=_posterior(posterior) if posterior else None,
         maxima=Maxima(**asdict(record.maxima)) if record.maxima else None,
+        note=_note(record.note) if record.note else Note(),
     )
+
+
+def _note_entries(note: Note) -> dict[str, Any]:
+    meetings, swaps = note.meetings, note.swaps
+    return _attributes(note, _PLAIN_IN_NOTE) | {
+        "meetings": [*meetings.dates] if meetings else [],
+        "effective": [*meetings.effective] if meetings and meetings.effective is not None else None,
+        "swaps": swaps and _dated_entries(pd.DataFrame({"rate": swaps.rates}, swaps.ends)),
+        "first_published": None if note.first_published is None else _dated_entries(note.first_published),
+    }
+
+
+def _note(stored: NoteRecord) -> Note:
+    effective = None if stored.effective is None else as_dates([*stored.effective])
+    require_whole(
+        effective is None or len(effective) == len(stored.meetings), "note.effective has the wrong length"
+    )
+    swaps, first = stored.swaps, stored.first_published
+    return Note(
+        **_attributes(stored, _PLAIN_IN_NOTE),
+        meetings=Events(as_dates([*stored.meetings]), effective, "") if stored.meetings else None,
+        swaps=Swaps(as_dates([*swaps.dates]), _dated(swaps)["rate"].to_numpy()) if swaps else None,
+        first_published=_dated(first) if first else None,
+    )
+
+
+def _dated_entries(table: pd.DataFrame) -> dict[str, Any]:
+    columns = {name: column.to_numpy() for name, column in table.items()}
+    return {"dates": list(dates_of(table).strftime("%Y-%m-%d")), "columns": columns}
+
+
+def _dated(stored: DatedRecord) -> pd.DataFrame:
+    return pd.DataFrame(stored.columns, as_dates([*stored.dates]))
 
 
 def _posterior(stored: PosteriorRecord) -> Posterior:

@@ -21,22 +21,29 @@ from jaxaffine.analysis.bands import Band
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.hypotheses import ModelFunction, Test
 from jaxaffine.analysis.intervals import Since
+from jaxaffine.analysis.note import Note, require_rate
+from jaxaffine.components.calendar.meetings import USUAL_STEP, source_in_words
+from jaxaffine.components.calendar.meetings import meetings as by_meeting
 from jaxaffine.components.indexed_bonds.tables import decomposition
-from jaxaffine.components.lower_bound.liftoff import liftoff
+from jaxaffine.components.lower_bound.liftoff import liftoff, liftoff_probability
 from jaxaffine.components.lower_bound.shadow_rate import shadow_rate
 from jaxaffine.components.registry import require_table
 from jaxaffine.components.trend.long_run_rate import long_run_rate
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, finding_of, warn
+from jaxaffine.conventions.errors import InputError, finding_of, listing, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.calendar import Date
+from jaxaffine.data.curve import READING, CurveInput
 from jaxaffine.data.events import Dates, Events, read_events
 from jaxaffine.data.panel import Panel
+from jaxaffine.data.swaps import read_swaps
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.models import premia
 from jaxaffine.models.affine import AffineModel, Inherited, replaced
 from jaxaffine.results import about_posterior, about_search, cautions, storage
+from jaxaffine.results.policy_path import has_coming_meetings
+from jaxaffine.results.revisions import real_time
 from jaxaffine.results.summary import Summary, summarise
 from jaxaffine.uncertainty.margins import multiplier
 
@@ -211,6 +218,10 @@ class Fit:
         """
         return liftoff(self.core, states, self._checked_confidence(confidence), liftoff_rate)
 
+    def liftoff_probability(self, *, liftoff_rate: float | None = None) -> pd.DataFrame:
+        """By later month, the real-world `probability` that the short rate has lifted off, as in `liftoff`."""
+        return liftoff_probability(self.core, liftoff_rate)
+
     def long_run_rate(self, states: str | None = None) -> pd.DataFrame:
         """Where the short rate is expected to settle; with a lower bound, where its median does."""
         return long_run_rate(self.core, states)
@@ -330,7 +341,8 @@ class Fit:
         changes in the `breakeven`, in its three parts and in `breakeven_residual`.
 
         Args:
-            since: Lengths such as "1W", dates, or "2013-05-01..2013-09-30". By default the last row and week.
+            since: Lengths such as "1W" or "YTD", dates, or "2013-05-01..2013-09-30". By default those that the fit
+                remembers, or else the last row and week.
             events: A file or a list of dates. Each gets the move from the row before it.
             totals: Return the totals on the events, on the other days between them, and on all.
             date_order, sheet: For the file of events, as in `read_yields`.
@@ -344,7 +356,7 @@ class Fit:
         self._repeat_alerts()
         each, sums = moves.moves(
             self.core,
-            since,
+            self.core.note.since or None if since is None and events is None else since,
             read.dates if read else None,
             maturities,
             self._checked_confidence(confidence),
@@ -358,25 +370,60 @@ class Fit:
         *,
         horizon: Maturity | Date | None = None,
         below: float | None = None,
+        policy_rate: float | None = None,
+        curve: CurveInput | None = None,
+        step: float = USUAL_STEP,
         confidence: float | None = None,
         band: str | None = None,
         date_order: str | None = None,
         sheet: str | int | None = None,
+        **reading: Any,
     ) -> pd.DataFrame:
         """The `forward` and the `expected` short rate on later dates, with the rate's `lower` and `upper` limits.
 
+        With meetings, the rate steps only when their decisions take effect. Each then has the change `priced_bp`,
+        and the odds of a `cut`, a `hold` and a `hike`; `expected_bp` and `expected_cut` and so on lack the premium.
+
         Args:
-            meetings: A file or a list of dates. By default each month from the last row. The rates are those of the
-                day on which each decision is `effective`, if the file or the model's jumps give one.
+            meetings: A file or a list of dates. By default those that the fit remembers, or else each month.
             horizon: A length or a date. By default two years, or the last meeting.
             below: A rate in percent. `probability_p` and `probability_q` are those of a short rate below it.
+            policy_rate: As last decided, in percent. By default the market's short rate stands for it.
+            curve: Today's overnight swaps, which then fix what is priced. `reading` says how they are quoted.
+            step: The usual size of a move, in basis points.
             date_order, sheet: For the file of meetings, as in `read_yields`.
         """
-        read = None if meetings is None else read_events(meetings, date_order, sheet)
+        require_rate("below", below)
+        core, confidence = self.core, self._checked_confidence(confidence)
+        if unknown := reading.keys() - (READING if curve is not None else ()):
+            raise InputError(
+                f"{listing(map(argument, unknown))} can only describe the file of {argument('curve')}."
+            )
+        events = None if meetings is None else read_events(meetings, date_order, sheet)
+        swaps = None if curve is None else read_swaps(curve, self.panel.dates[-1], **reading)
+        own = core.note if has_coming_meetings(core) else Note()
+        note = own.with_meetings(self.panel, events, policy_rate, swaps)
         self._repeat_alerts()
-        return _noted(
-            policy.policy(self.core, read, horizon, below, self._checked_confidence(confidence), band), read
+        if note.meetings is None:
+            return policy.monthly_path(core, horizon, below, confidence, band)
+        rate, table = by_meeting(core, note, horizon, below, step, confidence, band)
+        notes = [each.note for each in (events, swaps) if each]
+        table.attrs["note"] = " ".join(
+            [*notes, f"Today's rate is {rate:z.2f}%.", source_in_words(core, note)]
         )
+        return table
+
+    def real_time(self) -> pd.DataFrame:
+        """Each date's term premium as first published: by the fit, or by the first update that had that date."""
+        return real_time(self.core)
+
+    def revisions(self) -> pd.DataFrame:
+        """Every number that the update which made this fit changed: `before`, `after` and their difference."""
+        if self.core.note.revisions is None:
+            raise InputError(
+                "Only what update returns has revisions. A saved update has them in revisions.csv."
+            )
+        return self.core.note.revisions.copy()
 
     def _repeat_alerts(self) -> None:
         """These tables rest on the newest rows, and whoever asks may not have seen the update."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.maxima import SUMMARY
@@ -21,6 +22,9 @@ from jaxaffine.uncertainty.posterior import Posterior
 def check_fitted(fitted: Fitted) -> None:
     """The parts agree in their sizes."""
     _check_panel(fitted)
+    require_whole(
+        pd.notna(pd.to_datetime(fitted.provenance.last_date, errors="coerce")), "last_date is no date"
+    )
     _check_system(fitted)
     require_whole(fitted.band in (None, *fitted.uncertainties), f"{fitted.band} is missing, which band names")
     if fitted.provenance.converged:

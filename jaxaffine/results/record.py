@@ -92,6 +92,22 @@ class PanelRecord(Struct):
     series: Arrays
 
 
+class DatedRecord(Struct):
+    dates: list[str]
+    columns: Arrays
+
+
+class NoteRecord(Struct):
+    title: str
+    since: tuple[str, ...]
+    meetings: list[str]
+    effective: list[str] | None
+    policy_rate: float | None
+    swaps: DatedRecord | None
+    largest_revision: str
+    first_published: DatedRecord | None
+
+
 class FitRecord(Struct, kw_only=True):
     """The short entries, which a person may read, come first. Most are those of `Labels` and `Provenance`."""
 
@@ -106,6 +122,7 @@ class FitRecord(Struct, kw_only=True):
     sample: str
     nobs: Annotated[int, Meta(gt=0)]
     years: float
+    last_date: str
     converged: bool
     iterations: int
     objection: str
@@ -148,6 +165,7 @@ class FitRecord(Struct, kw_only=True):
     lone_days: list[str]
     panel_warnings: tuple[str, ...]
     panel: PanelRecord
+    note: NoteRecord | None
     outline: str | None
 
 

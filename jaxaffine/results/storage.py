@@ -1,12 +1,11 @@
 """Saved fits. `fit.json` alone restores one; the CSV files beside it are for people and spreadsheets."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from jaxaffine.analysis import tables
-from jaxaffine.analysis.bands import band
 from jaxaffine.analysis.fitted import Fitted
-from jaxaffine.analysis.morning import latest_moves, usual_path
+from jaxaffine.analysis.morning import latest_moves
 from jaxaffine.conventions.arguments import spelled
 from jaxaffine.conventions.documents import FIT_DOCUMENT, NEWEST_FORMATS, read_document, to_json
 from jaxaffine.conventions.errors import InputError, listing, require_whole
@@ -14,12 +13,14 @@ from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.execution.waiting import waiting
-from jaxaffine.results.about_search import maxima_table
 from jaxaffine.results.document import document_of, fitted_from, outline
 from jaxaffine.results.edits import edited_keys
 from jaxaffine.results.integrity import check_fitted
 from jaxaffine.results.migrations import migrated_document, migrated_fit
+from jaxaffine.results.policy_path import usual_path
 from jaxaffine.results.record import checked_record
+from jaxaffine.results.revisions import real_time
+from jaxaffine.results.saved_tables import dated_tables, other_tables
 
 FORMAT = NEWEST_FORMATS[FIT_DOCUMENT]
 
@@ -33,30 +34,16 @@ def save(
     extra: Mapping[str, str] = {},
 ) -> None:
     """Write the tables, any `extra` files and the document, in place of an earlier result's files."""
-    lower, upper = band(fitted, "term_premium", maturities)
-    horizons = [span.end for span in fitted.chosen_spans(maturities)]
-    frames = {
-        "parameters": tables.parameters(fitted),
-        "fitted": tables.dated(fitted, "fitted", maturities),
-        "factors": tables.factors(fitted),
-        "average_expected_short_rate": tables.dated(fitted, "average_expected_short_rate", maturities),
-        "expected_short_rate": tables.dated(fitted, "expected_short_rate", horizons),
-        "term_premium": tables.dated(fitted, "term_premium", maturities),
-        "term_premium_lower": lower,
-        "term_premium_upper": upper,
-        "fit_errors": tables.fit_errors(fitted),
-    }
-    if fitted.provenance.factor_step:
-        frames["pricing_factors"] = tables.factors(fitted, step=len(fitted.provenance.step_columns) + 1)
-    if fitted.maxima and len(fitted.maxima.llf) > 1:
-        frames["maxima"] = maxima_table(fitted)
-    for component in fitted.components:
-        frames |= component.tables(fitted)
-    frames |= {name: tables.dated(fitted, name, maturities) for name in fitted.further_tables}
-    if fitted.is_update:
+    frames, first = dated_tables(fitted, maturities), real_time(fitted, maturities)
+    labels = None if maturities is None else list(frames["term_premium"].columns)
+    frames |= {"real_time": first} | other_tables(fitted)
+    if fitted.has_news:
         frames = {"moves": latest_moves(fitted, maturities), "policy": usual_path(fitted), **frames}
+    if fitted.note.revisions is not None:
+        frames["revisions"] = fitted.note.revisions
     files = {f"{name}.csv": to_csv(table) for name, table in frames.items()} | dict(extra)
-    document = document_of(fitted, warnings, list(files), None if maturities is None else list(lower.columns))
+    published = fitted.with_the_same_states(note=replace(fitted.note, first_published=first))
+    document = document_of(published, warnings, list(files), labels)
     write_files(folder, files | {FIT_DOCUMENT: to_json(document)})
 
 

@@ -60,7 +60,7 @@ def facts(fitted: Fitted) -> dict[str, str]:
         "Standard errors": _standard_errors(fitted),
         "Posterior": fitted.posterior and headline(fitted.posterior),
         "States": fitted.states
-        + ("; a day's comes from its own yields" if fitted.filter_results.rows.days else ""),
+        + ("; each day's factors come from its own yields" if fitted.filter_results.rows.days else ""),
         "Sharpe ratio": "" if math.isnan(sharpe) else f"{sharpe:.2f} a year, root mean square",
     }
     return {name: text for name, text in lines.items() if text}
@@ -71,7 +71,7 @@ def _method(provenance: Provenance) -> str:
     if provenance.bias_refits:
         text += f", then bias-corrected on {provenance.bias_refits} refits"
     if provenance.carried:
-        text += "; parameters carried over new rows"
+        text += "; not estimated again on the latest dates"
     return text
 
 

@@ -12,6 +12,7 @@ from jaxaffine.core.observations import MAIN
 from jaxaffine.core.system import System
 from jaxaffine.estimation.states import FilterResults
 from jaxaffine.execution.trees import stacked
+from jaxaffine.execution.workers import map_shards
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.margins import Changes, Fan, Part, fan_of_variances, normal_fan
 
@@ -75,7 +76,7 @@ class Delta:
         """They cost passes of the filter for each parameter, and no covariance changes them."""
         key = id(self.sensitivity), self.is_rough
         if key not in filter_results.memo:
-            slopes = self.slopes_of(filter_results.under, filter_results.system, self.sensitivity)
+            slopes = self.slopes_of(filter_results.under, filter_results.system, self.sensitivity, map_shards)
             filter_results.memo[key] = self.sensitivity, slopes
         return filter_results.memo[key][1]
 
@@ -83,7 +84,9 @@ class Delta:
         """A function's derivatives, with the unconstrained parameter on the last axis."""
         return np.moveaxis(self.slopes_of(function, system, self.sensitivity), 0, -1)
 
-    def slopes_of(self, function: Callable[[_Tree], Any], at: _Tree, sensitivity: _Tree) -> Any:
+    def slopes_of(
+        self, function: Callable[[_Tree], Any], at: _Tree, sensitivity: _Tree, mapping: Any = map
+    ) -> Any:
         """Derivatives in the parameters, on the first axis, of a function of what they determine.
 
         They are differences, which need no program of their own.
@@ -109,4 +112,4 @@ class Delta:
             return jax.tree.map(lambda up, down: (up - down) / length, after(k, steps[k]), start)
 
         here = after(0, 0.0) if self.is_rough else None
-        return stacked(map(slope, range(len(steps))))
+        return stacked(mapping(slope, range(len(steps))))

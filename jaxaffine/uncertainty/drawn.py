@@ -128,7 +128,7 @@ class Drawn:
 
     def description(self) -> str:
         if self.to_centre is not None and self.years is None:
-            return "is the posterior's, for errors in the parameters and the state"
+            return "is the posterior's. It allows for errors in both the parameters and the factors"
         return (
             "spans draws of the parameters and the state, allowing for a sample's bias towards fast reversion"
         )

@@ -303,6 +303,7 @@ def _provenance(problem: Problem, estimate: Estimate, inference: Inference) -> P
         objection=estimate.objection,
         j_test=estimate.j_test,
         density_error=estimate.density_error,
+        last_date=f"{dates[-1]:%Y-%m-%d}",
         step_columns=[list(compress(problem.columns, step.columns)) for step in problem.steps[:-1]],
         factor_step=next((k for k, step in enumerate(problem.steps, start=1) if step.gives_factors), None),
     )

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jaxaffine.analysis.intervals import Since
 from jaxaffine.analysis.maxima import SUMMARY
+from jaxaffine.analysis.note import Note
 from jaxaffine.analysis.short_rate_gap import implausible_gap
 from jaxaffine.components.assembly import (
     for_posterior,
@@ -22,6 +24,7 @@ from jaxaffine.components.assembly import (
 from jaxaffine.conventions.bands import DELTA, DRAWN, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
 from jaxaffine.conventions.methods import FILTER, MAX_ITERATIONS
+from jaxaffine.data.events import Dates
 from jaxaffine.data.yields import Inputs
 from jaxaffine.estimation.estimator import Estimate, Estimator, Exact, Progress, Search, estimator_for
 from jaxaffine.estimation.problem import Problem
@@ -63,6 +66,9 @@ def fit(
     bootstrap: int = 0,
     bias_correct: bool = False,
     posterior: int = 0,
+    title: str | None = None,
+    meetings: Dates | None = None,
+    since: Since | None = None,
     initial: Guess | Sequence[Guess] | None = None,
     starts: int | None = None,
     max_iterations: int = MAX_ITERATIONS,
@@ -91,6 +97,8 @@ def fit(
         bootstrap: Base the bands on this many refits.
         bias_correct: Remove the small-sample bias of the real-world dynamics.
         posterior: Draw so many times from the posterior, over four chains. It needs the extra of that name.
+        title, meetings, since: What the report shows: its heading, a file or list of policy meetings, and where its
+            moves start, such as "1D,1W,YTD". The fit remembers them.
         initial: In place of the family's own starts: guesses by parameter name, an earlier `Fit`, a
             row of `Fit.maxima`, a vector as `likelihood` takes it, or a list of any of these.
         starts: How many starts to try: those, and then random ones near them. By default the search decides.
@@ -132,6 +140,7 @@ def fit(
 
     search = Search((), max_iterations, show, starts, resampling.seed)
     estimator, problem = estimator.problem_for(family, panel, is_one_of_many=inference.needs_refits)
+    note = Note().changed(problem.panel, title, since, meetings)
     search = search._replace(guesses=_guesses(problem, initial))
     estimator.compile(problem)
     FilterResults.prepare(estimator.observing(problem.first_system), problem.panel, problem.columns)
@@ -139,7 +148,7 @@ def fit(
     if inference.band == DRAWN and not can_draw(problem.first_system):
         require_band(DRAWN, [DELTA])
     estimate = estimator.checked(problem, _searched(estimator, problem, search), search.progress)
-    result = Fit(finished(problem, estimate, states, inference, resampling))
+    result = Fit(finished(problem, estimate, states, inference, resampling).with_the_same_states(note=note))
     for message in result.warnings:
         if message not in problem.panel.warnings:  # reading has given those
             warn(message)

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.intervals import Since
 from jaxaffine.analysis.newest import about_update
 from jaxaffine.components.assembly import given_to, inputs, offering, saved_family, taken
 from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.arguments import argument, arguments_of, without_arguments
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_ends, period_numbers
+from jaxaffine.data.curve import CurveInput
+from jaxaffine.data.events import Dates
 from jaxaffine.data.joining import on_dates
 from jaxaffine.data.panel import Panel, closing_rows, with_new_values
 from jaxaffine.data.reader.options import Options
@@ -25,6 +28,8 @@ from jaxaffine.execution.workflow import workflow
 from jaxaffine.families.registry import FamilyLike
 from jaxaffine.results.cautions import outside_domain
 from jaxaffine.results.fit import Fit
+from jaxaffine.results.policy_path import has_coming_meetings
+from jaxaffine.results.revisions import after_update
 
 _LONG_GAP_YEARS = 1
 _OF_UPDATE = "From the latest update: "
@@ -42,6 +47,12 @@ def update(
     family: FamilyLike | None = None,
     series: Input | Sequence[Input] = (),
     band: str | None = None,
+    states: str | None = None,
+    title: str | None = None,
+    meetings: Dates | None = None,
+    since: Since | None = None,
+    policy_rate: float | None = None,
+    curve: CurveInput | None = None,
     **options: Any,
 ) -> Fit:
     """Return the fit on its own rows and these, which replace them where they overlap.
@@ -50,9 +61,11 @@ def update(
     earlier ones. A `family` written in Python must be passed again for that. `series`, `surveys`,
     `real` and `prices` may also bring values for saved dates. Rows finer than the fit's, such as days for a
     monthly model, each get a state from their own yields alone, at the model's loadings.
-    `band` changes the kind of band.
+    `band`, `states`, `title`, `meetings` and `since` replace those of the fit. The report's policy path starts from
+    any `policy_rate`, and follows any `curve` of overnight swaps on the last date.
     """
     fitted, series, data = fit.core, as_list(series), taken(inputs(), options)
+    fitted = fitted.with_the_same_states(states=fitted.chosen_states(states))
     if band is not None and refit:
         options["band"] = band
     elif band is not None:
@@ -86,6 +99,7 @@ def update(
             raise InputError(f"This fit was made without {names}. Leave them out, or fit afresh with them.")
     for component in fitted.components:
         panel = component.completed(panel) if refit else component.carried(fit.panel, panel)
+    note = fitted.note.carried(fit.panel, panel).changed(panel, title, since, meetings, policy_rate, curve)
     if refit:
         from jaxaffine.workflows import fitting  # only here, since the optimiser is slow to load
 
@@ -101,7 +115,15 @@ def update(
         )
     elif not panel.to_frame().equals(fit.panel.to_frame()):
         fitted = replace(fitted, provenance=fitted.provenance._replace(carried=True))
-    fitted = replace(fitted, panel=panel)
+    fitted = after_update(fit.core, replace(fitted, panel=panel, note=note))
+    if fit.core.note.policy_rate is not None and note.policy_rate is None:
+        warn(
+            f"A meeting has passed, so the policy rate is the market's short rate. Give {argument('policy_rate')} anew."
+        )
+    if note.meetings is not None and not has_coming_meetings(fitted):
+        warn(
+            f"The last meeting has passed, so the report shows none. Give {argument('meetings')} the coming ones."
+        )
     if fault := outside_domain(fitted, "filtered"):
         warn(fault)
     for message in dict.fromkeys([*fitted.alerts, *about_update(fit.panel, panel, fitted.surprises)]):

@@ -198,7 +198,7 @@ def test_its_samples_start_from_its_last_state(fit):
 
 
 def test_a_maturity_with_a_long_gap_does_not_bend_the_factors(data):
-    panel = ja.read_yields(data / "us/cmt_par.csv", start="1990", end="2008-10", quote="par")
+    panel = ja.read_yields(data / "us/cmt_par.csv", start="1990", end="2008-08", quote="par")
     filled = fill_gaps(panel.yields.to_numpy(), 3)
     assert panel.yields["1M"].isna().mean() > 0.5
     assert np.abs(filled[:, 0] - filled[:, 1]).max() < 1

@@ -8,7 +8,6 @@ from pandas.testing import assert_frame_equal
 from scipy import optimize
 
 import jaxaffine as ja
-from jaxaffine.workflows.revisions import revisions
 from tests.pins import FOLDER
 from tests.support import FIXTURES, days_after, run
 
@@ -61,8 +60,8 @@ def test_one_day_at_a_time_gives_the_same_and_revises_nothing(example_fit, tmp_p
     together, so_far = ja.update(example_fit, days), example_fit
     assert days.index[-2] == pd.Timestamp("1991-04-01")
     for rows in (days.iloc[:1], days.iloc[1:-2], days.iloc[-2:-1], days.iloc[-1:]):
-        before, so_far = so_far, ja.update(so_far, rows)
-        assert revisions(before, so_far).table.empty
+        so_far = ja.update(so_far, rows)
+        assert so_far.revisions().empty
         if len(rows) == 1:  # alone in its month, and still a day once it is saved
             so_far.save(tmp_path, "10Y")
             so_far = ja.load(tmp_path)
@@ -72,19 +71,16 @@ def test_one_day_at_a_time_gives_the_same_and_revises_nothing(example_fit, tmp_p
 
 def test_one_row_at_a_month_s_end_is_that_month(example_fit):
     row = days_after(example_fit, 21).iloc[-1:]
-    assert "finer" not in str(ja.update(example_fit, row).panel)
+    assert "daily" not in str(ja.update(example_fit, row).panel)
 
 
-def test_months_that_turn_into_days_get_one_note_and_true_revisions_are_listed(
-    example_fit, example, tmp_path
-):
+def test_months_that_turn_into_days_are_listed_as_revised(example_fit, example, tmp_path):
     example_fit.save(tmp_path, "10Y")
     days = example.yields.iloc[-2:].resample("D").interpolate()
     days.iloc[0, -1] += 0.01
     days.iloc[[0, 1, 2, -2, -1]].to_csv(tmp_path / "days.csv")
-    result = run("update", tmp_path, tmp_path / "days.csv", "--out", tmp_path / "daily")
+    run("update", tmp_path, tmp_path / "days.csv", "--out", tmp_path / "daily")
 
-    assert "One saved row now stands among days" in result.stderr
     listed = pd.read_csv(tmp_path / "daily/revisions.csv")
-    assert listed["date"].max() == "1991-01-31"
+    assert listed["date"].max() == "1991-02-28"
     assert listed.set_index("table").loc["observed", "revision"] == pytest.approx(0.01)

@@ -190,7 +190,7 @@ class IndexedBonds(Component):
         return [passages.summary(fitted, maturities)]
 
     def sections(self, fitted: Fitted, maturities: list[str], drawn: list[str]) -> list[Passage]:
-        news = [passages.moves_section(fitted, drawn)] if fitted.is_update else []
+        news = [passages.moves_section(fitted, drawn)] if fitted.has_news else []
         return [*news, passages.section(fitted, maturities)]
 
     def cautions(self, fitted: Fitted) -> list[str]:

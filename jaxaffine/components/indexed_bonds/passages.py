@@ -59,7 +59,9 @@ def moves_section(fitted: Fitted, maturities: list[str]) -> Passage:
         "breakeven_residual": "Fit error",
     }
     moves = latest_moves(fitted, _within_real_curve(fitted, maturities))
-    table = moves[list(headings)].rename(columns=headings).set_axis(move_labels(moves))
+    table = (
+        moves[list(headings)].rename(columns=headings).set_axis(move_labels(moves, fitted.panel.dates[-1]))
+    )
     text = "Changes in basis points. A rise in the liquidity premium lowers the breakeven; the other parts add to it."
     return Passage("What moved the breakeven", text, table=table, decimals=1, is_news=True)
 

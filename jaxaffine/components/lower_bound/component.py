@@ -10,10 +10,11 @@ from jax import Array
 
 from jaxaffine.analysis.component import Component
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.note import require_rate
 from jaxaffine.analysis.passages import Passage
 from jaxaffine.components.lower_bound import cautions, passages
 from jaxaffine.components.lower_bound.column import LOWEST, NEAR_ZERO, comes_near_zero, continued, with_bound
-from jaxaffine.components.lower_bound.liftoff import liftoff, require_rate
+from jaxaffine.components.lower_bound.liftoff import liftoff, liftoff_probability
 from jaxaffine.components.lower_bound.shadow_rate import required_bounds, shadow_rate
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, require_count, require_whole, shown
@@ -92,7 +93,7 @@ class LowerBound(Component):
     def __post_init__(self) -> None:
         if self.iterations is not None:
             require_count(argument("filter_iterations"), self.iterations, 0, _MOST_ITERATIONS)
-        require_rate(self.liftoff_rate)
+        require_rate("liftoff_rate", self.liftoff_rate)
         if self.bound is not None:
             object.__setattr__(self, "bound", _checked(self.bound))
 
@@ -180,6 +181,9 @@ class LowerBound(Component):
             "liftoff": liftoff(fitted, None, fitted.confidence),
         }
 
+    def outlook(self, fitted: Fitted) -> dict[str, pd.DataFrame]:
+        return {"liftoff_probability": liftoff_probability(fitted)}
+
     def lower_limits(self, fitted: Fitted, table: str, limits: pd.DataFrame) -> pd.DataFrame:
         if table not in _RATES:
             return limits
@@ -199,7 +203,7 @@ class LowerBound(Component):
         return [passages.summary(fitted)]
 
     def sections(self, fitted: Fitted, maturities: list[str], drawn: list[str]) -> list[Passage]:
-        return [passages.section(fitted)]
+        return [*passages.of_liftoff(fitted), passages.section(fitted)]
 
     def cautions(self, fitted: Fitted) -> list[str]:
         bounds = required_bounds(fitted, "shadow rate")

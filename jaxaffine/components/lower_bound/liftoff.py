@@ -8,12 +8,14 @@ import pandas as pd
 from jax import Array
 
 from jaxaffine.analysis.fitted import Fitted
+from jaxaffine.analysis.note import require_rate
 from jaxaffine.components.lower_bound.shadow_rate import required_bounds, shadow_path
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, shown
+from jaxaffine.conventions.errors import InputError
 from jaxaffine.core.draws import key_of
 from jaxaffine.core.model import affine_part
 from jaxaffine.core.simulation import Schedule, simulate_paths, start_at
+from jaxaffine.data.calendar import as_dates, shifted
 from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models.premia import average_expected_short_rate, short_spans
@@ -29,18 +31,9 @@ _YEARS_TRIED = (0, 8, LONGEST_WAIT)  # most dates need only the first
 _PATHS = 2000
 
 
-def require_rate(rate: object) -> None:
-    if rate is not None and (
-        isinstance(rate, bool) or not isinstance(rate, int | float) or not abs(rate) < 100
-    ):
-        raise InputError(
-            f"{argument('liftoff_rate')} must be a rate in percent, such as 0.5, not {shown(rate)}."
-        )
-
-
 def thresholds(fitted: Fitted, rate: float | None = None) -> np.ndarray:
     """On each date, in percent. By default the fit's own."""
-    require_rate(rate)
+    require_rate("liftoff_rate", rate)
     bounds = required_bounds(fitted, "time to lift-off")
     rate = fitted.provenance.family.get("lower_bound", {}).get("liftoff_rate") if rate is None else rate
     if rate is not None and rate < bounds.min():
@@ -60,8 +53,34 @@ def liftoff(
     rows: slice = slice(None),
 ) -> pd.DataFrame:
     """In years, on paths under P from each date's state, with its error."""
-    levels, model = thresholds(fitted, rate), affine_part(fitted.model.core)
-    levels = np.where(_has_lifted_off(fitted, states, levels), -np.inf, levels)[rows]
+    ranks = (_PATHS * np.array([0.5, (1 - confidence) / 2, (1 + confidence) / 2])).astype(int)
+    waits = _sorted_waits(fitted, states, rate, rows, ranks)
+    return pd.DataFrame(waits, fitted.panel.dates[rows], ["median", "lower", "upper"])
+
+
+def liftoff_probability(fitted: Fitted, rate: float | None = None) -> pd.DataFrame:
+    """From the last date, by each month of the next ten years."""
+    (waits,) = _sorted_waits(fitted, None, rate, slice(-1, None), np.arange(_PATHS))
+    months = np.arange(1, 121)
+    dates = as_dates([shifted(fitted.panel.dates[-1], int(count), "M") for count in months])
+    return pd.DataFrame({"probability": (waits[:, None] <= months / 12 + 1e-9).mean(0)}, dates)
+
+
+def _sorted_waits(
+    fitted: Fitted, states: str | None, rate: float | None, rows: slice, ranks: np.ndarray
+) -> np.ndarray:
+    """For each of these dates, the waits that have these ranks among the paths."""
+    levels = thresholds(fitted, rate)
+    is_waiting, waits = ~_has_lifted_off(fitted, states, levels), np.zeros((len(levels), len(ranks)))
+    if len(numbers := np.arange(len(levels))[rows][is_waiting[rows]]):
+        waits[numbers] = _simulated_waits(fitted, states, levels[numbers], numbers, ranks)
+    return waits[rows]
+
+
+def _simulated_waits(
+    fitted: Fitted, states: str | None, levels: np.ndarray, rows: np.ndarray, ranks: np.ndarray
+) -> list[np.ndarray]:
+    model = affine_part(fitted.model.core)
     step = model.period * max(round(1 / 12 / model.period), 1) if model.period else 1 / 12  # about a month
     staying = math.ceil(_YEARS_ABOVE / step - 1e-9)
     times = step * np.arange(round(LONGEST_WAIT / step) + staying + 1)
@@ -89,10 +108,7 @@ def liftoff(
                 break
         return first
 
-    ranks = (_PATHS * np.array([0.5, (1 - confidence) / 2, (1 + confidence) / 2])).astype(int)
-    return pd.DataFrame(
-        map(waits, range(len(levels))), fitted.panel.dates[rows], ["median", "lower", "upper"]
-    )
+    return [waits(row) for row in range(len(levels))]
 
 
 def _has_lifted_off(fitted: Fitted, states: str | None, levels: np.ndarray) -> np.ndarray:

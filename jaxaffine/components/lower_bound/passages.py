@@ -2,14 +2,20 @@
 
 import math
 
+import numpy as np
+import pandas as pd
+
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Chart, Line, Passage, band_in_words
-from jaxaffine.components.lower_bound.liftoff import LONGEST_WAIT, liftoff, thresholds
+from jaxaffine.components.lower_bound.liftoff import LONGEST_WAIT, liftoff, liftoff_probability, thresholds
 from jaxaffine.components.lower_bound.shadow_rate import (
     required_bounds,
     shadow_path,
     shadow_rate,
 )
+from jaxaffine.data.calendar import dates_of
+
+_MONTHS_SHOWN = [6, 12, 18, 24, 36, 60]
 
 
 def summary(fitted: Fitted) -> Passage:
@@ -26,7 +32,7 @@ def section(fitted: Fitted) -> Passage:
     text = (
         "The short rate is the larger of the shadow rate and the lower bound. "
         f"On the last date the bound was {bound:z.2f}% and the shadow rate {rate:z.2f}%{band}. "
-        f"{_about_liftoff(fitted)} How deep a shadow rate goes depends much on the model and the bound."
+        "How deep a shadow rate goes depends much on the model and the bound."
     )
     if fitted.panel.maturities[0] >= 1:
         text += (
@@ -34,6 +40,15 @@ def section(fitted: Fitted) -> Passage:
             "The time to lift-off is the better guide to policy."
         )
     return Passage("Shadow rate", text, "shadow_rate")
+
+
+def of_liftoff(fitted: Fitted) -> list[Passage]:
+    if not (text := _about_liftoff(fitted)):
+        return []
+    chances = 100 * liftoff_probability(fitted)["probability"].iloc[np.subtract(_MONTHS_SHOWN, 1)]
+    table = pd.DataFrame([chances.to_numpy()], ["Probability, percent"], dates_of(chances).strftime("%b %Y"))
+    gist = f"{text} The chance of that by {chances.index[1]:%B %Y} is {chances.iloc[1]:.0f}%."
+    return [Passage("Lift-off", text, None, table.rename_axis("By"), 0, fitted.has_news, gist)]
 
 
 def figure(fitted: Fitted) -> list[Chart]:
