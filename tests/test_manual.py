@@ -4,9 +4,9 @@ import inspect
 import operator
 import re
 import shlex
+import shutil
 
 import click
-import pandas as pd
 import pytest
 
 import jaxaffine as ja
@@ -25,7 +25,7 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
     """Python blocks and `jaxaffine` lines of sh blocks run; a block that opens with `# name.ext` is that file."""
     monkeypatch.chdir(tmp_path)
     if page.name == "economist-tutorial.md":
-        write_the_download(request.getfixturevalue("data"))
+        shutil.copy(request.getfixturevalue("data") / "raw/ecb_portal_aaa_curve.xlsx", "ecb.xlsx")
     names = {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M):
         if file := re.match(r"# ([\w-]+\.\w+)\n", code):
@@ -40,12 +40,6 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
                     assert result.exit_code == 0, result.output
                     if target:
                         (tmp_path / target.split()[0]).write_text(result.stdout, encoding="utf-8")
-
-
-def write_the_download(data):
-    """The same yields under the Federal Reserve's own headings."""
-    yields = pd.read_csv(data / "us/gsw_daily.csv", index_col="date").rename_axis("Date")
-    yields.set_axis([f"SVENY{years:02}" for years in range(1, 11)], axis=1).to_csv("feds200628.csv")
 
 
 def test_links_lead_somewhere():

@@ -1,14 +1,17 @@
-"""The command `update` with its report, beside a second `fit example`. Both find their programs in the cache."""
+"""A day's `update` with its report and its programs in the cache, beside a statsmodels script that fits once."""
 
 import os
 import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import statsmodels_peer
 from timing import race
+from waits import python
 
 import jaxaffine as ja
 
@@ -18,17 +21,19 @@ MODELS = {"the standard model": [], "a lower bound": ["--lower-bound", "0"]}
 def update(options):
     with tempfile.TemporaryDirectory() as scratch:
         command = partial(_command, scratch)
-        _quarter_of_days().to_csv(f"{scratch}/days.csv")
+        days, script = _quarter_of_days(), options.script or Path(statsmodels_peer.__file__)
+        days[:-1].to_csv(f"{scratch}/days.csv")
+        days[-1:].to_csv(f"{scratch}/today.csv")
+        ja.example_yields().yields.to_csv(example := f"{scratch}/example.csv")
         for name, flags in list(MODELS.items())[: 1 if options.quick else None]:
-            command("fit", "example", *flags, "--out", "monthly")
-            ours = partial(command, "update", "monthly", "days.csv", "--out", "daily")
-            peer = partial(command, "fit", "example", "--out", "again")
-            race(ours, peer, rounds=1)  # fills the cache
-            yield (
-                f"`update` of {name}",
-                "A second `fit example`",
-                *race(ours, peer, 1 if options.quick else 7),
+            command("fit", "example", *flags, "--out", "yesterday")
+            command("update", "yesterday", "days.csv", "--out", "yesterday")
+            ours = partial(command, "update", "yesterday", "today.csv", "--out", "today")
+            ours()  # fills the cache
+            times = race(
+                ours, partial(python, script, example, "3"), 1 if options.quick else options.rounds, 3
             )
+            yield f"`update` of {name}", script.name, *times
 
 
 def _quarter_of_days():

@@ -10,8 +10,8 @@ import jaxaffine as ja
 @click.option(
     "--format",
     required=True,
-    type=click.Choice(["xlsx", "latex", "png", "pdf"], case_sensitive=False),
-    help="The first two take the tables, and the others the figures.",
+    type=click.Choice(["xlsx", "latex", "png", "pdf", "note"], case_sensitive=False),
+    help="The first two take the tables, the next two the figures, and the last is a fit's note on one page, as PDF.",
 )
 @click.option(
     "--out",

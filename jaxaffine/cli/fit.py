@@ -2,7 +2,7 @@
 
 import importlib
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 @click.option("--max-iterations", type=int, default=2000, show_default=True, help="The limit for each start.")
 @options.states
 @options.report_maturities
+@options.note
 @options.reading
 def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, **settings: Any) -> None:
     """Estimate a model and its term premia from yields.
@@ -47,7 +48,7 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     if out:
         require_writable(out, FIT_DOCUMENT)
     spans = to_spans(report_maturities) if report_maturities else []
-    inputs = components.take_inputs(settings)
+    inputs = components.take_inputs(settings) | {"meetings": options.take_meetings(settings)}
     family, reading = components.take_whole_family(settings), options.take_conventions(settings)
     panel = read_and_tell(
         files,
@@ -61,19 +62,27 @@ def fit(files: tuple[str, ...], out: str | None, report_maturities: str | None, 
     from jaxaffine.families.base import Layout
 
     require_multiples(spans, family.period(Layout.of(panel)))
-    if out:  # while this thread waits for the compiler or the likelihood
-        threading.Thread(target=importlib.import_module, args=["jaxaffine.report.style"], daemon=True).start()
+    if out:
+        load_drawing()
     with connected(settings.pop("scheduler")) as client:
         result = ja.fit(family, panel, client=client, **inputs, **settings)
     if later_notes := result.panel.notes[len(panel.notes) :]:
         click.echo(" ".join(later_notes), err=True)
-    finish(result, out, report_maturities)
+    finish(result, out, report_maturities, result.summary)
+
+
+def load_drawing() -> None:
+    """On another thread, while this one waits for the compiler or the filter."""
+    threading.Thread(target=importlib.import_module, args=["jaxaffine.report.style"], daemon=True).start()
 
 
 def finish(
-    result: "Fit", out: str | None, maturities: "Maturities | None", extra: Mapping[str, str] = {}
+    result: "Fit",
+    out: str | None,
+    maturities: "Maturities | None",
+    shown: Callable[["Maturities | None"], str],
 ) -> None:
-    """Write a fit's files, show its summary, and exit with its verdict."""
+    """Write a fit's files, show what it found, and exit with its verdict."""
     from jaxaffine.conventions.documents import REPORT
     from jaxaffine.conventions.errors import warn
     from jaxaffine.results.storage import save
@@ -83,8 +92,8 @@ def finish(
     if out:
         from jaxaffine.report.page import fit_page
 
-        save(result.core, result.warnings, out, maturities, {REPORT: fit_page(result, maturities), **extra})
-    click.echo(result.summary(maturities))
+        save(result.core, result.warnings, out, maturities, {REPORT: fit_page(result, maturities)})
+    click.echo(shown(maturities))
     click.echo(
         f"Wrote the tables and report.html to {out}" if out else "Add --out DIR to keep the results.",
         err=True,

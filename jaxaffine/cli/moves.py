@@ -16,7 +16,7 @@ from jaxaffine.conventions.flags import one_file
     "--since",
     multiple=True,
     metavar="1D,1W,2024-01-31",
-    help="Where the moves start: lengths, dates, or FROM..TO.  [default: 1D,1W]",
+    help="Where the moves start: lengths, YTD, QTD, MTD, dates, or FROM..TO.  [default: the fit's, or 1D,1W]",
 )
 @one_file("--events", "A list of dates. Each gets the move from the row before it.")
 @click.option("--maturities", metavar="2Y,10Y", help="The yields to split.  [default: the fitted ones]")

@@ -22,6 +22,19 @@ states = click.option(
 report_maturities = click.option(
     "--report-maturities", metavar="10Y,5Y5Y", help="Columns of the tables.  [default: the fitted maturities]"
 )
+note = together(
+    click.option("--title", help="The report's heading.  [default: the fit's, or the curve's name]"),
+    one_file("--meetings", "Policy meetings for the report: dates, and perhaps a column effective."),
+    click.option(
+        "--since", metavar="1D,1W,YTD", help="Where its moves start.  [default: the fit's, or 1D,1W]"
+    ),
+)
+policy_rate = together(
+    click.option(
+        "--policy-rate", type=float, metavar="2", help="As last decided.  [default: the market's short rate]"
+    ),
+    one_file("--curve", "Today's overnight swaps, which then fix what is priced: columns maturity,rate."),
+)
 files = click.argument("files", nargs=-1, required=True, metavar="FILE...")
 series = click.option(
     "--series", multiple=True, metavar="FILE", help="Other series, joined by period. Repeatable."
@@ -56,9 +69,7 @@ layout = together(
         help="Name a column: a maturity, or a series. Repeatable.",
     ),
 )
-conventions = together(
-    click.option("--start", metavar="DATE", help="The first date to use, such as 1990 or 1990-01."),
-    click.option("--end", metavar="DATE", help="The last date to use."),
+quoting = together(
     _by_maturity(
         "--quote",
         "zero par price discount",
@@ -66,6 +77,11 @@ conventions = together(
     ),
     _by_maturity("--compounding", "continuous annual semiannual simple", "How rates are compounded."),
     _by_maturity("--day-count", "actual/365 actual/360", "The days in a year of interest."),
+)
+conventions = together(
+    click.option("--start", metavar="DATE", help="The first date to use, such as 1990 or 1990-01."),
+    click.option("--end", metavar="DATE", help="The last date to use."),
+    quoting,
     _choice("--frequency", "daily weekly monthly quarterly annual", "Keep the last row of each period."),
     _choice("--maturity-unit", "years months days", "The unit of headings that are bare numbers."),
     layout,
@@ -81,6 +97,16 @@ _CONVENTIONS = (
 def take_conventions(settings: dict[str, Any]) -> dict[str, Any]:
     """Move those flags out of a command's others."""
     return {name: settings.pop(name) for name in _CONVENTIONS.split()}
+
+
+def take_meetings(settings: dict[str, Any]) -> Any:
+    """Read that flag's file, and say how. Dates in it are ordered as in the other files."""
+    from jaxaffine.data.events import read_events
+
+    if (file := settings.pop("meetings")) is None:
+        return None
+    click.echo((events := read_events(file, settings["date_order"])).note, err=True)
+    return events
 
 
 def require_a_file(flag: str, files: object, reading: dict[str, Any]) -> None:

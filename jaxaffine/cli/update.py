@@ -1,12 +1,13 @@
 """jaxaffine update"""
 
+from functools import partial
 from typing import Any
 
 import click
 
 import jaxaffine as ja
 from jaxaffine.cli import components, options
-from jaxaffine.cli.fit import finish
+from jaxaffine.cli.fit import finish, load_drawing
 from jaxaffine.cli.terminal import read_and_tell
 
 
@@ -24,14 +25,14 @@ from jaxaffine.cli.terminal import read_and_tell
 )
 @options.band()
 @options.report_maturities
+@options.note
+@options.policy_rate
 @options.reading
 def update(
     folder: str,
     files: tuple[str, ...],
     out: str,
     refit: bool,
-    states: str | None,
-    band: str | None,
     report_maturities: str | None,
     **reading: Any,
 ) -> None:
@@ -39,20 +40,20 @@ def update(
 
     A model estimated on months takes daily rows too, and gives a premium for each day.
     """
-    from dataclasses import replace
 
     from jaxaffine.conventions.documents import FIT_DOCUMENT
-    from jaxaffine.conventions.tables import to_csv
     from jaxaffine.data.reader.options import Options
     from jaxaffine.data.reader.series import read_series
     from jaxaffine.execution.folders import require_writable
     from jaxaffine.results.storage import saved_maturities
-    from jaxaffine.workflows.revisions import revisions
 
     require_writable(out, FIT_DOCUMENT)
+    load_drawing()
     before, maturities = ja.load(folder), report_maturities or saved_maturities(folder)
-    before = ja.Fit(replace(before.core, states=states or before.core.states))
-    inputs = components.take_inputs(reading)
+    inputs = components.take_inputs(reading) | {"meetings": options.take_meetings(reading)}
+    inputs |= {
+        name: reading.pop(name) for name in ("states", "band", "title", "since", "policy_rate", "curve")
+    }
     observed = (*before.core.further_columns, *before.core.exogenous_to_read)
     panel = read_and_tell(files, observed=observed, keep_par=bool(before.panel.coupons_per_year), **reading)
     # Read again, since they may bring values for saved dates too.
@@ -63,10 +64,10 @@ def update(
         panel,
         refit=refit,
         series=[table for table in series if table.size],
-        band=band,
         **inputs,
     )
-    revised = revisions(before, after, maturities)
-    if revised.note:
-        click.echo(revised.note, err=True)
-    finish(after, out, maturities, {"revisions.csv": to_csv(revised.table)})
+    if swaps := after.core.note.swaps:
+        click.echo(swaps.note, err=True)
+    from jaxaffine.report.wording import on_screen
+
+    finish(after, out, maturities, partial(on_screen, after, with_summary=refit))

@@ -27,7 +27,7 @@ from jaxaffine.estimation.rows import Rows
 from jaxaffine.execution.compilation import FEW, Program
 
 STATES = ("smoothed", "filtered")  # those that users choose from
-ALONE = "alone"
+ALONE, OF_PERIOD = "alone", "of period"
 _PAR_PASSES = 6  # each cuts the error about tenfold
 
 
@@ -37,6 +37,7 @@ class Paths(NamedTuple):
     smoothed: Normal
     filtered: Normal
     alone: Normal | None  # given that date's row alone, where `Rows.alone` asks for it
+    of_period: Normal | None  # the filter's own, where a day's state stands in for it
     innovations: Array  # standardised; each series given the past and the series before it
     smoothed_errors: Array  # the observations less their values at the smoothed state
     filtered_errors: Array
@@ -44,7 +45,11 @@ class Paths(NamedTuple):
 
     @property
     def laws(self) -> dict[str, Normal]:
-        both = {"smoothed": self.smoothed, "filtered": self.filtered}
+        both = {
+            "smoothed": self.smoothed,
+            "filtered": self.filtered,
+            OF_PERIOD: self.of_period or self.filtered,
+        }
         return both if self.alone is None else both | {ALONE: self.alone}
 
     def law(self, states: str) -> Normal:
@@ -151,7 +156,7 @@ def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
 
     if rows.days is None or alone is None:
         smoothed, filtered, innovations = _filtered(system, space, values)
-        alone = alone and _with_unseen(system, space, alone, filtered)
+        alone, of_period = alone and _with_unseen(system, space, alone, filtered), None
     else:
         closing, period, is_latest = rows.days.closing, rows.days.period, rows.days.is_latest
         settled, latest, innovations = _filtered(system, space.on(closing), values[closing], is_latest)
@@ -162,7 +167,7 @@ def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
         anchors = _either(is_latest[period], before, by_row[0]), before
         of_days = [_with_unseen(system, space, alone, law) for law in anchors]
         smoothed, filtered = map(partial(_either, rows.days.is_day), of_days, by_row)
-        alone, innovations = of_days[1], innovations[period]
+        alone, of_period, innovations = of_days[1], by_row[1], innovations[period]
 
     means, step = filtered.mean, space.transition
     next_means = step.intercept + jnp.einsum("...ij,...j->...i", step.matrix, means)
@@ -170,6 +175,7 @@ def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
         smoothed,
         filtered,
         alone,
+        of_period,
         innovations[:, -n_columns:],
         smoothed_errors=values[:, -n_columns:] - observed.at(smoothed.mean),
         filtered_errors=values[:, -n_columns:] - observed.at(means),

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from jaxaffine.analysis.passages import formatted
 from jaxaffine.conventions.maturities import to_years
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.data.volatilities import INSTRUMENTS, SWAPTION
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.shift import curve_of
-from jaxaffine.report.html import Section, formatted, render
+from jaxaffine.report.html import Section, render
 from jaxaffine.report.style import canvas, legend_above, styled
 from jaxaffine.report.volatilities import by_expiry
 from jaxaffine.results.calibration import Calibration

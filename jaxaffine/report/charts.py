@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from jaxaffine.analysis.passages import Chart, Passage
-from jaxaffine.report.html import Section, formatted
+from jaxaffine.analysis.passages import Chart, Passage, formatted
+from jaxaffine.report.html import Section
 from jaxaffine.report.style import BLUE, GREEN, GREY, INK, ORANGE, canvas, date_axis, legend_above, zero_line
 
 _COLOURS = {"blue": BLUE, "orange": ORANGE, "green": GREEN, "ink": INK, "grey": GREY}

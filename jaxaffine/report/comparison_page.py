@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxaffine.analysis.passages import date_in_words
-from jaxaffine.report.html import Section, formatted, render
+from jaxaffine.analysis.passages import date_in_words, formatted
+from jaxaffine.report.html import Section, render
 from jaxaffine.report.style import BLUE, canvas, date_axis, legend_above, over_time, styled, zero_line
 from jaxaffine.results.fit import Fit
 from jaxaffine.workflows.comparison import cautions_of

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.errors import require_choice
-from jaxaffine.conventions.maturities import Maturities, is_multiple, to_spans
+from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.models.premia import TABLES
 from jaxaffine.report.charts import figure_of
@@ -30,6 +30,7 @@ from jaxaffine.report.style import (
     styled,
     zero_line,
 )
+from jaxaffine.report.wording import headline_maturities, headline_of
 from jaxaffine.results.fit import Fit
 
 
@@ -55,21 +56,6 @@ def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None =
         if not fit.converged:
             drawn.text(0.5, 0.5, "NOT CONVERGED", size=36, color=ORANGE, alpha=0.35, ha="center", va="center")
     return drawn
-
-
-def headline_maturities(fit: Fit) -> list[str]:
-    """Two, five and ten years where the data reach that far, else the longest."""
-    longest, period = fit.panel.maturities[-1], fit.model.period
-    customary = [f"{years}Y" for years in (2, 5, 10) if years <= longest and is_multiple(years, period or 1)]
-    return (
-        customary if "10Y" in customary else list(dict.fromkeys([*customary, fit.panel.yields.columns[-1]]))
-    )
-
-
-def headline_of(fit: Fit, maturities: list[str]) -> str:
-    """The longest that the data reach to, and a spot rate rather than a forward to the same date."""
-    longest = fit.panel.maturities[-1]
-    return max(to_spans(maturities), key=lambda span: (span.end * (span.end <= longest), -span.start)).label
 
 
 def observed_label(fit: Fit) -> str:
@@ -111,6 +97,11 @@ def _term_premium(fit: Fit, maturities: list[str]) -> Figure:
 
 def _recent(fit: Fit, maturities: list[str]) -> Figure:
     figure, (whole, recent) = canvas(columns=2)
+    draw_history(whole, recent, fit, maturities)
+    return figure
+
+
+def draw_history(whole: Axes, recent: Axes, fit: Fit, maturities: list[str]) -> None:
     premia = fit.term_premium(maturities)
     _draw_premia(whole, premia, fit)
     # The band would flatten the lines there.
@@ -118,7 +109,6 @@ def _recent(fit: Fit, maturities: list[str]) -> Figure:
     whole.set(ylabel="Term premium, percent", xlabel="The whole history")
     recent.set(xlabel="The last two years")
     legend_above(whole)
-    return figure
 
 
 def _draw_premia(axes: Axes, premia: pd.DataFrame, fit: Fit | None) -> None:
@@ -127,7 +117,7 @@ def _draw_premia(axes: Axes, premia: pd.DataFrame, fit: Fit | None) -> None:
         (line,) = axes.plot(premium.index, premium.to_numpy(), label=maturity, linewidth=1.1)
         if fit and maturity == headline_of(fit, list(premia.columns)):
             lower, upper = (limit[maturity] for limit in fit.band("term_premium", maturity))
-            name = f"{fit.core.confidence:.0%} band of {maturity}"
+            name = f"{fit.core.confidence:.0%} band" + f" of {maturity}" * (premia.shape[1] > 1)
             axes.fill_between(
                 premium.index, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0, label=name
             )

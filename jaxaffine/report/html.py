@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxaffine
+from jaxaffine.analysis.passages import formatted
 from jaxaffine.conventions.errors import finding_of
 from jaxaffine.report.style import as_data_uri
 
@@ -45,21 +46,17 @@ def render(
             title=title,
             subtitle=subtitle,
             alerts=[finding_of(message) for message in alerts],
-            lead=_with_minus_signs(lead),
+            lead=with_minus_signs(lead),
             cautions=[finding_of(message) for message in cautions],
-            sections=[section._replace(text=_with_minus_signs(section.text)) for section in sections],
+            sections=[section._replace(text=with_minus_signs(section.text)) for section in sections],
             version=jaxaffine.__version__,
         )
 
 
-def _with_minus_signs(text: str) -> str:
+def with_minus_signs(text: str) -> str:
     return re.sub(r"(?<= )-(?=[0-9])", "−", text)
 
 
 def with_spaces(table: pd.DataFrame, decimals: int) -> pd.DataFrame:
     """Formatted, and with spaces for the underscores of its headings."""
     return formatted(table, decimals).rename(columns=lambda column: column.replace("_", " "))
-
-
-def formatted(table: pd.DataFrame, decimals: int = 2) -> pd.DataFrame:
-    return table.map(lambda value: "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−"))

@@ -6,23 +6,22 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxaffine.analysis.morning import latest_moves
-from jaxaffine.analysis.passages import band_in_words, date_in_words
-from jaxaffine.analysis.periods import by_period
+from jaxaffine.analysis.passages import date_in_words, formatted
 from jaxaffine.conventions.errors import finding_of
-from jaxaffine.conventions.maturities import Maturities, distinct_spans, to_spans
+from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.families.built_in.components import WEIGHTS
-from jaxaffine.report import morning
+from jaxaffine.report import wording
 from jaxaffine.report.charts import section_of
-from jaxaffine.report.figures import headline_maturities, headline_of, observed_label, plot
-from jaxaffine.report.html import Section, formatted, render
+from jaxaffine.report.figures import observed_label, plot
+from jaxaffine.report.html import Section, render
 from jaxaffine.results.cautions import about_uncertainty
 from jaxaffine.results.fit import Fit
 from jaxaffine.results.summary import digits, facts, posterior_columns, shown_maturities
 
-_MOST_LINES = 6
+_ABOUT_ERRORS = "Observed minus fitted yields, in basis points."
 _HEADINGS = {"posterior mean": "Posterior mean", "sd": "Its deviation", "effective": "Effective draws"}
 
 
@@ -34,87 +33,85 @@ def write_report(fit: Fit, out: PathLike, maturities: Maturities | None = None) 
 
 @waiting("Writing the report")
 def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
-    asked, drawn = _labels(maturities), drawn_maturities(fit, maturities)
-    headline, day = headline_of(fit, drawn), date_in_words(fit.panel.dates[-1])
+    core, asked, drawn = fit.core, wording.labels_of(maturities), wording.drawn_maturities(fit, maturities)
+    headline, day = wording.headline_of(fit, drawn), date_in_words(fit.panel.dates[-1])
     listed = [span.label for span in sorted(set(to_spans([*shown_maturities(fit.panel), *drawn, *asked])))]
-    latest = _latest(fit, listed)
-    if fit.core.is_update:
-        # At once, with the band's programs; the page and the files pick theirs.
-        latest_moves(fit.core, listed)
-    figures = {name: plot(fit, name, drawn) for name in figure_names(fit)}
-    *of_errors, of_band = map(finding_of, about_uncertainty(fit.core) or [""])
+    latest = formatted(_latest(fit, listed))
+    if core.has_news:
+        latest_moves(core, listed)  # at once, with the band's programs; the page and the files pick theirs
+    figures = report_figures(fit, drawn)
+    *of_errors, of_band = map(finding_of, about_uncertainty(core) or [""])
 
-    passages = [
-        each for component in fit.core.components for each in component.sections(fit.core, listed, drawn)
-    ]
-    lead = _lead(fit, headline, latest)
-    curve = Section(f"The curve on {day}", fit.definition, figures["curve"], formatted(latest))
-    if fit.core.is_update:
-        lead = f"{morning.lead(fit, drawn, headline)} {lead}"
-        opening = [
-            morning.moves_section(fit, drawn, figures["moves"]),
-            *(section_of(passage, figures) for passage in passages if passage.is_news),
-            morning.policy_section(fit, figures["policy"]),
-            Section("Term premia over time", of_band, figures["recent"]),
+    passages = [each for component in core.components for each in component.sections(core, listed, drawn)]
+    news, others = (
+        [section_of(each, figures) for each in passages if each.is_news == is_news] for is_news in (1, 0)
+    )
+    curve = Section(f"The curve on {day}", fit.definition, figures["curve"], latest)
+    history = Section(
+        f"The {headline} term premium over time",
+        of_band,
+        figures["recent" if core.has_news else "term_premium"],
+    )
+    if core.has_news:
+        sections = [
+            Section("What moved", wording.ABOUT_MOVES, figures["moves"], wording.moves_table(fit, drawn)),
+            Section(
+                "The policy rate", wording.about_policy(fit), figures["policy"], wording.policy_table(fit)
+            ),
+            *news,
+            history,
             curve,
+            *others,
+            Section("Fit", _ABOUT_ERRORS, table=_errors(fit)),
         ]
     else:
-        opening = [curve, Section("Term premia over time", of_band, figures["term_premium"])]
-    when = "" if fit.core.system.main.is_affine else f", on {day}"
-    sections = [
-        *opening,
-        Section(f"The {headline} rate and its parts", figure=figures["decomposition"]),
-        *(section_of(passage, figures) for passage in passages if not passage.is_news),
-        Section("Fit", "Observed minus fitted yields, in basis points.", figures["fit"], _errors(fit)),
-        Section("Loadings", f"How yields respond to one unit of each factor{when}.", figures["loadings"]),
-        Section("Factors", "Dotted lines mark the sample means.", figures["factors"]),
-        *(_shocks(fit, drawn, figures["responses"]) if "responses" in figures else []),
+        when = "" if core.system.main.is_affine else f", on {day}"
+        sections = [
+            history,
+            curve,
+            Section(f"The {headline} rate and its parts", figure=figures["decomposition"]),
+            *([Section("Premia by maturity", figure=figures["premia"])] if "premia" in figures else []),
+            *others,
+            Section("Fit", _ABOUT_ERRORS, figures["fit"], _errors(fit)),
+            Section("Loadings", f"How yields respond to one unit of each factor{when}.", figures["loadings"]),
+            Section("Factors", "Dotted lines mark the sample means.", figures["factors"]),
+            *(_shocks(fit, drawn, figures["responses"]) if "responses" in figures else []),
+        ]
+    sections += [
         Section("Parameters", " ".join(of_errors), table=_parameters(fit)),
-        Section("Data and method", facts=facts(fit.core) | {"Reading": " ".join(fit.panel.notes)}),
+        Section(
+            "Data and method",
+            facts={"Model": core.labels.title} | facts(core) | {"Reading": " ".join(fit.panel.notes)},
+        ),
     ]
 
-    alerts = fit.core.alerts
-    cautions = [message for message in fit.warnings if message not in alerts]
-    if far_out := fit.core.far_out(to_spans(asked or drawn)):
+    cautions = wording.cautions(fit)
+    if far_out := core.far_out(to_spans(asked or drawn)):
         cautions.append(far_out)
-    title = "Yield curve and term premia" + ("" if fit.converged else ": NOT CONVERGED")
-    return render(title, f"{fit.core.labels.title}, on {fit.panel}", lead, cautions, sections, alerts)
+    lead = " ".join([*wording.lead(fit, drawn), core.note.largest_revision]).strip()
+    return render(wording.title(fit), wording.subtitle(fit), lead, cautions, sections, core.alerts)
 
 
-def figure_names(fit: Fit) -> list[str]:
-    """Those of the report, in its order."""
+def report_figures(fit: Fit, maturities: list[str], with_all: bool = False) -> dict[str, Figure]:
+    """In the report's order. A morning note leaves out those that describe the estimate, unless `with_all`."""
     core = fit.core
-    names = ["moves", "policy", "recent", "curve"] if core.is_update else ["curve", "term_premium"]
-    names.append("decomposition")
+    names = ["moves", "policy", "recent"] if core.has_news else []
+    names += ["term_premium", "curve", "decomposition"] if with_all or not core.has_news else ["curve"]
     names += [name for component in core.components for name in component.figures]
-    names += ["fit", "loadings", "factors"]
-    # Shocks to principal components have no meaning of their own, so only named factors get responses.
-    has_named_factors = WEIGHTS not in core.provenance.context or any(
-        each.names_shocks for each in core.components
-    )
-    if has_named_factors and not core.system.is_dated:
-        names.append("responses")
-    return names
-
-
-def drawn_maturities(fit: Fit, maturities: Maturities | None) -> list[str]:
-    asked = _labels(maturities)
-    return asked if 0 < len(asked) <= _MOST_LINES else headline_maturities(fit)
-
-
-def _labels(maturities: Maturities | None) -> list[str]:
-    return [] if maturities is None else [span.label for span in distinct_spans(maturities)]
-
-
-def _lead(fit: Fit, headline: str, latest: pd.DataFrame) -> str:
-    _, fitted, expected, premium, lower, upper, _ = latest.loc[headline].to_numpy()
-    band = band_in_words(fit.core.confidence, lower, upper)
-    average = by_period(fit.term_premium(headline), fit.panel.frequency)[headline].mean()
-    return (
-        f"On {date_in_words(fit.panel.dates[-1])} the fitted {headline} rate was {fitted:.2f}%: expected short "
-        f"rates of {expected:.2f}% and a term premium of {premium:z.2f}%{band}. The premium averaged "
-        f"{average:.2f}% over the sample."
-    )
+    if with_all or not core.has_news:
+        names += ["premia"] * (len(maturities) > 1) + ["fit", "loadings", "factors"]
+        # Shocks to principal components have no meaning of their own, so only named factors get responses.
+        is_named = WEIGHTS not in core.provenance.context or any(
+            each.names_shocks for each in core.components
+        )
+        names += ["responses"] * (is_named and not core.system.is_dated)
+    headline = [wording.headline_of(fit, maturities)]
+    special = {
+        "recent": ("recent", headline),
+        "term_premium": ("term_premium", headline),
+        "premia": ("term_premium", maturities),
+    }
+    return {name: plot(fit, *special.get(name, (name, maturities))) for name in names}
 
 
 def _latest(fit: Fit, maturities: list[str]) -> pd.DataFrame:

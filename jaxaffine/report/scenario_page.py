@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from jaxaffine.analysis.passages import formatted
 from jaxaffine.conventions.maturities import label
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.schemes import scheme_name
 from jaxaffine.report import scenario_figures as figures
-from jaxaffine.report.html import Section, formatted, render
+from jaxaffine.report.html import Section, render
 from jaxaffine.report.style import styled
 from jaxaffine.scenarios.checks import Checks
 from jaxaffine.scenarios.martingale import FALSE_ALARMS, PASS, verdict

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -47,8 +47,8 @@ VISIBLE = 0.02  # percent; a premium smaller than this hides under its line, and
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    with mpl.rc_context(_SETTINGS):
+def styled(changes: Mapping[Any, Any] = {}) -> Iterator[None]:
+    with mpl.rc_context({**_SETTINGS, **changes}):
         yield
 
 

@@ -81,5 +81,5 @@ def _in_words(table: pd.DataFrame) -> str:
             largest = int(sizes.abs().argmax())
             (date, _, maturity), size = sizes.index[largest], sizes.iloc[largest]
             change = f"{'rose' if size > 0 else 'fell'} by {BASIS_POINTS_PER_PERCENT * abs(size):.1f} bp"
-            return f"{count}. Most of all, {words.format(maturity)} of {date_in_words(date)} {change}."
+            return f"{count}. The largest: {words.format(maturity)} of {date_in_words(date)} {change}."
     return f"{count}, and no term premium among them."

@@ -20,7 +20,7 @@ from jaxaffine.core.model import Drift, Model
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
-from jaxaffine.estimation.states import FilterResults
+from jaxaffine.estimation.states import OF_PERIOD, FilterResults
 from jaxaffine.execution.compilation import Program
 from jaxaffine.uncertainty.covariance import Covariance
 from jaxaffine.uncertainty.delta import Delta
@@ -137,8 +137,8 @@ class Drawn:
         if self not in filter_results.memo:
             model, slopes = filter_results.system.main, self.delta.sensitivity.main
             rows = np.flatnonzero(filter_results.closes_period)[: self.n_rows]
-            states = np.asarray(filter_results.law("filtered").mean)[rows]
-            state_slopes = self.delta.state_slopes(filter_results)["filtered"][:, rows]
+            states = np.asarray(filter_results.law(OF_PERIOD).mean)[rows]
+            state_slopes = self.delta.state_slopes(filter_results)[OF_PERIOD][:, rows]
             state_slopes[..., list(filter_results.system.unseen or ())] = 0  # their meaning is fixed
             drift_slopes = at_fixed_state(model, slopes.drift_p, states, state_slopes)
             bias = None if self.years is None else Bias(self.years, self.delta.covariance.root)

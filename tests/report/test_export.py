@@ -52,7 +52,7 @@ def test_a_workbook_has_every_table_with_real_dates_and_numbers(saved, example_f
     assert run("export", saved, "--format", "xlsx", "--out", tmp_path / "note.xlsx").exit_code == 0
     sheets = pd.read_excel(tmp_path / "note.xlsx", None, index_col=0)
 
-    assert set(sheets) == {"about", *(file.stem for file in saved.glob("*.csv"))}
+    assert set(sheets) == {"yields", "about", *(file.stem for file in saved.glob("*.csv"))}
     assert list(sheets["term_premium"].index) == list(example_fit.panel.dates)
     assert_allclose(sheets["term_premium"], example_fit.term_premium("10Y"), rtol=1e-14)
     assert any(line.startswith("Warning: Sharpe ratio") for line in sheets["about"].index)
@@ -96,8 +96,8 @@ def test_the_latex_document_compiles_and_fits_the_page(saved, of_texts, tmp_path
 def test_figures_go_to_a_folder_or_to_one_file(saved, tmp_path):
     files = ja.export(saved, format="png", out=tmp_path / "figures")
     assert [file.stem for file in files] == [
-        "curve",
         "term_premium",
+        "curve",
         "decomposition",
         "fit",
         "loadings",

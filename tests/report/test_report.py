@@ -23,12 +23,15 @@ def test_the_figure_shows_the_table(example_fit):
     assert_allclose(line.get_ydata(), example_fit.term_premium("5Y5Y")["5Y5Y"])
 
 
-def test_the_page_is_self_contained_and_leads_with_the_latest_curve(example_fit, tmp_path):
+def test_the_page_is_self_contained_and_leads_with_the_premium(example_fit, tmp_path):
     ja.write_report(example_fit, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
 
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert re.findall("<h2>(.*)</h2>", page)[:2] == ["The curve on 28 February 1991", "Term premia over time"]
+    assert re.findall("<h2>(.*)</h2>", page)[:2] == [
+        "The 10Y term premium over time",
+        "The curve on 28 February 1991",
+    ]
     assert "term premium of 2.50%" in page
     assert "McCulloch and Kwon" in page
 
@@ -46,11 +49,12 @@ def test_after_an_update_the_page_opens_with_the_moves_and_gives_no_advice(examp
     text = re.sub(r"<style>.*</style>|<[^>]*>", "", page, flags=re.S)
     change = 100 * daily.panel.yields["10Y"].diff().iloc[-1]
 
-    assert re.findall("<h2>(.*)</h2>", page)[:3] == ["What moved", "The policy path", "Term premia over time"]
-    assert (
-        f"From 3 April 1991 to 4 April 1991 the 10Y rate {'rose' if change > 0 else 'fell'} by {abs(change):.1f}"
-        in text
-    )
+    assert re.findall("<h2>(.*)</h2>", page)[:3] == [
+        "What moved",
+        "The policy rate",
+        "The 10Y term premium over time",
+    ]
+    assert f"{'up' if change > 0 else 'down'} {abs(change):.1f} bp since 3 April 1991" in text
     assert any("--sharpe" in message for message in daily.warnings)
     assert "--" not in text
     assert "Sharpe ratio: the prices of risk" in re.search("<aside.*</aside>", page, re.S)[0]

@@ -141,7 +141,7 @@ def test_days_after_a_fit_to_mid_month_revise_that_row_alone(example):
         [yields.iloc[-1] + 0.1, yields.iloc[-1] + 0.2], pd.to_datetime(["1991-02-14", "1991-02-15"])
     )
     first = ja.update(ja.fit(ja.Standard(2), yields), days[:1])
-    assert set(first.revisions().xs("term_premium", level="table").index.unique("date")) == {yields.index[-1]}
+    assert set(first.revisions().index.unique("date")) == {yields.index[-1]}
     assert ja.update(first, days[1:]).revisions().empty
 
 

@@ -4,16 +4,21 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+import pandas as pd
+
+from jaxaffine.analysis.moves import observed_rates
 from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.documents import CALIBRATION_DOCUMENT, DOCUMENTS, FIT_DOCUMENT
 from jaxaffine.conventions.errors import InputError, require_choice, warn
+from jaxaffine.conventions.maturities import to_spans
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike, publish, require_writable, staging
 from jaxaffine.execution.waiting import waiting
+from jaxaffine.results.storage import read_fitted
 from jaxaffine.results.stored import Stored, read_stored
 
-ENDINGS = {"xlsx": ".xlsx", "latex": ".tex", "png": ".png", "pdf": ".pdf"}
+ENDINGS = {"xlsx": ".xlsx", "latex": ".tex", "png": ".png", "pdf": ".pdf", "note": ".pdf"}
 _NAMES_AN_OPTION = re.compile(r"--[a-z]|\w=|`")
 _TITLES = {"describe": "Stylised facts", "compare": "Fits compared", "backtest": "Forecasts out of sample"}
 
@@ -25,7 +30,8 @@ def export(source: PathLike, *, format: str, out: PathLike) -> list[Path]:
 
     Args:
         source: The folder of a fit, a calibration, a scenario set, a study or another command's tables.
-        format: "xlsx" or "latex" for the tables; "png" or "pdf" for the figures.
+        format: "xlsx" or "latex" for the tables; "png" or "pdf" for the figures; "note" for a fit's morning
+            note, as one page of PDF.
         out: One file for all of them, if its name ends as that format's do. Otherwise a folder, with a file for
             each; but a workbook is always one file.
     """
@@ -57,7 +63,12 @@ def _contents(stored: Stored, format: str, is_one_file: bool) -> Mapping[str, by
     if format == "xlsx":
         from jaxaffine.report.exports.workbook import workbook
 
-        return {"tables": workbook(stored.tables, _about(stored))}
+        opening = {"yields": _side_by_side(stored)} if stored.kind == FIT_DOCUMENT else {}
+        return {"tables": workbook(opening, _about(stored), stored.tables)}
+    if format == "note":
+        from jaxaffine.report.exports.note import note
+
+        return {"note": note(stored)}
     if format == "latex":
         from jaxaffine.report.exports.latex import document, fragment
 
@@ -74,12 +85,30 @@ def _contents(stored: Stored, format: str, is_one_file: bool) -> Mapping[str, by
     return {name: image([figure], format) for name, figure in figures.items()}
 
 
+def _side_by_side(stored: Stored) -> pd.DataFrame:
+    """For each maturity the observed yield and its parts, the newest date first."""
+    parts = {
+        name: stored.tables[table].set_index("date")
+        for name, table in {
+            "fitted": "fitted",
+            "expected": "average_expected_short_rate",
+            "premium": "term_premium",
+        }.items()
+    }
+    panel, labels = read_fitted(stored.folder).panel, list(parts["fitted"].columns)
+    parts = {"observed": pd.DataFrame(observed_rates(panel, to_spans(labels)), panel.dates, labels), **parts}
+    columns = {f"{label} {name}": table[label] for label in labels for name, table in parts.items()}
+    return pd.DataFrame(columns).iloc[::-1].reset_index()
+
+
 def _about(stored: Stored) -> list[str]:
     """What must travel with the tables: what they are, their units, and every warning."""
     document = stored.document
     kind = _TITLES.get(str(document.get("command")), DOCUMENTS[stored.kind].capitalize())
     lines = [str(document.get("title") or kind)]
     if stored.kind == FIT_DOCUMENT:
+        note = document.get("note") or {}
+        lines = [str(line) for line in (note.get("title"), *lines, note.get("largest_revision")) if line]
         lines += [
             "Rates are in percent per year, continuously compounded. Moves and fit errors are in basis points.",
             str(document.get("term_premium_definition", "")),

@@ -11,9 +11,9 @@ from jaxaffine.report import scenario_figures
 from jaxaffine.report.calibration_page import calibration_figures
 from jaxaffine.report.comparison_page import comparison_figures
 from jaxaffine.report.facts_page import facts_figures
-from jaxaffine.report.figures import plot
-from jaxaffine.report.page import drawn_maturities, figure_names
+from jaxaffine.report.page import report_figures
 from jaxaffine.report.style import styled
+from jaxaffine.report.wording import drawn_maturities
 from jaxaffine.results.calibration import load_calibrated
 from jaxaffine.results.fit import Fit
 from jaxaffine.results.storage import read_fitted
@@ -43,8 +43,7 @@ def figures_of(stored: Stored) -> dict[str, Figure]:
 
 def _of_fit(stored: Stored) -> _Figures:
     fit = Fit(read_fitted(stored.folder))
-    maturities = drawn_maturities(fit, stored.document["report_maturities"])
-    return {name: plot(fit, name, maturities) for name in dict.fromkeys([*figure_names(fit), "term_premium"])}
+    return {**report_figures(fit, drawn_maturities(fit, stored.document["report_maturities"]), with_all=True)}
 
 
 def _of_calibration(stored: Stored) -> _Figures:

@@ -1,7 +1,7 @@
 """Figures as PNG and PDF."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -14,10 +14,10 @@ from jaxaffine.report.style import styled
 _DOTS_PER_INCH = 200
 
 
-def image(figures: Sequence[Figure], format: str) -> bytes:
+def image(figures: Sequence[Figure], format: str, style: Mapping[str, object] = {}) -> bytes:
     """One file: a page for each figure, or in a PNG one above the other."""
     buffer = io.BytesIO()
-    with styled():
+    with styled(style):
         if format == "pdf":
             with PdfPages(buffer, metadata={"Creator": "jaxaffine", "CreationDate": None}) as pages:
                 for figure in figures:

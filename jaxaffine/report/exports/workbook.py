@@ -20,11 +20,16 @@ _NARROWEST, _WIDEST, _NOTES_WIDTH = 12, 60, 85  # in characters
 _LINE_HEIGHT = 15  # points
 
 
-def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[str]) -> bytes:
+def workbook(
+    opening: Mapping[str, pd.DataFrame], about: Sequence[str], tables: Mapping[str, pd.DataFrame]
+) -> bytes:
+    """With its sheets in that order."""
     for name, table in tables.items():
         if len(table) > _MOST_ROWS:
             raise InputError(f"{name}.csv has more rows than a sheet of Excel holds. Use the CSV files.")
     book = openpyxl.Workbook(write_only=True)
+    for name, table in opening.items():
+        _fill(book.create_sheet(name), table)
     notes = book.create_sheet("about")
     notes.column_dimensions["A"].width = _NOTES_WIDTH
     for number, line in enumerate(about, start=1):
