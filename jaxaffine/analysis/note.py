@@ -28,7 +28,7 @@ class Note:
     policy_rate: float | None = None  # as last decided
     swaps: Swaps | None = None  # of the last date
     first_published: pd.DataFrame | None = None  # premia, by date and maturity
-    revisions: pd.DataFrame | None = None  # that the last update made; they are saved as a table alone
+    revisions: pd.DataFrame | None = None  # that the updates to its last date made
     largest_revision: str = ""  # of those, in words
 
     def changed(
@@ -54,15 +54,14 @@ class Note:
             title=printable(self.title if title is None else title).strip() or panel.title,
             since=self.since if since is None else tuple(listed_starts(since)),
         )
-        return note.with_meetings(panel, meetings, policy_rate, curve)
+        try:
+            swaps = None if curve is None else read_swaps(curve, panel.dates[-1])
+        except InputError as error:
+            cure = "An update's options describe its yields, so save the swaps as maturity,rate, in percent."
+            raise InputError(f"{error} {cure}") from error
+        return note.with_meetings(meetings, policy_rate, swaps)
 
-    def with_meetings(
-        self,
-        panel: Panel,
-        meetings: Dates | None,
-        policy_rate: float | None,
-        curve: CurveInput | Swaps | None,
-    ) -> Self:
+    def with_meetings(self, meetings: Dates | None, policy_rate: float | None, curve: Swaps | None) -> Self:
         require_rate("policy_rate", policy_rate)
         events = self.meetings if meetings is None else read_events(meetings)
         if events is None and (policy_rate is not None or curve is not None):
@@ -74,7 +73,7 @@ class Note:
             self,
             meetings=events,
             policy_rate=self.policy_rate if policy_rate is None else float(policy_rate),
-            swaps=self.swaps if curve is None else read_swaps(curve, panel.dates[-1]),
+            swaps=self.swaps if curve is None else curve,
         )
 
     def carried(self, earlier: Panel, panel: Panel) -> Self:

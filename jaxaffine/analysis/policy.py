@@ -56,6 +56,7 @@ def outcomes(
     confidence: float,
     kind: str | None,
     shifts: np.ndarray | float = 0.0,
+    shifts_q: np.ndarray | float = 0.0,
 ) -> dict[str, np.ndarray]:
     """The limits of the short rate plus these `shifts`, and any chances that it is lower than `below`."""
     years = _years_to(fitted, dates)
@@ -63,9 +64,11 @@ def outcomes(
     lower, upper = law.limits(confidence, fitted.draws_for(kind)) + shifts
     columns = {"lower": lower, "upper": upper}
     if below is not None:
-        levels = below - shifts + 0 * years
-        columns["probability_p"] = law.chance_below(levels)
-        columns["probability_q"] = short_rate_law(fitted.filter_results, "Q", years).chance_below(levels)
+        levels = np.full(len(years), below)
+        columns["probability_p"] = law.chance_below(levels - shifts)
+        columns["probability_q"] = short_rate_law(fitted.filter_results, "Q", years).chance_below(
+            levels - shifts_q
+        )
     return columns
 
 

@@ -55,20 +55,13 @@ def _by_maturity(flag: str, choices: str, help: str) -> Decorator:
 
 _sheet = click.option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number.")
 _date_order = _choice("--date-order", "dmy mdy ymd", "How to read 01/02/03.")
+unit = _choice("--unit", "percent decimal bp", "The unit of the file's rates.")
+column = click.option(
+    "--column", multiple=True, metavar="NEW=OLD", help="Name a column: a maturity, or a series. Repeatable."
+)
 list_of_dates = together(_sheet, _date_order)
 # Each settles something that the reader otherwise finds out for itself. These hold for any kind of file.
-layout = together(
-    _choice("--unit", "percent decimal bp", "The unit of the file's rates."),
-    _sheet,
-    _date_order,
-    _choice("--decimal", "point comma", "The decimal mark."),
-    click.option(
-        "--column",
-        multiple=True,
-        metavar="NEW=OLD",
-        help="Name a column: a maturity, or a series. Repeatable.",
-    ),
-)
+layout = together(unit, _sheet, _date_order, _choice("--decimal", "point comma", "The decimal mark."), column)
 quoting = together(
     _by_maturity(
         "--quote",

@@ -27,10 +27,12 @@ from jaxaffine.conventions.flags import one_file
 @options.band()
 @options.list_of_dates
 @options.quoting
+@options.unit
+@options.column
 def policy(folder: str, **settings: Any) -> None:
     """Give the forward and the expected short rate, and the odds at each meeting.
 
-    It prints CSV in percent, from the last row of the saved fit in DIR. The last three flags describe the swaps.
+    It prints CSV in percent, from the last row of the saved fit in DIR. The flags from --quote on describe the swaps.
     """
     options.require_a_file(
         "--meetings", settings["meetings"], {name: settings[name] for name in ("sheet", "date_order")}

@@ -110,7 +110,8 @@ def _as_read(source: Mapping[str, float] | Mapping[float, float] | Input, readin
         return _by_maturity(pd.DataFrame(list(source.items()), columns=["maturity", "rate"]), reading)
     opened = open_source(source)._replace(date=datetime.date.today())
     # `curve=` has no options of its own, and `read_yields` needs a date.
-    with arguments_of("model.with_curve" if may_lack_a_date(opened) else "read_yields"):
+    call = "model.with_curve" if may_lack_a_date(opened) else "read_yields"
+    with arguments_of("fit.policy" if reading["is_overnight"] else call):
         return read_panel(opened, (), Options(**reading, is_todays_curve=True))
 
 

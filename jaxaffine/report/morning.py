@@ -12,6 +12,7 @@ from jaxaffine.results.fit import Fit
 from jaxaffine.results.policy_path import has_coming_meetings, usual_path
 
 _COLOURS = {"expectations": BLUE, "premium": ORANGE, "residual": GREY}
+_MOST_PANELS, _MOST_BARS = 4, 14
 _LAST_STEP = pd.Timedelta(weeks=6)  # how long it is drawn
 
 
@@ -22,10 +23,12 @@ def moves_figure(fit: Fit, maturities: list[str]) -> Figure:
 
 
 def count_periods(fit: Fit, maturities: list[str]) -> int:
-    return len(latest_moves(fit.core, maturities)) // len(maturities)
+    """That are drawn. The table has all."""
+    return min(len(latest_moves(fit.core, maturities)) // len(maturities), _MOST_PANELS)
 
 
 def draw_moves(panels: list[Axes], fit: Fit, maturities: list[str]) -> None:
+    maturities = maturities[-(_MOST_BARS // len(panels)) :]
     moves = latest_moves(fit.core, maturities)
     for number, axes in enumerate(panels):
         of_period = moves.iloc[number * len(maturities) :][: len(maturities)]

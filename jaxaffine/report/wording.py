@@ -1,5 +1,6 @@
 """What a fit's note says, in sentences and formatted tables. The page, the PDF and the screen share them."""
 
+import math
 import textwrap
 from pathlib import PurePath
 
@@ -9,10 +10,10 @@ import pandas as pd
 from jaxaffine.analysis.morning import latest_moves, move_labels
 from jaxaffine.analysis.moves import observed_rates
 from jaxaffine.analysis.passages import band_in_words, date_in_words, formatted
-from jaxaffine.components.calendar.meetings import source_in_words
+from jaxaffine.components.calendar.meetings import EXPECTED, PRICED, USUAL_STEP
 from jaxaffine.conventions.maturities import Maturities, distinct_spans, is_multiple, label, to_span, to_spans
 from jaxaffine.results.fit import Fit
-from jaxaffine.results.policy_path import has_coming_meetings, usual_path
+from jaxaffine.results.policy_path import has_coming_meetings, usual_meetings, usual_path
 
 PARTS = {"expectations": "Expected short rates", "premium": "Term premium", "residual": "Fit error"}
 ABOUT_MOVES = (
@@ -20,7 +21,7 @@ ABOUT_MOVES = (
     "depends on the estimated parameters."
 )
 _ABOUT_ODDS = (
-    "Odds are as markets quote them, in steps of 25 bp. The range of outcomes also allows for surprises."
+    f"Odds are as markets quote them, in steps of {USUAL_STEP} bp. The range also allows for surprises."
 )
 _MOST_LINES, _MOST_MEETINGS = 6, 8
 _MONTHS_SHOWN = [1, 3, 6, 12, 18, 24]
@@ -119,7 +120,7 @@ def about_policy(fit: Fit) -> str:
     if has_coming_meetings(fit.core):
         if fit.core.note.policy_rate is None:
             sentences.append(f"Today's rate is {_market_rate(fit)}.")
-        return " ".join([*sentences, source_in_words(fit.core, fit.core.note), _ABOUT_ODDS])
+        return " ".join([*sentences, usual_meetings(fit.core).source, _ABOUT_ODDS])
     shortest = str(fit.panel.yields.dropna(how="all").iloc[-1].first_valid_index())
     far = f", extrapolated from {shortest} and beyond" if to_span(shortest).end > 0.5 else ""
     sentences.append(
@@ -140,13 +141,17 @@ def priced(fit: Fit) -> list[str]:
     shown = path.iloc[: 1 + _MOST_MEETINGS]
     total, expected = (_signed(shown[name].sum(), 0) for name in ("priced_bp", "expected_bp"))
     first, last = shown.iloc[1], date_in_words(shown.index[-1])
-    in_all = [f"By the meeting of {last}, markets price {total} in all.", f"The model expects {expected}."]
+    expects = f"The model expects {expected}."
     if fit.core.note.swaps is None:  # government yields cannot tell one meeting from the next
-        return in_all
+        return [f"By the meeting of {last}, government yields price {total} in all.", expects]
     text = f"Swaps price {_signed(first['priced_bp'], 0)} for the meeting of {date_in_words(shown.index[1])}"
-    if (chance := max(first["cut"], first["hike"])) >= 0.005:
-        text += f", a {chance:.0%} chance of a {'cut' if first['cut'] else 'hike'}"
-    return [f"{text}.", *in_all[len(shown) == 2 :]]
+    chance, move = max((first["cut"], "cut"), (first["hike"], "hike"))
+    if abs(first["priced_bp"]) >= USUAL_STEP + 1:
+        text += f", more than a full {move}"
+    elif chance >= 0.005:
+        text += f", a {chance:.0%} chance of a {move}"
+    later = [f"By that of {last} they price {total} in all."] if len(shown) > 2 else []
+    return [f"{text}.", *later, expects]
 
 
 def policy_table(fit: Fit) -> pd.DataFrame:
@@ -158,20 +163,24 @@ def policy_table(fit: Fit) -> pd.DataFrame:
         rows = pd.Index([f"In {count} month{'s' * (count > 1)}" for count in _MONTHS_SHOWN], name="When")
         return pd.DataFrame(columns | {outcomes: rates["lower"] + " to " + rates["upper"]}).set_axis(rows)
     path = path.iloc[: 1 + _MOST_MEETINGS].drop(columns="effective", errors="ignore")
-    rates, changes, odds = formatted(path), formatted(path, 0), formatted(100 * path, 0)
+    is_in_eighths = math.isclose(path["forward"].iloc[0] * 8 % 2, 1)
+    rates, changes, odds = (
+        formatted(path, 2 + is_in_eighths),
+        formatted(path[1:], 0),
+        formatted(100 * path[1:], 0),
+    )
     columns = {}
-    for name, rate, change, prefix in (
-        ("Priced", "forward", "priced_bp", ""),
-        ("Expected", "expected", "expected_bp", "expected_"),
+    for name, rate, (change, cut, hold, hike) in (
+        ("Priced", "forward", PRICED),
+        ("Expected", "expected", EXPECTED),
     ):
-        cut, hold, hike = (odds[prefix + move] for move in ("cut", "hold", "hike"))
         columns |= {
             f"{name} rate": rates[rate],
             f"{name} step, bp": changes[change],
-            f"{name} cut, hold, hike, %": cut + " / " + hold + " / " + hike,
+            f"{name} cut, hold, hike, %": odds[cut] + " / " + odds[hold] + " / " + odds[hike],
         }
-    table = pd.DataFrame(columns | {outcomes: rates["lower"] + " to " + rates["upper"]})
-    table.iloc[0, [1, 2, 4, 5, 6]] = ""
+    limits = formatted(path[1:])
+    table = pd.DataFrame(columns | {outcomes: limits["lower"] + " to " + limits["upper"]}).fillna("")
     days = [
         "Today",
         *(f"{date.day}\N{NO-BREAK SPACE}{date:%b}\N{NO-BREAK SPACE}{date.year}" for date in path.index[1:]),

@@ -22,6 +22,7 @@ from jaxaffine.results.about_expectations import about_expectations
 from jaxaffine.results.about_fit_errors import about_fit_errors
 from jaxaffine.results.about_posterior import about_priors, posterior_cautions
 from jaxaffine.results.about_search import about_search, not_converged
+from jaxaffine.results.policy_path import about_policy_path
 
 # Ten-year windows of US data put the ten-year premium up to 150 bp from the full sample's. A prior steadies it.
 _SHORT_SAMPLE_YEARS, _SHORT_FOR_STANDARD = 15, 10
@@ -39,6 +40,7 @@ def about_fit(fitted: Fitted) -> list[str]:
         about_gaps(fitted.all_yields, latest_intervals(fitted.panel)) if fitted.is_update else "",
         # It is stored as plain text, whose last sentence is the advice.
         Caution(*re.split(r"(?<=\.) (?=[^.]*\.$)", provenance.objection)),
+        *about_policy_path(fitted),
         *fitted.panel.warnings,
         _stray_short_rate(fitted),
         _rejected_conditions(fitted),

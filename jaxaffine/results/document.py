@@ -129,7 +129,7 @@ def _note_entries(note: Note) -> dict[str, Any]:
     return _attributes(note, _PLAIN_IN_NOTE) | {
         "meetings": [*meetings.dates] if meetings else [],
         "effective": [*meetings.effective] if meetings and meetings.effective is not None else None,
-        "swaps": swaps and _dated_entries(pd.DataFrame({"rate": swaps.rates}, swaps.ends)),
+        "swaps": swaps and {"years": swaps.years, "rates": swaps.rates},
         "first_published": None if note.first_published is None else _dated_entries(note.first_published),
     }
 
@@ -140,10 +140,13 @@ def _note(stored: NoteRecord) -> Note:
         effective is None or len(effective) == len(stored.meetings), "note.effective has the wrong length"
     )
     swaps, first = stored.swaps, stored.first_published
+    require_whole(
+        not swaps or swaps.years.shape == swaps.rates.shape, "note.swaps has columns of two lengths"
+    )
     return Note(
         **_attributes(stored, _PLAIN_IN_NOTE),
         meetings=Events(as_dates([*stored.meetings]), effective, "") if stored.meetings else None,
-        swaps=Swaps(as_dates([*swaps.dates]), _dated(swaps)["rate"].to_numpy()) if swaps else None,
+        swaps=Swaps(swaps.years, swaps.rates) if swaps else None,
         first_published=_dated(first) if first else None,
     )
 

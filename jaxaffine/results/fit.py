@@ -22,7 +22,7 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.hypotheses import ModelFunction, Test
 from jaxaffine.analysis.intervals import Since
 from jaxaffine.analysis.note import Note, require_rate
-from jaxaffine.components.calendar.meetings import USUAL_STEP, source_in_words
+from jaxaffine.components.calendar.meetings import USUAL_STEP
 from jaxaffine.components.calendar.meetings import meetings as by_meeting
 from jaxaffine.components.indexed_bonds.tables import decomposition
 from jaxaffine.components.lower_bound.liftoff import liftoff, liftoff_probability
@@ -43,7 +43,7 @@ from jaxaffine.models import premia
 from jaxaffine.models.affine import AffineModel, Inherited, replaced
 from jaxaffine.results import about_posterior, about_search, cautions, storage
 from jaxaffine.results.policy_path import has_coming_meetings
-from jaxaffine.results.revisions import real_time
+from jaxaffine.results.revisions import listed_revisions, real_time
 from jaxaffine.results.summary import Summary, summarise
 from jaxaffine.uncertainty.margins import multiplier
 
@@ -402,16 +402,16 @@ class Fit:
         events = None if meetings is None else read_events(meetings, date_order, sheet)
         swaps = None if curve is None else read_swaps(curve, self.panel.dates[-1], **reading)
         own = core.note if has_coming_meetings(core) else Note()
-        note = own.with_meetings(self.panel, events, policy_rate, swaps)
+        note = own.with_meetings(events, policy_rate, swaps)
         self._repeat_alerts()
         if note.meetings is None:
             return policy.monthly_path(core, horizon, below, confidence, band)
-        rate, table = by_meeting(core, note, horizon, below, step, confidence, band)
+        found = by_meeting(core, note, horizon, below, step, confidence, band)
+        for caution in found.cautions:
+            warn(caution)
         notes = [each.note for each in (events, swaps) if each]
-        table.attrs["note"] = " ".join(
-            [*notes, f"Today's rate is {rate:z.2f}%.", source_in_words(core, note)]
-        )
-        return table
+        found.table.attrs["note"] = " ".join([*notes, f"Today's rate is {found.today:z.3f}%.", found.source])
+        return found.table
 
     def real_time(self) -> pd.DataFrame:
         """Each date's term premium as first published: by the fit, or by the first update that had that date."""
@@ -419,11 +419,7 @@ class Fit:
 
     def revisions(self) -> pd.DataFrame:
         """Every number that the update which made this fit changed: `before`, `after` and their difference."""
-        if self.core.note.revisions is None:
-            raise InputError(
-                "Only what update returns has revisions. A saved update has them in revisions.csv."
-            )
-        return self.core.note.revisions.copy()
+        return listed_revisions(self.core)
 
     def _repeat_alerts(self) -> None:
         """These tables rest on the newest rows, and whoever asks may not have seen the update."""

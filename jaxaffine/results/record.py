@@ -97,13 +97,18 @@ class DatedRecord(Struct):
     columns: Arrays
 
 
+class SwapsRecord(Struct):
+    years: np.ndarray
+    rates: np.ndarray
+
+
 class NoteRecord(Struct):
     title: str
     since: tuple[str, ...]
     meetings: list[str]
     effective: list[str] | None
     policy_rate: float | None
-    swaps: DatedRecord | None
+    swaps: SwapsRecord | None
     largest_revision: str
     first_published: DatedRecord | None
 

@@ -15,7 +15,7 @@ from jaxaffine.conventions.maturities import Maturities
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.results.saved_tables import dated_tables
 
-_ROUNDING = 1e-8
+_ROUNDING = 1e-6  # bands are drawn with seven digits
 _IN_WORDS = {"term_premium": "the {} term premium", "observed": "the observed {} yield"}
 
 
@@ -29,11 +29,20 @@ def real_time(fitted: Fitted, maturities: Maturities | None = None) -> pd.DataFr
         return first.combine_first(dated(fitted, "term_premium", labels))[labels]
 
 
+def listed_revisions(fitted: Fitted) -> pd.DataFrame:
+    if (table := fitted.note.revisions) is not None:
+        return table.copy()
+    labels = ["date", "table", "maturity"]
+    return pd.DataFrame(columns=[*labels, "before", "after", "revision"]).set_index(labels).astype(float)
+
+
 def after_update(before: Fitted, after: Fitted) -> Fitted:
     """With the premia that were published before it, and its revisions of every dated table."""
     first = real_time(before)
     with holding_warnings():
         table = _revisions(before, after, list(first.columns))
+    if before.note.revisions is not None and before.panel.dates[-1] == after.panel.dates[-1]:
+        table = _added_up(before.note.revisions, table)  # the same morning, run again
     note = replace(after.note, first_published=first, revisions=table, largest_revision=_in_words(table))
     return after.with_the_same_states(note=note)
 
@@ -48,7 +57,17 @@ def _revisions(before: Fitted, after: Fitted, maturities: list[str]) -> pd.DataF
     if _may_differ(before, after):
         earlier, later = earlier | dated_tables(before, maturities), later | dated_tables(after, maturities)
     table = _numbers(earlier).dropna().to_frame("before").join(_numbers(later).rename("after"))
-    table["revision"] = table["after"] - table["before"]
+    return _moved(table)
+
+
+def _added_up(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
+    table = pd.concat([earlier.drop(later.index, errors="ignore"), later])
+    table["before"] = earlier["before"].reindex(table.index).fillna(table["before"])
+    return _moved(table)
+
+
+def _moved(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.assign(revision=table["after"] - table["before"])
     return table[~(table["revision"].abs() <= _ROUNDING)]
 
 
@@ -58,7 +77,9 @@ def _may_differ(before: Fitted, after: Fitted) -> bool:
         return True
     rows = after.panel.dates.get_indexer(before.panel.dates)
     earlier, later = _data_and_states(before), _data_and_states(after)[rows]
-    return bool((rows < 0).any()) or not np.allclose(earlier, later, rtol=0, atol=_ROUNDING, equal_nan=True)
+    return bool((rows < 0).any()) or not np.allclose(
+        earlier, later, rtol=0, atol=_ROUNDING / 100, equal_nan=True
+    )
 
 
 def _data_and_states(fitted: Fitted) -> np.ndarray:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.morning import latest_moves
 from jaxaffine.conventions.arguments import spelled
@@ -87,4 +89,18 @@ def read_fitted(folder: PathLike) -> Fitted:
             "which are the ones used. Restore it. To price or simulate other numbers, write the keys under model "
             "to a TOML model file, and name that in place of the fit. To set the noise, fit a model file that fixes it."
         )
-    return migrated_fit(document, fitted)
+    return _with_revisions(migrated_fit(document, fitted), path.with_name("revisions.csv"))
+
+
+def _with_revisions(fitted: Fitted, file: Path) -> Fitted:
+    """They are too many for the document. Without their file, only the largest is known."""
+    if not fitted.note.largest_revision:
+        return fitted
+    try:
+        table = pd.read_csv(
+            file, index_col=["date", "table", "maturity"], parse_dates=["date"], dtype={"maturity": str}
+        )
+        table = table[["before", "after", "revision"]].astype(float)
+    except (OSError, ValueError, KeyError):
+        return fitted
+    return fitted.with_the_same_states(note=replace(fitted.note, revisions=table))

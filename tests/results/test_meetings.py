@@ -21,12 +21,13 @@ def meetings_after(fit, first=20, count=7):
     return pd.DataFrame({"date": dates, "effective": dates + pd.Timedelta(days=6)})
 
 
-def swaps_from(fit, level, effective, steps, year=360):
+def swaps_from(fit, level, effective, steps, year=360, start=None):
     """Quotes that compound the overnight rate day by day, as a swap's floating leg does."""
-    today, quotes = fit.panel.dates[-1], {}
+    today, quotes = start or fit.panel.dates[-1], {}
     for tenor in TENORS:
         count = int(tenor[:-1])
-        end = today + (pd.Timedelta(weeks=count) if tenor[-1] == "W" else pd.offsets.MonthEnd(count))
+        months = pd.offsets.MonthEnd(count) if today.is_month_end else pd.DateOffset(months=count)
+        end = today + (pd.Timedelta(weeks=count) if tenor[-1] == "W" else months)
         days = pd.date_range(today, end, inclusive="left").to_numpy()
         overnight = level + (days[:, None] >= effective.to_numpy()) @ steps / 100
         quotes[tenor] = 100 * (np.prod(1 + overnight / 100 / year) - 1) * year / len(days)
@@ -53,6 +54,24 @@ def test_a_decision_that_has_yet_to_take_effect_is_not_the_next_meeting_s(fit):
     )
     assert_allclose(table["priced_bp"], steps[1:], atol=0.5)
     assert table["forward"].iloc[0] == pytest.approx(2.25, abs=0.005)
+    swaps = (
+        swaps_from(fit, 1.93, meetings["effective"], steps, 365).rename({"1W": "SW"}).reset_index(name="rate")
+    )
+    swaps = pd.concat([pd.DataFrame({"maturity": ["O/N"], "rate": 1.93}), swaps])
+    for rate in (2, 2.25):  # in force, and as decided
+        assert fit.policy(meetings, curve=swaps, policy_rate=rate)["forward"].iloc[0] == pytest.approx(
+            2.25, abs=0.005
+        )
+
+
+@pytest.mark.parametrize("days", [1, 2, 3])
+def test_swaps_that_start_later_give_the_same_steps(fit, days):
+    meetings, steps = meetings_after(fit, 2), np.array([25, 0, 20, 0, 15, 0, 0])
+    start = fit.panel.dates[-1] + pd.offsets.BDay(days)
+    swaps = swaps_from(fit, 1.16, meetings["effective"], steps, 365, start).round(4).reset_index(name="rate")
+    table = fit.policy(meetings, curve=swaps, policy_rate=1.125)
+    assert_allclose(table["priced_bp"], steps, atol=0.5)
+    assert (table["expected_cut"] < 0.02).all()
 
 
 def test_nothing_changes_before_the_first_meeting(fit):
@@ -75,7 +94,7 @@ def test_without_swaps_the_steps_follow_the_model_from_today_s_rate(fit):
     assert "say little about the next few weeks" in table.attrs["note"]
 
 
-def test_a_missing_meeting_and_short_swaps_are_named(fit):
+def test_a_missing_meeting_is_named_and_those_beyond_the_swaps_are_left_out(fit):
     meetings = meetings_after(fit, count=10)
     swaps = swaps_from(fit, 2, meetings["effective"], np.array([0, 50, *[0] * 8]), 365).reset_index(
         name="rate"
@@ -84,7 +103,6 @@ def test_a_missing_meeting_and_short_swaps_are_named(fit):
         assert len(fit.policy(meetings.drop(index=1), curve=swaps)) == 7
     text = " ".join(str(each.message) for each in caught)
     assert "every meeting is listed" in text
-    assert "later meetings are left out" in text
 
 
 def test_the_command(fit, tmp_path):

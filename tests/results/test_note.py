@@ -118,12 +118,24 @@ def assert_all_listed(before, after):
         old = pd.read_csv(file, index_col=0)
         if file.stem != "real_time" and list(old.index) == list(dates.strftime("%Y-%m-%d")):
             old, new = table(before, file.stem), table(after, file.stem).reindex(dates)
-            moved = ((new - old).abs() > 1e-8) | (old.notna() & new.isna())
+            moved = ((new - old).abs() > 1e-6) | (old.notna() & new.isna())
             own = listed[listed["table"] == file.stem]
             assert set(moved.stack().loc[lambda cells: cells].index) == set(
                 zip(own["date"], own["maturity"], strict=True)
             )
     return listed
+
+
+def test_a_morning_that_is_run_again_keeps_its_revisions_and_its_cautions_reach_the_page(
+    folder, days, tmp_path
+):
+    (days[-3:] + 0.05).to_csv(rows := tmp_path / "rows.csv")
+    run("update", folder / "out", rows, "--out", out := tmp_path / "out")
+    first = pd.read_csv(out / "revisions.csv")
+    result = run("update", out, rows, "--policy-rate", 25, "--out", out)
+    assert_frame_equal(pd.read_csv(out / "revisions.csv"), first)
+    assert f"{len(first)} published figures were revised" in result.stdout
+    assert "policy rate of 25% is far" in (out / "report.html").read_text(encoding="utf-8")
 
 
 def test_python_keeps_the_first_figures_too(fit, days):

@@ -1,1 +1,1 @@
-"""Jumps on known dates, such as a central bank's meetings."""
+"""Rates that jump on known dates: in a model's own calendar, and in the policy path of any fit with meetings."""

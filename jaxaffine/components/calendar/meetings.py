@@ -7,27 +7,33 @@ import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.note import Note
+from jaxaffine.analysis.passages import date_in_words
 from jaxaffine.analysis.policy import last_date, mean_rates, outcomes, require_ahead
-from jaxaffine.components.calendar.steps import priced_levels
+from jaxaffine.components.calendar.steps import priced_steps
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, listing, shown, warn
+from jaxaffine.conventions.errors import Caution, InputError, shown
 from jaxaffine.conventions.maturities import Maturity
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.jumps import calendar_of
 from jaxaffine.core.model import Model
-from jaxaffine.data.calendar import Date, as_dates, dates_of
+from jaxaffine.data.calendar import Date, as_dates
 from jaxaffine.data.events import Events
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models.jumps import date_at, has_dates
 
 USUAL_STEP = 25  # basis points
+PRICED = ["priced_bp", "cut", "hold", "hike"]
+EXPECTED = ["expected_bp", "expected_cut", "expected_hold", "expected_hike"]
 _USUAL_DELAY = pd.Timedelta(days=7)  # at most: one day in the US, and six in the euro area
-_FARTHEST_SPREAD = 1.0  # points, between the policy rate and the market's
+# In points, between the policy rate and the market's short rate.
+_WIDEST_TO_SWAPS, _WIDEST_TO_YIELDS = 0.2, 0.75
 
 
 class Meetings(NamedTuple):
     today: float  # the policy rate
     table: pd.DataFrame  # by meeting
+    source: str  # in words
+    cautions: list[Caution]
 
 
 @waiting("Finding the policy path")
@@ -46,34 +52,51 @@ def meetings(
         raise InputError(f"{argument('step')} is in basis points, such as 25, not {shown(step)}.")
     today, calendar = fitted.panel.dates[-1], _calendar(note.meetings, fitted.system.main)
     pending = calendar[calendar > today]
+    decided = pending[pending.index <= today]
     coming = _priced_ones(pending[pending.index > today], today, note)
+    cautions: list[Caution] = []
     forward, expected = mean_rates(fitted, as_dates([today, *coming]))
 
-    levels = forward
+    levels, premia, rate, source = forward, forward - expected, note.policy_rate, _about_yields(fitted)
     if note.swaps is not None:
-        decided = pending[pending.index <= today]
-        levels = priced_levels(
-            note.swaps, today, as_dates([*decided, *coming]), len(decided), note.policy_rate
-        )
-    if note.policy_rate is not None:
-        if abs(note.policy_rate - levels[0]) > _FARTHEST_SPREAD:
-            warn(
-                f"{argument('policy_rate', note.policy_rate)} is far from the market's short rate, "
-                f"{levels[0]:.2f}%. Check that it is today's, in percent."
+        steps = priced_steps(note.swaps, today, as_dates([*decided, *coming]), len(decided), rate)
+        in_force, levels = steps.levels[0], steps.levels[len(decided) :]
+        if rate is not None and abs(rate - in_force) < abs(rate - levels[0]):  # it lacks the latest decision
+            rate += (
+                step
+                * round(BASIS_POINTS_PER_PERCENT * (levels[0] - in_force) / step)
+                / BASIS_POINTS_PER_PERCENT
             )
-        levels = levels + note.policy_rate - levels[0]
-    shifts = levels - forward  # the model's premium stays as it is
-    columns = {"forward": levels[1:], "expected": (expected + shifts)[1:]}
-    columns |= outcomes(fitted, as_dates(coming), below, confidence, kind, shifts[1:])
-    table = pd.DataFrame(columns, coming.index)
+        premia, cautions = _on_priced_moves(premia, levels), cautions + steps.cautions
+        start, end = map(date_in_words, (steps.start, note.swaps.ends(steps.start)[-1]))
+        source = f"This rests on overnight swaps that start on {start} and reach to {end}."
+    if rate is not None:
+        if abs(rate - levels[0]) > (_WIDEST_TO_YIELDS if note.swaps is None else _WIDEST_TO_SWAPS):
+            finding = f"The policy rate of {rate:g}% is far from the market's short rate, {levels[0]:.2f}%."
+            cautions.append(
+                Caution(finding, f"Check that {argument('policy_rate')} is as last decided, in percent.")
+            )
+        levels = levels + rate - levels[0]
+    means = levels - premia
+    columns = {"forward": levels[1:], "expected": means[1:]}
+    shifts = (means - expected)[1:], (levels - forward)[1:]
+    table = pd.DataFrame(
+        columns | outcomes(fitted, as_dates(coming), below, confidence, kind, *shifts), coming.index
+    )
     if (coming != coming.index).any():
         table["effective"] = coming
-    table = table.assign(**_odds(levels, step, "priced_bp"), **_odds(expected + shifts, step, "expected_bp"))
+    table[PRICED], table[EXPECTED] = _odds(levels, step), _odds(means, step)
 
     last = table.index[-1] if horizon is None else last_date(today, horizon)
-    return Meetings(
-        levels[0], table[:last] if last >= table.index[0] else held(table, levels[0], last, below)
-    )
+    table = table[:last] if last >= table.index[0] else held(table, levels[0], last, below)
+    return Meetings(levels[0], table, source, cautions)
+
+
+def _on_priced_moves(premia: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Take the model's premium off the moves that swaps price. Spread evenly, it would turn a hold into a cut."""
+    moved = np.abs(np.diff(levels, prepend=levels[0])).cumsum()
+    share = min(moved[-1] / max(abs(premia[-1]), 1e-9), 1)
+    return share * premia[-1] * moved / max(moved[-1], 1e-9) + (1 - share) * premia
 
 
 def held(table: pd.DataFrame, rate: float, date: pd.Timestamp, below: float | None = None) -> pd.DataFrame:
@@ -88,9 +111,7 @@ def held(table: pd.DataFrame, rate: float, date: pd.Timestamp, below: float | No
     return pd.DataFrame(row | {"effective": date}, as_dates([date]))[table.columns]
 
 
-def source_in_words(fitted: Fitted, note: Note) -> str:
-    if note.swaps is not None:
-        return "Overnight swaps fix what is priced. The expected rate is that less the model's premium."
+def _about_yields(fitted: Fitted) -> str:
     shortest = fitted.panel.yields.dropna(how="all").iloc[-1].dropna().index[0]
     return (
         f"This rests on government yields of {shortest} and longer. They say little about the next few weeks: "
@@ -98,12 +119,11 @@ def source_in_words(fitted: Fitted, note: Note) -> str:
     )
 
 
-def _odds(levels: np.ndarray, step: float, name: str) -> dict[str, np.ndarray]:
-    """As markets quote them: each decision is one of the two multiples of the step around its mean."""
+def _odds(levels: np.ndarray, step: float) -> np.ndarray:
+    """The change, and as markets quote them its odds: a decision is one of the two multiples of the step around it."""
     changes = BASIS_POINTS_PER_PERCENT * np.diff(levels)
     cut, hike = np.clip([-changes / step, changes / step], 0, 1) + 0.0
-    prefix = "" if name == "priced_bp" else "expected_"
-    return {name: changes, f"{prefix}cut": cut, f"{prefix}hold": 1 - cut - hike, f"{prefix}hike": hike}
+    return np.column_stack([changes, cut, 1 - cut - hike, hike])
 
 
 def _calendar(events: Events, model: Model) -> pd.Series:
@@ -119,18 +139,17 @@ def _calendar(events: Events, model: Model) -> pd.Series:
 
 
 def _priced_ones(coming: pd.Series, today: pd.Timestamp, note: Note) -> pd.Series:
+    """Those that any swaps reach."""
     if coming.empty:
         raise InputError(
             f"Every meeting is on or before the last yields, of {today:%Y-%m-%d}. Give {argument('meetings')} "
             "the coming ones. For what past meetings did to yields, use moves."
         )
     require_ahead(coming.index[-1], today, f"The meeting of {coming.index[-1]:%Y-%m-%d}")
-    if note.swaps is None or (is_reached := coming < note.swaps.ends[-1]).all():
+    if note.swaps is None or (is_reached := coming < (end := note.swaps.ends(today)[-1])).all():
         return coming
-    end = f"The swaps end on {note.swaps.ends[-1]:%Y-%m-%d}"
     if not is_reached.any():
-        raise InputError(f"{end}, before the next decision takes effect. Add longer ones.")
-    warn(
-        f"{end}, so later meetings are left out: {listing(dates_of(coming)[~is_reached].strftime('%Y-%m-%d'), 2)}."
-    )
+        raise InputError(
+            f"The swaps end on {end:%Y-%m-%d}, before the next decision takes effect. Add longer ones."
+        )
     return coming[is_reached]

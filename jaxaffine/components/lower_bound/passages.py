@@ -47,7 +47,7 @@ def of_liftoff(fitted: Fitted) -> list[Passage]:
         return []
     chances = 100 * liftoff_probability(fitted)["probability"].iloc[np.subtract(_MONTHS_SHOWN, 1)]
     table = pd.DataFrame([chances.to_numpy()], ["Probability, percent"], dates_of(chances).strftime("%b %Y"))
-    gist = f"{text} The chance of that by {chances.index[1]:%B %Y} is {chances.iloc[1]:.0f}%."
+    gist = f"{text} The chance of such a lift-off by {chances.index[1]:%B %Y} is {chances.iloc[1]:.0f}%."
     return [Passage("Lift-off", text, None, table.rename_axis("By"), 0, fitted.has_news, gist)]
 
 
@@ -73,5 +73,5 @@ def _about_liftoff(fitted: Fitted) -> str:
     return (
         f"The median time until the short rate stays above {thresholds(fitted)[-1]:z.2f}% is {years(median)} years, "
         f"and {fitted.confidence:.0%} of paths take from "
-        f"{years(lower)} to {years(upper)}."
+        f"{years(lower)} to {years(upper)} years."
     )

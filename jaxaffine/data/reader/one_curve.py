@@ -35,6 +35,15 @@ _DATE_NAME = re.compile(r"date|datum|time|period|time.period")
 # EIOPA heads each curve with its currency, date and kind, as in EUR_31_12_2014_SWP.
 _DATED_CODE = re.compile(r"[A-Z]{2,3}_(\d\d?)_(\d\d?)_(\d{4})_.*")
 _EIOPA_CURVE = "Euro"
+_DEALERS_TENORS = {
+    "ON": "1D",
+    "O/N": "1D",
+    "OVERNIGHT": "1D",
+    "TN": "2D",
+    "T/N": "2D",
+    "SW": "1W",
+    "S/W": "1W",
+}
 
 
 class _Layout(NamedTuple):
@@ -155,7 +164,8 @@ def _years(
     own_units = [_only_a_time_unit(remark) for remark in remarks]
     unstated = [cell for cell, unit in zip(maturities.cells, own_units, strict=True) if not unit]
     usual = maturity_unit(maturities.heading, records.titles, unstated, options, records.source)
-    years = [years_in(cell, unit or usual) for cell, unit in zip(maturities.cells, own_units, strict=True)]
+    tenors = [_DEALERS_TENORS.get(str(cell).upper(), cell) for cell in maturities.cells]
+    years = [years_in(cell, unit or usual) for cell, unit in zip(tenors, own_units, strict=True)]
     seen: dict[float, int] = {}
     for each, cell, rate, line in zip(years, maturities.cells, rates.cells, records.lines, strict=True):
         if each is None and is_number(rate):

@@ -1,6 +1,7 @@
 """A fit's morning note on one page of A4."""
 
 import textwrap
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from matplotlib.lines import Line2D
 import jaxaffine
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.documents import FIT_DOCUMENT
-from jaxaffine.conventions.errors import InputError, finding_of
+from jaxaffine.conventions.errors import InputError, finding_of, warn
 from jaxaffine.report import wording
 from jaxaffine.report.exports.images import image
 from jaxaffine.report.figures import draw_history
@@ -53,7 +54,13 @@ def note(stored: Stored) -> bytes:
         for height, draw in blocks:
             draw(figure, top, height or share)
             top += height or share
-        return image([figure], "pdf", {"font.size": 7})
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        content = image([figure], "pdf", {"font.size": 7})
+    if any("missing from font" in str(each.message) for each in caught):
+        warn(
+            f"The PDF's font lacks some letters of this note. Print report.html, or give another {argument('title')}."
+        )
+    return content
 
 
 def _blocks(fit: Fit, maturities: list[str]) -> list[_Block]:
@@ -73,7 +80,7 @@ def _blocks(fit: Fit, maturities: list[str]) -> list[_Block]:
         *(_text(f"Caution: {text}", 7, color=ORANGE) for text in cautions),
         _heading("What moved"),
         _chart(count_periods(fit, maturities), lambda panels: draw_moves(panels, fit, maturities)),
-        _table(wording.moves_table(fit, [headline])),
+        _table(wording.moves_table(fit, [headline]).rename_axis("Basis points")),
         _heading("The policy rate"),
         _text(" ".join(filter(None, [wording.about_policy(fit), *gists])), 8),
         _chart(1, lambda panels: draw_policy(panels[0], fit)),
