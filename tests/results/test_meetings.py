@@ -72,6 +72,7 @@ def test_swaps_that_start_later_give_the_same_steps(fit, days):
     table = fit.policy(meetings, curve=swaps, policy_rate=1.125)
     assert_allclose(table["priced_bp"], steps, atol=0.5)
     assert (table["expected_cut"] < 0.02).all()
+    assert table["expected_bp"].iloc[0] == pytest.approx(25, abs=3)
 
 
 def test_nothing_changes_before_the_first_meeting(fit):

@@ -93,10 +93,11 @@ def meetings(
 
 
 def _on_priced_moves(premia: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Take the model's premium off the moves that swaps price. Spread evenly, it would turn a hold into a cut."""
-    moved = np.abs(np.diff(levels, prepend=levels[0])).cumsum()
-    share = min(moved[-1] / max(abs(premia[-1]), 1e-9), 1)
-    return share * premia[-1] * moved / max(moved[-1], 1e-9) + (1 - share) * premia
+    """The model's premium waits for a move that swaps price. Taken off each meeting, it would turn holds into cuts."""
+    taken = [0.0]
+    for premium, move in zip(premia[1:], np.abs(np.diff(levels)), strict=True):
+        taken.append(taken[-1] + np.clip(premium - taken[-1], -move, move))
+    return np.array(taken)
 
 
 def held(table: pd.DataFrame, rate: float, date: pd.Timestamp, below: float | None = None) -> pd.DataFrame:
