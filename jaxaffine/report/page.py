@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from jaxaffine.analysis.morning import latest_moves
 from jaxaffine.analysis.passages import date_in_words, formatted
+from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.errors import finding_of
 from jaxaffine.conventions.maturities import Maturities, to_spans
 from jaxaffine.execution.devices import on_cpu
@@ -47,9 +48,10 @@ def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
         [section_of(each, figures) for each in passages if each.is_news == is_news] for is_news in (1, 0)
     )
     curve = Section(f"The curve on {day}", fit.definition, figures["curve"], latest)
+    average = by_period(fit.term_premium(headline), fit.panel.frequency)[headline].mean()
     history = Section(
         f"The {headline} term premium over time",
-        of_band,
+        f"The premium averaged {average:z.2f}%. {of_band}",
         figures["recent" if core.has_news else "term_premium"],
     )
     if core.has_news:

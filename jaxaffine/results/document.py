@@ -18,13 +18,13 @@ from jaxaffine.analysis.parameters import Parameters
 from jaxaffine.components.registry import components_of
 from jaxaffine.conventions.documents import FIT_DOCUMENT, NEWEST_FORMATS, plain
 from jaxaffine.conventions.errors import require_whole
+from jaxaffine.conventions.maturities import to_span
 from jaxaffine.data.calendar import as_dates, dates_of
 from jaxaffine.data.events import Events
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.swaps import Swaps
 from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results.record import (
-    DatedRecord,
     FitRecord,
     NoteRecord,
     PanelRecord,
@@ -130,7 +130,7 @@ def _note_entries(note: Note) -> dict[str, Any]:
         "meetings": [*meetings.dates] if meetings else [],
         "effective": [*meetings.effective] if meetings and meetings.effective is not None else None,
         "swaps": swaps and {"years": swaps.years, "rates": swaps.rates},
-        "first_published": None if note.first_published is None else _dated_entries(note.first_published),
+        "first_published": None if note.first_published is None else _premia_entries(note.first_published),
     }
 
 
@@ -140,6 +140,7 @@ def _note(stored: NoteRecord) -> Note:
         effective is None or len(effective) == len(stored.meetings), "note.effective has the wrong length"
     )
     swaps, first = stored.swaps, stored.first_published
+    labels = [to_span(label).label for label in first.maturities] if first else []
     require_whole(
         not swaps or swaps.years.shape == swaps.rates.shape, "note.swaps has columns of two lengths"
     )
@@ -147,17 +148,13 @@ def _note(stored: NoteRecord) -> Note:
         **_attributes(stored, _PLAIN_IN_NOTE),
         meetings=Events(as_dates([*stored.meetings]), effective, "") if stored.meetings else None,
         swaps=Swaps(swaps.years, swaps.rates) if swaps else None,
-        first_published=_dated(first) if first else None,
+        first_published=pd.DataFrame(first.premia, as_dates([*first.dates]), labels) if first else None,
     )
 
 
-def _dated_entries(table: pd.DataFrame) -> dict[str, Any]:
-    columns = {name: column.to_numpy() for name, column in table.items()}
-    return {"dates": list(dates_of(table).strftime("%Y-%m-%d")), "columns": columns}
-
-
-def _dated(stored: DatedRecord) -> pd.DataFrame:
-    return pd.DataFrame(stored.columns, as_dates([*stored.dates]))
+def _premia_entries(table: pd.DataFrame) -> dict[str, Any]:
+    dates = list(dates_of(table).strftime("%Y-%m-%d"))
+    return {"dates": dates, "maturities": list(table.columns), "premia": table.to_numpy()}
 
 
 def _posterior(stored: PosteriorRecord) -> Posterior:

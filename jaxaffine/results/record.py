@@ -92,9 +92,10 @@ class PanelRecord(Struct):
     series: Arrays
 
 
-class DatedRecord(Struct):
+class PremiaRecord(Struct):
     dates: list[str]
-    columns: Arrays
+    maturities: list[str]
+    premia: np.ndarray
 
 
 class SwapsRecord(Struct):
@@ -110,7 +111,7 @@ class NoteRecord(Struct):
     policy_rate: float | None
     swaps: SwapsRecord | None
     largest_revision: str
-    first_published: DatedRecord | None
+    first_published: PremiaRecord | None
 
 
 class FitRecord(Struct, kw_only=True):
