@@ -4,6 +4,7 @@ import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.moves import moves
+from jaxaffine.analysis.passages import date_in_brief
 from jaxaffine.conventions.errors import holding_warnings
 from jaxaffine.conventions.maturities import Maturities
 
@@ -21,7 +22,7 @@ def latest_moves(fitted: Fitted, maturities: Maturities | None) -> pd.DataFrame:
 
 
 def period_in_words(start: pd.Timestamp, end: pd.Timestamp, today: pd.Timestamp) -> str:
-    first, last = (f"{date.day} {date:%b %Y}" for date in (start, end))
+    first, last = date_in_brief(start), date_in_brief(end)
     return f"since {first}" if end == today else f"{first} to {last}"
 
 

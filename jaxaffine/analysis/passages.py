@@ -40,5 +40,9 @@ def date_in_words(date: pd.Timestamp) -> str:
     return f"{date.day} {date:%B %Y}"
 
 
+def date_in_brief(date: pd.Timestamp) -> str:
+    return f"{date.day} {date:%b %Y}"
+
+
 def formatted(table: pd.DataFrame, decimals: int = 2) -> pd.DataFrame:
     return table.map(lambda value: "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−"))

@@ -149,3 +149,7 @@ def require_whole(holds: object, fault: str) -> None:
 
 def require_seed(seed: object) -> None:
     require_count("seed", seed, 0, 2**64 - 1)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"

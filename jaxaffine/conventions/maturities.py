@@ -146,3 +146,7 @@ def require_multiples(spans: Iterable[Span], period: float | None) -> None:
                 f"{span.label} is no multiple of the model's period, {label(period)}. "
                 f"Use multiples of {label(period)}, or a continuous-time model."
             )
+
+
+def labels_of(maturities: Maturities | None) -> list[str]:
+    return [] if maturities is None else [span.label for span in distinct_spans(maturities)]

@@ -45,8 +45,7 @@ class Model:
     shift: "Shift | None" = None  # of the short rate, from the time of valuation on
     # The short rate is the larger of this and the rate above, its shadow. It may have an axis of dates.
     lower_bound: Array | None = None
-    # Of the approximation in `core/bound.py`; None is the first.
-    bound_order: int | None = field(default=None, metadata={"static": True})
+    bound_order: int = field(default=2, metadata={"static": True})  # of the approximation in `core/bound.py`
     # If the bound moves: the column of the data, in percent, that each row adds to it.
     bound_column: str | None = field(default=None, metadata={"static": True})
 
@@ -154,7 +153,7 @@ def unshifted(model: Model) -> Model:
 
 def affine_part(model: Model) -> Model:
     """Without any bound: the model whose short rate is the shadow rate."""
-    return replace(model, lower_bound=None, bound_column=None, bound_order=None)
+    return replace(model, lower_bound=None, bound_column=None, bound_order=2)
 
 
 def between_jumps(model: Model) -> Model:

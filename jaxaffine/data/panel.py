@@ -139,3 +139,8 @@ def spot_rates_only(panel: Panel, work: str) -> Panel:
 def with_new_values(panel: Panel, values: pd.DataFrame) -> Panel:
     """In the series that it has already, and with no note."""
     return replace(panel, series=values.combine_first(panel.series)[panel.series.columns])
+
+
+def latest_shortest(panel: Panel) -> str:
+    """The shortest maturity of the last row that has any."""
+    return str(panel.yields.dropna(how="all").iloc[-1].first_valid_index())

@@ -22,10 +22,8 @@ class Swaps(NamedTuple):
         return as_dates([years_later(start, years) for years in self.years])
 
 
-def read_swaps(source: CurveInput | Swaps, today: pd.Timestamp, **reading: Any) -> Swaps:
+def read_swaps(source: CurveInput, today: pd.Timestamp, **reading: Any) -> Swaps:
     """A file that names no convention holds par rates, paid yearly."""
-    if isinstance(source, Swaps):
-        return source
     curve = read_curve(source, is_overnight=True, **reading)
     if (
         curve.date

@@ -253,10 +253,6 @@ def require_period(period: float | None, panel: Panel) -> None:
     require_multiples(panel.spans, period)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
-
-
 def names_in(option: str, given: object) -> list[str]:
     """Read an option that lists columns, perhaps between commas."""
     names = given.split(",") if isinstance(given, str) else given

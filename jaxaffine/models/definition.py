@@ -87,10 +87,9 @@ def core_model(arguments: Mapping[str, Any]) -> tuple[Model, Written]:
     drift_p, drift_q = written.drifts(model)
     model = replace(model, drift_p=drift_p, drift_q=drift_q)
     require_count("bound_order", arguments["bound_order"], 1, 2)
-    is_first_order = arguments["bound_order"] == 1
-    if arguments["lower_bound"] is None:  # it keeps a wish for the first order, for any bound that a fit adds
-        return replace(model, bound_order=1 if is_first_order else None), written
-    model = replace(model, bound_order=None if is_first_order else 2)
+    model = replace(model, bound_order=arguments["bound_order"])  # also for any bound that a fit adds
+    if arguments["lower_bound"] is None:
+        return model, written
     require_can_have_bound(model)
     return replace(model, lower_bound=given("lower_bound", 0)), written
 
@@ -197,8 +196,8 @@ def definition_of(
         name: {key: (np.asarray(value) + 0.0).tolist() for key, value in table.items()}
         for name, table in tables.items()
     }
-    if core.bound_order or core.lower_bound is not None:
-        numbers["short_rate"]["bound_order"] = core.bound_order or 1
+    if core.bound_order == 1 or core.lower_bound is not None:
+        numbers["short_rate"]["bound_order"] = core.bound_order
     return {
         "format": MODEL_FORMAT,
         **time,

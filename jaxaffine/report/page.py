@@ -9,7 +9,7 @@ from jaxaffine.analysis.morning import latest_moves
 from jaxaffine.analysis.passages import date_in_words, formatted
 from jaxaffine.analysis.periods import by_period
 from jaxaffine.conventions.errors import finding_of
-from jaxaffine.conventions.maturities import Maturities, to_spans
+from jaxaffine.conventions.maturities import Maturities, labels_of, to_spans
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.folders import PathLike, write_files
 from jaxaffine.execution.waiting import waiting
@@ -34,7 +34,7 @@ def write_report(fit: Fit, out: PathLike, maturities: Maturities | None = None) 
 
 @waiting("Writing the report")
 def fit_page(fit: Fit, maturities: Maturities | None = None) -> str:
-    core, asked, drawn = fit.core, wording.labels_of(maturities), wording.drawn_maturities(fit, maturities)
+    core, asked, drawn = fit.core, labels_of(maturities), wording.drawn_maturities(fit, maturities)
     headline, day = wording.headline_of(fit, drawn), date_in_words(fit.panel.dates[-1])
     listed = [span.label for span in sorted(set(to_spans([*shown_maturities(fit.panel), *drawn, *asked])))]
     latest = formatted(_latest(fit, listed))

@@ -9,9 +9,11 @@ import pandas as pd
 
 from jaxaffine.analysis.morning import latest_moves, move_labels
 from jaxaffine.analysis.moves import observed_rates
-from jaxaffine.analysis.passages import band_in_words, date_in_words, formatted
+from jaxaffine.analysis.passages import band_in_words, date_in_brief, date_in_words, formatted
 from jaxaffine.components.calendar.meetings import EXPECTED, PRICED, USUAL_STEP
-from jaxaffine.conventions.maturities import Maturities, distinct_spans, is_multiple, label, to_span, to_spans
+from jaxaffine.conventions.errors import counted
+from jaxaffine.conventions.maturities import Maturities, is_multiple, label, labels_of, to_span, to_spans
+from jaxaffine.data.panel import latest_shortest
 from jaxaffine.results.fit import Fit
 from jaxaffine.results.policy_path import has_coming_meetings, usual_meetings, usual_path
 
@@ -26,10 +28,6 @@ _ABOUT_ODDS = (
 _MOST_LINES, _MOST_MEETINGS = 6, 8
 _MONTHS_SHOWN = [1, 3, 6, 12, 18, 24]
 _SCREEN_WIDTH = 100
-
-
-def labels_of(maturities: Maturities | None) -> list[str]:
-    return [] if maturities is None else [span.label for span in distinct_spans(maturities)]
 
 
 def drawn_maturities(fit: Fit, maturities: Maturities | None) -> list[str]:
@@ -121,7 +119,7 @@ def about_policy(fit: Fit) -> str:
         if fit.core.note.policy_rate is None:
             sentences.append(f"Today's rate is {_market_rate(fit)}.")
         return " ".join([*sentences, usual_meetings(fit.core).source, _ABOUT_ODDS])
-    shortest = str(fit.panel.yields.dropna(how="all").iloc[-1].first_valid_index())
+    shortest = latest_shortest(fit.panel)
     far = f", extrapolated from {shortest} and beyond" if to_span(shortest).end > 0.5 else ""
     sentences.append(
         f"The short rate is {_market_rate(fit)}{far}. It can differ from the policy rate itself."
@@ -160,7 +158,7 @@ def policy_table(fit: Fit) -> pd.DataFrame:
         path = path.iloc[np.subtract(_MONTHS_SHOWN, 1)]
         rates = formatted(path)
         columns = {"Priced rate": rates["forward"], "Expected rate": rates["expected"]}
-        rows = pd.Index([f"In {count} month{'s' * (count > 1)}" for count in _MONTHS_SHOWN], name="When")
+        rows = pd.Index([f"In {counted(count, 'month')}" for count in _MONTHS_SHOWN], name="When")
         return pd.DataFrame(columns | {outcomes: rates["lower"] + " to " + rates["upper"]}).set_axis(rows)
     path = path.iloc[: 1 + _MOST_MEETINGS].drop(columns="effective", errors="ignore")
     is_in_eighths = math.isclose(path["forward"].iloc[0] * 8 % 2, 1)
@@ -181,10 +179,7 @@ def policy_table(fit: Fit) -> pd.DataFrame:
         }
     limits = formatted(path[1:])
     table = pd.DataFrame(columns | {outcomes: limits["lower"] + " to " + limits["upper"]}).fillna("")
-    days = [
-        "Today",
-        *(f"{date.day}\N{NO-BREAK SPACE}{date:%b}\N{NO-BREAK SPACE}{date.year}" for date in path.index[1:]),
-    ]
+    days = ["Today", *(date_in_brief(date).replace(" ", "\N{NO-BREAK SPACE}") for date in path.index[1:])]
     return table.set_axis(pd.Index(days, name="Meeting"))
 
 

@@ -5,9 +5,8 @@ import pandas as pd
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.maxima import SUMMARY, premium_maturity
 from jaxaffine.conventions.arguments import argument, spelled
-from jaxaffine.conventions.errors import Caution, InputError
+from jaxaffine.conventions.errors import Caution, InputError, counted
 from jaxaffine.conventions.methods import CLOSE_RIVAL, MAX_ITERATIONS
-from jaxaffine.families.base import counted
 
 # Saved fits hold these notes.
 NOT_CONVERGED, OUT_OF_ITERATIONS, DOUBTFUL = "not converged", "out of iterations", "a root under Q zigzags"

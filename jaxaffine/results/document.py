@@ -90,10 +90,11 @@ def document_of(
 
 
 def fitted_from(record: FitRecord) -> Fitted:
-    provenance: dict[str, Any] = _attributes(record, Provenance._fields) | {
+    entries: dict[str, Any] = _attributes(record, Provenance._fields) | {
         "estimator": asdict(record.estimator)
     }
-    provenance |= {key: np.nan for key in ("llf", "density_error") if provenance[key] is None}
+    entries |= {key: np.nan for key in ("llf", "density_error") if entries[key] is None}
+    provenance = Provenance(**entries)
     system, covariance = decode(record.system), Covariance(**asdict(record.uncertainty))
     draws, posterior, dates = record.bootstrap, record.posterior, as_dates([*record.panel.dates])
     return Fitted(
@@ -110,9 +111,9 @@ def fitted_from(record: FitRecord) -> Fitted:
             factors=convert(record.model["factors"], tuple[str, ...]), **_attributes(record, _OF_LABELS)
         ),
         parameters=Parameters(free=record.names, x=record.x, **asdict(record.reported)),
-        delta=Delta(covariance, decode(record.sensitivity), is_rough=Provenance(**provenance).is_standard),
+        delta=Delta(covariance, decode(record.sensitivity), is_rough=provenance.is_standard),
         covariance=covariance if record.survey_root is None else covariance._replace(root=record.survey_root),
-        provenance=Provenance(**provenance),
+        provenance=provenance,
         **_attributes(record, ("states", "confidence", "band")),
         centre=Centre(**asdict(record.centre)) if record.centre else None,
         bootstrap=Bootstrap(decode(draws.truth), decode(draws.systems), draws.x, draws.failed)

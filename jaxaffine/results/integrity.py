@@ -128,7 +128,7 @@ def _check_model(model: Model, n_factors: int) -> None:
     vector = (n_factors,)
     matrix = (n_factors, n_factors)
     require_whole(model.period is None or model.period > 0, "a period is not above zero")
-    require_whole(model.bound_order in (None, 1, 2), "a bound_order is unknown")
+    require_whole(model.bound_order in (1, 2), "a bound_order is unknown")
     require_whole(model.unit in [UNITS[name] for name in MODEL_UNITS], "a unit is unknown")
     _require_shapes(model, rate_intercept=(), rate_loadings=vector, sigma=matrix, alpha=vector)
     _require_shapes_if_given(model, beta=matrix, lambda_root=vector, lower_bound=())

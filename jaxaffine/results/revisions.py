@@ -1,6 +1,5 @@
 """What was published before an update, and what the update changes in it."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import cast
 
@@ -11,7 +10,7 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import date_in_words
 from jaxaffine.analysis.tables import dated
 from jaxaffine.conventions.errors import holding_warnings
-from jaxaffine.conventions.maturities import Maturities
+from jaxaffine.conventions.maturities import Maturities, labels_of
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.results.saved_tables import dated_tables
 
@@ -24,7 +23,7 @@ def real_time(fitted: Fitted, maturities: Maturities | None = None) -> pd.DataFr
     first = fitted.note.first_published
     if first is None:
         return dated(fitted, "term_premium", maturities)
-    labels = list(dict.fromkeys([*first, *([] if maturities is None else _labels(fitted, maturities))]))
+    labels = list(dict.fromkeys([*first, *labels_of(maturities)]))
     with holding_warnings():  # of maturities that were asked for long ago
         return first.combine_first(dated(fitted, "term_premium", labels))[labels]
 
@@ -45,10 +44,6 @@ def after_update(before: Fitted, after: Fitted) -> Fitted:
         table = _added_up(before.note.revisions, table)  # the same morning, run again
     note = replace(after.note, first_published=first, revisions=table, largest_revision=_in_words(table))
     return after.with_the_same_states(note=note)
-
-
-def _labels(fitted: Fitted, maturities: Maturities) -> Iterable[str]:
-    return (span.label for span in fitted.chosen_spans(maturities))
 
 
 def _revisions(before: Fitted, after: Fitted, maturities: list[str]) -> pd.DataFrame:

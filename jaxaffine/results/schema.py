@@ -53,7 +53,6 @@ _NODES = {
 # Each of these keys is left out where it would be null.
 _OPTIONAL = {
     "lower_bound",
-    "bound_order",
     "bound_column",
     "iterations",
     "starts",

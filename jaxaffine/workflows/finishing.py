@@ -220,17 +220,17 @@ def _with_refits(
 
 
 def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inference: Inference) -> Fitted:
-    provenance, point = _provenance(problem, estimate, inference), estimate.point
-    is_modelled = (
-        point.system.error_persistence is not None
-    )  # then only their correlation on one date is left
-    is_persistent, is_sandwich = (
-        provenance.covariance == PERSISTENT,
-        is_modelled or estimate.estimator.is_quasi(point.system),
-    )
-    name = ("sandwich" if is_sandwich else "hessian") if is_persistent else provenance.covariance
-    covariance = covariance_of(estimate.equations, estimate.converged, name, provenance.lags)
+    name, lags = inference.chosen_covariance(_has_one_likelihood(estimate), len(problem.panel))
+    system = estimate.point.system
+    # Where the fit errors' persistence is in the model, only their correlation on one date is left.
+    is_modelled = system.error_persistence is not None
+    is_persistent, is_sandwich = name == PERSISTENT, is_modelled or estimate.estimator.is_quasi(system)
+    if is_persistent:
+        name = "sandwich" if is_sandwich else "hessian"
+    covariance = covariance_of(estimate.equations, estimate.converged, name, lags)
     fitted = _fitted(problem, estimate, states, inference, covariance)
+    if (is_modelled or not is_persistent) and not persistent_blocks(system):
+        return fitted
     hessian_root = covariance_of(estimate.equations[-1:], estimate.converged).root
     if is_persistent and not is_modelled:
         covariance = with_persistent_fit_errors(
@@ -239,7 +239,7 @@ def _with_standard_errors(problem: Problem, estimate: Estimate, states: str, inf
         fitted = fitted.with_the_same_states(
             delta=replace(fitted.delta, covariance=covariance), covariance=covariance
         )
-    if persistent_blocks(point.system):
+    if persistent_blocks(system):
         covariance = with_persistent_errors(fitted.delta, fitted.filter_results, hessian_root)
     return fitted.with_the_same_states(covariance=covariance)
 
@@ -270,12 +270,16 @@ def _fitted(
     )
 
 
+def _has_one_likelihood(estimate: Estimate) -> bool:
+    return estimate.estimator.maximises_likelihood and len(estimate.equations) == 1
+
+
 def _provenance(problem: Problem, estimate: Estimate, inference: Inference) -> Provenance:
     estimator, system = estimate.estimator, estimate.point.system
     method = estimator.description(problem, system)
     if not estimator.maximises_likelihood:
         method += "; the likelihood is evaluated, not maximised"
-    has_one_likelihood = estimator.maximises_likelihood and len(estimate.equations) == 1
+    has_one_likelihood = _has_one_likelihood(estimate)
     is_exact = has_one_likelihood and not estimator.is_quasi(system) and system.is_affine
     covariance, lags = inference.chosen_covariance(has_one_likelihood, len(problem.panel))
 

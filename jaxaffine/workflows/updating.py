@@ -65,7 +65,8 @@ def update(
     any `policy_rate`, and follows any `curve` of overnight swaps on the last date.
     """
     fitted, series, data = fit.core, as_list(series), taken(inputs(), options)
-    fitted = fitted.with_the_same_states(states=fitted.chosen_states(states))
+    if states is not None:
+        fitted = replace(fitted, states=fitted.chosen_states(states))
     if band is not None and refit:
         options["band"] = band
     elif band is not None:

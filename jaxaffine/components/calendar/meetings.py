@@ -11,13 +11,14 @@ from jaxaffine.analysis.passages import date_in_words
 from jaxaffine.analysis.policy import last_date, mean_rates, outcomes, require_ahead
 from jaxaffine.components.calendar.steps import priced_steps
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import Caution, InputError, shown
+from jaxaffine.conventions.errors import Caution, InputError, counted, shown
 from jaxaffine.conventions.maturities import Maturity
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.core.jumps import calendar_of
 from jaxaffine.core.model import Model
 from jaxaffine.data.calendar import Date, as_dates
 from jaxaffine.data.events import Events
+from jaxaffine.data.panel import latest_shortest
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.models.jumps import date_at, has_dates
 
@@ -54,6 +55,7 @@ def meetings(
     pending = calendar[calendar > today]
     decided = pending[pending.index <= today]
     coming = _priced_ones(pending[pending.index > today], today, note)
+    n_beyond = len(pending) - len(decided) - len(coming)
     cautions: list[Caution] = []
     forward, expected = mean_rates(fitted, as_dates([today, *coming]))
 
@@ -67,9 +69,10 @@ def meetings(
                 * round(BASIS_POINTS_PER_PERCENT * (levels[0] - in_force) / step)
                 / BASIS_POINTS_PER_PERCENT
             )
-        premia, cautions = _on_priced_moves(premia, levels), cautions + steps.cautions
+        premia, cautions = _on_priced_moves(premia, levels), steps.cautions
         start, end = map(date_in_words, (steps.start, note.swaps.ends(steps.start)[-1]))
-        source = f"This rests on overnight swaps that start on {start} and reach to {end}."
+        source = f"This rests on overnight swaps that start on {start} and reach to {end}"
+        source += f", which leaves out {counted(n_beyond, 'later meeting')}." if n_beyond else "."
     if rate is not None:
         if abs(rate - levels[0]) > (_WIDEST_TO_YIELDS if note.swaps is None else _WIDEST_TO_SWAPS):
             finding = f"The policy rate of {rate:g}% is far from the market's short rate, {levels[0]:.2f}%."
@@ -113,7 +116,7 @@ def held(table: pd.DataFrame, rate: float, date: pd.Timestamp, below: float | No
 
 
 def _about_yields(fitted: Fitted) -> str:
-    shortest = fitted.panel.yields.dropna(how="all").iloc[-1].dropna().index[0]
+    shortest = latest_shortest(fitted.panel)
     return (
         f"This rests on government yields of {shortest} and longer. They say little about the next few weeks: "
         "read the total over several meetings, and not its split between them."

@@ -5,9 +5,8 @@ from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.components.indexed_bonds.price_index import INFLATION_COLUMN
 from jaxaffine.components.indexed_bonds.tables import last_real_date, real_maturities
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import Caution
+from jaxaffine.conventions.errors import Caution, counted
 from jaxaffine.data.panel import day_rows
-from jaxaffine.families.base import counted
 
 _FAR_APART = 1.5  # percentage points, between mean inflation and the mean breakeven
 _WILD = 18  # times inflation's median distance from its median. November 2008 in the US was 15

@@ -8,8 +8,7 @@ from jaxaffine.components.advice import standard_or
 from jaxaffine.components.lower_bound.column import NEAR_ZERO
 from jaxaffine.components.lower_bound.shadow_rate import shadow_path
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import Caution
-from jaxaffine.families.base import counted
+from jaxaffine.conventions.errors import Caution, counted
 
 _NEAR_LOWEST = 0.25  # percentage points
 _LONG_SPELL = 1.0  # years in all

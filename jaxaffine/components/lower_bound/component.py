@@ -154,7 +154,7 @@ class LowerBound(Component):
                     f"The model has a lower bound of its own. Leave out {argument('lower_bound')}."
                 )
             level = jnp.asarray(self._level(params)) / (PERCENT * model.unit)
-            order = None if (self.order or model.bound_order) == 1 else 2
+            order = self.order or model.bound_order
             model = replace(model, lower_bound=level, bound_order=order, bound_column=self.bound_column)
         return replace(system, main=model, iterations=self.iterations)
 

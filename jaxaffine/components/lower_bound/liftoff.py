@@ -50,20 +50,34 @@ def liftoff(
     states: str | None,
     confidence: float,
     rate: float | None = None,
-    rows: slice = slice(None),
 ) -> pd.DataFrame:
     """In years, on paths under P from each date's state, with its error."""
-    ranks = (_PATHS * np.array([0.5, (1 - confidence) / 2, (1 + confidence) / 2])).astype(int)
-    waits = _sorted_waits(fitted, states, rate, rows, ranks)
-    return pd.DataFrame(waits, fitted.panel.dates[rows], ["median", "lower", "upper"])
+    waits = _sorted_waits(fitted, states, rate, slice(None), _ranks(confidence))
+    return pd.DataFrame(waits, fitted.panel.dates, ["median", "lower", "upper"])
+
+
+def latest_liftoff(fitted: Fitted) -> np.ndarray:
+    """The last row of that table."""
+    return _latest_waits(fitted, None)[_ranks(fitted.confidence)]
 
 
 def liftoff_probability(fitted: Fitted, rate: float | None = None) -> pd.DataFrame:
     """From the last date, by each month of the next ten years."""
-    (waits,) = _sorted_waits(fitted, None, rate, slice(-1, None), np.arange(_PATHS))
-    months = np.arange(1, 121)
+    waits, months = _latest_waits(fitted, rate), np.arange(1, 121)
     dates = as_dates([shifted(fitted.panel.dates[-1], int(count), "M") for count in months])
     return pd.DataFrame({"probability": (waits[:, None] <= months / 12 + 1e-9).mean(0)}, dates)
+
+
+def _ranks(confidence: float) -> np.ndarray:
+    return (_PATHS * np.array([0.5, (1 - confidence) / 2, (1 + confidence) / 2])).astype(int)
+
+
+def _latest_waits(fitted: Fitted, rate: float | None) -> np.ndarray:
+    """Of every path. The summary, the page and the files all ask for them, so they are kept."""
+    memo, key = fitted.filter_results.memo, ("waits", fitted.states, thresholds(fitted, rate)[-1])
+    if key not in memo:
+        (memo[key],) = _sorted_waits(fitted, None, rate, slice(-1, None), np.arange(_PATHS))
+    return memo[key]
 
 
 def _sorted_waits(

@@ -7,7 +7,12 @@ import pandas as pd
 
 from jaxaffine.analysis.fitted import Fitted
 from jaxaffine.analysis.passages import Chart, Line, Passage, band_in_words
-from jaxaffine.components.lower_bound.liftoff import LONGEST_WAIT, liftoff, liftoff_probability, thresholds
+from jaxaffine.components.lower_bound.liftoff import (
+    LONGEST_WAIT,
+    latest_liftoff,
+    liftoff_probability,
+    thresholds,
+)
 from jaxaffine.components.lower_bound.shadow_rate import (
     required_bounds,
     shadow_path,
@@ -63,7 +68,7 @@ def figure(fitted: Fitted) -> list[Chart]:
 
 def _about_liftoff(fitted: Fitted) -> str:
     """On the last date; empty if the short rate has lifted off."""
-    median, lower, upper = liftoff(fitted, None, fitted.confidence, rows=slice(-1, None)).iloc[0]
+    median, lower, upper = latest_liftoff(fitted)
     if median == 0:
         return ""
 

@@ -13,14 +13,14 @@ from jax.scipy.linalg import block_diag
 
 from jaxaffine.analysis.component import Component
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, listing
+from jaxaffine.conventions.errors import InputError, counted, listing
 from jaxaffine.core.observations import Series
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.core.unpriced import with_unpriced_factors
 from jaxaffine.data.panel import Panel, required_series
-from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, counted, names_in
+from jaxaffine.families.base import NOISE_FLOOR, BaseFamily, Context, Layout, Params, Setup, names_in
 from jaxaffine.families.built_in.components import WEIGHTS, fill_gaps
 from jaxaffine.families.built_in.gaussian import drift_of, lower_triangle, real_world_parameters
 from jaxaffine.families.built_in.jsz import JoslinSingletonZhu

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from jaxaffine.conventions.maturities import YEARS_IN, nearest_month
@@ -35,6 +36,7 @@ class Publisher(NamedTuple):
     sheet: str = ""  # the one to take from a workbook
     is_real: bool = False
     overrides: tuple[tuple[str, Convention], ...] = ()  # for the columns that match a pattern
+    titles: tuple[tuple[str, str], ...] = ()  # of a report, if the file matches a pattern; the first counts
 
     def maturity_of(self, column: Column) -> float | None:
         """The years in a column's code, if it has one of this publisher's."""
@@ -62,54 +64,72 @@ _SEMIANNUAL_COUNTRIES = (
     r"|New Zealand|Korea|Mexico|India|South Africa)$|IRLTLT01(US|GB|JP|CA|AU|NZ|KR|MX|ZA)"
 )
 
+_Treasury = partial(Publisher, titles=((_ALWAYS, "US Treasury yields"),))
+_Tips = partial(Publisher, titles=((_ALWAYS, "US Treasury inflation-protected yields"),), is_real=True)
+_Ecb = partial(
+    Publisher,
+    titles=(("G_N_A", "Euro area AAA government bond yields"), (_ALWAYS, "Euro area government bond yields")),
+)
+_Canada = partial(Publisher, titles=((_ALWAYS, "Canadian government bond yields"),))
+_Bundesbank = partial(Publisher, titles=((_ALWAYS, "German government bond yields"),))
+
 # The first that a file matches chooses its columns. So zero yields come before par, bonds before bills,
 # and nominal before real.
 PUBLISHERS = (
-    Publisher("the Federal Reserve's curve", ZERO, r"\bSVENY(?P<count>\d\d)\b"),
-    Publisher("the Federal Reserve's par curve", PAR_SEMIANNUAL, r"\bSVENPY(?P<count>\d\d)\b"),
-    Publisher("the Federal Reserve's TIPS curve", ZERO, r"\bTIPSY(?P<count>\d\d)\b", is_real=True),
-    Publisher("the Federal Reserve's TIPS par curve", PAR_SEMIANNUAL, r"\bTIPSPY(?P<count>\d\d)\b", is_real=True),
-    Publisher("Kim and Wright", ZERO, r"\bTHREEFY(?P<count>\d\d?)\b"),
-    Publisher("Kim and Wright", ZERO, r"\bTHREEFY(?P<count>\d{4})\b", years_per_count=0.01),
-    Publisher("Federal Reserve H.15", PAR_SEMIANNUAL, rf"RIFLGFC{_FED_TERM}_N", averages=_FED_AVERAGES),
-    Publisher(
+    _Treasury("the Federal Reserve's curve", ZERO, r"\bSVENY(?P<count>\d\d)\b"),
+    _Treasury("the Federal Reserve's par curve", PAR_SEMIANNUAL, r"\bSVENPY(?P<count>\d\d)\b"),
+    _Tips("the Federal Reserve's TIPS curve", ZERO, r"\bTIPSY(?P<count>\d\d)\b"),
+    _Tips("the Federal Reserve's TIPS par curve", PAR_SEMIANNUAL, r"\bTIPSPY(?P<count>\d\d)\b"),
+    _Treasury("Kim and Wright", ZERO, r"\bTHREEFY(?P<count>\d\d?)\b"),
+    _Treasury("Kim and Wright", ZERO, r"\bTHREEFY(?P<count>\d{4})\b", years_per_count=0.01),
+    _Treasury("Federal Reserve H.15", PAR_SEMIANNUAL, rf"RIFLGFC{_FED_TERM}_N", averages=_FED_AVERAGES),
+    _Treasury(
         "FRED constant maturities",
         PAR_SEMIANNUAL,
         r"\b[DW]?GS(?P<count>\d\d?)(?P<unit>MO?|YR)?\b(?!\.\d)",
         averages=r"\bW?GS\d",
     ),
-    Publisher("Federal Reserve H.15 bills", BANK_DISCOUNT, rf"RIFSGFS{_FED_TERM}_N", averages=_FED_AVERAGES),
-    Publisher(
+    _Treasury("Federal Reserve H.15 bills", BANK_DISCOUNT, rf"RIFSGFS{_FED_TERM}_N", averages=_FED_AVERAGES),
+    _Treasury(
         "FRED bills",
         BANK_DISCOUNT,
         r"\b[DW]?TB(?P<count>4(?=WK)|1(?=YR)|[36](?=(?:MS)?\b))(?P<unit>WK|YR|MS)?\b",
         years_per_count=1 / 12,
         averages=r"\bW?TB\d",
     ),
-    Publisher(
+    _Tips(
         "Federal Reserve H.15 TIPS", PAR_SEMIANNUAL, rf"RIFLGFC{_FED_TERM}_XII", averages=_FED_AVERAGES,
-        is_real=True,
     ),
-    Publisher("FRED TIPS", PAR_SEMIANNUAL, r"\b[DW]?FII(?P<count>\d\d?)\b", averages=r"\bW?FII\d", is_real=True),
-    Publisher("US Treasury bills", BANK_DISCOUNT, rf"{_TREASURY_BILL} BANK DISCOUNT$"),
-    Publisher("US Treasury bills", BOND_EQUIVALENT, rf"{_TREASURY_BILL} COUPON EQUIVALENT$"),
-    Publisher("US Treasury", PAR_SEMIANNUAL, mark=rf"(?im)^Date( {_TREASURY_LABEL}){{6,}}$"),
-    Publisher("the US Treasury's real curve", PAR_SEMIANNUAL, mark=r"(?im)^Date 5 YR 7 YR 10 YR( 20 YR)?( 30 YR)?$"),
-    Publisher("ECB curve", ZERO, rf"\bSR_{_ECB_TERM}"),
-    Publisher("the ECB's par curve", PAR_CONTINUOUS, rf"\bPY_{_ECB_TERM}"),
-    Publisher("Bank of England", ZERO, mark=r"UK .*spot curve", sheet="4. spot curve"),
+    _Tips("FRED TIPS", PAR_SEMIANNUAL, r"\b[DW]?FII(?P<count>\d\d?)\b", averages=r"\bW?FII\d"),
+    _Treasury("US Treasury bills", BANK_DISCOUNT, rf"{_TREASURY_BILL} BANK DISCOUNT$"),
+    _Treasury("US Treasury bills", BOND_EQUIVALENT, rf"{_TREASURY_BILL} COUPON EQUIVALENT$"),
+    _Treasury("US Treasury", PAR_SEMIANNUAL, mark=rf"(?im)^Date( {_TREASURY_LABEL}){{6,}}$"),
+    _Tips(
+        "the US Treasury's real curve", PAR_SEMIANNUAL, mark=r"(?im)^Date 5 YR 7 YR 10 YR( 20 YR)?( 30 YR)?$",
+
+    ),
+    _Ecb("ECB curve", ZERO, rf"\bSR_{_ECB_TERM}"),
+    _Ecb("the ECB's par curve", PAR_CONTINUOUS, rf"\bPY_{_ECB_TERM}"),
+    Publisher(
+        "Bank of England", ZERO, mark=r"UK .*spot curve", sheet="4. spot curve",
+        titles=(("UK nominal spot", "UK gilt yields"),),  # its real, inflation and swap curves have the same form
+    ),
     Publisher(
         "Japan's Ministry of Finance",
         PAR_SEMIANNUAL,
         mark=r"国債金利情報|基準日 1年|^Interest Rate.*\(Unit ?: ?%\)",
+        titles=((_ALWAYS, "Japanese government bond yields"),),
     ),
-    Publisher("Reserve Bank of Australia", PAR_SEMIANNUAL, r"FCMYGBAG(?P<count>\d\d?)D?\b"),
     Publisher(
+        "Reserve Bank of Australia", PAR_SEMIANNUAL, r"FCMYGBAG(?P<count>\d\d?)D?\b",
+        titles=((_ALWAYS, "Australian government bond yields"),),
+    ),
+    _Canada(
         "the Bank of Canada's zero curve", ZERO, r"^ZC(?P<count>\d?\d(?:00|25|50|75))YR$", years_per_count=0.01,
         unit="decimal",
     ),
-    Publisher("the Bank of Canada's benchmark bonds", PAR_SEMIANNUAL, r"\bBD\.CDN\.(?P<count>\d\d?)YR\."),
-    Publisher(
+    _Canada("the Bank of Canada's benchmark bonds", PAR_SEMIANNUAL, r"\bBD\.CDN\.(?P<count>\d\d?)YR\."),
+    _Canada(
         "the Bank of Canada's bills", SIMPLE_365, r"\bTB\.CDN\.(?P<count>\d{1,3})(?:D|(?P<unit>Y))\.",
         years_per_count=1 / 360,
     ),
@@ -117,8 +137,8 @@ PUBLISHERS = (
         "Refinitiv's benchmark bonds", PAR_ANNUAL, r"^[A-Z]{2}(?P<count>\d\d?)(?P<unit>[YM])T=RR$",
         overrides=((r"(?m)^(US|GB|JP|CA|AU|NZ|KR|MX|IN|ZA)\d", PAR_SEMIANNUAL),),
     ),
-    Publisher("Bundesbank", ZERO_ANNUAL, r"ZST\.ZI\..*\.R(?P<count>\d\d)XX\.", mark=r"BBSIS\.\w\.I\.ZST\."),
-    Publisher("the Bundesbank's par curve", PAR_ANNUAL, r"ZAR\.ZI\..*\.R(?P<count>\d\d)XX\."),
+    _Bundesbank("Bundesbank", ZERO_ANNUAL, r"ZST\.ZI\..*\.R(?P<count>\d\d)XX\.", mark=r"BBSIS\.\w\.I\.ZST\."),
+    _Bundesbank("the Bundesbank's par curve", PAR_ANNUAL, r"ZAR\.ZI\..*\.R(?P<count>\d\d)XX\."),
     Publisher(
         "EIOPA", ZERO_ANNUAL, mark=r"\b[A-Z]{2,3}_\d\d?_\d\d?_\d{4}_[A-Z]{3}(?![A-Z])", unit="decimal",
         sheet="RFR_spot_no_VA",
@@ -195,24 +215,9 @@ def looks_like_the_treasury_s(names: list[str]) -> bool:
     return count >= min(len(names), 6)
 
 
-# What a report calls each curve, by a word in its publisher's name. The first that matches counts.
-_TITLES = {
-    "TIPS|real curve": "US Treasury inflation-protected yields",
-    "Federal Reserve|FRED|US Treasury|Kim and Wright": "US Treasury yields",
-    "ECB": "Euro area government bond yields",
-    "Bank of England": "UK gilt yields",
-    "Japan": "Japanese government bond yields",
-    "Australia": "Australian government bond yields",
-    "Canada": "Canadian government bond yields",
-    "Bundesbank": "German government bond yields",
-}
-
-
 def title_of(publisher: Publisher | None, table: Table) -> str:
-    title = next(
-        (text for name, text in _TITLES.items() if publisher and re.search(name, publisher.name)), ""
+    """What a report calls the curve."""
+    marks = "\n".join([table.notes_on_all, *(str(name) for column in table.columns for name in column.names)])
+    return next(
+        (title for mark, title in (publisher.titles if publisher else ()) if re.search(mark, marks)), ""
     )
-    if "UK" in title and not re.search(r"UK nominal spot", table.notes_on_all):
-        return ""  # the Bank's real, inflation and swap curves have the same form
-    is_aaa = any("G_N_A" in str(name) for column in table.columns for name in column.names)
-    return title.replace("area", "area AAA") if is_aaa else title

@@ -9,7 +9,7 @@ import pandas as pd
 from jax import Array
 
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, listing, require_count
+from jaxaffine.conventions.errors import InputError, counted, listing, require_count
 from jaxaffine.conventions.maturities import label, to_spot_years
 from jaxaffine.conventions.units import UNITS
 from jaxaffine.core.model import Drift, Model
@@ -18,15 +18,7 @@ from jaxaffine.core.pricing import Affine, yield_coefficients
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
-from jaxaffine.families.base import (
-    BaseFamily,
-    Context,
-    Layout,
-    Params,
-    Setup,
-    counted,
-    require_variation,
-)
+from jaxaffine.families.base import BaseFamily, Context, Layout, Params, Setup, require_variation
 from jaxaffine.families.built_in.components import COMPONENT_NAMES, WEIGHTS, component_weights, fill_gaps
 from jaxaffine.families.built_in.smooth_curves import SMOOTHED, smoothing, without_gaps
 from jaxaffine.families.parameters import Parameter

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, require_choice, require_count
+from jaxaffine.conventions.errors import InputError, counted, require_choice, require_count
 from jaxaffine.core.model import Drift, Model
 from jaxaffine.core.system import System
 from jaxaffine.data.panel import Panel
@@ -22,7 +22,6 @@ from jaxaffine.families.base import (
     Layout,
     Params,
     Setup,
-    counted,
     require_variation,
 )
 from jaxaffine.families.built_in import canonical

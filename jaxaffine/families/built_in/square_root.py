@@ -5,8 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxaffine.conventions.errors import require_count
-from jaxaffine.families.base import counted
+from jaxaffine.conventions.errors import counted, require_count
 from jaxaffine.families.custom import Family, Values
 from jaxaffine.models.affine import AffineModel
 

@@ -13,14 +13,14 @@ from jax import Array
 from jax.scipy.linalg import block_diag
 
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.errors import InputError, counted
 from jaxaffine.core.model import Model, affine_part, select_factors
 from jaxaffine.core.small import invert
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.system import System
 from jaxaffine.core.unpriced import with_unpriced_factors
 from jaxaffine.data.panel import Panel
-from jaxaffine.families.base import Context, Layout, Params, Setup, counted
+from jaxaffine.families.base import Context, Layout, Params, Setup
 from jaxaffine.families.built_in.components import WEIGHTS
 from jaxaffine.families.built_in.gaussian import Gaussian
 from jaxaffine.families.built_in.trends import Trend, around_long_run_rate, drift_around
