@@ -17,6 +17,9 @@ from jaxaffine.conventions.flags import one_file
 @one_file("--swaptions", "Normal volatilities: columns expiry,tenor,normal_vol, or expiries by tenors.")
 @one_file("--caps", "Normal volatilities: maturity,normal_vol, or expiry,caplet_normal_vol.")
 @click.option("--coupons-per-year", type=int, help="Of the swaps' fixed leg.  [default: the file's, or 1]")
+@click.option("--volatility-steps", is_flag=True, help="Let the volatility step at each quoted expiry.")
+@click.option("--correlation", metavar="1Y,10Y=0.65",
+              help="A target for two yields' changes, or none.  [default: near the usual range]")  # fmt: skip
 @options.model_option
 @options.state
 @click.option("--starts", type=int, default=4, show_default=True, help="How many starts to try.")

@@ -8,7 +8,7 @@ import click
 import jaxaffine as ja
 from jaxaffine.conventions.bands import BANDS
 from jaxaffine.conventions.flags import Decorator, one_file, together
-from jaxaffine.conventions.methods import FILTER, METHODS
+from jaxaffine.conventions.methods import EXTRAPOLATIONS, FILTER, METHODS
 from jaxaffine.conventions.toml_text import parse_toml
 
 out = click.option("--out", required=True, metavar="DIR", help="The folder to write to.")
@@ -135,11 +135,24 @@ curve = together(
         "--curve",
         "Today's curve to fit: columns maturity,rate, EIOPA's workbook, or a yield file's last row.",
     ),
-    click.option(
-        "--ufr", type=float, metavar="3.3", help="Extrapolate it by Smith-Wilson to this forward rate."
-    ),
+    click.option("--ufr", type=float, metavar="3.3", help="Extrapolate it to this ultimate forward rate."),
+    _choice("--extrapolation", " ".join(EXTRAPOLATIONS), f"The method.  [default: {EXTRAPOLATIONS[0]}]"),
     click.option("--last-liquid", metavar="20Y", help="Where that starts.  [default: the curve's end]"),
-    click.option("--convergence", metavar="40Y", help="How long that takes.  [default: EIOPA's rule]"),
+    click.option(
+        "--convergence", metavar="40Y", help="How long Smith-Wilson takes.  [default: EIOPA's rule]"
+    ),
+    click.option(
+        "--convergence-speed", type=float, metavar="11", help="Of solvency-2027, in percent.  [default: 11]"
+    ),
+    click.option(
+        "--forward-weights",
+        metavar="20Y=0.6,30Y=0.4",
+        help="Of its last liquid forward rate.  [default: all on --last-liquid]",
+    ),
+    click.option("--credit-adjustment", type=float, metavar="10", help="Basis points off each quoted rate."),
+    click.option(
+        "--volatility-adjustment", type=float, metavar="20", help="Basis points on the liquid rates."
+    ),
 )
 simulation = together(
     state,
@@ -267,6 +280,7 @@ def take_model(source: str, settings: dict[str, Any]) -> "ja.AffineModel":
     from jaxaffine.conventions.errors import warn
     from jaxaffine.families.registry import FAMILIES
     from jaxaffine.models.curves import todays_curve
+    from jaxaffine.models.extrapolation import Rules
     from jaxaffine.workflows.reading import model_on
 
     reading, file = take_conventions(settings), settings.pop("curve")
@@ -277,8 +291,8 @@ def take_model(source: str, settings: dict[str, Any]) -> "ja.AffineModel":
             f"{source} has its first guesses, which fit no market. "
             f"Run jaxaffine calibrate {source}, and name that folder in its place."
         )
-    extrapolation = [settings.pop(name) for name in ("ufr", "last_liquid", "convergence")]
-    if (today := todays_curve(file, *extrapolation, **reading)) is None:
+    rules = Rules(**{name: settings.pop(name) for name in Rules.__annotations__})
+    if (today := todays_curve(file, rules, **reading)) is None:
         return model
     click.echo(" ".join(["Read today's curve.", *today.notes]), err=True)
     return model.with_curve(today, settings["state"])

@@ -33,8 +33,12 @@ def in_real_terms(model: Model, prices: Index) -> Model:
     drift = Drift(
         intercept + exposures @ model.alpha, slope + (0 if model.beta is None else exposures @ model.beta)
     )
+    steps = model.steps and replace(
+        model.steps, drifts=((model.steps.sigmas - model.sigma) * prices.on_model_shocks) @ model.alpha
+    )
     return replace(
         model,
+        steps=steps,
         rate_intercept=model.rate_intercept - prices.intercept / model.unit,
         rate_loadings=model.rate_loadings - prices.loadings / model.unit,
         drift_q=drift,

@@ -38,10 +38,11 @@ class Model:
     beta: Array | None  # (n_factors, n_factors); None makes the model Gaussian
     period: float | None = field(metadata={"static": True})  # years; None is continuous time
     unit: float = field(metadata={"static": True})  # 0.01 for percent, 1 for decimals
-    # The next three are for continuous time only.
+    # The next four are for continuous time only.
     jumps: tuple[Jump, ...] = ()  # the drifts are those between jumps
     time: Array | None = None  # of valuation, in years, if jumps have dates; prices get its axes first
     lambda_root: Array | None = None  # (n_factors,): adds ``sigma @ (lambda_root * √v)`` to the drift under P
+    steps: "Steps | None" = None  # of a Gaussian model's volatility, which is `sigma` until the first
     shift: "Shift | None" = None  # of the short rate, from the time of valuation on
     # The short rate is the larger of this and the rate above, its shadow. It may have an axis of dates.
     lower_bound: Array | None = None
@@ -91,6 +92,16 @@ class Model:
     def variances(self, states: AnyArray) -> Array:
         """Of each shock, with no cut-off."""
         return self.alpha + (0 * states[..., :1] if self.beta is None else states @ self.beta.T)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Steps:
+    """What holds from each of some later times on."""
+
+    starts: tuple[float, ...] = field(metadata={"static": True})  # years from now, rising
+    sigmas: Array  # (n_steps, n_factors, n_factors)
+    drifts: Array  # (n_steps, n_factors): what the drift under Q has gained, as a real curve's does
 
 
 class Shift(NamedTuple):
@@ -151,6 +162,23 @@ def unshifted(model: Model) -> Model:
     return replace(model, shift=None)
 
 
+def steady(model: Model) -> Model:
+    """With today's volatility for ever."""
+    return replace(model, steps=None)
+
+
+def stretches(model: Model) -> list[tuple[float, float, Model]]:
+    """The start, the end and the `steady` model of each stretch between steps."""
+    first, (intercept, slope), steps = steady(model), model.drift_q, model.steps
+    if steps is None:
+        return [(0.0, np.inf, first)]
+    later = [
+        replace(first, sigma=steps.sigmas[k], drift_q=Drift(intercept + steps.drifts[k], slope))
+        for k in range(len(steps.starts))
+    ]
+    return list(zip((0.0, *steps.starts), (*steps.starts, np.inf), [first, *later], strict=True))
+
+
 def affine_part(model: Model) -> Model:
     """Without any bound: the model whose short rate is the shadow rate."""
     return replace(model, lower_bound=None, bound_column=None, bound_order=2)
@@ -205,7 +233,7 @@ def without_risk(model: Model, measure: Measure) -> Model:
     """The model whose yields are average short rates, as expected under `measure`."""
     model = moment_matched(model, measure)
     certain = tuple(replace(jump, law="constant", deviation=0 * jump.deviation) for jump in model.jumps)
-    return replace(model, sigma=0 * model.sigma, beta=None, jumps=certain)
+    return replace(model, sigma=0 * model.sigma, beta=None, jumps=certain, steps=None)
 
 
 def undiscounted(model: Model, measure: Measure) -> Model:

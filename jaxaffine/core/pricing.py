@@ -66,6 +66,8 @@ def log_price_coefficients(
     """
     if not model.is_affine:
         raise ValueError("This model's log prices are not affine in the state.")
+    if model.steps is not None:
+        raise ValueError("This model's volatility steps. Take its prices from the AffineModel.")
     if longest is None:
         return _solved(model, jnp.asarray(maturities, float), float(np.max(maturities)), steps_per_year)
     intercepts, loadings = _solved(model, years := jnp.asarray(maturities, float), longest, steps_per_year)

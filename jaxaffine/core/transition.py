@@ -15,7 +15,7 @@ from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
 from jaxaffine.core.jumps import Jump, upcoming
-from jaxaffine.core.model import Measure, Model, moment_matched, under
+from jaxaffine.core.model import Measure, Model, moment_matched, stretches, under
 from jaxaffine.core.recurrence import recurrence
 from jaxaffine.core.small import LARGEST, Pair, fused_scan, invert, matmul, matvec, sandwich, total
 from jaxaffine.unofficial import can_hold_products
@@ -72,6 +72,8 @@ def transition(model: Model, measure: Measure, years: Any, longest: float | None
     if model.time is not None:
         jumps = under(model, measure).calendar_jumps
         return _over_calendar(local, jumps, years, *upcoming(jumps, model.time, years, longest or years))
+    if model.steps is not None:
+        return jax.tree.map(operator.itemgetter(0), _over_steps(model, measure, jnp.atleast_1d(years)))
     if model.period is None:
         return integrate(local, years)
     periods = round(years / model.period)
@@ -86,6 +88,8 @@ def transition(model: Model, measure: Measure, years: Any, longest: float | None
 
 def transitions(model: Model, measure: Measure, years: Array, longest: float) -> Transition:
     """Over each of several spans, on a first axis. They may be traced, and `longest` is a static bound on them."""
+    if model.steps is not None:
+        return _over_steps(model, measure, years)
     if model.period is None:
         return jax.vmap(lambda span: transition(model, measure, span, longest))(years)
     step, count = _as_change(local_moments(model, measure)), round(longest / model.period)
@@ -100,6 +104,29 @@ def integrate(rates: Transition, years: ArrayLike) -> Transition:
     """The transition over `years` of a continuous-time state with these local moments."""
     instant = jax.tree.map(lambda rate: rate * (years * 2.0**-_HALVINGS), rates)
     return _from_change(_doubled(instant, _HALVINGS))
+
+
+def _over_steps(model: Model, measure: Measure, years: Array) -> Transition:
+    """To the last step before each of the `years`, and on from there."""
+    firsts, _, models = zip(*stretches(model), strict=True)
+    starts, count = jnp.array(firsts), len(firsts)
+    rates = jax.tree.map(lambda *parts: jnp.stack(parts), *(local_moments(each, measure) for each in models))
+    last = jnp.searchsorted(starts[1:], years)
+    lengths = jnp.concatenate([jnp.diff(starts, append=starts[-1]), years - starts[last]])
+
+    def taken(stacked: Transition, which: Any) -> Transition:
+        return jax.tree.map(operator.itemgetter(which), stacked)
+
+    changes = jax.vmap(lambda own, length: _as_change(integrate(own, length)))(
+        taken(rates, jnp.append(jnp.arange(count), last)), lengths
+    )
+    nothing = jax.tree.map(jnp.zeros_like, taken(changes, 0))
+    _, before = jax.lax.scan(
+        lambda so_far, stretch: (_compose(so_far, stretch), so_far), nothing, taken(changes, slice(count))
+    )
+    return jax.vmap(lambda *both: _from_change(_compose(*both)))(
+        taken(before, last), taken(changes, slice(count, None))
+    )
 
 
 def _over_calendar(
@@ -119,8 +146,8 @@ def _over_calendar(
         return _compose(so_far, stretch), None
 
     lengths = jnp.diff(ahead, prepend=0, append=jnp.asarray(years, float))
-    stretches = jax.vmap(lambda length: _as_change(integrate(rates, length)))(lengths)
-    first, later = (jax.tree.map(operator.itemgetter(part), stretches) for part in (0, slice(1, None)))
+    between = jax.vmap(lambda length: _as_change(integrate(rates, length)))(lengths)
+    first, later = (jax.tree.map(operator.itemgetter(part), between) for part in (0, slice(1, None)))
     return _from_change(jax.lax.scan(across, first, (later, due))[0])
 
 

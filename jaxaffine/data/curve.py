@@ -46,6 +46,9 @@ class Curve(NamedTuple):
         stretch = np.minimum(np.searchsorted(knots, years + 1e-9) - 1, len(knots) - 2)
         return (-100 * np.diff(values) / np.diff(knots))[stretch]
 
+    def lowered_by(self, points: float) -> "Curve":
+        return self._replace(yields=self.yields - points)
+
     def _knots(self) -> tuple[np.ndarray, np.ndarray]:
         return np.append(0, self.maturities), np.append(0, -self.maturities * self.yields / 100)
 
@@ -55,23 +58,28 @@ CurveInput: TypeAlias = Curve | Mapping[str, float] | Mapping[float, float] | Pa
 
 
 def read_curve(
-    source: CurveInput, fixed_leg: str | None = None, is_overnight: bool = False, **reading: Any
+    source: CurveInput,
+    fixed_leg: str | None = None,
+    is_overnight: bool = False,
+    less: float = 0.0,
+    **reading: Any,
 ) -> Curve:
     """Read a curve with its maturities down the page, or the last row of any yields; or take rates by maturity.
 
     `fixed_leg` is how often par rates pay, where neither the options nor the file say. A file that
-    `is_overnight` holds par swaps, unless they say otherwise.
+    `is_overnight` holds par swaps, unless they say otherwise. `less` comes off each rate as it is quoted.
     """
     if isinstance(source, Curve | Panel) and any(reading.values()):
         raise InputError(
             f"The curve is read already, so {listing(reading)} can change nothing. Leave that out."
         )
     if isinstance(source, Curve):
-        return source
+        return source.lowered_by(less)
     if isinstance(source, Mapping) and not reading and (plain := _plain(source)):
-        return plain
+        return plain.lowered_by(less)
     if not isinstance(source, Panel):
-        source = _as_read(source, reading | {"fixed_leg": fixed_leg, "is_overnight": is_overnight})
+        assumed = {"fixed_leg": fixed_leg, "is_overnight": is_overnight, "less": less}
+        source, less = _as_read(source, reading | assumed), 0.0
     source = spot_rates_only(source, "A curve")
     yields = as_panel(source).yields
     if yields.empty:
@@ -82,7 +90,7 @@ def read_curve(
     rates = yields.iloc[-1].set_axis(source.maturities).dropna()
     require_no_slip(rates, lambda years: f"{source.source}, the zero yield at {label(years)}")
     about = source.notes, (*source.warnings, *thin), source.dates[-1].date(), source.day_count
-    return Curve(rates.index.to_numpy(), rates.to_numpy(), *about)
+    return Curve(rates.index.to_numpy(), rates.to_numpy() - less, *about)
 
 
 def _plain(rates: Mapping[Any, Any]) -> Curve | None:

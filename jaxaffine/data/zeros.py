@@ -84,11 +84,13 @@ def _converted(
     for convention, (name, rates) in _in_order_of_bootstrap(quoted, frequency, thin):
         if options.raw:
             warn(f"These are the file's own {convention}, unconverted.")
+        elif convention.quote == "price":
+            rates = to_zero_yields(rates, convention) - options.less
         elif convention.quote != "par":
-            rates = to_zero_yields(rates, convention)
+            rates = to_zero_yields(rates - options.less, convention)
         elif not options.keep_par:
             known = _on_periods_of(rates, joined(shorter, frequency, thin), frequency) if shorter else None
-            rates = to_zero_yields(rates, convention, known)
+            rates = to_zero_yields(rates - options.less, convention, known)
             notes = [f"Par yields were {PAR_METHOD}."]
         converted.append(Named(name, rates))
         if convention.is_money_market or convention.quote == "par":

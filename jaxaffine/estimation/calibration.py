@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jax import Array
 from jaxaffine.core.model import AnyArray
 from jaxaffine.data.curve import Curve
 from jaxaffine.data.volatilities import Quote
+from jaxaffine.estimation.correlations import Wish, correlations, pair_of
 from jaxaffine.estimation.optimiser import Landscape, Optimum, maximise
 from jaxaffine.execution.compilation import FEW, Program
 from jaxaffine.execution.devices import cores
@@ -32,10 +33,17 @@ _SIZE_OF_ZERO = 0.1
 _DAMPING = 0.05
 _STEPS_PER_ROUND = 6
 _MOST_CORRECTIONS = 12
+_COST_OF_STEP = 0.05  # in basis points of error, where a volatility changes e-fold
 
-# From parameters to the volatilities and their derivatives: quotes by parameters.
-_Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-_EvaluateEach = Callable[[np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
+
+class _Priced(NamedTuple):
+    numbers: np.ndarray  # the quotes' volatilities, and then any costs, which should be zero
+    slopes: np.ndarray  # numbers by parameters
+    correlations: tuple[Array, Array] | None = None
+
+
+_Evaluate = Callable[[np.ndarray], _Priced]
+_EvaluateEach = Callable[[np.ndarray], Iterable[_Priced]]
 
 
 class Form(NamedTuple):
@@ -45,6 +53,8 @@ class Form(NamedTuple):
     space: ParameterSpace
     books: tuple[Book, ...]
     is_exact: bool  # or else as if the state were normal, which for a Gaussian model is exact too
+    wish: Wish | None = None
+    neighbours: tuple[tuple[int, int], ...] = ()  # parameters of successive steps, which are drawn together
 
 
 def frozen_model(family: Family, space: ParameterSpace) -> FrozenFunction:
@@ -84,6 +94,7 @@ class Market(NamedTuple):
 class Solution(NamedTuple):
     optimum: Optimum  # the best start's
     volatilities: np.ndarray
+    correlations: tuple[Array, Array] | None  # with several factors
     is_free: np.ndarray  # by parameter; the others move no quote
     errors_by_start: np.ndarray  # root mean squares; infinite where a start led nowhere
 
@@ -93,6 +104,9 @@ def solve(
 ) -> Solution:
     """The starts race on the normal approximation. If that is not exact, the winner goes on with exact prices."""
     edges, sizes = form.space.edges(starts[0]), _sizes(form.space, starts[0])
+
+    def solution(optimum: Optimum, priced: _Priced) -> Solution:
+        return Solution(optimum, priced.numbers[: len(market.weights)], priced.correlations, is_free, errors)
 
     def climb(evaluate: _Evaluate, members: np.ndarray, is_free: np.ndarray) -> Optimum:
         def show(values: np.ndarray) -> None:
@@ -109,18 +123,18 @@ def solve(
     ranks = (errors := _errors(found.value)) - _TIE * found.converged
     best = found.member(int(np.argmax(ranks <= ranks.min() + _TIE / 2)))
     if not (form.is_exact and np.isfinite(best.value)):
-        return Solution(best, quick(best.x)[0], is_free, errors)
+        return solution(best, quick(best.x))
 
     progress("Pricing by the transform")
     exact = _evaluator(form, market)
     is_free = _moves_quotes(exact, best.x[None])
     best = _polished(lambda evaluate, x: climb(evaluate, x[None], is_free).member(0), quick, exact, best.x)
-    return Solution(best, exact(best.x)[0], is_free, errors)
+    return solution(best, exact(best.x))
 
 
 def _moves_quotes(evaluate: _Evaluate, points: np.ndarray) -> np.ndarray:
     """By parameter, whether it does so at any of the points."""
-    effects = np.abs(np.nan_to_num([evaluate(x)[1] for x in points])).max((0, 1))
+    effects = np.abs(np.nan_to_num([evaluate(x).slopes for x in points])).max((0, 1))
     return effects > _NO_EFFECT * effects.max()
 
 
@@ -148,18 +162,18 @@ def _polished(
     for _ in range(_MOST_CORRECTIONS):
         corrected = _corrected(quick, exact, x)
         found = climb(corrected, x)
-        if not np.isfinite(found.value) or np.abs(corrected(found.x)[0] - exact(x)[0]).max() < 1e-2:
+        if not np.isfinite(found.value) or np.abs(corrected(found.x).numbers - exact(x).numbers).max() < 1e-2:
             return found._replace(x=x)
         x = found.x
     return found._replace(converged=np.array(False))
 
 
 def _corrected(quick: _Evaluate, exact: _Evaluate, x: np.ndarray) -> _Evaluate:
-    level, slopes = (ours - theirs for ours, theirs in zip(exact(x), quick(x), strict=True))
+    level, slopes = (ours - theirs for ours, theirs in zip(exact(x)[:2], quick(x)[:2], strict=True))
 
-    def evaluate(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        volatilities, jacobian = quick(at)
-        return volatilities + level + slopes @ (at - x), jacobian + slopes
+    def evaluate(at: np.ndarray) -> _Priced:
+        priced = quick(at)
+        return _Priced(priced.numbers + level + slopes @ (at - x), priced.slopes + slopes)
 
     return evaluate
 
@@ -171,20 +185,22 @@ def _errors(values: np.ndarray) -> np.ndarray:
 def _landscape(
     evaluate_each: _EvaluateEach, market: Market, edges: tuple[np.ndarray, np.ndarray], sizes: np.ndarray
 ) -> Landscape:
-    """Minus half the weighted mean squared error, with Gauss and Newton's Hessian.
+    """Minus half the weighted mean squared error and the squared costs, with Gauss and Newton's Hessian.
 
     That is damped as by Levenberg, so that no step runs along a direction that the quotes hardly feel.
     """
-    scales = np.sqrt(market.weights)
+    count = len(market.weights)
 
     def at(members: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The values, their gradients, and the volatilities' Jacobians."""
-        volatilities, jacobians = map(np.array, zip(*evaluate_each(members), strict=True))
-        is_sound = np.isfinite(volatilities).all(1) & np.isfinite(jacobians).all((1, 2))
-        errors = np.where(is_sound[:, None], scales * (market.volatilities - volatilities), 0)
+        """The values, their gradients, and the errors' Jacobians."""
+        numbers, jacobians = map(np.array, zip(*(each[:2] for each in evaluate_each(members)), strict=True))
+        is_sound = np.isfinite(numbers).all(1) & np.isfinite(jacobians).all((1, 2))
+        scales, wanted = np.ones(numbers.shape[1]), np.zeros(numbers.shape[1])
+        scales[:count], wanted[:count] = np.sqrt(market.weights / count), market.volatilities
+        errors = np.where(is_sound[:, None], scales * (wanted - numbers), 0)
         jacobians = np.where(is_sound[:, None, None], scales[:, None] * jacobians, 0)
-        values = np.where(is_sound, -np.mean(errors**2, 1) / 2, -np.inf)
-        return values, np.mean(errors[..., None] * jacobians, 1), jacobians
+        values = np.where(is_sound, -(errors**2).sum(1) / 2, -np.inf)
+        return values, (errors[..., None] * jacobians).sum(1), jacobians
 
     def value_and_grad(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return at(members)[:2]
@@ -192,7 +208,7 @@ def _landscape(
     def hessian(members: np.ndarray) -> np.ndarray:
         _, gradients, jacobians = at(members)
         damping = _DAMPING * np.linalg.norm(gradients * sizes, axis=1)[:, None, None] * np.diag(sizes**-2)
-        return -jacobians.mT @ jacobians / len(scales) - damping
+        return -jacobians.mT @ jacobians - damping
 
     return Landscape(value_and_grad, hessian, edges, _STEPS_PER_ROUND)
 
@@ -204,14 +220,15 @@ def _evaluator(form: Form, market: Market) -> _Evaluate:
     )
 
     @functools.cache
-    def at(point: bytes) -> tuple[np.ndarray, np.ndarray]:
-        jacobian, volatilities = compiled(np.frombuffer(point), arrays)
-        return np.asarray(volatilities), np.asarray(jacobian)
+    def at(point: bytes) -> _Priced:
+        slopes, (numbers, shown) = compiled(np.frombuffer(point), arrays)
+        return _Priced(np.asarray(numbers), np.asarray(slopes), shown)
 
     return lambda x: at(np.asarray(x, float).tobytes())
 
 
-def _volatilities(form: Form, x: Array, market: Market) -> Array:
+def _numbers(form: Form, market: Market, x: Array) -> tuple[Array, tuple[Array, tuple[Array, Array] | None]]:
+    """Those of `_Priced`: once to differentiate, and again with its correlations."""
     model = form.model(x)
     state = state_or_default(model, market.state)
     core, pricer = shifted(model.core, state, market.curve), calls_and_puts if form.is_exact else as_if_normal
@@ -219,11 +236,20 @@ def _volatilities(form: Form, x: Array, market: Market) -> Array:
     for book, discounts, strikes in zip(form.books, market.discounts, market.strikes, strict=True):
         swaps = Swaps.of(book, discounts, strikes)
         found.append(swaps.volatilities(*swaps.receivers_and_payers(core, state[None], pricer))[0])
-    return jnp.concatenate(found)
+    horizon = max(max(book.expiries) for book in form.books)
+    shown = correlations(model.core, state, pair_of(form.wish), horizon) if core.n_factors > 1 else None
+    if form.wish and shown:
+        squares = market.weights * (jnp.concatenate(found) - market.volatilities) ** 2
+        found.append(form.wish.costs(*shown, jnp.sqrt(squares.mean() + _TIE**2)))
+    if form.neighbours:
+        earlier, later = np.transpose(form.neighbours)
+        found.append(_COST_OF_STEP * (x[later] - x[earlier]))
+    numbers = jnp.concatenate(found)
+    return numbers, (numbers, shown)
 
 
-def _with_slopes(form: Form, x: Array, market: Market) -> tuple[Array, Array]:
-    return jax.jacfwd(lambda x: (_volatilities(form, x, market),) * 2, has_aux=True)(x)
+def _with_slopes(form: Form, x: Array, market: Market) -> Any:
+    return jax.jacfwd(functools.partial(_numbers, form, market), has_aux=True)(x)
 
 
 _WITH_SLOPES = Program(_with_slopes, static=1, about="the swaptions' prices", keeps=FEW)

@@ -58,8 +58,16 @@ def require_no_bound(model: Model, work: str = "This") -> None:
 
 
 def require_can_have_bound(model: Model) -> None:
-    if not model.is_gaussian or model.lambda_root is not None:
+    if not model.is_gaussian or model.lambda_root is not None or model.steps:
         raise InputError(
             "A lower bound needs a Gaussian shadow rate, and this model has jumps, lambda_root or volatility that "
-            "depends on the state. Leave those out, or the bound."
+            "steps or depends on the state. Leave those out, or the bound."
+        )
+
+
+def require_steady(model: Model) -> None:
+    if model.steps is not None:
+        raise InputError(
+            "The transform needs a volatility that is the same on every date, and this model's steps. "
+            "The state is normal: use conditional_moments."
         )

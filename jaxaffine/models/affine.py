@@ -27,7 +27,7 @@ from jaxaffine.conventions.units import PERCENT, UNITS
 from jaxaffine.core.arrays import namespace
 from jaxaffine.core.coupons import Coupons
 from jaxaffine.core.indices import Index
-from jaxaffine.core.model import Measure, Model, undiscounted
+from jaxaffine.core.model import Measure, Model, stretches, undiscounted
 from jaxaffine.core.quantity import Quantity, tangent
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.transition import shock_covariance, stationary_moments, transition
@@ -37,15 +37,17 @@ from jaxaffine.execution.compilation import Program
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import untraceable
 from jaxaffine.models import options, premia, rate_options, responses, transforms
-from jaxaffine.models.arrays import Numbers, State, as_array, as_states
+from jaxaffine.models.arrays import ByYears, Numbers, State, as_array, as_states
 from jaxaffine.models.curves import todays_curve
 from jaxaffine.models.definition import core_model, definition_of, is_for_pricing_only
 from jaxaffine.models.display import model_tables
+from jaxaffine.models.extrapolation import Rules
 from jaxaffine.models.feller import FellerCheck, check_feller
 from jaxaffine.models.indices import Indices, index_keys, indices_from
 from jaxaffine.models.jumps import Date, has_dates, valuation_time
 from jaxaffine.models.prices import rates
 from jaxaffine.models.shift import curve_of, shifted
+from jaxaffine.models.steps import steps_from
 from jaxaffine.models.written import Written, completed, stripped
 from jaxaffine.unofficial import RUNS_ONCE, is_traced
 
@@ -100,6 +102,7 @@ class AffineModel:
         lower_bound: The short rate is the larger of this and the rate above, which is then a shadow rate.
         bound_order: How yields allow for it: 1 is Wu and Xia's approximation, and 2 a far closer one.
         indices: One dictionary per equity or price index, with the keys of `[[indices]]`.
+        volatility_steps: For pricing only: dictionaries of a later `start` and the `sigma` that holds from then on.
         state: The default state.
     """
 
@@ -138,6 +141,7 @@ class AffineModel:
         lower_bound: Numbers | None = None,
         bound_order: int = 2,
         indices: Indices = (),
+        volatility_steps: Sequence[Mapping[str, Any]] = (),
         state: State | None = None,
     ) -> None:
         arguments = {name: value for name, value in locals().items() if name != "self"}
@@ -209,6 +213,11 @@ class AffineModel:
         ufr: float | None = None,
         last_liquid: Maturity | None = None,
         convergence: Maturity | None = None,
+        extrapolation: str | None = None,
+        convergence_speed: float | None = None,
+        forward_weights: ByYears | None = None,
+        credit_adjustment: float | None = None,
+        volatility_adjustment: float | None = None,
         **reading: Any,
     ) -> "AffineModel":
         """The model that prices today's curve exactly at this state, by a deterministic shift of its short rate.
@@ -216,13 +225,19 @@ class AffineModel:
         Args:
             curve: A file, a panel, whose last row is taken, or zero yields by maturity in percent, continuously
                 compounded. What the model gives is differentiable in such a dictionary.
-            ufr: Extrapolate by Smith-Wilson to this ultimate forward rate, in percent and annually compounded.
-            last_liquid, convergence: Where that starts, and how much later the forward rate is within 1 bp of
-                `ufr`. By default the curve's end, and EIOPA's rule.
+            ufr: Extrapolate to this ultimate forward rate, in percent and annually compounded.
+            extrapolation: "smith-wilson", the default, or "solvency-2027".
+            last_liquid: Where that starts; by default at the first of any `forward_weights`, or the curve's end.
+            convergence: For Smith-Wilson, how much later the forward rate is within 1 bp of `ufr`; by default as
+                EIOPA's rule says.
+            convergence_speed, forward_weights: For the method of 2027: its speed in percent, by default 11; and the
+                weights of the last liquid forward rate by maturity, by default all on `last_liquid`.
+            credit_adjustment, volatility_adjustment: In basis points. The first comes off each quoted rate, and
+                the second is added to the liquid rates before they are extrapolated.
             reading: Options of `read_yields`, such as ``quote="par"`` for swap rates.
         """
         require_keys("with_curve", reading, READING)
-        if (today := todays_curve(curve, ufr, last_liquid, convergence, **reading)) is None:
+        if (today := todays_curve(curve, Rules.among(locals()), **reading)) is None:
             raise InputError('with_curve needs a curve, such as {"1Y": 2.5, "10Y": 3.1}.')
         state = _one_state(state_or_default(self, state))
         cautions = (*self.inherited.cautions, *(f"From the curve: {text}" for text in today.warnings))
@@ -405,7 +420,7 @@ class AffineModel:
 
     def stationary_moments(self, *, measure: Measure = "P") -> Normal:
         """The state's long-run `mean` and `covariance`."""
-        moments = _STATIONARY(self._require_measure(measure), self.core)
+        moments = _STATIONARY(self._require_measure(measure), stretches(self.core)[-1][-1])
         if not is_traced(moments) and not np.isfinite(moments.mean).all():
             raise InputError(
                 f"The model does not revert to a mean under {measure}, so it has no long-run moments and no default "
@@ -512,6 +527,13 @@ def replaced(model: AffineModel, **attributes: Any) -> AffineModel:
     copy = object.__new__(type(model))
     vars(copy).update(vars(model) | {"_core": attributes.pop("core", model.core)} | attributes)
     return copy
+
+
+def with_steps(model: AffineModel, starts: Sequence[float], sigmas: Sequence[Array]) -> AffineModel:
+    """It is then for pricing only."""
+    tables = [{"start": start, "sigma": sigma} for start, sigma in zip(starts, sigmas, strict=True)]
+    core = replace(model.core, steps=steps_from(tables, model.core, is_for_pricing_only=True))
+    return replaced(model, core=core, is_for_pricing_only=True)
 
 
 def state_or_default(model: AffineModel, state: State | None) -> Array:

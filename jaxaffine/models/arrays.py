@@ -9,13 +9,16 @@ import pandas as pd
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxaffine.conventions.errors import InputError
+from jaxaffine.conventions.arguments import argument
+from jaxaffine.conventions.errors import InputError, shown
+from jaxaffine.conventions.maturities import to_years
 from jaxaffine.core.model import AnyArray
 from jaxaffine.unofficial import is_traced
 
 # What users may give. A state has the factors on its last axis, or names them.
 Numbers: TypeAlias = ArrayLike | Sequence["Numbers"] | pd.Series | pd.DataFrame
 State: TypeAlias = Numbers | Mapping[str, Numbers]
+ByYears: TypeAlias = Mapping[Any, Any] | pd.Series | str  # as {"10Y": 3.5} or "10Y=3.5,30Y=3.8"
 
 
 class ArgumentError(InputError):
@@ -58,6 +61,23 @@ def as_array(name: str, value: object, shape: tuple[int, ...] | None = None) -> 
     if array.size == 1 == np.prod(shape):
         return array.reshape(shape)
     raise ArgumentError(f"{name} is {_in_words(array.shape)}, but must be {_in_words(shape)}.", name)
+
+
+def by_years(name: str, given: ByYears) -> dict[float, Any]:
+    """One number for each of some maturities, which rise."""
+    pairs: list[list[Any]]
+    if isinstance(given, str):
+        pairs = [part.split("=") for part in given.split(",")]
+    else:
+        pairs = [list(pair) for pair in given.items()] if hasattr(given, "items") else []
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise InputError(
+            f"{argument(name)} gives a number for each maturity, as in 10Y=0.5; not {shown(given)}."
+        )
+    found = {to_years(maturity): as_array(argument(name), number, ()) for maturity, number in pairs}
+    if len(found) < len(pairs):
+        raise InputError(f"{argument(name)} names one maturity twice. Keep one.")
+    return {years: found[years] for years in sorted(found)}
 
 
 def require_moderate(name: str, array: AnyArray, limit: float = 1e6) -> None:

@@ -15,6 +15,7 @@ from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_can_have_bound
 from jaxaffine.models.arrays import ArgumentError, as_array, unless_zero
 from jaxaffine.models.jumps import jump_keys, jumps_from
+from jaxaffine.models.steps import step_keys, steps_from
 from jaxaffine.models.written import Dynamics, Written
 from jaxaffine.unofficial import RUNS_ONCE, is_traced
 
@@ -86,6 +87,8 @@ def core_model(arguments: Mapping[str, Any]) -> tuple[Model, Written]:
     )  # fmt: skip
     drift_p, drift_q = written.drifts(model)
     model = replace(model, drift_p=drift_p, drift_q=drift_q)
+    if steps := steps_from(arguments["volatility_steps"], model, real is None):
+        model = replace(model, steps=steps)
     require_count("bound_order", arguments["bound_order"], 1, 2)
     model = replace(model, bound_order=arguments["bound_order"])  # also for any bound that a fit adds
     if arguments["lower_bound"] is None:
@@ -205,4 +208,5 @@ def definition_of(
         "factors": list(factors),
         **numbers,
         **jump_keys(core),
+        **step_keys(core.steps),
     }

@@ -29,5 +29,7 @@ def model_tables(keys: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
         "By factor": pd.DataFrame(by_factor, factors).T,
     }
     return tables | {
-        name.capitalize(): pd.json_normalize(keys[name]) for name in ("jumps", "indices") if keys.get(name)
+        name.capitalize().replace("_", " "): pd.json_normalize(keys[name])
+        for name in ("jumps", "indices", "volatility_steps")
+        if keys.get(name)
     }

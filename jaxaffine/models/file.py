@@ -13,9 +13,20 @@ from jaxaffine.models.arrays import Numbers, as_array
 from jaxaffine.models.definition import DYNAMICS, MODEL_FORMAT, TABLES
 
 _REQUIRED = ("format", "time", "unit", "factors", "short_rate", "volatility")
-_OPTIONAL = ("dynamics", "period", "risk", "pricing", "jumps", "today", "indices", "state", "curve")
+_OPTIONAL = (
+    "dynamics",
+    "period",
+    "risk",
+    "pricing",
+    "jumps",
+    "today",
+    "indices",
+    "state",
+    "curve",
+    "volatility_steps",
+)
 FAMILY_KEYS = ("noise", "noise_loadings", "starts", "steps", "first_state")
-_WORDS = ("law", "dates", "name", "kind")  # keys whose text names no parameter
+_WORDS = ("law", "dates", "name", "kind", "start")  # keys whose text names no parameter
 
 ValueOf = Callable[[str, str], Numbers]  # from a key and the parameter's name that it holds
 
@@ -79,7 +90,7 @@ def model_from(definition: Mapping[str, Any], value_of: ValueOf = _no_parameters
         arguments["pricing"] = {
             key: substituted(f"pricing.{key}", value, value_of) for key, value in table.items()
         }
-    for name in ("jumps", "indices"):
+    for name in ("jumps", "indices", "volatility_steps"):
         if not isinstance(tables := definition.get(name, []), list | tuple):
             raise InputError(f"{name} must be a list of tables. In a file, write [[{name}]].")
         arguments[name] = [_substituted_table(name, table, value_of) for table in tables]

@@ -12,7 +12,7 @@ from jax import Array
 from jaxaffine.conventions.errors import InputError, require_choice
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.core.arrays import namespace
-from jaxaffine.core.model import AnyArray, Model, unshifted
+from jaxaffine.core.model import AnyArray, Model, steady, unshifted
 from jaxaffine.core.normal_options import option_on_normal_bonds
 from jaxaffine.core.options import Option, option_on_bonds
 from jaxaffine.core.pricing import Affine, log_price_coefficients
@@ -166,7 +166,7 @@ def _normal(
 ) -> tuple[Array, Array]:
     steps = transitions(model, "Q", expiries, longest)
     if loadings is None:
-        loadings = log_price_coefficients(model, years, longest).loadings
+        loadings = log_price_coefficients(steady(model), years, longest).loadings
     loadings = jnp.broadcast_to(loadings, (len(places), *loadings.shape[-2:]))
 
     def of_case(case: tuple[Array, Array, Array, Array]) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ from jaxaffine.core.spread_tilts import spread_tilts
 from jaxaffine.core.tenors import Tenors
 from jaxaffine.execution.compilation import Program
 from jaxaffine.models.abilities import require_no_bound
+from jaxaffine.models.steps import stepped_log_prices
 from jaxaffine.unofficial import is_traced
 
 Rates = Sequence[Span] | Tenors  # the latter only where `suits_tenors`
@@ -80,13 +81,15 @@ def rate_coefficients(model: Model, spans: Rates, ahead: np.ndarray | float = 0.
 def log_prices(model: Model, years: np.ndarray, ahead: np.ndarray | float = 0.0) -> Affine:
     """Log price coefficients. Where no price exists: an error, or NaN under a JAX transformation.
 
-    They hold `ahead` years from now. Those that a calendar of jumps or a shift makes vary get its axes first.
+    They hold `ahead` years from now. Those that a calendar of jumps, steps or a shift make vary get its axes first.
     """
     require_no_bound(model)
     if (shift := model.shift) is not None:
         intercepts, loadings = log_prices(unshifted(model), years, ahead)
         so_far = integrated_shift(shift, np.add.outer(ahead, np.append(0, years)))
         return Affine(intercepts - (so_far[..., 1:] - so_far[..., :1]), loadings)
+    if model.steps is not None:
+        return stepped_log_prices(log_prices, model, years, ahead)
     if model.time is not None:
         model = replace(model, time=model.time + ahead)
     if is_traced(model):

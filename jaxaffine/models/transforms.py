@@ -15,7 +15,7 @@ from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.model import Model, undiscounted
 from jaxaffine.core.riccati import STEPS_PER_YEAR, transform
 from jaxaffine.execution.compilation import Program
-from jaxaffine.models.abilities import require_no_bound
+from jaxaffine.models.abilities import require_no_bound, require_steady
 from jaxaffine.models.arrays import Numbers
 from jaxaffine.models.prices import log_prices, refined
 from jaxaffine.unofficial import is_traced
@@ -54,6 +54,7 @@ _TRANSFORMS, _MOMENT = Program(_transforms, static=2), Program(_moment, static=3
 def transforms(model: Model, years: float, given: Numbers, states: Array) -> Array:
     """``E_Q exp(-∫r + u·x)``. The leading axes of the `given` u and `states` broadcast."""
     require_no_bound(model, "The affine transform")
+    require_steady(model)
     require_multiples([Span(0, years)], model.period)
     try:
         u = jnp.asarray(given) * 1.0
@@ -76,6 +77,7 @@ def transforms(model: Model, years: float, given: Numbers, states: Array) -> Arr
 
 def moment(model: Model, years: float, powers: Numbers, states: Array) -> Array:
     """The mean of a product of the factors' powers, for an `undiscounted` model."""
+    require_steady(model)
     require_multiples([Span(0, years)], model.period)
     powers = np.atleast_1d(np.asarray(powers))
     if (

@@ -9,11 +9,13 @@ import pandas as pd
 from jaxaffine.conventions.errors import warn
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.curve import CurveInput
+from jaxaffine.data.reader.sources import Input
 from jaxaffine.execution.folders import PathLike
 from jaxaffine.execution.tracing import Seed, untraceable
 from jaxaffine.execution.waiting import tell
 from jaxaffine.execution.workflow import workflow
 from jaxaffine.models.affine import AffineModel, State
+from jaxaffine.models.arrays import ByYears
 from jaxaffine.models.indices import Indices
 from jaxaffine.report.scenario_page import scenario_page
 from jaxaffine.scenarios.files import write_set
@@ -45,8 +47,16 @@ def write_scenarios(
     ufr: float | None = None,
     last_liquid: Maturity | None = None,
     convergence: Maturity | None = None,
+    extrapolation: str | None = None,
+    convergence_speed: float | None = None,
+    forward_weights: ByYears | None = None,
+    credit_adjustment: float | None = None,
+    volatility_adjustment: float | None = None,
     long_run_rate: float | None = None,
+    long_run_yields: ByYears | None = None,
     indices: Indices | None = None,
+    equity_volatilities: Input | ByYears | None = None,
+    real_curve: CurveInput | None = None,
     variance_reduction: str | None = None,
     step: Maturity | None = None,
     layout: str | None = None,

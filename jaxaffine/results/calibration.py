@@ -58,7 +58,7 @@ class Calibration:
     def summary(self) -> Summary:
         lines = [self.title + ("" if self.converged else " (NOT CONVERGED)"), "=" * _WIDTH]
         lines += [
-            textwrap.fill(f"{name:<11}{text}", _WIDTH, subsequent_indent=" " * 11)
+            textwrap.fill(f"{name:<13}{text}", _WIDTH, subsequent_indent=" " * 13)
             for name, text in self.facts.items()
         ]
         width = max(map(len, self.parameters.index))

@@ -11,12 +11,13 @@ import pandas as pd
 from jaxaffine.conventions.errors import InputError, listing, suggestion
 from jaxaffine.conventions.maturities import Maturities, Maturity
 from jaxaffine.data.curve import CurveInput
+from jaxaffine.data.reader.sources import Input
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.execution.tracing import Seed, untraceable
 from jaxaffine.execution.waiting import waiting
 from jaxaffine.execution.workers import map_shards, require_memory
 from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.arrays import State
+from jaxaffine.models.arrays import ByYears, State
 from jaxaffine.models.indices import Indices
 from jaxaffine.scenarios.martingale import Deflated, martingale_table
 from jaxaffine.scenarios.plan import Plan
@@ -143,8 +144,16 @@ def simulate(
     ufr: float | None = None,
     last_liquid: Maturity | None = None,
     convergence: Maturity | None = None,
+    extrapolation: str | None = None,
+    convergence_speed: float | None = None,
+    forward_weights: ByYears | None = None,
+    credit_adjustment: float | None = None,
+    volatility_adjustment: float | None = None,
     long_run_rate: float | None = None,
+    long_run_yields: ByYears | None = None,
     indices: Indices | None = None,
+    equity_volatilities: Input | ByYears | None = None,
+    real_curve: CurveInput | None = None,
     variance_reduction: str | None = None,
     step: Maturity | None = None,
     chunk_size: int | None = None,
@@ -163,11 +172,17 @@ def simulate(
         seed: A whole number from zero, or a key of `jax.random`. It may be traced.
         every: The spacing of the dates kept; by default a year, if the horizon allows.
         maturities: Yields to add.
-        curve, ufr, last_liquid, convergence: Today's curve, to fit exactly; see `AffineModel.with_curve`.
+        curve: Today's curve, to fit exactly. It and the arguments up to `volatility_adjustment` are those of
+            `AffineModel.with_curve`.
         long_run_rate: Under P on a curve, where the expected short rate goes, in percent; by default where the
             model's own does.
+        long_run_yields: The same for mean yields, such as ``{"10Y": 3.5, "30Y": 3.8}``.
         indices: Equity and price indices to add to the model's; see `AffineModel.with_indices`.
-        variance_reduction: "antithetic" makes each odd path mirror the one before it.
+        equity_volatilities: At-the-money implied volatilities by expiry, for the first equity index to fit: a file,
+            a DataFrame, or a dictionary in percent.
+        real_curve: Today's real zero yields, given as `curve` is, for the first price index to fit.
+        variance_reduction: "antithetic" makes each odd path mirror the one before it. "sobol" spreads the paths evenly,
+            and does best on a multiple of 2,048.
         step: The longest step of a continuous-time model; by default a month or less.
         chunk_size: About how many paths make one task. It changes no result.
         client: A `dask.distributed.Client` to run on.

@@ -22,10 +22,12 @@ from jaxaffine.conventions.maturities import (
 )
 from jaxaffine.core.model import Measure, unshifted
 from jaxaffine.data.curve import CurveInput
+from jaxaffine.data.reader.sources import Input
 from jaxaffine.execution.tracing import Seed
 from jaxaffine.models.affine import AffineModel, far_out, replaced
-from jaxaffine.models.arrays import State
+from jaxaffine.models.arrays import ByYears, State
 from jaxaffine.models.curves import past_the_curve, todays_curve
+from jaxaffine.models.extrapolation import Rules
 from jaxaffine.models.indices import Indices
 from jaxaffine.models.schemes import longest_step, schedule_for
 from jaxaffine.models.shift import curve_of
@@ -55,16 +57,18 @@ class Request:
     every: Maturity | None
     maturities: Maturities | None
     curve: CurveInput | None
-    ufr: float | None
-    last_liquid: Maturity | None
-    convergence: Maturity | None
+    rules: Rules
     long_run_rate: float | None
+    long_run_yields: ByYears | None
     indices: Indices | None
+    equity_volatilities: Input | ByYears | None
+    real_curve: CurveInput | None
     variance_reduction: str | None
     step: Maturity | None
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Request":
+        arguments = arguments | {"rules": Rules.among(arguments)}
         return cls(**{name: arguments[name] for name in cls.__annotations__})
 
 
@@ -132,7 +136,7 @@ def plan_scenarios(model: AffineModel, state: State | None, asked: Request) -> t
 
 
 def _as_asked(model: AffineModel, state: Array, asked: Request) -> AffineModel:
-    curve = todays_curve(asked.curve, asked.ufr, asked.last_liquid, asked.convergence)
+    curve = todays_curve(asked.curve, asked.rules)
     model = model if curve is None else model.with_curve(curve, state)
     return model if asked.indices is None else model.with_indices(asked.indices)
 

@@ -1,5 +1,6 @@
 """From a model, a curve and files of volatilities to a calibration."""
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,22 +15,29 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_count, warn
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
+from jaxaffine.core.model import steady
 from jaxaffine.data.curve import Curve
 from jaxaffine.data.reader.sources import Input
-from jaxaffine.data.volatilities import INSTRUMENTS, SWAPTION, Quote, read_quotes
+from jaxaffine.data.volatilities import CAP, INSTRUMENTS, SWAPTION, Quote, read_quotes
 from jaxaffine.estimation.calibration import Form, Market, Solution, frozen_model, solve, starting_points
+from jaxaffine.estimation.correlations import Wish, in_words, pair_of
+from jaxaffine.execution.frozen import FrozenFunction
 from jaxaffine.execution.precision import require_x64
 from jaxaffine.families.custom import Family
 from jaxaffine.families.parameters import ParameterSpace
-from jaxaffine.families.registry import FamilyLike
+from jaxaffine.families.registry import FAMILIES, FamilyLike
+from jaxaffine.families.stepped import neighbours, stepped
 from jaxaffine.models.abilities import require_no_bound, require_no_calendar
 from jaxaffine.models.affine import AffineModel, replaced, state_or_default
 from jaxaffine.models.arrays import State
+from jaxaffine.models.prices import log_prices
 from jaxaffine.models.rate_options import Book, Swaps, struck
+from jaxaffine.models.steps import MOST_STEPS, aligned
 from jaxaffine.results.calibration import NOT_CONVERGED, Calibration, calibrated_model
 
 _MOST_STARTS = 200
 _SAME_FIT = 0.01  # basis points
+_SAME_CORRELATION = 0.02
 _NEAR_A_BOUND = 1e-7
 _POOR_FIT = 0.25  # of the quotes' own size
 
@@ -40,6 +48,8 @@ def calibration_of(
     doubts: Sequence[str],
     files: dict[str, Input | None],
     coupons_per_year: int | None,
+    volatility_steps: bool,
+    correlation: str | None,
     state: State | None,
     starts: int,
     max_iterations: int,
@@ -52,8 +62,8 @@ def calibration_of(
     if coupons_per_year is not None:
         require_count("coupons_per_year", coupons_per_year, 1, 12)
     family = _family(model)
-    first, space = family.model(), ParameterSpace.of(family.parameters)
-    require_no_bound(first.core, "A shift to today's curve")
+    first = family.model()
+    require_no_bound(first.core, "An option's price")
     require_no_calendar(first.core.time is not None, "A calibration")
     if not (
         read := [
@@ -67,11 +77,19 @@ def calibration_of(
         (quote for each in read for quote in struck(each.quotes, each.offsets, curve)), key=_book_of
     )
     groups = [list(group) for _, group in itertools.groupby(quotes, _book_of)]
+    if volatility_steps:
+        family = stepped(family, _step_dates(quotes))
+    space, is_built_in = (
+        ParameterSpace.of(family.parameters),
+        model in tuple(FAMILIES) and not volatility_steps,
+    )
     form = Form(
-        frozen_model(family, space),
+        _frozen_built_in(str(model)) if is_built_in else frozen_model(family, space),
         space,
         tuple(map(Book.of_quotes, groups)),
         is_exact=not first.core.is_gaussian,
+        wish=Wish.of(correlation, first.core),
+        neighbours=neighbours(space),
     )
     for book in form.books:
         require_multiples([Span(0, years) for years in (book.period, *book.expiries)], first.period)
@@ -105,6 +123,23 @@ def _family(model: FamilyLike) -> Family:
             f"{family.title} has no parameters to calibrate. Use hull-white, g2, or a model file with [parameters]."
         )
     return family
+
+
+@functools.cache
+def _frozen_built_in(name: str) -> FrozenFunction:
+    """Unlike a user's function, it cannot change between calls."""
+    family = _family(name)
+    return frozen_model(family, ParameterSpace.of(family.parameters))
+
+
+def _step_dates(quotes: Sequence[Quote]) -> list[float]:
+    """Each expiry ends a step, and the last step goes on for ever."""
+    expiries = sorted({quote.expiry - (quote.instrument == CAP) * quote.tenor for quote in quotes})
+    if not 1 < len(expiries) <= MOST_STEPS:
+        raise InputError(
+            f"{argument('volatility_steps')} needs quotes of 2 to {MOST_STEPS} expiries, not {len(expiries)}."
+        )
+    return expiries[:-1]
 
 
 def _book_of(quote: Quote) -> tuple[int, int]:
@@ -156,6 +191,9 @@ def _result(
     values, converged = np.asarray(space.constrain(optimum.x)), bool(optimum.converged)
     arrays = space.unpack(values)
     model = family.model(**{name: arrays[name] for name, _ in space.shapes})
+    if model.core.steps:
+        loadings = log_prices(steady(model.core), np.array(pair_of(form.wish))).loadings
+        model = replaced(model, core=aligned(model.core, np.asarray(loadings)))
     keys = replaced(model, is_for_pricing_only=True).with_curve(market.curve, market.state).to_dict()
     keys.pop("risk", None)
 
@@ -165,10 +203,12 @@ def _result(
         cautions.append(
             f"The fit is poor: the model misses the quotes by {error:.1f} bp. Try a model with more factors."
         )
-    if len(quotes) < found.is_free.sum():
-        cautions.append(
-            f"{len(quotes)} quotes cannot settle {found.is_free.sum()} parameters. Add quotes, or fix some."
-        )
+    if len(quotes) < (needed := found.is_free.sum() - len(form.neighbours)):
+        cautions.append(f"{len(quotes)} quotes cannot settle {needed} parameters. Add quotes, or fix some.")
+    if form.wish and form.wish.is_target and found.correlations:
+        missed = np.abs(np.asarray(found.correlations[0]) - form.wish.lowest).max()
+        if missed > _SAME_CORRELATION:
+            cautions.append(f"The model misses the target for the correlation by {missed:.2f}. Give another.")
     if not converged:
         cautions.insert(
             0, f"{NOT_CONVERGED} Try more {argument('starts')}, or a higher {argument('max_iterations')}."
@@ -177,6 +217,7 @@ def _result(
     facts = {
         "Inputs": " ".join([*curve.notes, *notes]),
         "Error": f"{error:.2f} bp, root mean square; the largest is {errors[worst]:+.1f} bp, for {quotes[worst]}",
+        **({"Correlation": in_words(form.wish, *found.correlations)} if found.correlations else {}),
         "Converged": "yes" if converged else "NO",
         "Starts": f"{(by_start < by_start.min() + _SAME_FIT).sum()} of {len(by_start)} reach this fit",
     }

@@ -48,6 +48,7 @@ class Options:
     is_todays_curve: bool  # of which only the last row counts
     fixed_leg: str | None  # how often par rates pay, where nothing else says
     is_overnight: bool  # and so of par swaps, where nothing else says
+    less: float  # in percent: it comes off each rate as quoted
 
     def __init__(
         self,
@@ -72,6 +73,7 @@ class Options:
         is_todays_curve: bool = False,
         fixed_leg: str | None = None,
         is_overnight: bool = False,
+        less: float = 0.0,
     ) -> None:
         self.unit = _one_of("unit", unit, UNITS)
         self.frequency = _one_of("frequency", frequency, FREQUENCIES)
@@ -84,7 +86,7 @@ class Options:
         self.maturities = None if maturities is None else sorted(set(to_spot_years(maturities)))
         self.start = parse_limit(start, argument("start"), last=False)
         self.end = parse_limit(end, argument("end"), last=True)
-        self.column, self.prefers_real = _renamings(column or {}), prefers_real
+        self.column, self.prefers_real, self.less = _renamings(column or {}), prefers_real, less
         self.sheet, self.observed, self.raw, self.keep_par = sheet, observed, raw, keep_par
         self.is_todays_curve, self.fixed_leg, self.is_overnight = is_todays_curve, fixed_leg, is_overnight
 

@@ -1,5 +1,6 @@
 """What a heading, a title or a remark says: units, spans of time and conventions. Every reader asks here."""
 
+import functools
 import re
 from collections.abc import Mapping
 
@@ -8,6 +9,7 @@ from jaxaffine.data.reader.numbers import Cell, tidy
 _LONGEST = 2000  # characters of a line that are read
 
 
+@functools.lru_cache(1024, typed=True)
 def words(text: Cell) -> str:
     """In lower case, with spaces where a name has underscores or inner capitals."""
     lines = (tidy(line[:_LONGEST]) for line in str(text).splitlines())
