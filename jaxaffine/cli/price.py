@@ -6,6 +6,7 @@ import click
 
 import jaxaffine as ja
 from jaxaffine.cli import options
+from jaxaffine.conventions.methods import VARIANCE_REDUCTIONS
 
 
 @click.command()
@@ -13,7 +14,9 @@ from jaxaffine.cli import options
 @click.option("--maturities", default="1Y,2Y,5Y,10Y,30Y", show_default=True, help="The bonds to price.")
 @click.option("--paths", type=int, help="Also price by Monte Carlo, on this many paths.")
 @click.option(
-    "--variance-reduction", type=click.Choice(["antithetic", "gap"]), help="How to shrink the standard error."
+    "--variance-reduction",
+    type=click.Choice([*VARIANCE_REDUCTIONS, "gap"]),
+    help="How to shrink the standard error.",
 )
 @click.option("--floor", type=float, help="Cut the simulated short rate off at this many percent.")
 @options.curve

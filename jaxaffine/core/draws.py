@@ -7,7 +7,7 @@ Draws have 32-bit precision and reach 6.7 standard deviations; all later arithme
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import jax
@@ -19,6 +19,7 @@ from jax.typing import ArrayLike
 from jaxaffine.unofficial import computed_once
 
 Law = Callable[[Array, Array], tuple[Array, Array]]  # from two words of bits to two 32-bit draws
+Place = tuple[int, int]  # of a normal draw in its step: the stream, and the position in that
 
 SLOTS = 2**12  # per step; each gives two draws
 MOST_STEPS = 2**32 // SLOTS - 1
@@ -35,15 +36,26 @@ class Draws(NamedTuple):
     path: Array  # uint32
     step: Array  # uint32
     sign: Array | float = 1.0  # -1 mirrors the normal draws
+    number: int = 0  # of the stream
+    given: Mapping[Place, Array] = {}  # normal draws that stand in for its own
 
     def stream(self, number: int) -> "Draws":
         """Other draws for the same step and path; `number` is from 1 to 15."""
-        return self._replace(key=self.key ^ np.array([0, number << 28], np.uint32))
+        return self._replace(
+            key=self.key ^ np.array([0, number << 28], np.uint32), number=self.number ^ number
+        )
 
     def normals(self, count: int, slot: Array | int = 0) -> list[Array]:
         """Standard normal draws, from ``ceil(count / 2)`` slots."""
         pairs = (self._pair(_normal_pair, slot + k) for k in range((count + 1) // 2))
-        return [self.sign * draw for pair in pairs for draw in pair][:count]
+        own = [self.sign * draw for pair in pairs for draw in pair][:count]
+        if not isinstance(slot, int):
+            return own
+        return [self.given.get((self.number, 2 * slot + k), draw) for k, draw in enumerate(own)]
+
+    def normal_at(self, place: Place) -> Array:
+        stream, position = place
+        return self.stream(stream).normals(2, position // 2)[position % 2]
 
     def exponentials(self, slot: ArrayLike) -> tuple[Array, Array]:
         return self._pair(_exponential_pair, slot)

@@ -3,9 +3,22 @@
 from dataclasses import dataclass, field, replace
 
 import jax
+import numpy as np
 from jax import Array
 
 from jaxaffine.core.model import Drift, Model, affine_part
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Scales:
+    """Multiples of a volatility: one from today, and one more from each of the `starts`."""
+
+    starts: tuple[float, ...] = field(metadata={"static": True})
+    values: np.ndarray
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        return self.values[np.searchsorted(self.starts, times)]
 
 
 @jax.tree_util.register_dataclass
@@ -23,6 +36,7 @@ class Index:
     intercept: Array
     loadings: Array
     premium: Array | None  # what it gains beyond that under P; None if nobody has said
+    scales: Scales | None = None  # that fit equity to implied volatilities
 
 
 def in_real_terms(model: Model, prices: Index) -> Model:

@@ -1,6 +1,7 @@
 """The one simulator: a scheme's step, scanned over time and vmapped over a block of paths."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -9,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxaffine.core.draws import Draws
+from jaxaffine.core.draws import Draws, Place
 from jaxaffine.core.model import AnyArray
 
 # One scalar per factor. Under `vmap` each becomes a row of paths, which is the layout that vectorises.
@@ -22,6 +23,9 @@ class Path(NamedTuple):
     factors: Factors
     log_deflator: Array  # under Q, the log of the discount factor
     extra: Any = None  # whatever else a scheme carries along
+
+
+_Block = tuple[Path, Factors]  # of paths, with the rest of any `Guide`'s sums
 
 
 class Scheme(Protocol):
@@ -58,8 +62,61 @@ class Schedule(NamedTuple):
         return self._replace(schemes=schemes, step_years=step_years, n_steps=common, recorded=recorded)
 
 
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Guide:
+    """What some normal draws must add up to, over each leg of the steps."""
+
+    places: tuple[Place, ...] = field(metadata={"static": True})
+    sums: AnyArray  # (n_legs, n_places, n_paths)
+    # By step: its leg, the steps that are left of that, and all its steps.
+    legs: AnyArray
+    left: AnyArray
+    lengths: AnyArray
+
+    def bridged(self, draws: Draws, rest: Factors) -> tuple[Draws, Factors]:
+        """One path's draws, given the `rest` of their sums; and the rest after them."""
+        left = self.left[draws.step]
+        normals = [
+            own / left + jnp.sqrt(1 - 1 / left) * draws.normal_at(place)
+            for own, place in zip(rest, self.places, strict=True)
+        ]
+        given = dict(zip(self.places, normals, strict=True))
+        return draws._replace(given=given), tuple(
+            own - normal for own, normal in zip(rest, normals, strict=True)
+        )
+
+    def renewed(self, step: Array, rest: Factors) -> Factors:
+        """Where a leg begins, all of its sums are left."""
+        begins, sums = self.left[step] == self.lengths[step], self.sums[self.legs[step]]
+        return tuple(jnp.where(begins, sums[k], own) for k, own in enumerate(rest))
+
+
+def places_in(schedule: Schedule, start: Path) -> tuple[Place, ...]:
+    """Of the normal draws that each step makes, whatever happens in it."""
+
+    class Asked(dict[Place, Any]):
+        def get(self, place: Place, own: Any = None) -> Any:
+            self[place] = None
+            return own
+
+    def step(schemes: Scheme, block: Path) -> Path:
+        scheme, path = jax.tree.map(lambda array: array[0], (schemes, block))
+        zero = jnp.zeros((), np.uint32)
+        return scheme.step(path, Draws(jnp.zeros(2, np.uint32), zero, zero, given=asked), jnp.zeros(()))
+
+    asked = Asked()
+    jax.eval_shape(step, schedule.schemes or schedule.by_step, start)
+    return tuple(asked)
+
+
 def simulate_paths(
-    schedule: Schedule, start: Path, key: Array, paths: Array, antithetic: bool = False
+    schedule: Schedule,
+    start: Path,
+    key: Array,
+    paths: Array,
+    antithetic: bool = False,
+    guide: Guide | None = None,
 ) -> Path:
     """Run the numbered `paths`, and return arrays of shape ``(n_recorded, n_paths)``.
 
@@ -69,29 +126,32 @@ def simulate_paths(
     signs = 1.0 - 2 * (paths % 2) if antithetic else jnp.ones(len(paths))
 
     def stretch(
-        carry: tuple[Path, Array, Array], inputs: tuple[Any, Array, Array | None]
-    ) -> tuple[tuple[Path, Array, Array], Path]:
+        carry: tuple[_Block, Array, Array], inputs: tuple[Any, Array, Array | None]
+    ) -> tuple[Any, Path]:
         (block, steps_before, time), (scheme, years, own_count) = carry, inputs
         n_steps = int(schedule.n_steps) if own_count is None else own_count
 
         @jax.checkpoint
-        def advance(k: Array, block: Path) -> Path:
-            now = scheme
+        def advance(k: Array, block: _Block) -> _Block:
+            (paths, rest), now, number = block, scheme, (steps_before + k).astype(np.uint32)
             if schedule.by_step is not None:
                 now = jax.tree.map(lambda array: jnp.asarray(array)[steps_before + k], schedule.by_step)
 
-            def step(path: Path, number: Array, sign: Array) -> Path:
-                draws = Draws(key, number, (steps_before + k).astype(np.uint32), sign if antithetic else 1.0)
+            def step(path: Path, rest: Factors, own_number: Array, sign: Array) -> _Block:
+                draws = Draws(key, own_number, number, sign if antithetic else 1.0)
+                if guide:
+                    draws, rest = guide.bridged(draws, rest)
                 moved = now.step(path, draws, time + k * years)
-                return moved._replace(factors=tuple(moved.factors))
+                return moved._replace(factors=tuple(moved.factors)), rest
 
-            return jax.vmap(step)(block, numbers, signs)
+            return jax.vmap(step)(paths, guide.renewed(number, rest) if guide else rest, numbers, signs)
 
         block = lax.fori_loop(0, n_steps, advance, block)
-        return (block, steps_before + n_steps, time + n_steps * years), block
+        return (block, steps_before + n_steps, time + n_steps * years), block[0]
 
+    guide = jax.tree.map(jnp.asarray, guide)
     counts = None if isinstance(schedule.n_steps, int) else schedule.n_steps
-    carry = start, jnp.zeros((), int), jnp.zeros(())
+    carry = (start, tuple(guide.sums[0]) if guide else ()), jnp.zeros((), int), jnp.zeros(())
     ends = lax.scan(stretch, carry, (schedule.schemes, schedule.step_years, counts))[1]
     if schedule.recorded is not None:
         ends = jax.tree.map(lambda array: array[schedule.recorded], ends)

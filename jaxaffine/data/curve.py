@@ -62,6 +62,7 @@ def read_curve(
     fixed_leg: str | None = None,
     is_overnight: bool = False,
     less: float = 0.0,
+    prefers_real: bool = False,
     **reading: Any,
 ) -> Curve:
     """Read a curve with its maturities down the page, or the last row of any yields; or take rates by maturity.
@@ -78,7 +79,12 @@ def read_curve(
     if isinstance(source, Mapping) and not reading and (plain := _plain(source)):
         return plain.lowered_by(less)
     if not isinstance(source, Panel):
-        assumed = {"fixed_leg": fixed_leg, "is_overnight": is_overnight, "less": less}
+        assumed = {
+            "fixed_leg": fixed_leg,
+            "is_overnight": is_overnight,
+            "less": less,
+            "prefers_real": prefers_real,
+        }
         source, less = _as_read(source, reading | assumed), 0.0
     source = spot_rates_only(source, "A curve")
     yields = as_panel(source).yields

@@ -40,7 +40,6 @@ _WITHOUT_BOUND = {
     "An option's price": _BY_SIMULATION,
     "The affine transform": _BY_SIMULATION,
     "An expected excess return": "Use term_premium, or simulate the bonds' returns.",
-    "A shift to today's curve": "Leave the curve out; a fit's last state prices its own last curve closely.",
     "The gap estimator": "Use antithetic paths.",
     "A floor": "Leave it out: the bound is one.",
     "Observing a yield's variance": "Leave that column out.",

@@ -46,7 +46,7 @@ from jaxaffine.models.feller import FellerCheck, check_feller
 from jaxaffine.models.indices import Indices, index_keys, indices_from
 from jaxaffine.models.jumps import Date, has_dates, valuation_time
 from jaxaffine.models.prices import rates
-from jaxaffine.models.shift import curve_of, shifted
+from jaxaffine.models.shift import curve_of, curve_rates, shifted, with_room_for
 from jaxaffine.models.steps import steps_from
 from jaxaffine.models.written import Written, completed, stripped
 from jaxaffine.unofficial import RUNS_ONCE, is_traced
@@ -240,10 +240,15 @@ class AffineModel:
         if (today := todays_curve(curve, Rules.among(locals()), **reading)) is None:
             raise InputError('with_curve needs a curve, such as {"1Y": 2.5, "10Y": 3.1}.')
         state = _one_state(state_or_default(self, state))
-        cautions = (*self.inherited.cautions, *(f"From the curve: {text}" for text in today.warnings))
+        core, lowered = with_room_for(self.core, state, today)
+        cautions = (
+            *self.inherited.cautions,
+            *(f"From the curve: {text}" for text in today.warnings),
+            *lowered,
+        )
         return replaced(
             self,
-            core=shifted(self.core, state, today),
+            core=shifted(core, state, today),
             state=state,
             curve_notes=today.notes,
             inherited=self.inherited._replace(cautions=cautions),
@@ -270,12 +275,12 @@ class AffineModel:
 
     def yields(self, maturities: Maturities, state: State | None = None) -> Array:
         """Zero-coupon yields, and forward rates such as 5Y5Y."""
-        return self._at(rates(self.core, self._spans(maturities)), state)
+        return self._rates(self._spans(maturities), state)
 
     def forward_rates(self, horizons: Maturities, state: State | None = None) -> Array:
         """The forward short rate at each horizon: for one period, or instantaneous."""
         spans = premia.short_spans(self.core, to_spot_years(horizons))
-        return self._at(rates(self.core, spans), state)
+        return self._rates(spans, state)
 
     def average_expected_short_rate(self, maturities: Maturities, state: State | None = None) -> Array:
         """The short rate expected under P, averaged over each bond's life."""
@@ -456,6 +461,12 @@ class AffineModel:
         spans = to_spans(maturities)
         loadings = tangent(rates(self.core, spans), state).loadings
         return {span.label: row for span, row in zip(spans, loadings, strict=True)}
+
+    def _rates(self, spans: list[Span], state: State | None) -> Array:
+        core, shift = self.core, self.core.shift
+        if shift is not None and not core.is_affine and np.array_equal(self._state(state), shift.state):
+            return jnp.asarray(curve_rates(curve_of(shift), spans))
+        return self._at(rates(core, spans), state)
 
     def _at(self, coefficients: Quantity, state: State | None) -> Array:
         return jnp.asarray(coefficients.at(self._state(state)))

@@ -35,12 +35,14 @@ def todays_curve(
     return rules.applied_to(curve)
 
 
-def past_the_curve(curve: Curve | None, years: float, subject: str = "the scenarios' yields look") -> str:
+def past_the_curve(
+    curve: Curve | None, years: float, subject: str = "the scenarios' yields look", name: str = "curve"
+) -> str:
     """The warning, if that is later than the curve's last maturity."""
     if curve is None or years <= curve.maturities[-1] + 1e-9:
         return ""
     return (
-        f"The curve ends at {label(curve.maturities[-1])}, and {subject} {years:g} years ahead. "
+        f"The {name} ends at {label(curve.maturities[-1])}, and {subject} {years:g} years ahead. "
         "Its last forward rate is carried on; give a longer curve to choose those rates yourself."
     )
 

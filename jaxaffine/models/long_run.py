@@ -1,10 +1,12 @@
 """Where rates go in the real world, once a model is shifted to today's curve.
 
 Far out, a shift mostly offsets convexity under Q, and says nothing of what to expect. So under P a deterministic
-price of risk pushes the state the other way, until expected short rates are the model's own again, or the user's.
+price of risk pushes the state the other way, until the mean curve is the model's own again, or the user's.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -15,110 +17,182 @@ from jaxaffine.conventions.maturities import Span
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.arrays import namespace
 from jaxaffine.core.indices import Index
-from jaxaffine.core.model import AnyArray, Model, unshifted
+from jaxaffine.core.model import AnyArray, Model, affine_part, steady, unshifted
+from jaxaffine.core.quantity import Quantity, Stacked
+from jaxaffine.core.state_space import Normal
+from jaxaffine.core.transition import transitions
+from jaxaffine.execution.compilation import Program
 from jaxaffine.models.feller import can_vanish
-from jaxaffine.models.premia import average_expected_short_rate, short_spans
-from jaxaffine.models.prices import integrated_shift, rate_coefficients
+from jaxaffine.models.prices import rate_coefficients, short_rate_coefficients
+from jaxaffine.models.reversion import spans_near
 from jaxaffine.models.schemes import Push
-from jaxaffine.unofficial import is_traced
+from jaxaffine.models.shift import later_rates, later_short_rate
+from jaxaffine.unofficial import RUNS_ONCE, is_traced
 
 HALF_LIFE = 5  # years, of the gap to the long run
 # A curve's forward rates jump at its knots, and to offset a jump would take a huge price of risk.
-_SMOOTHING = 2  # years either way
-_PARALLEL_AT = (1, 2, 5, 10, 20, 30)  # years
-# Beside a point of error in one of those yields.
-_WEIGHT_OF_RISK, _WEIGHT_OF_INFLATION = 1.5, 100.0
-_RIDGE = 1e-4  # so that of moves that are about as parallel, the smallest is taken
+_SMOOTHING = 4  # years: no average of the shift is over fewer
+_USUAL_YEARS = (1, 2, 5, 10, 20, 30)
+# Beside a point of error in one of those yields: a Sharpe ratio of one, and a point in a target or in inflation.
+_WEIGHT_OF_RISK, _WEIGHT_OF_TARGET, _WEIGHT_OF_INFLATION = 1.0, 1000.0, 100.0
+_SETTING_OFF = 0.25  # what a price of risk weighs if it lasts only while the gap closes
+_RIDGE = 1e-2  # so that of moves that do about as well, the smallest is taken
+_ROUNDS_WITH_BOUND = 40
+
+
+class Goal(NamedTuple):
+    """Where mean rates should go, in percent."""
+
+    own: Model | None  # unshifted; None if it is for pricing only
+    longest: float  # in years: its yields mean little beyond it
+    rate: Array | None
+    yields: Mapping[float, Any]  # by years
 
 
 class LongRun(NamedTuple):
-    """Under P the state is ``offset(t) × direction`` away from where the model's own dynamics would have it."""
+    """Under P the state is an offset away from where the model's own dynamics would have it."""
 
     model: Model  # with its shift
     state: Array
-    rate: Array | None  # in percent; None is the model's own
-    direction: Array  # (n_factors,): it lifts the short rate by one point
     indices: tuple[Index, ...]
+    goal: Goal
+    spans: list[Span]  # the yields that are steered, after the short rate
+    times: np.ndarray  # about yearly, from the first year
+    moves: AnyArray  # (n_times, n_factors): the offsets that would close the whole gap
 
     @classmethod
-    def of(cls, model: Model, state: Array, rate: Array | None, indices: tuple[Index, ...]) -> "LongRun":
-        direction = _direction(unshifted(model), indices) / (PERCENT * model.unit)
-        return cls(model, state, rate, direction, indices)
+    def of(
+        cls, model: Model, state: Array, indices: tuple[Index, ...], goal: Goal, horizon: float
+    ) -> "LongRun":
+        """On each date, by least squares: targets weigh most, then the rest of the curve and the price of risk."""
+        plain, xp = steady(affine_part(unshifted(model))), namespace((model, state, indices, goal))
+        (year,) = spans_near(model, (1,))
+        spans = sorted({*spans_near(model, _USUAL_YEARS), *(Span(0, years) for years in goal.yields)})
+        times = year.end * np.arange(1, math.ceil(horizon / year.end - 1e-9) + 1)
+        law, rates = _law_at(plain, state, times), _rates_at(model, spans, times)
+        wanted, weights = _wanted(goal, state, spans, times)
 
-    def own_rates(self, times: np.ndarray) -> AnyArray:
-        """The short rates that the model expects without its shift. These three methods are in percent."""
-        return average_expected_short_rate(unshifted(self.model), short_spans(self.model, times)).at(
-            self.state
+        # A factor that stands for expected inflation, and is no part of the short rate, should go on standing for it.
+        inflation = [index.loadings * (plain.rate_loadings == 0) for index in indices]
+        loadings = xp.vstack(
+            [short_rate_coefficients(plain).loadings, rate_coefficients(plain, spans).loadings]
         )
+        to_prices = _to_prices_of_risk(plain)
+        costs = xp.vstack([
+            -_WEIGHT_OF_RISK * to_prices @ _decay(plain, "Q"),
+            _WEIGHT_OF_RISK * _SETTING_OFF * np.log(2) / HALF_LIFE * (plain.period or 1) * to_prices,
+            _RIDGE * xp.linalg.norm(loadings) * np.eye(plain.n_factors),
+            *(_WEIGHT_OF_INFLATION * PERCENT * row for row in inflation),
+        ])  # fmt: skip
+        at_rest = xp.pad(
+            _WEIGHT_OF_RISK * _own_prices(plain, law.mean), ((0, 0), (0, len(costs) - len(to_prices)))
+        )
+        freedom = _allowed_moves(plain)
+        gain = freedom @ xp.linalg.pinv(xp.vstack([weights[:, None] * loadings, costs]) @ freedom, 1e-12)
 
-    def smooth_shifts(self, times: np.ndarray) -> AnyArray:
-        shift, period = self.model.shift, self.model.period or 0
-        assert shift is not None
-        reach = np.minimum(times, period * round(_SMOOTHING / period) if period else _SMOOTHING)
-        starts, ends = times - reach, np.maximum(times + period + reach, 1e-6)
-        before, after = integrated_shift(shift, np.stack([starts, ends]).round(10))
-        return PERCENT * (after - before) / (ends - starts)
+        moves, mean_rates = 0 * law.mean, rates.averaged(law.covariance)
+        for _ in range(1 if model.is_affine else _ROUNDS_WITH_BOUND):
+            gaps = weights * (wanted - mean_rates.at(law.mean + moves))
+            moves = moves + xp.hstack([gaps, -at_rest - moves @ costs.T]) @ gain.T
+        return cls(model, state, indices, goal, spans, times, moves)
 
     def offsets(self, times: np.ndarray) -> AnyArray:
-        to_users_rate = 0 if self.rate is None else self.rate - self.own_rates(times)
-        return (1 - 0.5 ** (times / HALF_LIFE)) * (to_users_rate - self.smooth_shifts(times))
+        """Times by factors."""
+        between = np.array([np.interp(times, self.times, unit) for unit in np.eye(len(self.times))]).T
+        return closed_share(times)[:, None] * between @ self.moves
 
     def pushes(self, times: np.ndarray) -> Push:
         """Over each step between these times. Inflation stays the model's own, so its premium undoes the move."""
-        offsets, decay = self.offsets(times), self.model.drift_p.slope @ self.direction
-        before, after = offsets[:-1, None], offsets[1:, None]
-        if self.model.period:
-            held = before
-            drifts = after * self.direction - held * decay
-        else:
-            held = (before + after) / 2
-            drifts = (after - before) / np.diff(times)[:, None] * self.direction - held * decay
-        return Push(drifts, tuple(-held[:, 0] * (index.loadings @ self.direction) for index in self.indices))
+        offsets, slope = self.offsets(times), self.model.drift_p.slope
+        before, after = offsets[:-1], offsets[1:]
+        held = before if self.model.period else (before + after) / 2
+        reached = after if self.model.period else (after - before) / np.diff(times)[:, None]
+        return Push(reached - held @ slope.T, tuple(-held @ index.loadings for index in self.indices))
+
+    def mean_rates(self, is_whole: bool = False) -> np.ndarray:
+        """The short rate and the `spans` at the last of the `times`; or as they would be with the whole gap closed."""
+        last = self.times[-1:]
+        law = _law_at(steady(affine_part(unshifted(self.model))), self.state, last)
+        offset = self.moves[-1:] if is_whole else self.offsets(last)
+        return np.asarray(
+            _rates_at(self.model, self.spans, last).averaged(law.covariance).at(law.mean + offset)
+        )[0]
 
     def effect_on(self, index: Index) -> float:
-        """In percent, on the growth of an index with no shock of its own, once the short rate is a point higher.
+        """In percent, on the growth of an index with no shock of its own, once the gap is closed.
 
         It follows the state, and also the push that holds the state there, through the shocks that it shares.
         """
-        model, step = self.model, self.model.period or 1
-        per_push = index.on_model_shocks @ np.linalg.pinv(model.sigma) / step**0.5
-        push_under_q = (self.direction if model.period else 0) - model.drift_q.slope @ self.direction
-        return PERCENT * float(index.loadings @ self.direction + per_push @ push_under_q)
+        model, move = self.model, self.moves[-1]
+        per_push = index.on_model_shocks @ np.linalg.pinv(model.sigma) / (model.period or 1) ** 0.5
+        return PERCENT * float(index.loadings @ move - per_push @ _decay(model, "Q") @ move)
 
-    def prices_of_risk(self, horizon: float) -> np.ndarray:
-        """The size of the one that pushes, as a Sharpe ratio a year, for each period or year to the horizon."""
-        step = self.model.period or 1
-        push = self.pushes(step * np.arange(max(round(horizon / step), 1) + 1))
-        prices = list(np.linalg.pinv(_priced_shocks(self.model)) @ push.drift.T / step**0.5)
-        for index, premium in zip(self.indices, push.premia, strict=True):
+    def prices_of_risk(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their sizes on the mean path, as Sharpe ratios a year, over each year: the set's, and the model's own."""
+        plain, own = steady(affine_part(unshifted(self.model))), self.goal.own
+        offsets, means = self.offsets(np.append(0, self.times)), _law_at(plain, self.state, self.times).mean
+        held, speeds = (offsets[1:] + offsets[:-1]) / 2, np.diff(offsets, axis=0) / self.times[0]
+        pushes = speeds * (plain.period or 1) - held @ _decay(plain, "Q").T
+        prices = [*(_own_prices(plain, means) + pushes @ _to_prices_of_risk(plain).T).T]
+        for index in self.indices:
             if own_volatility := index.on_index_shocks[-1] * index.alpha**0.5:
-                prices.append(premium / own_volatility)
-        return np.linalg.norm(np.array(prices), axis=0)
+                prices.append(held @ index.loadings / own_volatility)
+        before = 0 * means if own is None else _own_prices(own, means)
+        return np.linalg.norm(prices, axis=0), np.linalg.norm(before, axis=1)
 
 
-def _direction(model: Model, indices: tuple[Index, ...]) -> Array:
-    """The allowed move that shifts the curve most nearly in parallel, for the least price of risk."""
-    xp = namespace((model, indices))
-    least, freedom = _allowed_moves(model)
-    step = model.period or 1
-    spans = [Span(0, step * max(round(years / step), 1)) for years in _PARALLEL_AT]
-    yields = rate_coefficients(model, spans).loadings / (PERCENT * model.unit)
-    # A factor that stands for expected inflation, and is no part of the short rate, should go on standing for it.
-    inflation = [
-        _WEIGHT_OF_INFLATION * index.loadings / model.unit * (model.rate_loadings == 0) for index in indices
-    ]
-    effects = xp.vstack([yields, _WEIGHT_OF_RISK * _cost_of_moves(model), *inflation])
-    wanted = np.arange(len(effects)) < len(spans)
-
-    free, ridge = effects @ freedom, _RIDGE * (yields**2).sum() * np.eye(model.n_factors)
-    return least + freedom @ xp.linalg.solve(free.T @ free + ridge, free.T @ (wanted - effects @ least))
+def closed_share(times: np.ndarray) -> np.ndarray:
+    """Of the gap to the long run."""
+    return 1 - 0.5 ** (times / HALF_LIFE)
 
 
-def _cost_of_moves(model: Model) -> Array:
-    """The price of risk for a move of one point, as a Sharpe ratio a year: to set off, and then to stay."""
-    xp, step = namespace(model), model.period or 1
-    per_drift = xp.linalg.pinv(_priced_shocks(model)) / (PERCENT * model.unit * step**0.5)
-    return xp.vstack([per_drift * np.log(2) / HALF_LIFE * step, per_drift @ _decay(model)])
+def _wanted(goal: Goal, state: Array, spans: list[Span], times: np.ndarray) -> tuple[AnyArray, np.ndarray]:
+    """Times by rates, and each rate's weight. Between targets, the model's own curve is bent to meet them."""
+    xp, years = namespace((goal, state)), np.array([0, *(span.end for span in spans)])
+    own: AnyArray
+    if goal.own is None:
+        own = np.zeros((len(times), len(years)))
+    else:
+        law = _law_at(affine_part(goal.own), state, times)
+        own = _rates_at(goal.own, spans, times).averaged(law.covariance).at(law.mean)
+    targets = {0: own[:, 0] if goal.rate is None else goal.rate, **goal.yields}
+    places = np.searchsorted(years, np.array(list(targets)) - 1e-9)
+    bends = xp.stack([target - own[:, k] for k, target in zip(places, targets.values(), strict=True)], 1)
+    between = np.array([np.interp(years, years[places], unit) for unit in np.eye(len(places))])
+    weights = 1.0 * (years <= (0 if goal.own is None else goal.longest))
+    weights[places] = _WEIGHT_OF_TARGET
+    return own + bends @ between, weights
+
+
+def _rates_at(model: Model, spans: list[Span], times: np.ndarray) -> Quantity:
+    return Stacked((later_short_rate(model, times, _SMOOTHING), later_rates(model, spans, times, _SMOOTHING)))
+
+
+def _moments(longest: float, model: Model, state: Array, times: Array) -> Normal:
+    steps = transitions(model, "P", times, longest)
+    return Normal(steps.intercept + steps.matrix @ state, steps.covariance)
+
+
+_MOMENTS = Program(_moments, static=1, options=RUNS_ONCE)
+
+
+def _law_at(model: Model, state: Array, times: np.ndarray) -> Normal:
+    """The covariance is right for a Gaussian model, and no other needs it."""
+    count = 2 ** max(math.ceil(math.log2(len(times))), 7)  # so that one program serves
+    longest = 2.0 ** max(math.ceil(math.log2(times[-1])), 7)
+    law = _MOMENTS.on_host(longest, model, state, np.pad(times, (0, count - len(times)), "edge"))
+    return Normal(*(part[: len(times)] for part in law))
+
+
+def _to_prices_of_risk(model: Model) -> Array:
+    """From a gap between the two drifts to Sharpe ratios a year."""
+    return namespace(model).linalg.pinv(_priced_shocks(model)) / (model.period or 1) ** 0.5
+
+
+def _own_prices(model: Model, states: AnyArray) -> AnyArray:
+    real, neutral = model.drift_p, model.drift_q
+    gaps = real.intercept - neutral.intercept + states @ (real.slope - neutral.slope).T
+    return gaps @ _to_prices_of_risk(model).T
 
 
 def _priced_shocks(model: Model) -> Array:
@@ -128,15 +202,13 @@ def _priced_shocks(model: Model) -> Array:
     return model.sigma * is_priced * xp.sqrt(xp.where(is_priced, model.alpha, 1))
 
 
-def _decay(model: Model) -> Array:
-    return model.drift_p.slope - (np.eye(model.n_factors) if model.period else 0)
+def _decay(model: Model, measure: str) -> Array:
+    drift = model.drift_p if measure == "P" else model.drift_q
+    return drift.slope - (np.eye(model.n_factors) if model.period else 0)
 
 
-def _allowed_moves(model: Model) -> tuple[Array, Array]:
-    """The least move that lifts the short rate by one, and the projection on what may be added to it.
-
-    Neither a move nor its own decay may need a shock that has no price, and it may change no risk.
-    """
+def _allowed_moves(model: Model) -> Array:
+    """The projection on them. Neither a move nor its decay may need a shock that has no price, or change a risk."""
     xp, n = namespace(model), model.n_factors
     priced = _priced_shocks(model)
     unpriced = xp.eye(n) - priced @ xp.linalg.pinv(priced)
@@ -144,19 +216,17 @@ def _allowed_moves(model: Model) -> tuple[Array, Array]:
     for jump in model.jumps:
         risks += [row for row in (jump.intensity_loadings, jump.mean_loadings) if row is not None]
 
-    # The first row must come to one, and all others to zero.
-    conditions = xp.vstack(
-        [model.rate_loadings, unpriced, unpriced @ _scaled(_decay(model)), *map(_scaled, risks)]
-    )
-    undo = xp.linalg.pinv(conditions, 1e-9)
-    least = undo[:, 0]
-    if not is_traced(least) and not np.allclose(conditions @ least, np.eye(len(conditions))[0], atol=1e-7):
+    # Beside a row of ones, rounding in the others counts for nothing.
+    conditions = xp.vstack([unpriced, unpriced @ _scaled(_decay(model, "P")), *map(_scaled, risks)])
+    conditions = xp.vstack([xp.pad(conditions, ((0, 0), (0, 1))), np.eye(n + 1)[-1]])
+    freedom = (xp.eye(n + 1) - xp.linalg.pinv(conditions, 1e-9) @ conditions)[:n, :n]
+    if not is_traced(freedom) and np.abs(_scaled(model.rate_loadings) @ freedom).max() < 1e-7:
         raise InputError(
             "On a curve, real-world paths need a deterministic price of risk to keep their long run, and this model "
             "admits none: its short rate moves only through jumps, through other factors' drift, or with variances "
             f"that can reach zero. Use {argument('measure', 'Q')}, leave the curve out, or add a Gaussian factor."
         )
-    return least, xp.eye(n) - undo @ conditions
+    return freedom
 
 
 def _scaled(array: AnyArray) -> AnyArray:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
@@ -43,6 +44,11 @@ _SHADOW_MOMENTS, _TILTS = Program(shadow_moments, static=2), Program(spread_tilt
 
 def rates(model: Model, spans: Rates) -> Quantity:
     """Spot and forward rates in percent per year, continuously compounded."""
+    if model.shift is not None and not model.is_affine:
+        raise InputError(
+            "With a lower bound and a curve, a model has a formula only for today's prices. Take others from simulate, "
+            f"or give the {argument('state')} with the curve."
+        )
     unbounded = rate_coefficients(affine_part(model), spans)
     return unbounded if model.is_affine else lifted(unbounded, model, spans)
 

@@ -13,10 +13,20 @@ from jax import Array
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import Maturity, Span, label, require_multiples, to_years
+from jaxaffine.core.arrays import namespace
 from jaxaffine.core.draws import MOST_STEPS
 from jaxaffine.core.indices import Index
 from jaxaffine.core.jumps import SAME_TIME, calendar_of
-from jaxaffine.core.model import AnyArray, Drift, Measure, Model, affine_part, between_jumps, unshifted
+from jaxaffine.core.model import (
+    AnyArray,
+    Drift,
+    Measure,
+    Model,
+    affine_part,
+    between_jumps,
+    steady,
+    unshifted,
+)
 from jaxaffine.core.schemes.discrete import Discrete
 from jaxaffine.core.schemes.euler import Euler
 from jaxaffine.core.schemes.floor import Floored
@@ -42,6 +52,15 @@ class Push(NamedTuple):
 
     drift: AnyArray  # the state's
     premia: tuple[Any, ...]  # each index's, in decimals a year
+
+
+class _Now(NamedTuple):
+    """What differs from step to step, with the steps on a first axis."""
+
+    push: Push | None = None
+    sigma: Array | None = None
+    floor: Array | None = None  # in place of the fixed one
+    scales: tuple[Any, ...] = ()  # of each index's volatility, or None
 
 
 def independent_roots(model: Model, can_draw: bool = True) -> tuple[bool, ...] | None:
@@ -118,8 +137,13 @@ def schedule_for(
         model = affine_part(model)
     require_multiples([Span(0, years) for years in times], model.period)
     stops, recorded = times, None
-    if model.time is not None:
-        dates = calendar_of(model.jumps) - model.time
+    changes = [
+        start for each in (model.steps, *(index.scales for index in indices)) if each for start in each.starts
+    ]
+    if model.time is not None or (changes and not model.period):
+        dates = np.unique(
+            changes if model.time is None else [*changes, *(calendar_of(model.jumps) - model.time)]
+        )
         apart = np.abs(dates[:, None] - np.append(0, times)).min(1) > SAME_TIME / 2
         stops = np.union1d(times, dates[apart & (dates > 0) & (dates < times[-1])])
         recorded = np.searchsorted(stops, times)
@@ -132,13 +156,31 @@ def schedule_for(
     # Equal steps must be equal to the last bit, or the dates recorded would change the paths.
     lengths = np.where(np.isclose(stretches / counts, step, rtol=1e-9, atol=0), step, stretches / counts)
     shift = None if model.shift is None else integrated_shift(model.shift, times)
-    make = partial(_SCHEMES, measure, independent_roots(model), unshifted(model), indices, floor)
-    if pushes is not None:
+    plain = tuple(replace(index, scales=None) for index in indices)
+    make = partial(_SCHEMES, measure, independent_roots(model), steady(unshifted(model)), plain, floor)
+    if pushes is not None or changes or (floor is not None and shift is not None):
         steps = np.repeat(lengths, counts)
-        by_step = make(steps, pushes(np.append(0, steps.cumsum()).round(10)))
+        by_step = make(steps, _by_step(model, indices, floor, pushes, np.append(0, steps.cumsum()).round(10)))
         return Schedule(None, lengths, counts, recorded, shift, _taken(by_step, slice(None)))  # type: ignore[arg-type]
     distinct, which = np.unique(lengths.round(14), return_inverse=True)
-    return Schedule(_taken(make(distinct, None), which), lengths, counts, recorded, shift)  # type: ignore[arg-type]
+    return Schedule(_taken(make(distinct, _Now()), which), lengths, counts, recorded, shift)  # type: ignore[arg-type]
+
+
+def _by_step(
+    model: Model,
+    indices: tuple[Index, ...],
+    floor: Array | float | None,
+    pushes: Callable[[np.ndarray], Push] | None,
+    times: np.ndarray,
+) -> _Now:
+    middles, now = (times[1:] + times[:-1]) / 2, _Now(pushes(times) if pushes else None)
+    if (steps := model.steps) is not None:
+        sigmas = namespace(model).concatenate([model.sigma[None], steps.sigmas])
+        now = now._replace(sigma=sigmas[np.searchsorted(steps.starts, middles)])
+    if floor is not None and model.shift is not None:  # the schemes know the rate before its shift
+        gained = integrated_shift(model.shift, times)
+        now = now._replace(floor=floor - (gained[1:] - gained[:-1]) / np.diff(times))
+    return now._replace(scales=tuple(index.scales and index.scales.at(middles) for index in indices))
 
 
 def _taken(schemes: Scheme, which: np.ndarray | slice) -> Scheme:
@@ -152,7 +194,7 @@ def _schemes(
     indices: tuple[Index, ...],
     floor: Array | None,
     lengths: Array,
-    pushes: Push | None,
+    by_step: _Now,
 ) -> Scheme:
     is_equity = tuple(index.is_equity for index in indices)
 
@@ -167,18 +209,31 @@ def _schemes(
             return ExactIndependent.of(smooth, measure, years, is_root)
         return Splitting.of(smooth, measure, years)
 
-    def scheme(years: Array, push: Push | None) -> Scheme:
-        smooth, carried = replace(between_jumps(model), lambda_root=None), indices
-        if push is not None:
-            smooth, carried = _pushed(smooth, indices, push)
+    def scheme(years: Array, now: _Now) -> Scheme:
+        sigma, lowest = (
+            model.sigma if now.sigma is None else now.sigma,
+            floor if now.floor is None else now.floor,
+        )
+        smooth = replace(between_jumps(model), lambda_root=None, sigma=sigma)
+        carried = tuple(map(_scaled, indices, now.scales)) or indices
+        if now.push is not None:
+            smooth, carried = _pushed(smooth, carried, now.push)
         inner = diffusion(smooth, span := years / 2 if model.poisson_jumps else years)
         inner = Indexed.of(inner, smooth, carried, measure, span) if indices else inner
-        inner = inner if floor is None else Floored(inner, smooth, floor, span, is_equity)
+        inner = inner if lowest is None else Floored(inner, smooth, lowest, span, is_equity)
         if not model.jumps:
             return inner
         return Jumping(inner, model.poisson_jumps, model.calendar_jumps, model.time, years, measure)
 
-    return jax.vmap(scheme)(lengths, pushes)
+    return jax.vmap(scheme)(lengths, by_step)
+
+
+def _scaled(index: Index, scale: Array | None) -> Index:
+    if scale is None:
+        return index
+    return replace(
+        index, on_model_shocks=scale * index.on_model_shocks, on_index_shocks=scale * index.on_index_shocks
+    )
 
 
 def _pushed(model: Model, indices: tuple[Index, ...], push: Push) -> tuple[Model, tuple[Index, ...]]:

@@ -5,19 +5,28 @@ import pandas as pd
 
 from jaxaffine.analysis.passages import formatted
 from jaxaffine.conventions.maturities import label
+from jaxaffine.conventions.methods import ANTITHETIC, SOBOL
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.schemes import scheme_name
 from jaxaffine.report import scenario_figures as figures
-from jaxaffine.report.html import Section, render
+from jaxaffine.report.html import Section, render, with_spaces
 from jaxaffine.report.style import styled
 from jaxaffine.scenarios.checks import Checks
+from jaxaffine.scenarios.equity import about_equity_options
 from jaxaffine.scenarios.martingale import FALSE_ALARMS, PASS, verdict
+from jaxaffine.scenarios.pilot import PILOT_PATHS
 from jaxaffine.scenarios.plan import Plan
 from jaxaffine.scenarios.presentation import Presentation
+from jaxaffine.scenarios.runs import GAUGES
 from jaxaffine.scenarios.swaptions import about_swaptions
 
 _MEASURES = {"P": "Real-world", "Q": "Risk-neutral"}
+_DRAWS = {
+    None: "",
+    ANTITHETIC: ", with antithetic pairs",
+    SOBOL: f", with scrambled Sobol numbers. Standard errors come from {GAUGES} other scrambles",
+}
 _SHOWN = {"mean": "Mean", "p0.5": "0.5%", "p5": "5%", "p50": "Median", "p95": "95%", "p99.5": "99.5%"}
 
 
@@ -31,6 +40,7 @@ def scenario_page(model: AffineModel, plan: Plan, presentation: Presentation, ch
             Section("Negative rates", "The share of all paths below zero.", negative),
             *([] if test.empty else [_martingale(plan, test, indices)]),
             *([] if checks.swaptions is None else [_swaptions(checks.swaptions)]),
+            *([] if checks.equity_options is None else [_equity_options(checks.equity_options)]),
             Section("Method", facts=_facts(model, plan, presentation)),
         ]
     subtitle = f"{plan.run.paths:,} paths over {label(plan.times[-1])}, recorded every {label(plan.times[1])}"
@@ -44,17 +54,22 @@ def scenario_page(model: AffineModel, plan: Plan, presentation: Presentation, ch
 def _facts(model: AffineModel, plan: Plan, presentation: Presentation) -> dict[str, str]:
     run = plan.run
     curve = "the model's own"
-    if plan.curve is not None:
-        curve = " ".join(["Given, and fitted by a shift of the short rate.", *plan.curve.notes])
+    if plan.today.curve is not None:
+        how = "short rate." if plan.is_affine else f"shadow rate, which {PILOT_PATHS:,} other paths found."
+        curve = " ".join([f"Given, and fitted by a shift of the {how}", *plan.today.curve.notes])
+    real = plan.today.real_curve and " ".join(
+        ["Fitted by a drift in inflation.", *plan.today.real_curve.notes]
+    )
     return {
         "Model": repr(model).strip("<>"),
         "Start": ", ".join(
             f"{name} = {value:z.6g}" for name, value in zip(model.factors, run.state, strict=True)
         ),
         "Today's curve": curve,
+        **({"Today's real curve": real} if real else {}),
         "Scheme": f"{scheme_name(model.core, plan.measure)}, in steps of up to "
         f"{label(float(run.schedule.step_years.max()))}",
-        "Seed": f"{run.seed}, with antithetic pairs" if run.antithetic else f"{run.seed}",
+        "Seed": f"{run.seed}{_DRAWS[run.variance_reduction]}",
         "Rates in the paths' files": presentation.in_words,
     }
 
@@ -111,3 +126,11 @@ def _swaptions(table: pd.DataFrame) -> Section:
     return Section(
         "Swaptions from the paths", f"{about_swaptions(table)} {text}".strip(), figures.swaptions(table)
     )
+
+
+def _equity_options(table: pd.DataFrame) -> Section:
+    text = "These are the options at the money that expire on a recorded date, as implied volatilities in percent."
+    shown = (
+        with_spaces(table.dropna(how="all", axis=1), 2).rename(columns=str.capitalize).rename_axis("Expiry")
+    )
+    return Section("Equity options from the paths", f"{about_equity_options(table)} {text}", table=shown)

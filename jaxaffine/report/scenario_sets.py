@@ -18,6 +18,7 @@ from jaxaffine.models.affine import AffineModel, State
 from jaxaffine.models.arrays import ByYears
 from jaxaffine.models.indices import Indices
 from jaxaffine.report.scenario_page import scenario_page
+from jaxaffine.scenarios.equity import about_equity_options
 from jaxaffine.scenarios.files import write_set
 from jaxaffine.scenarios.martingale import PASS, verdict
 from jaxaffine.scenarios.planning import Request, plan_scenarios
@@ -88,5 +89,6 @@ def write_scenarios(
     if (test["verdict"] != PASS).any():
         warn(outcome)
     swaptions = "" if checks.swaptions is None else about_swaptions(checks.swaptions)
-    test.attrs[FINDINGS] = [text for text in (outcome, swaptions, plan.outlook) if text]
+    equity = "" if checks.equity_options is None else about_equity_options(checks.equity_options)
+    test.attrs[FINDINGS] = [text for text in (outcome, swaptions, equity, plan.outlook) if text]
     return test

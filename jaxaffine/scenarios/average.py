@@ -38,6 +38,10 @@ class Average(NamedTuple):
         between = gap**2 * (self.draws * other.draws / count)
         return Average(count, self.mean + gap * (other.draws / count), self.squares + other.squares + between)
 
+    def with_error(self, standard_error: Any) -> "Average":
+        """For draws that are not independent."""
+        return self._replace(squares=standard_error**2 * (self.draws * (self.draws - 1)))
+
     @property
     def standard_error(self) -> Any:
         return np.sqrt(self.squares / (self.draws * (self.draws - 1) or np.nan))

@@ -12,7 +12,7 @@ import jaxaffine
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.documents import NEWEST_FORMATS, REPORT, SCENARIOS_DOCUMENT, to_json
 from jaxaffine.conventions.errors import InputError
-from jaxaffine.conventions.maturities import Span
+from jaxaffine.conventions.maturities import Span, label
 from jaxaffine.conventions.tables import to_csv
 from jaxaffine.core.model import Model, unshifted
 from jaxaffine.execution.folders import PathLike, publish, require_writable, staging
@@ -89,6 +89,7 @@ def _notes(plan: Plan, presentation: Presentation) -> list[str]:
         *(f"Warning: {text}" for text in (*plan.alerts, *plan.cautions)),
         f"Paths under {plan.measure} from the seed {plan.run.seed}: a row for each path, and a column for each year.",
         f"Rates are in {presentation.in_words}.",
+        *(plan.today.curve.notes if plan.today.curve else ()),
         f"The checks are in {REPORT}, which was written with this file.",
     ]
 
@@ -111,13 +112,14 @@ def _piece(
 def _reference_tables(model: Model, plan: Plan) -> dict[str, pd.DataFrame]:
     """What turns the written factors into any other yield."""
     step, longest = model.period or 1 / 12, _longest_loading(model, plan)
-    spacing = step if model.time is None else 1.0
+    spacing = step if model.time is None and not model.steps else 1.0
     spans = [Span(0, spacing * k) for k in range(1, max(round(longest / spacing), 1) + 1)]
     index = pd.Index([span.label for span in spans], name="maturity")
-    if model.time is not None:
+    if model.time is not None or model.steps:
         index = pd.MultiIndex.from_product([pd.Index(plan.times, name="time"), index])
     intercepts, loadings = rate_coefficients(unshifted(model), spans, ahead=plan.times)
-    coefficients = np.column_stack([intercepts.ravel(), loadings.reshape(len(index), -1)])
+    each = np.broadcast_to(loadings, (*intercepts.shape, model.n_factors))
+    coefficients = np.column_stack([intercepts.ravel(), each.reshape(len(index), -1)])
     tables = {"loadings.csv": pd.DataFrame(coefficients, index, ["intercept", *plan.factors])}
     if model.shift is not None:
         times = np.arange(round((plan.times[-1] + longest) / step) + 1) / (1 / step)
@@ -148,18 +150,22 @@ def _document(
         "model": model.to_dict(),
         "state": plan.run.state,
         "measure": plan.measure,
-        "long_run_rate": plan.long_run_rate,
+        "long_run_rate": plan.goal and plan.goal.rate,
+        "long_run_yields": plan.goal and {label(years): rate for years, rate in plan.goal.yields.items()},
+        "equity_volatilities": plan.equity_quotes and plan.equity_quotes._asdict(),
+        "equity_scales": next((vars(index.scales) for index in plan.indices if index.scales), None),
         "seed": plan.run.seed,
         "paths": plan.run.paths,
-        "variance_reduction": "antithetic" if plan.run.antithetic else None,
+        "variance_reduction": plan.run.variance_reduction,
         "scheme": scheme_name(model.core, plan.measure),
         "step": plan.run.schedule.step_years.max(),
         "times": plan.times,
         "columns": ["path", "time", *presentation.names(plan)],
         "tables": writer.tables,
         "rates": {"compounding": presentation.compounding, "unit": presentation.unit},
-        "curve": None
-        if plan.curve is None
-        else {key: getattr(plan.curve, key) for key in ("maturities", "yields", "notes")},
+        **{
+            name: curve and {key: getattr(curve, key) for key in ("maturities", "yields", "notes")}
+            for name, curve in (("curve", plan.today.curve), ("real_curve", plan.today.real_curve))
+        },
         "martingale_test": verdict(checks.martingale, plan.measure),
     }

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxaffine.conventions.errors import InputError, require_choice, warn
+from jaxaffine.conventions.errors import InputError, warn
 from jaxaffine.conventions.maturities import (
     Maturities,
     Maturity,
@@ -31,6 +31,7 @@ from jaxaffine.scenarios.memory import Scenarios, in_memory
 from jaxaffine.scenarios.plan import AffineRates, Plan, Rate
 from jaxaffine.scenarios.planning import recorded_times
 from jaxaffine.scenarios.runs import Run
+from jaxaffine.scenarios.today import Today
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -84,8 +85,6 @@ def simulate_forwards(
         volatility: One JAX function per shock, ``f(time, years_left, rate)``: the volatility of each forward
             rate, in percentage points per root year.
     """
-    if variance_reduction is not None:
-        require_choice("variance_reduction", variance_reduction, ("antithetic",))
     today, years, spans = read_curve(curve), to_years(step), distinct_spans(maturities)
     times = recorded_times(to_years(horizon), every, None, years)
     if odd := [end for end in (times[1], *np.ravel(spans)) if not is_multiple(end, years)]:
@@ -103,13 +102,17 @@ def simulate_forwards(
     count = len(times) - 1
     schemes = jax.tree.map(lambda array: np.broadcast_to(array, (count, *array.shape)), scheme)
     schedule = Schedule(schemes, np.full(count, years), np.full(count, n_steps // count))  # type: ignore[arg-type]
-    run = Run.of(schedule, np.zeros(1), paths, seed, bool(variance_reduction), n_extra=size)
+    run = Run.of(schedule, np.zeros(1), paths, seed, variance_reduction, n_extra=size)
 
     middles = years * (np.arange(shown) + 0.5)
     covered = [middles < years, *((span.start < middles) & (middles < span.end) for span in spans)]
     rates = AffineRates([Rate(0, part / part.sum()) for part in covered])
     names = tuple(f"forward_{Span(years * k, years * (k + 1)).label}" for k in range(shown))
-    return in_memory(_ForwardPlan(run, "Q", times, names, spans, rates, today), chunk_size, client)
+    return in_memory(
+        _ForwardPlan(run, "Q", times, names, spans, rates, Today(None, run.state, curve=today)),
+        chunk_size,
+        client,
+    )
 
 
 def _stacked(

@@ -13,7 +13,9 @@ from jaxaffine.conventions.units import BASIS_POINTS, PERCENT
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import Measure
 from jaxaffine.scenarios.average import Average
-from jaxaffine.scenarios.plan import Plan, price_index
+from jaxaffine.scenarios.plan import Plan
+from jaxaffine.scenarios.runs import GAUGES
+from jaxaffine.scenarios.today import price_index
 
 FALSE_ALARMS = 0.01  # the chance, at most, that a sound set fails anywhere
 _ROUNDING = 1e-9
@@ -55,11 +57,17 @@ def assets_of(plan: Plan) -> list[Asset]:
     ]
 
 
+def deflated_values(plan: Plan, columns: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Assets by dates by paths."""
+    return np.array([asset.deflated(columns).T for asset in assets_of(plan)])
+
+
 class Deflated(NamedTuple):
     """Averages of deflated values, by asset and date. Their logs show a tail that the paths have not reached."""
 
     values: Average = Average()
     logs: Average = Average()
+    gauge: np.ndarray | None = None  # with Sobol numbers, the values' standard errors
 
     @classmethod
     def of(cls, plan: Plan, columns: Mapping[str, np.ndarray]) -> "Deflated":
@@ -91,18 +99,23 @@ def martingale_table(plan: Plan, deflated: Deflated | None) -> pd.DataFrame:
         return pd.DataFrame(index=rows[:0], columns=_COLUMNS)
     years = np.array([asset.years + plan.times for asset in assets])
     today = np.exp(
-        [plan.log_prices(ends, asset.linked_to) for ends, asset in zip(years, assets, strict=True)]
+        [plan.today.log_prices(ends, asset.linked_to) for ends, asset in zip(years, assets, strict=True)]
     )
     ratio, error, draws = deflated.values.mean / today, deflated.relative_errors(today), deflated.values.draws
-    z = (ratio - 1) / np.maximum(error, _ROUNDING)
-    limit = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / z.size)
     # A martingale's spread only grows, so what is vague on one date is so on all later ones.
     is_vague = np.logical_or.accumulate(~(error <= max(_VAGUE_RATIO, 2 / np.sqrt(draws))), axis=1)
     is_vague |= draws < _FEWEST_DRAWS
+    limit = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / ratio.size)
+    if deflated.gauge is not None:
+        from scipy.special import stdtrit
+
+        error, limit = deflated.gauge / today, -stdtrit(GAUGES - 1, FALSE_ALARMS / 2 / ratio.size)
+    error = np.hypot(error, plan.pilot_errors)
+    z = (ratio - 1) / np.maximum(error, _ROUNDING)
     verdicts = np.where(is_vague, TOO_FEW, np.where(np.abs(z) <= limit, PASS, FAIL))
     columns = today, ratio, error, np.where(is_vague, np.nan, z), verdicts
     table = pd.DataFrame({name: values.ravel() for name, values in zip(_COLUMNS, columns, strict=True)}, rows)
-    if not plan.is_affine:
+    if not plan.is_affine and plan.pilot is None:
         is_bond = np.array([[asset.linked_to is None] for asset in assets])
         with np.errstate(divide="ignore", invalid="ignore"):  # at time zero
             table[PRICING_GAP] = np.where(is_bond, -BASIS_POINTS * np.log(ratio) / years, np.nan).ravel()

@@ -19,7 +19,7 @@ from jaxaffine.execution.workers import map_shards, require_memory
 from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import ByYears, State
 from jaxaffine.models.indices import Indices
-from jaxaffine.scenarios.martingale import Deflated, martingale_table
+from jaxaffine.scenarios.martingale import Deflated, deflated_values, martingale_table
 from jaxaffine.scenarios.plan import Plan
 from jaxaffine.scenarios.planning import Request, plan_scenarios
 from jaxaffine.unofficial import is_traced
@@ -101,9 +101,12 @@ class Scenarios(Mapping[str, Any]):
                 "These scenarios came through a JAX transformation, which keeps their arrays and not their model. "
                 "Test the set that simulate returns outside it."
             )
-        return martingale_table(
-            self._plan, Deflated.of(self._plan, self) if self._plan.has_deflator else None
-        )
+        plan = self._plan
+        deflated = Deflated.of(plan, self) if plan.has_deflator else None
+        if deflated and plan.run.bridge:
+            (errors,) = plan.run.standard_errors(lambda block: [deflated_values(plan, plan.columns(block))])
+            deflated = deflated._replace(gauge=errors)
+        return martingale_table(plan, deflated)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._columns:

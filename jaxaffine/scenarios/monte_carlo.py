@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxaffine.conventions.errors import InputError, listing, require_choice, require_count, warn
 from jaxaffine.conventions.maturities import Maturities, Maturity, to_spans
+from jaxaffine.conventions.methods import VARIANCE_REDUCTIONS
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.draws import MOST_PATHS
 from jaxaffine.core.model import Model
@@ -24,6 +25,7 @@ from jaxaffine.models.affine import AffineModel
 from jaxaffine.models.arrays import State, as_array, require_moderate
 from jaxaffine.models.schemes import longest_step, schedule_for
 from jaxaffine.scenarios.average import Average
+from jaxaffine.scenarios.floor import with_shadow_curve
 from jaxaffine.scenarios.runs import Run
 from jaxaffine.scenarios.start import about_domain, starting_state
 from jaxaffine.unofficial import RUNS_ONCE
@@ -50,13 +52,13 @@ def simulated_yields(
 ) -> pd.DataFrame:
     """Return the `yield` at each maturity from the mean discount factor under Q, and its `standard_error`.
 
-    `variance_reduction` is None, "antithetic" or "gap". The last simulates only what cut-off variances
+    `variance_reduction` is None, "antithetic", "sobol" or "gap". The last simulates only what cut-off variances
     add to a discrete-time model's analytic price. It is far more precise, but no check of that price.
     `floor` cuts the short rate off at that many percent, and adds the `affine_yield`, which ignores it.
     The other arguments are those of `simulate`.
     """
     if variance_reduction is not None:
-        require_choice("variance_reduction", variance_reduction, ("antithetic", "gap"))
+        require_choice("variance_reduction", variance_reduction, (*VARIANCE_REDUCTIONS, "gap"))
     require_count("paths", paths, 4, MOST_PATHS)
     if floor is not None and variance_reduction == "gap":
         raise InputError('The gap estimator knows no floor. Use variance_reduction="antithetic".')
@@ -78,15 +80,18 @@ def simulated_yields(
         warn(message)
 
     if variance_reduction == "gap":
-        run = Run.of(_gap_schedule(model.core, years), state, paths, seed, False, n_extra=len(years))
+        run = Run.of(_gap_schedule(model.core, years), state, paths, seed, None, n_extra=len(years))
     else:
-        schedule = schedule_for(model.core, "Q", years, longest_step(model.core, "Q", step), lowest)
-        run = Run.of(schedule, state, paths, seed, variance_reduction == "antithetic")
+        core = with_shadow_curve(model.core, years[-1])
+        schedule = schedule_for(core, "Q", years, longest_step(core, "Q", step), lowest)
+        run = Run.of(schedule, state, paths, seed, variance_reduction)
     price, shards = Average(), run.shards(chunk_size, client, on_cpu=8, on_gpu=1024)
     for shard, averages in zip(shards, map_shards(run.prices, shards, client), strict=True):
         for average in averages:
             price = price.merged(average)
         (progress or tell)(f"{shard.stop:,} of {paths:,} paths")
+    if run.bridge:
+        price = price.with_error(*run.standard_errors(lambda block: [np.exp(block.log_deflator)]))
     if run.n_extra:
         price = price._replace(mean=price.mean + analytic)
 

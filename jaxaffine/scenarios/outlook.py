@@ -1,7 +1,5 @@
 """The long run of a real-world set on today's curve: what the user chose, and what a reader must be told of it."""
 
-import contextlib
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,67 +7,120 @@ from jax import Array
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, warn
-from jaxaffine.conventions.maturities import Span
+from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
-from jaxaffine.core.model import Measure, unshifted
-from jaxaffine.models.affine import AffineModel
-from jaxaffine.models.arrays import as_array
-from jaxaffine.models.long_run import HALF_LIFE, LongRun
-from jaxaffine.models.premia import average_expected_short_rate, short_spans
-from jaxaffine.models.prices import rate_coefficients
+from jaxaffine.core.bound import bound_of
+from jaxaffine.core.model import Measure, Model, unshifted
+from jaxaffine.models.affine import AffineModel, replaced
+from jaxaffine.models.arrays import ByYears, as_array, by_years
+from jaxaffine.models.long_run import HALF_LIFE, Goal, LongRun
+from jaxaffine.models.reversion import LEAST_REVERSION, reverting, volatility_ratios
 from jaxaffine.unofficial import is_traced
 
 _LARGEST_RATE, _LIKE_A_DECIMAL = 30, 0.1  # percent
-_LONG_YIELD = 30  # years; `loadings.csv` gives it, whatever is written
+_LONG_YIELD, _LONGEST_TARGET = 30, 100  # years
 _HEAVY_VARIANCE = 9.0  # of a log deflator, whose mean then takes a million paths to find
-_RUNAWAY = 3.0  # percentage points between a long yield and the short rate
+_RUNAWAY, _LARGEST_MISS = 3.0, 0.05  # points: between a long yield and the short rate; and from a target
+_SHOWN_YEARS = (10, _LONG_YIELD)
 
 
-def long_run_of(model: AffineModel, state: Array, measure: Measure, rate: float | None) -> LongRun | None:
+def goal_of(model: AffineModel, measure: Measure, rate: float | None, yields: ByYears | None) -> Goal | None:
     """None unless the set is under P and on a curve."""
-    is_steered = measure == "P" and model.core.shift is not None
-    if rate is not None and not is_steered:
+    core = model.core
+    is_steered = measure == "P" and core.shift is not None
+    if (rate is not None or yields is not None) and not is_steered:
         cure = f"Add {argument('curve')}" if measure == "P" else f"Use {argument('measure', 'P')}"
-        raise InputError(
-            f"{argument('long_run_rate')} is for real-world paths on today's curve. {cure}, or leave it out."
-        )
+        name = argument("long_run_yields" if rate is None else "long_run_rate")
+        raise InputError(f"{name} is for real-world paths on today's curve. {cure}, or leave it out.")
     if measure == "P" and model.is_for_pricing_only and rate is None:
         needed = argument("long_run_rate", 2.5) + ("" if is_steered else f" and {argument('curve')}")
         raise InputError(
             "This model is for pricing only, as a calibrated one is, and does not know where rates go in the real "
             f"world. Say where with {needed}, or use {argument('measure', 'Q')}."
         )
-    return LongRun.of(model.core, state, _checked(rate), model.indices) if is_steered else None
+    if not is_steered:
+        return None
+    targets = {} if yields is None else by_years("long_run_yields", yields)
+    require_multiples([Span(0, years) for years in targets], core.period)
+    if max(targets, default=0) > _LONGEST_TARGET:
+        raise InputError(f"{argument('long_run_yields')} takes maturities of up to {_LONGEST_TARGET} years.")
+    return Goal(
+        None if model.is_for_pricing_only else unshifted(core),
+        np.inf if model.origin is None or is_traced(model.origin) else float(model.origin.longest_maturity),
+        None if rate is None else _checked("long_run_rate", rate, core),
+        {years: _checked("long_run_yields", target, core) for years, target in targets.items()},
+    )
 
 
-def _checked(rate: float | None) -> Array | None:
-    percent = None if rate is None else as_array("long_run_rate", rate, ())
-    if percent is not None and not is_traced(percent):
+def _checked(name: str, rate: float, model: Model) -> Array:
+    percent = as_array(name, rate, ())
+    if not is_traced(percent):
         if abs(percent) > _LARGEST_RATE:
-            raise InputError(f"{argument('long_run_rate')} is in percent, such as 2.5, and not {percent:g}.")
+            raise InputError(f"{argument(name)} is in percent, such as 2.5, and not {percent:g}.")
+        if not model.is_affine and percent <= (bound := float(bound_of(model))):
+            raise InputError(
+                f"{argument(name)} must be above the lower bound of {bound:z.2f}%, and not {percent:g}."
+            )
         if 0 < abs(percent) < _LIKE_A_DECIMAL:
             warn(
-                f"{argument('long_run_rate')} is in percent, so rates go to {percent:g}%, "
-                f"and not {PERCENT * percent:g}%."
+                f"{argument(name)} is in percent, so rates go to {percent:g}%, and not {PERCENT * percent:g}%."
             )
     return percent
 
 
-def about_long_run(long_run: LongRun | None, horizon: float) -> str:
+def years_steered(goal: Goal | None) -> float:
+    """How far beyond the horizon the steering looks."""
+    return 0 if goal is None else max([_LONG_YIELD, *goal.yields]) + 1
+
+
+def for_long_run(model: AffineModel, state: Array) -> AffineModel:
+    """With prices that revert fast enough, and on the same curve."""
+    core, shift = reverting(model.core, state), model.core.shift
+    assert shift is not None
+    if model.is_for_pricing_only:
+        core = replace(core, drift_p=core.drift_q)
+    return replaced(model, core=replace(core, shift=shift._replace(model=core)), _written=None)
+
+
+def require_targets_met(long_run: LongRun | None) -> None:
+    if long_run is None or is_traced(long_run) or not (targets := long_run.goal.yields):
+        return
+    short, *yields = long_run.mean_rates(is_whole=True)
+    found = {span.end: each for span, each in zip(long_run.spans, yields, strict=True) if span.end in targets}
+    if max(abs(found[years] - target) for years, target in targets.items()) > _LARGEST_MISS:
+        nearest = ", ".join(f"{label(years)} {each:z.2f}%" for years, each in found.items())
+        raise InputError(
+            f"This model cannot take its mean curve to all of those targets. The nearest is a short rate of "
+            f"{short:z.2f}%, with {nearest}. Each target, the short rate too, takes one factor. Give those, or fewer."
+        )
+
+
+def about_long_run(long_run: LongRun | None, given: Model) -> str:
     if long_run is None or is_traced(long_run):
         return ""
-    goal = "where the model's own do" if long_run.rate is None else f"to {long_run.rate:g}%"
+    goal, (short, *yields) = long_run.goal, long_run.mean_rates()
+    targets = [] if goal.rate is None else [f"a short rate of {goal.rate:g}%"]
+    targets += [f"{target:g}% at {label(years)}" for years, target in goal.yields.items()]
+    shown = (np.interp(years, [span.end for span in long_run.spans], yields) for years in _SHOWN_YEARS)
+    text = (
+        f"Mean rates start on today's curve and go to {', '.join(targets) or 'those of the model'}, closing half the "
+        f"gap every {HALF_LIFE} years. In year {long_run.times[-1]:.0f} the mean short rate is {short:z.2f}%, "
+        "and the 10Y and 30Y yields are {:z.2f}% and {:z.2f}%.".format(*shown)
+    )
+    if np.array_equal(long_run.model.drift_q.slope, given.drift_q.slope):
+        return text
+    ten, thirty = volatility_ratios(long_run.model, given, _SHOWN_YEARS)
     return (
-        f"Expected short rates start on today's curve and go {goal}, closing half the gap every {HALF_LIFE} years. "
-        f"In year {horizon:g} the expected short rate is {_expected_short_rate(long_run, horizon):z.2f}%."
+        f"{text} So that they do not run away, shocks fade with maturity by at least {LEAST_REVERSION:.0%} a year. "
+        f"That leaves those yields {ten:.0%} and {thirty:.0%} of the model's volatility."
     )
 
 
-def about_price_of_risk(long_run: LongRun | None, horizon: float) -> str:
+def about_price_of_risk(long_run: LongRun | None) -> str:
     if long_run is None or is_traced(long_run):
         return ""
-    prices = long_run.prices_of_risk(horizon)
-    if horizon * np.mean(prices**2) <= _HEAVY_VARIANCE:
+    prices, own = long_run.prices_of_risk()
+    if (prices**2 - own**2).sum() <= _HEAVY_VARIANCE:
         return ""
     return (
         f"Taking rates to their long run needs a price of risk of up to {prices.max():.1f} a year: the way is "
@@ -90,40 +141,16 @@ def about_inflation(long_run: LongRun | None) -> str:
     return ""
 
 
-def about_runaway(long_run: LongRun | None, horizon: float, spans: Sequence[Span], is_fitted: bool) -> str:
-    """The shift goes on growing over a bond's life, and no price of risk can take that out of its yield."""
-    if long_run is None or is_traced(long_run) or long_run.model.time is not None:
+def about_runaway(long_run: LongRun | None, given: Model) -> str:
+    """Only a Gaussian model's prices can be made to revert."""
+    if long_run is None or is_traced(long_run) or given.is_gaussian or given.shift is None:
         return ""
-    step = long_run.model.period or 1
-    longest = max([Span(0, step * round(_LONG_YIELD / step)), *spans], key=lambda span: span.end)
-    with contextlib.suppress(InputError):  # where so long a bond has no price
-        short, long = _expected_short_rate(long_run, horizon), _expected_yield(long_run, horizon, longest)
-        today = _expected_yield(long_run, 0, longest) - _expected_short_rate(long_run, 0)
-        if abs(long - short) > max(_RUNAWAY, abs(today) + 1):
-            faster = argument("least_reversion", 0.05, of="read_family", flag="--option least_reversion=0.05")
-            cure = "fit longer maturities, or calibrate g2" if is_fitted else "calibrate"
-            return (
-                f"Long yields run away in this set: in year {horizon:g} the {longest.label} yield is expected at "
-                f"{long:z.1f}%, and the short rate at {short:z.1f}%. The cause is a root under Q near one. Use a model "
-                f"that reverts faster under Q: {cure} with {faster}. Or keep to a shorter horizon."
-            )
-    return ""
-
-
-def _expected_short_rate(long_run: LongRun, years: float) -> float:
-    """With the curve's forward rates smoothed."""
-    times = np.array([years])
-    return float((long_run.own_rates(times) + long_run.smooth_shifts(times) + long_run.offsets(times))[0])
-
-
-def _expected_yield(long_run: LongRun, years: float, span: Span) -> float:
-    model, times = long_run.model, np.array([years])
-    intercepts, (loadings,) = rate_coefficients(model, [span], ahead=times)
-    # Its moving part is the short rate of another model.
-    moving = replace(
-        unshifted(model),
-        rate_intercept=0 * model.rate_intercept,
-        rate_loadings=loadings / (PERCENT * model.unit),
+    (short, *_, long), longest = long_run.mean_rates(), long_run.spans[-1]
+    today = -PERCENT * (given.shift.log_discount(longest.end) / longest.end + given.shift.forward(0.0))
+    if abs(long - short) <= max(_RUNAWAY, abs(today) + 1):
+        return ""
+    return (
+        f"Long yields run away in this set: in year {long_run.times[-1]:.0f} the {longest.label} yield is expected at "
+        f"{long:z.1f}%, and the short rate at {short:z.1f}%. The cause is a root under Q near one. "
+        "Use a Gaussian model, or one that reverts faster under Q."
     )
-    own = average_expected_short_rate(moving, short_spans(model, times)).at(long_run.state)
-    return float((intercepts + own + long_run.offsets(times) * (loadings @ long_run.direction)).item())

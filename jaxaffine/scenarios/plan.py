@@ -7,16 +7,19 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.maturities import Span
-from jaxaffine.conventions.units import PERCENT
-from jaxaffine.core.indices import Index, in_real_terms
+from jaxaffine.core.arrays import namespace
+from jaxaffine.core.bound import bound_of
+from jaxaffine.core.indices import Index
 from jaxaffine.core.model import AnyArray, Measure, Model
-from jaxaffine.core.quantity import Quantity, stacked
+from jaxaffine.core.pricing import Affine
+from jaxaffine.core.quantity import Quantity, Stacked
 from jaxaffine.core.simulation import Path
-from jaxaffine.data.curve import Curve
+from jaxaffine.data.equity_volatilities import EquityQuotes
 from jaxaffine.execution.compilation import Program
-from jaxaffine.models.prices import log_prices, rate_coefficients, rates, real_rates, short_rate
-from jaxaffine.models.shift import short_rate_at
+from jaxaffine.models.long_run import Goal
+from jaxaffine.models.shift import later_rates, later_short_rate
 from jaxaffine.scenarios.runs import Run
+from jaxaffine.scenarios.today import Today, price_index
 
 
 class Rate(NamedTuple):
@@ -37,13 +40,25 @@ class AffineRates(NamedTuple):
             for intercepts, loadings in self.rates
         ]
 
+    def plus(self, additions: AnyArray) -> "AffineRates":
+        """They are dates by rates."""
+        return AffineRates(
+            [Rate(rate.intercepts + additions[:, k], rate.loadings) for k, rate in enumerate(self.rates)]
+        )
 
-class _AnyRates(NamedTuple):
+
+class _BoundedRates(NamedTuple):
     quantity: Quantity
+    floors: np.ndarray  # of each rate
+    additions: AnyArray | float = 0.0  # (n_dates, n_rates)
 
     def of(self, factors: list[Any]) -> list[Any]:
         xp = factors[0].__array_namespace__()
-        return list(xp.moveaxis(xp.asarray(_AT(self.quantity, xp.stack(factors, axis=-1))), -1, 0))
+        rates = xp.asarray(_AT(self.quantity, xp.stack(factors, axis=-1))) + self.additions
+        return list(xp.moveaxis(xp.maximum(rates, self.floors), -1, 0))
+
+    def plus(self, additions: AnyArray) -> "_BoundedRates":
+        return self._replace(additions=self.additions + additions)
 
 
 def _at(quantity: Quantity, states: Array) -> Array:
@@ -51,29 +66,26 @@ def _at(quantity: Quantity, states: Array) -> Array:
 
 
 _AT = Program(_at, about="the paths' rates")
-Pricer = AffineRates | _AnyRates
+Pricer = AffineRates | _BoundedRates
 
 
 def rates_of(model: Model, indices: tuple[Index, ...], spans: list[Span], times: np.ndarray) -> Pricer:
     """The short rate, the yields, and then any real yields."""
-    prices = price_index(indices)
+    linked = [None, *filter(None, [price_index(indices)])] if spans else []
+    parts = [
+        later_short_rate(model, times),
+        *(later_rates(model, spans, times, prices=each) for each in linked),
+    ]
     if not model.is_affine:
-        linked = [None, *([prices] if prices else [])] if spans else []
-        return _AnyRates(stacked([short_rate(model), *(_yields(model, index, spans) for index in linked)]))
-    found = [Rate(*short_rate_at(model, times))]
-    for curve in [model, *([in_real_terms(model, prices)] if prices else [])] if spans else []:
-        intercepts, loadings = rate_coefficients(curve, spans, ahead=times)
-        found += [Rate(intercepts[..., k], loadings[..., k, :]) for k in range(len(spans))]
-    return AffineRates(found)
-
-
-def _yields(model: Model, index: Index | None, spans: list[Span]) -> Quantity:
-    return rates(model, spans) if index is None else real_rates(model, in_real_terms(model, index), spans)
-
-
-def price_index(indices: tuple[Index, ...]) -> Index | None:
-    """The one behind the real yields."""
-    return next((index for index in indices if not index.is_equity), None)
+        is_nominal = np.arange(1 + len(linked) * len(spans)) <= len(spans)
+        return _BoundedRates(
+            Stacked(tuple(parts)), namespace(model).where(is_nominal, bound_of(model), -np.inf)
+        )
+    return AffineRates([
+        Rate(intercepts[..., k], loadings[..., k, :])
+        for intercepts, loadings in cast(list[Affine], parts)
+        for k in range(loadings.shape[-2])
+    ])  # fmt: skip
 
 
 def column_names(factors: tuple[str, ...], spans: list[Span], indices: tuple[Index, ...]) -> tuple[str, ...]:
@@ -94,28 +106,25 @@ class Plan:
     factors: tuple[str, ...]  # as column names
     spans: list[Span]
     pricer: Pricer
-    curve: Curve | None
-    model: Model | None = None  # shifted to the curve, if there is one
-    indices: tuple[Index, ...] = ()
+    today: Today
     has_deflator: bool = True
-    long_run_rate: float | None = None
+    growth: AnyArray | None = None  # by date: what the first price index's log gains, to fit the real curve
+    equity_quotes: EquityQuotes | None = None
+    pilot: Run | None = None  # under Q, where prices have no exact formula
+    pilot_errors: np.ndarray | float = 0.0  # that it leaves in today's prices, by asset and date, as shares
+    goal: Goal | None = None
     # For readers: what puts the whole set in doubt, lesser warnings, and where rates are expected to go.
     alerts: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     outlook: str = ""
 
-    def log_prices(self, years: np.ndarray, index: Index | None = None) -> AnyArray:
-        """Today's, of bonds that pay one, or one unit of an `index`."""
-        if self.model is None:
-            return cast(Curve, self.curve).log_discount(years)
-        if index is not None and index.is_equity:
-            return np.zeros(years.shape)
-        distinct, places = np.unique(years.round(9), return_inverse=True)
-        if self.is_affine:
-            model = self.model if index is None else in_real_terms(self.model, index)
-            return log_prices(model, distinct).at(self.run.state)[places]
-        yields = _yields(self.model, index, [Span(0, end) for end in distinct if end]).at(self.run.state)
-        return -years / PERCENT * np.append(np.zeros(len(distinct) - len(yields)), yields)[places]
+    @property
+    def model(self) -> Model | None:
+        return self.today.model
+
+    @property
+    def indices(self) -> tuple[Index, ...]:
+        return self.today.indices
 
     @property
     def yields(self) -> list[str]:
@@ -153,6 +162,8 @@ class Plan:
             columns["deflator"] = xp.exp(from_zero(0.0, block.log_deflator))
         shift = self.run.schedule.shift
         for k, index in enumerate(self.indices):
-            earned = shift[:, None] if index.is_equity and shift is not None else 0
+            earned: Any = shift[:, None] if index.is_equity and shift is not None else 0
+            if self.growth is not None and index is price_index(self.indices):
+                earned = self.growth[1:, None]
             columns[index.name] = xp.exp(from_zero(0.0, block.extra[..., k] + earned))
         return {name: columns[name] for name in self.names}

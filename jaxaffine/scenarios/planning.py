@@ -1,7 +1,8 @@
 """From what a user asks for to a plan, with every check made before any path is drawn."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import jax
@@ -20,7 +21,7 @@ from jaxaffine.conventions.maturities import (
     require_multiples,
     to_years,
 )
-from jaxaffine.core.model import Measure, unshifted
+from jaxaffine.core.model import Measure, Model, unshifted
 from jaxaffine.data.curve import CurveInput
 from jaxaffine.data.reader.sources import Input
 from jaxaffine.execution.tracing import Seed
@@ -29,18 +30,27 @@ from jaxaffine.models.arrays import ByYears, State
 from jaxaffine.models.curves import past_the_curve, todays_curve
 from jaxaffine.models.extrapolation import Rules
 from jaxaffine.models.indices import Indices
-from jaxaffine.models.schemes import longest_step, schedule_for
+from jaxaffine.models.long_run import LongRun
+from jaxaffine.models.schemes import Push, longest_step, schedule_for
 from jaxaffine.models.shift import curve_of
+from jaxaffine.scenarios.equity import equity_quotes, fitted_to
+from jaxaffine.scenarios.floor import corrected, with_shadow_curve
 from jaxaffine.scenarios.outlook import (
     about_inflation,
     about_long_run,
     about_price_of_risk,
     about_runaway,
-    long_run_of,
+    for_long_run,
+    goal_of,
+    require_targets_met,
+    years_steered,
 )
-from jaxaffine.scenarios.plan import Plan, column_names, rates_of
-from jaxaffine.scenarios.runs import Run
+from jaxaffine.scenarios.pilot import pilot_run
+from jaxaffine.scenarios.plan import AffineRates, Plan, column_names, rates_of
+from jaxaffine.scenarios.real_curve import fading_premium, on_real_curve, todays_real_curve
+from jaxaffine.scenarios.runs import Run, require_paths
 from jaxaffine.scenarios.start import about_deflator, about_domain, starting_state
+from jaxaffine.scenarios.today import Today, price_index
 from jaxaffine.unofficial import is_traced
 
 _MOST_DATES = 50_000
@@ -73,66 +83,92 @@ class Request:
 
 
 def plan_scenarios(model: AffineModel, state: State | None, asked: Request) -> tuple[AffineModel, Plan]:
-    """Also return the model with any curve and indices that were asked for."""
+    """Also return the model with any curve and indices that were asked for, as the set has it."""
     require_choice("measure", asked.measure, ("P", "Q"))
-    if asked.variance_reduction is not None:
-        require_choice("variance_reduction", asked.variance_reduction, ("antithetic",))
     measure, state = cast(Measure, asked.measure), starting_state(model, state)
-    model = _as_asked(model, state, asked)
-    core, no_deflator = model.core, about_deflator(model) if measure == "P" else ""
-    long_run = long_run_of(model, state, measure, asked.long_run_rate)
-    longest = longest_step(core, measure, asked.step)
-    times = recorded_times(to_years(asked.horizon), asked.every, model.period, longest)
+    given = _as_asked(model, state, asked)
+    no_deflator = about_deflator(given) if measure == "P" else ""
+    goal = goal_of(given, measure, asked.long_run_rate, asked.long_run_yields)
+    model = given if goal is None else for_long_run(given, state)
+    step = longest_step(model.core, measure, asked.step)
+    times = recorded_times(to_years(asked.horizon), asked.every, model.period, step)
     spans = [] if asked.maturities is None else distinct_spans(asked.maturities)
+    quotes, shift = equity_quotes(asked.equity_volatilities, model.indices), model.core.shift
+    real_curve = todays_real_curve(asked.real_curve, model.core, model.indices)
+    curve = None if shift is None or is_traced(shift) else curve_of(shift)._replace(notes=model.curve_notes)
+    require_paths(asked.paths, asked.variance_reduction)
 
     reach = times[-1] + max((span.end for span in spans), default=0)
-    curve = (
-        None
-        if core.shift is None or is_traced(core.shift)
-        else curve_of(core.shift)._replace(notes=model.curve_notes)
-    )
-    alerts = [about_runaway(long_run, times[-1], spans, model.origin is not None)]
+    needed = [reach, times[-1] + years_steered(goal), *(quotes.expiries if quotes else ())]
+    core, indices, missed = with_shadow_curve(model.core, max(needed)), model.indices, ""
+    if quotes:
+        indices, missed = fitted_to(quotes, core, state, indices, longest_step(core, "Q", asked.step))
+    long_run = None if goal is None else LongRun.of(core, state, indices, goal, times[-1])
+    require_targets_met(long_run)
+    alerts = [about_runaway(long_run, given.core)]
     cautions = [
-        no_deflator or about_price_of_risk(long_run, times[-1]),
+        no_deflator or about_price_of_risk(long_run),
         about_inflation(long_run),
         about_domain(model, state),
-        "" if long_run else far_out(replaced(model, core=unshifted(core)), reach),
+        missed,
+        "" if long_run else far_out(replaced(model, core=unshifted(model.core)), reach),
         past_the_curve(curve, reach),
+        past_the_curve(real_curve, reach, "real yields look", "real curve"),
     ]
     for message in filter(None, alerts + cautions):
         warn(message)
     # These were issued when the model was made or read.
     alerts, cautions = [*alerts, *model.inherited.alerts], [*model.inherited.cautions, *cautions]
+    cautions += [f"From the real curve: {text}" for text in real_curve.warnings] if real_curve else []
 
-    pushes = None if long_run is None else long_run.pushes
-    schedule = schedule_for(core, measure, times[1:], longest, indices=model.indices, pushes=pushes)
-    run = Run.of(
-        schedule,
-        state,
-        asked.paths,
-        asked.seed,
-        bool(asked.variance_reduction),
-        len(model.indices),
-        len(spans),
-    )
-    arrays = rates_of(core, model.indices, spans, times), core, model.indices
-    pricer, core, indices = arrays if is_traced((arrays, state)) else jax.tree.map(np.asarray, arrays)
-    return model, Plan(
-        run=run,
+    if not is_traced((core, indices)):
+        core, indices = jax.tree.map(np.asarray, (core, indices))
+    today = Today(core, state, indices, curve, real_curve)
+    pushes = partial(_pushes, long_run, today) if long_run or (real_curve and measure == "P") else None
+    schedule = schedule_for(core, measure, times[1:], step, indices=indices, pushes=pushes)
+    plan = Plan(
+        run=Run.of(
+            schedule, state, asked.paths, asked.seed, asked.variance_reduction, len(indices), len(spans)
+        ),
         measure=measure,
         times=times,
-        factors=column_names(model.factors, spans, model.indices),
-        spans=spans,
-        pricer=pricer,
-        curve=curve,
-        model=core,
-        indices=indices,
+        factors=column_names(model.factors, spans, indices),
+        spans=[],
+        pricer=AffineRates([]),
+        today=today,
         has_deflator=not no_deflator,
-        long_run_rate=asked.long_run_rate,
+        equity_quotes=quotes,
+        pilot=None if core.is_affine or shift is None else pilot_run(core, state, times[1:], step, indices),
+        goal=goal,
         alerts=tuple(filter(None, alerts)),
         cautions=tuple(filter(None, cautions)),
-        outlook=about_long_run(long_run, times[-1]),
+        outlook=about_long_run(long_run, given.core),
     )
+    return model, with_yields(plan, spans)
+
+
+def with_yields(plan: Plan, spans: list[Span]) -> Plan:
+    """The plan that writes these, and their real ones."""
+
+    def by_formula(spans: list[Span]) -> Plan:
+        pricer = rates_of(cast(Model, plan.model), plan.indices, spans, plan.times)
+        pricer = pricer if is_traced(pricer) else jax.tree.map(np.asarray, pricer)
+        return on_real_curve(replace(plan, spans=spans, pricer=pricer, growth=None))
+
+    if plan.pilot is None:
+        return by_formula(spans)
+    ends = sorted({end for span in spans for end in span if end})
+    return corrected(by_formula(spans), by_formula([Span(0, end) for end in ends]))
+
+
+def _pushes(long_run: LongRun | None, today: Today, times: np.ndarray) -> Push:
+    nothing = np.zeros((len(times) - 1, len(today.state)))
+    push = long_run.pushes(times) if long_run else Push(nothing, (nothing[:, 0],) * len(today.indices))
+    if today.real_curve is None:
+        return push
+    fading, prices = fading_premium(today, times), price_index(today.indices)
+    pairs = zip(today.indices, push.premia, strict=True)
+    return push._replace(premia=tuple(premium + (index is prices) * fading for index, premium in pairs))
 
 
 def _as_asked(model: AffineModel, state: Array, asked: Request) -> AffineModel:

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_choice, warn
 from jaxaffine.conventions.maturities import Span
 from jaxaffine.conventions.units import MODEL_UNITS, PERCENT, UNITS
-from jaxaffine.scenarios.plan import Plan, Pricer, rates_of
+from jaxaffine.scenarios.plan import Plan, Pricer
+from jaxaffine.scenarios.planning import with_yields
 
 COMPOUNDINGS = ("continuous", "annual")
 
@@ -39,8 +39,7 @@ class Presentation(NamedTuple):
                 f"To have them, use a shorter {argument('every')}."
             )
         left = [Span(0, span.end - spacing) for span in held if span.end > spacing + 1e-9]
-        assert plan.model is not None
-        aged = jax.tree.map(np.asarray, rates_of(plan.model, (), left, plan.times)) if left else None
+        aged = with_yields(plan, left).pricer if left else None
         return cls(compounding, unit, bonds if bond_prices else [], held, aged, returns)
 
     @property

@@ -62,15 +62,15 @@ class Repricing(NamedTuple):
                 )
         return None
 
-    def straddles(self, plan: Plan, columns: Mapping[str, np.ndarray]) -> Average:
-        """A payer's and a receiver's together have less noise than either."""
+    def payoffs(self, plan: Plan, columns: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Of straddles, which have less noise than either side. They are deflated, with the paths last."""
         amounts, payoffs = self.swaps.amounts[0], np.empty((len(self.quotes), len(columns["deflator"])))
         for date in np.unique(self.dates):
             due = np.flatnonzero(self.dates == date)
             states = np.column_stack([columns[name][:, date] for name in plan.factors])
             prices = np.exp(self.bonds.intercepts[due[0]] + states @ self.bonds.loadings.T)
             payoffs[due] = np.abs(1 - amounts[due] @ prices.T) * columns["deflator"][:, date]
-        return Average.of(Average.draws_of(payoffs, plan.run.antithetic))
+        return payoffs
 
     def table(self, plan: Plan, straddles: Average) -> pd.DataFrame:
         """Normal volatilities in basis points. The model's own is left out where it would take the slow transform."""

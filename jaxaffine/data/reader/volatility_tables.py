@@ -69,7 +69,7 @@ class Sheet(NamedTuple):
     name: str = ""
 
 
-def find_quotes(source: Source, is_caps: bool) -> Sheet:
+def find_quotes(source: Source, is_caps: bool, layout: str = "") -> Sheet:
     """A workbook must have them on one sheet alone, or on one that is named for them."""
     sheets = {
         name: [[tidied(cell) for cell in row] for row in rows()] for name, rows in source.sheets.items()
@@ -87,7 +87,7 @@ def find_quotes(source: Source, is_caps: bool) -> Sheet:
     if not found:
         for rows in sheets.values():
             volatility_words.refuse_premiums(as_lines(rows[:SEARCHED]), source.name)
-        layout = (
+        layout = layout or (
             "maturity,normal_vol."
             if is_caps
             else "expiry,tenor,normal_vol; or write expiries such as 1Y down its side, and tenors across its top."
