@@ -19,25 +19,23 @@ from jaxaffine.core.arrays import namespace
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import AnyArray, Model, affine_part, steady, unshifted
 from jaxaffine.core.quantity import Quantity, Stacked
-from jaxaffine.core.state_space import Normal
-from jaxaffine.core.transition import transitions
-from jaxaffine.execution.compilation import Program
+from jaxaffine.models.ahead import law_at, spans_near
 from jaxaffine.models.feller import can_vanish
 from jaxaffine.models.prices import rate_coefficients, short_rate_coefficients
-from jaxaffine.models.reversion import spans_near
 from jaxaffine.models.schemes import Push
 from jaxaffine.models.shift import later_rates, later_short_rate
-from jaxaffine.unofficial import RUNS_ONCE, is_traced
+from jaxaffine.unofficial import is_traced
 
 HALF_LIFE = 5  # years, of the gap to the long run
 # A curve's forward rates jump at its knots, and to offset a jump would take a huge price of risk.
 _SMOOTHING = 4  # years: no average of the shift is over fewer
 _USUAL_YEARS = (1, 2, 5, 10, 20, 30)
 # Beside a point of error in one of those yields: a Sharpe ratio of one, and a point in a target or in inflation.
-_WEIGHT_OF_RISK, _WEIGHT_OF_TARGET, _WEIGHT_OF_INFLATION = 1.0, 1000.0, 100.0
+_WEIGHT_OF_RISK, _WEIGHT_OF_TARGET, _WEIGHT_OF_INFLATION = 2.0, 1000.0, 100.0
 _SETTING_OFF = 0.25  # what a price of risk weighs if it lasts only while the gap closes
 _RIDGE = 1e-2  # so that of moves that do about as well, the smallest is taken
 _ROUNDS_WITH_BOUND = 40
+_MOST_FOR_TARGETS, _YEARS_TO_GIVE_WAY = 0.5, 50  # a Sharpe ratio, and for how long it is the limit
 
 
 class Goal(NamedTuple):
@@ -69,7 +67,7 @@ class LongRun(NamedTuple):
         (year,) = spans_near(model, (1,))
         spans = sorted({*spans_near(model, _USUAL_YEARS), *(Span(0, years) for years in goal.yields)})
         times = year.end * np.arange(1, math.ceil(horizon / year.end - 1e-9) + 1)
-        law, rates = _law_at(plain, state, times), _rates_at(model, spans, times)
+        law, rates = law_at(plain, state, times), _rates_at(model, spans, times)
         wanted, weights = _wanted(goal, state, spans, times)
 
         # A factor that stands for expected inflation, and is no part of the short rate, should go on standing for it.
@@ -87,13 +85,23 @@ class LongRun(NamedTuple):
         at_rest = xp.pad(
             _WEIGHT_OF_RISK * _own_prices(plain, law.mean), ((0, 0), (0, len(costs) - len(to_prices)))
         )
-        freedom = _allowed_moves(plain)
-        gain = freedom @ xp.linalg.pinv(xp.vstack([weights[:, None] * loadings, costs]) @ freedom, 1e-12)
+        freedom, mean_rates = _allowed_moves(plain), rates.averaged(law.covariance)
 
-        moves, mean_rates = 0 * law.mean, rates.averaged(law.covariance)
-        for _ in range(1 if model.is_affine else _ROUNDS_WITH_BOUND):
-            gaps = weights * (wanted - mean_rates.at(law.mean + moves))
-            moves = moves + xp.hstack([gaps, -at_rest - moves @ costs.T]) @ gain.T
+        def solved(weights: np.ndarray) -> AnyArray:
+            gain = freedom @ xp.linalg.pinv(xp.vstack([weights[:, None] * loadings, costs]) @ freedom, 1e-12)
+            moves = 0 * law.mean
+            for _ in range(1 if model.is_affine else _ROUNDS_WITH_BOUND):
+                gaps = weights * (wanted - mean_rates.at(law.mean + moves))
+                moves = moves + xp.hstack([gaps, -at_rest - moves @ costs.T]) @ gain.T
+            return moves
+
+        moves = solved(weights)
+        if goal.yields:
+            # Where today's curve bends, targets for yields would take huge prices of risk. They give way at first.
+            easy = solved(np.append(weights[0], np.minimum(weights[1:], _WEIGHT_OF_RISK)))
+            needs = xp.linalg.norm((moves - easy) @ (to_prices @ _decay(plain, "Q")).T, axis=1)
+            most = xp.maximum(needs[times >= min(_YEARS_TO_GIVE_WAY, times[-1])].max(), _MOST_FOR_TARGETS)
+            moves = easy + (most / xp.maximum(needs, most))[:, None] * (moves - easy)
         return cls(model, state, indices, goal, spans, times, moves)
 
     def offsets(self, times: np.ndarray) -> AnyArray:
@@ -112,7 +120,7 @@ class LongRun(NamedTuple):
     def mean_rates(self, is_whole: bool = False) -> np.ndarray:
         """The short rate and the `spans` at the last of the `times`; or as they would be with the whole gap closed."""
         last = self.times[-1:]
-        law = _law_at(steady(affine_part(unshifted(self.model))), self.state, last)
+        law = law_at(steady(affine_part(unshifted(self.model))), self.state, last)
         offset = self.moves[-1:] if is_whole else self.offsets(last)
         return np.asarray(
             _rates_at(self.model, self.spans, last).averaged(law.covariance).at(law.mean + offset)
@@ -130,7 +138,7 @@ class LongRun(NamedTuple):
     def prices_of_risk(self) -> tuple[np.ndarray, np.ndarray]:
         """Their sizes on the mean path, as Sharpe ratios a year, over each year: the set's, and the model's own."""
         plain, own = steady(affine_part(unshifted(self.model))), self.goal.own
-        offsets, means = self.offsets(np.append(0, self.times)), _law_at(plain, self.state, self.times).mean
+        offsets, means = self.offsets(np.append(0, self.times)), law_at(plain, self.state, self.times).mean
         held, speeds = (offsets[1:] + offsets[:-1]) / 2, np.diff(offsets, axis=0) / self.times[0]
         pushes = speeds * (plain.period or 1) - held @ _decay(plain, "Q").T
         prices = [*(_own_prices(plain, means) + pushes @ _to_prices_of_risk(plain).T).T]
@@ -153,7 +161,7 @@ def _wanted(goal: Goal, state: Array, spans: list[Span], times: np.ndarray) -> t
     if goal.own is None:
         own = np.zeros((len(times), len(years)))
     else:
-        law = _law_at(affine_part(goal.own), state, times)
+        law = law_at(affine_part(goal.own), state, times)
         own = _rates_at(goal.own, spans, times).averaged(law.covariance).at(law.mean)
     targets = {0: own[:, 0] if goal.rate is None else goal.rate, **goal.yields}
     places = np.searchsorted(years, np.array(list(targets)) - 1e-9)
@@ -166,22 +174,6 @@ def _wanted(goal: Goal, state: Array, spans: list[Span], times: np.ndarray) -> t
 
 def _rates_at(model: Model, spans: list[Span], times: np.ndarray) -> Quantity:
     return Stacked((later_short_rate(model, times, _SMOOTHING), later_rates(model, spans, times, _SMOOTHING)))
-
-
-def _moments(longest: float, model: Model, state: Array, times: Array) -> Normal:
-    steps = transitions(model, "P", times, longest)
-    return Normal(steps.intercept + steps.matrix @ state, steps.covariance)
-
-
-_MOMENTS = Program(_moments, static=1, options=RUNS_ONCE)
-
-
-def _law_at(model: Model, state: Array, times: np.ndarray) -> Normal:
-    """The covariance is right for a Gaussian model, and no other needs it."""
-    count = 2 ** max(math.ceil(math.log2(len(times))), 7)  # so that one program serves
-    longest = 2.0 ** max(math.ceil(math.log2(times[-1])), 7)
-    law = _MOMENTS.on_host(longest, model, state, np.pad(times, (0, count - len(times)), "edge"))
-    return Normal(*(part[: len(times)] for part in law))
 
 
 def _to_prices_of_risk(model: Model) -> Array:

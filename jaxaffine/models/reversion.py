@@ -1,8 +1,8 @@
-"""Prices that leave room for a believable long run on today's curve.
+"""Two changes to a Gaussian model, without which it has no believable long run on today's curve.
 
 If shocks to forward rates hardly fade with maturity, convexity pulls far forward rates down without end. A curve that
 is flat out there needs a shift that keeps rising, and later long yields inherit that rise. No price of risk of a
-plausible size takes it out again. So real-world sets on a curve price with shocks that fade at a least speed.
+plausible size takes it out again. And prices of risk that follow the state can swing so far as to ruin the deflator.
 """
 
 from dataclasses import replace
@@ -10,68 +10,102 @@ from dataclasses import replace
 import numpy as np
 from jax import Array
 
-from jaxaffine.conventions.maturities import Span
 from jaxaffine.core.arrays import namespace
 from jaxaffine.core.model import AnyArray, Drift, Model, affine_part, steady, unshifted
+from jaxaffine.models.ahead import law_at, spans_near
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.unofficial import is_traced
 
-LEAST_REVERSION = 0.05  # a year
-_KEPT_YEARS = (1, 2, 3, 5, 7, 10, 15, 20, 30)  # yields whose response to shocks should stay
+# In percent a year. The least speed is the ten-year yield's volatility over this, which about limits any bond's.
+_BOND_VOLATILITY = 19.0
+_LARGEST_SWING, _YEARS_OF_SWING = 0.3, 60  # the standard deviation of prices of risk, so far ahead
+_KEPT_YEARS = (1, 2, 3, 5, 7, 10)  # yields whose response to shocks should stay
 _WEIGHT_OF_SHORT_RATE = 100.0
 _RIDGE = 1e-4
 
 
-def spans_near(model: Model, years: tuple[float, ...]) -> list[Span]:
-    """Those of the yields, in whole periods."""
-    step = model.period or 1
-    return [Span(0, step * max(round(each / step), 1)) for each in years]
-
-
 def reverting(model: Model, state: Array) -> Model:
-    """A Gaussian model, unshifted, with all that is priced reverting fast enough under Q. Any other stays as it is.
+    """With all that is priced reverting fast enough under Q.
 
     Every root gains the same speed. The roots are then mixed anew, so that yields respond to shocks as they did.
     """
-    model = unshifted(model)
-    plain, xp, identity = steady(affine_part(model)), namespace(model), np.eye(model.n_factors)
-    is_singular = not is_traced(model) and np.linalg.matrix_rank(model.sigma) < model.n_factors
-    if not model.is_gaussian or model.lambda_root is not None or is_singular:
+    if not _can_change(model):
         return model
+    xp, identity, period = namespace(model), np.eye(model.n_factors), model.period or 1
     # With the shocks as axes, nothing depends on the factors' units.
-    sigma, undo, exposures = model.sigma, xp.linalg.pinv(model.sigma), _exposures(plain)
-    rest = identity if model.period else 0 * identity
-    speeds = undo @ (rest - model.drift_q.slope) @ sigma / (model.period or 1)
-    is_priced = xp.abs(exposures).max(0) > 1e-9 * xp.abs(exposures).max()
+    shocks, exposures = _shocks(model), _exposures(model)
+    undo, rest = xp.linalg.inv(shocks), identity if model.period else 0 * identity
+    speeds, is_priced = undo @ (rest - model.drift_q.slope) @ shocks / period, _is_used(exposures)
     slowest = xp.linalg.eigvals(xp.where(is_priced[:, None] & is_priced, speeds, identity)).real.min()
-    if not is_traced(slowest) and slowest >= LEAST_REVERSION:
+    lacking = xp.linalg.norm(exposures[-1]) / period**0.5 / _BOND_VOLATILITY - slowest
+    if not is_traced(lacking) and lacking <= 0:
         return model
 
-    def with_speeds(of: Model, speeds: AnyArray) -> Model:
+    def with_speeds(speeds: AnyArray) -> Model:
         """Its drift at today's state stays."""
-        slope = rest - sigma @ speeds @ undo * (model.period or 1)
-        return replace(of, drift_q=Drift(of.drift_q.intercept + (of.drift_q.slope - slope) @ state, slope))
+        (intercept, own), slope = model.drift_q, rest - shocks @ speeds @ undo * period
+        return replace(model, drift_q=Drift(intercept + (own - slope) @ state, slope))
 
-    faster = speeds + xp.maximum(LEAST_REVERSION - slowest, 0) * xp.diag(1.0 * is_priced)
-    basis, ridge = _exposures(with_speeds(plain, faster)), _RIDGE * (exposures[1:] ** 2).sum() * identity
+    faster = speeds + xp.maximum(lacking, 0) * xp.diag(1.0 * is_priced)
+    basis, ridge = _exposures(with_speeds(faster)), _RIDGE * (exposures[1:] ** 2).sum() * identity
     mixing = identity + xp.linalg.solve(basis.T @ basis + ridge, basis.T @ (exposures - basis))
-    return with_speeds(model, xp.where(is_priced[:, None], xp.linalg.solve(mixing, faster @ mixing), speeds))
+    return with_speeds(xp.where(is_priced[:, None], xp.linalg.solve(mixing, faster @ mixing), speeds))
+
+
+def without_swings(model: Model, state: Array) -> Model:
+    """With no prices of risk at all, if its own would swing widely.
+
+    What is priced then moves under P as under Q, and any other factor under Q as under P.
+    """
+    if not _can_change(model):
+        return model
+    xp, real, neutral = namespace(model), model.drift_p, model.drift_q
+    slopes, (span,) = (
+        xp.linalg.solve(_shocks(model), real.slope - neutral.slope),
+        spans_near(model, [_YEARS_OF_SWING]),
+    )
+    (covariance,) = law_at(_plain(model), state, np.array([span.end])).covariance
+    is_calm = xp.trace(slopes @ covariance @ slopes.T) / (model.period or 1) <= _LARGEST_SWING**2
+    is_priced = _is_used(_loadings(model, _KEPT_YEARS))
+
+    def chosen(is_real: AnyArray) -> Drift:
+        intercept = xp.where(is_real, real.intercept, neutral.intercept)
+        return Drift(intercept, xp.where(is_real[:, None], real.slope, neutral.slope))
+
+    return replace(model, drift_p=chosen(is_calm | ~is_priced), drift_q=chosen(~is_calm & ~is_priced))
 
 
 def volatility_ratios(changed: Model, model: Model, years: tuple[float, ...]) -> np.ndarray:
     """Of those yields, away from any bound."""
-    new, old = (
-        np.linalg.norm(_of_yields(steady(affine_part(unshifted(each))), years), axis=1)
-        for each in (changed, model)
-    )
+    new, old = (np.linalg.norm(_loadings(each, years) @ _shocks(each), axis=1) for each in (changed, model))
     return new / old
+
+
+def _can_change(model: Model) -> bool:
+    if not model.is_gaussian or model.lambda_root is not None:
+        return False
+    return is_traced(model) or np.linalg.matrix_rank(_shocks(model)) == model.n_factors
+
+
+def _plain(model: Model) -> Model:
+    return steady(affine_part(unshifted(model)))
+
+
+def _shocks(model: Model) -> Array:
+    return model.sigma * model.alpha**0.5
+
+
+def _loadings(model: Model, years: tuple[float, ...]) -> AnyArray:
+    return rate_coefficients(_plain(model), spans_near(model, years)).loadings
 
 
 def _exposures(model: Model) -> AnyArray:
     """To each shock: the short rate's, which weighs most, and the yields'."""
-    of_short_rate = _WEIGHT_OF_SHORT_RATE * 100 * model.unit * model.rate_loadings @ model.sigma
-    return namespace(model).vstack([of_short_rate, _of_yields(model, _KEPT_YEARS)])
+    of_short_rate = _WEIGHT_OF_SHORT_RATE * 100 * model.unit * model.rate_loadings
+    return namespace(model).vstack([of_short_rate, _loadings(model, _KEPT_YEARS)]) @ _shocks(model)
 
 
-def _of_yields(model: Model, years: tuple[float, ...]) -> AnyArray:
-    return rate_coefficients(model, spans_near(model, years)).loadings @ model.sigma
+def _is_used(matrix: AnyArray) -> AnyArray:
+    """By column."""
+    sizes = abs(matrix).max(0)
+    return sizes > 1e-9 * sizes.max()

@@ -14,12 +14,13 @@ from jaxaffine.core.model import Measure, Model, unshifted
 from jaxaffine.models.affine import AffineModel, replaced
 from jaxaffine.models.arrays import ByYears, as_array, by_years
 from jaxaffine.models.long_run import HALF_LIFE, Goal, LongRun
-from jaxaffine.models.reversion import LEAST_REVERSION, reverting, volatility_ratios
+from jaxaffine.models.reversion import reverting, volatility_ratios, without_swings
 from jaxaffine.unofficial import is_traced
 
 _LARGEST_RATE, _LIKE_A_DECIMAL = 30, 0.1  # percent
 _LONG_YIELD, _LONGEST_TARGET = 30, 100  # years
 _HEAVY_VARIANCE = 9.0  # of a log deflator, whose mean then takes a million paths to find
+_LARGEST_SHARPE = 1.0
 _RUNAWAY, _LARGEST_MISS = 3.0, 0.05  # points: between a long yield and the short rate; and from a target
 _SHOWN_YEARS = (10, _LONG_YIELD)
 
@@ -74,11 +75,10 @@ def years_steered(goal: Goal | None) -> float:
 
 
 def for_long_run(model: AffineModel, state: Array) -> AffineModel:
-    """With prices that revert fast enough, and on the same curve."""
-    core, shift = reverting(model.core, state), model.core.shift
+    """With a believable long run, and on the same curve."""
+    core, shift = reverting(unshifted(model.core), state), model.core.shift
     assert shift is not None
-    if model.is_for_pricing_only:
-        core = replace(core, drift_p=core.drift_q)
+    core = replace(core, drift_p=core.drift_q) if model.is_for_pricing_only else without_swings(core, state)
     return replaced(model, core=replace(core, shift=shift._replace(model=core)), _written=None)
 
 
@@ -107,20 +107,22 @@ def about_long_run(long_run: LongRun | None, given: Model) -> str:
         f"gap every {HALF_LIFE} years. In year {long_run.times[-1]:.0f} the mean short rate is {short:z.2f}%, "
         "and the 10Y and 30Y yields are {:z.2f}% and {:z.2f}%.".format(*shown)
     )
-    if np.array_equal(long_run.model.drift_q.slope, given.drift_q.slope):
-        return text
-    ten, thirty = volatility_ratios(long_run.model, given, _SHOWN_YEARS)
-    return (
-        f"{text} So that they do not run away, shocks fade with maturity by at least {LEAST_REVERSION:.0%} a year. "
-        f"That leaves those yields {ten:.0%} and {thirty:.0%} of the model's volatility."
-    )
+    if goal.own is not None and not np.array_equal(long_run.model.drift_p.slope, given.drift_p.slope):
+        text += " Prices of risk depend on the date alone, since the model's own would swing too far."
+    ten, thirty = volatility_ratios(long_run.model, given, _SHOWN_YEARS) if given.is_gaussian else (1, 1)
+    if abs(thirty - 1) > 0.005:
+        text += (
+            " So that long yields do not run away, shocks fade faster with maturity than in the model. "
+            f"That leaves the 10Y and 30Y yields {ten:.0%} and {thirty:.0%} of their volatility."
+        )
+    return text
 
 
 def about_price_of_risk(long_run: LongRun | None) -> str:
     if long_run is None or is_traced(long_run):
         return ""
     prices, own = long_run.prices_of_risk()
-    if (prices**2 - own**2).sum() <= _HEAVY_VARIANCE:
+    if prices.max() <= _LARGEST_SHARPE or (prices**2 - own**2).sum() <= _HEAVY_VARIANCE:
         return ""
     return (
         f"Taking rates to their long run needs a price of risk of up to {prices.max():.1f} a year: the way is "

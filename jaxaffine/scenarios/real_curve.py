@@ -12,8 +12,8 @@ from jaxaffine.core.arrays import namespace
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import AnyArray, Model
 from jaxaffine.data.curve import Curve, CurveInput, read_curve
+from jaxaffine.models.ahead import spans_near
 from jaxaffine.models.long_run import closed_share
-from jaxaffine.models.reversion import spans_near
 from jaxaffine.scenarios.plan import Plan
 from jaxaffine.scenarios.today import Today, price_index
 

@@ -1,0 +1,36 @@
+"""A model far ahead: whole years in its own periods, and the state's law under P on many dates."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from jax import Array
+
+from jaxaffine.conventions.maturities import Span
+from jaxaffine.core.model import Model
+from jaxaffine.core.state_space import Normal
+from jaxaffine.core.transition import transitions
+from jaxaffine.execution.compilation import Program
+from jaxaffine.unofficial import RUNS_ONCE
+
+
+def spans_near(model: Model, years: Sequence[float]) -> list[Span]:
+    """Those of the yields, in whole periods."""
+    step = model.period or 1
+    return [Span(0, step * max(round(each / step), 1)) for each in years]
+
+
+def law_at(model: Model, state: Array, times: np.ndarray) -> Normal:
+    """The covariance is right for a Gaussian model, and no other needs it."""
+    count = 2 ** max(math.ceil(math.log2(len(times))), 7)  # so that one program serves
+    longest = 2.0 ** max(math.ceil(math.log2(times[-1])), 7)
+    law = _MOMENTS.on_host(longest, model, state, np.pad(times, (0, count - len(times)), "edge"))
+    return Normal(*(part[: len(times)] for part in law))
+
+
+def _moments(longest: float, model: Model, state: Array, times: Array) -> Normal:
+    steps = transitions(model, "P", times, longest)
+    return Normal(steps.intercept + steps.matrix @ state, steps.covariance)
+
+
+_MOMENTS = Program(_moments, static=1, options=RUNS_ONCE)
