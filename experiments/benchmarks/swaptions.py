@@ -103,7 +103,7 @@ def calibration(options):
     starts = [np.asarray(space.constrain(x)).tolist() for x in starting_points(family, space, 4)]
 
     def ours():
-        return ja.calibrate("g2", curve=CURVE, swaptions=table).rmse
+        return ja.calibrate("g2", curve=CURVE, swaptions=table, correlation="none").rmse
 
     def theirs():
         peer, errors = Peer(months, tenors, market, starts[0]), []

@@ -20,6 +20,11 @@ def spans_near(model: Model, years: Sequence[float]) -> list[Span]:
     return [Span(0, step * max(round(each / step), 1)) for each in years]
 
 
+def linear_weights(times: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Times by knots: the matrix that interpolates, also values that are traced."""
+    return np.array([np.interp(times, knots, unit) for unit in np.eye(len(knots))]).T
+
+
 def law_at(model: Model, state: Array, times: np.ndarray) -> Normal:
     """The covariance is right for a Gaussian model, and no other needs it."""
     count = 2 ** max(math.ceil(math.log2(len(times))), 7)  # so that one program serves

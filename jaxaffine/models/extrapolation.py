@@ -67,7 +67,7 @@ class Rules:
                 _require_within_range(name, getattr(self, name))
             if self.ufr is None and not name.endswith("adjustment"):
                 raise InputError(
-                    f"{argument(name)} is for extrapolation. Add {argument('ufr', 3.3)}, or leave it out."
+                    f"{argument(name)} needs an ultimate forward rate. Add {argument('ufr', 3.3)}, or leave it out."
                 )
             if (own := _OF_ONE_METHOD.get(name, method)) != method:
                 raise InputError(

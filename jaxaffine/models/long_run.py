@@ -19,7 +19,7 @@ from jaxaffine.core.arrays import namespace
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import AnyArray, Model, affine_part, steady, unshifted
 from jaxaffine.core.quantity import Quantity, Stacked
-from jaxaffine.models.ahead import law_at, spans_near
+from jaxaffine.models.ahead import law_at, linear_weights, spans_near
 from jaxaffine.models.feller import can_vanish
 from jaxaffine.models.prices import rate_coefficients, short_rate_coefficients
 from jaxaffine.models.schemes import Push
@@ -57,6 +57,8 @@ class LongRun(NamedTuple):
     spans: list[Span]  # the yields that are steered, after the short rate
     times: np.ndarray  # about yearly, from the first year
     moves: AnyArray  # (n_times, n_factors): the offsets that would close the whole gap
+    apart: AnyArray  # likewise: the mean state before them, less that of the goal's own model
+    wanted: AnyArray  # the short rate and the yields, at the last of the times
 
     @classmethod
     def of(
@@ -69,22 +71,26 @@ class LongRun(NamedTuple):
         times = year.end * np.arange(1, math.ceil(horizon / year.end - 1e-9) + 1)
         law, rates = law_at(plain, state, times), _rates_at(model, spans, times)
         wanted, weights = _wanted(goal, state, spans, times)
+        apart = law.mean - (law if goal.own is None else law_at(affine_part(goal.own), state, times)).mean
 
         # A factor that stands for expected inflation, and is no part of the short rate, should go on standing for it.
-        inflation = [index.loadings * (plain.rate_loadings == 0) for index in indices]
+        inflation = [
+            _WEIGHT_OF_INFLATION * PERCENT * index.loadings * (plain.rate_loadings == 0) for index in indices
+        ]
         loadings = xp.vstack(
             [short_rate_coefficients(plain).loadings, rate_coefficients(plain, spans).loadings]
         )
         to_prices = _to_prices_of_risk(plain)
         costs = xp.vstack([
             -_WEIGHT_OF_RISK * to_prices @ _decay(plain, "Q"),
+            *inflation,
             _WEIGHT_OF_RISK * _SETTING_OFF * np.log(2) / HALF_LIFE * (plain.period or 1) * to_prices,
             _RIDGE * xp.linalg.norm(loadings) * np.eye(plain.n_factors),
-            *(_WEIGHT_OF_INFLATION * PERCENT * row for row in inflation),
         ])  # fmt: skip
-        at_rest = xp.pad(
-            _WEIGHT_OF_RISK * _own_prices(plain, law.mean), ((0, 0), (0, len(costs) - len(to_prices)))
+        at_rest = xp.column_stack(
+            [_WEIGHT_OF_RISK * _own_prices(plain, law.mean), *(apart @ row for row in inflation)]
         )
+        at_rest = xp.pad(at_rest, ((0, 0), (0, 2 * plain.n_factors)))
         freedom, mean_rates = _allowed_moves(plain), rates.averaged(law.covariance)
 
         def solved(weights: np.ndarray) -> AnyArray:
@@ -102,12 +108,11 @@ class LongRun(NamedTuple):
             needs = xp.linalg.norm((moves - easy) @ (to_prices @ _decay(plain, "Q")).T, axis=1)
             most = xp.maximum(needs[times >= min(_YEARS_TO_GIVE_WAY, times[-1])].max(), _MOST_FOR_TARGETS)
             moves = easy + (most / xp.maximum(needs, most))[:, None] * (moves - easy)
-        return cls(model, state, indices, goal, spans, times, moves)
+        return cls(model, state, indices, goal, spans, times, moves, apart, wanted[-1])
 
     def offsets(self, times: np.ndarray) -> AnyArray:
         """Times by factors."""
-        between = np.array([np.interp(times, self.times, unit) for unit in np.eye(len(self.times))]).T
-        return closed_share(times)[:, None] * between @ self.moves
+        return closed_share(times)[:, None] * linear_weights(times, self.times) @ self.moves
 
     def pushes(self, times: np.ndarray) -> Push:
         """Over each step between these times. Inflation stays the model's own, so its premium undoes the move."""
@@ -115,7 +120,10 @@ class LongRun(NamedTuple):
         before, after = offsets[:-1], offsets[1:]
         held = before if self.model.period else (before + after) / 2
         reached = after if self.model.period else (after - before) / np.diff(times)[:, None]
-        return Push(reached - held @ slope.T, tuple(-held @ index.loadings for index in self.indices))
+        apart = linear_weights(times[:-1], np.append(0, self.times))[:, 1:] @ self.apart
+        return Push(
+            reached - held @ slope.T, tuple(-(held + apart) @ index.loadings for index in self.indices)
+        )
 
     def mean_rates(self, is_whole: bool = False) -> np.ndarray:
         """The short rate and the `spans` at the last of the `times`; or as they would be with the whole gap closed."""
@@ -131,7 +139,7 @@ class LongRun(NamedTuple):
 
         It follows the state, and also the push that holds the state there, through the shocks that it shares.
         """
-        model, move = self.model, self.moves[-1]
+        model, move = self.model, self.moves[-1] + self.apart[-1]
         per_push = index.on_model_shocks @ np.linalg.pinv(model.sigma) / (model.period or 1) ** 0.5
         return PERCENT * float(index.loadings @ move - per_push @ _decay(model, "Q") @ move)
 
@@ -144,7 +152,7 @@ class LongRun(NamedTuple):
         prices = [*(_own_prices(plain, means) + pushes @ _to_prices_of_risk(plain).T).T]
         for index in self.indices:
             if own_volatility := index.on_index_shocks[-1] * index.alpha**0.5:
-                prices.append(held @ index.loadings / own_volatility)
+                prices.append((held + self.apart) @ index.loadings / own_volatility)
         before = 0 * means if own is None else _own_prices(own, means)
         return np.linalg.norm(prices, axis=0), np.linalg.norm(before, axis=1)
 
@@ -166,10 +174,9 @@ def _wanted(goal: Goal, state: Array, spans: list[Span], times: np.ndarray) -> t
     targets = {0: own[:, 0] if goal.rate is None else goal.rate, **goal.yields}
     places = np.searchsorted(years, np.array(list(targets)) - 1e-9)
     bends = xp.stack([target - own[:, k] for k, target in zip(places, targets.values(), strict=True)], 1)
-    between = np.array([np.interp(years, years[places], unit) for unit in np.eye(len(places))])
     weights = 1.0 * (years <= (0 if goal.own is None else goal.longest))
     weights[places] = _WEIGHT_OF_TARGET
-    return own + bends @ between, weights
+    return own + bends @ linear_weights(years, years[places]).T, weights
 
 
 def _rates_at(model: Model, spans: list[Span], times: np.ndarray) -> Quantity:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.core.arrays import namespace
+from jaxaffine.core.indices import Index, in_real_terms
 from jaxaffine.core.model import AnyArray, Drift, Model, affine_part, steady, unshifted
 from jaxaffine.models.ahead import law_at, spans_near
 from jaxaffine.models.prices import rate_coefficients
@@ -41,9 +42,12 @@ def reverting(model: Model, state: Array) -> Model:
     if not is_traced(lacking) and lacking <= 0:
         return model
 
+    moves_rates = _is_used(_loadings(model, _KEPT_YEARS))
+
     def with_speeds(speeds: AnyArray) -> Model:
         """Its drift at today's state stays."""
-        (intercept, own), slope = model.drift_q, rest - shocks @ speeds @ undo * period
+        intercept, own = model.drift_q
+        slope = xp.where(moves_rates[:, None], rest - shocks @ speeds @ undo * period, own)
         return replace(model, drift_q=Drift(intercept + (own - slope) @ state, slope))
 
     faster = speeds + xp.maximum(lacking, 0) * xp.diag(1.0 * is_priced)
@@ -52,7 +56,7 @@ def reverting(model: Model, state: Array) -> Model:
     return with_speeds(xp.where(is_priced[:, None], xp.linalg.solve(mixing, faster @ mixing), speeds))
 
 
-def without_swings(model: Model, state: Array) -> Model:
+def without_swings(model: Model, state: Array, indices: tuple[Index, ...]) -> Model:
     """With no prices of risk at all, if its own would swing widely.
 
     What is priced then moves under P as under Q, and any other factor under Q as under P.
@@ -66,7 +70,8 @@ def without_swings(model: Model, state: Array) -> Model:
     )
     (covariance,) = law_at(_plain(model), state, np.array([span.end])).covariance
     is_calm = xp.trace(slopes @ covariance @ slopes.T) / (model.period or 1) <= _LARGEST_SWING**2
-    is_priced = _is_used(_loadings(model, _KEPT_YEARS))
+    priced = [model, *(in_real_terms(model, index) for index in indices if not index.is_equity)]
+    is_priced = _is_used(xp.vstack([_loadings(each, _KEPT_YEARS) for each in priced]))
 
     def chosen(is_real: AnyArray) -> Drift:
         intercept = xp.where(is_real, real.intercept, neutral.intercept)
@@ -107,5 +112,5 @@ def _exposures(model: Model) -> AnyArray:
 
 def _is_used(matrix: AnyArray) -> AnyArray:
     """By column."""
-    sizes = abs(matrix).max(0)
+    sizes = namespace(matrix).abs(matrix).max(0)
     return sizes > 1e-9 * sizes.max()

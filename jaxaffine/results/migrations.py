@@ -57,7 +57,7 @@ def _with_named_curves(stored: Any, curves: list[str]) -> Any:
     system, names = dict(stored), [MAIN, *curves[1:]]
     models, column = dict(zip(names, system.pop("models"), strict=True)), system.pop("bound_column", None)
     for model in models.values():
-        model["bound_order"] = 1 if "lower_bound" in model else 2
+        model.setdefault("bound_order", 1 if "lower_bound" in model else 2)
         if column and "lower_bound" in model:
             model["bound_column"] = column
     for block in system["blocks"]:

@@ -17,10 +17,11 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import is_multiple, label
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.indices import Index, Scales
-from jaxaffine.core.model import AnyArray, Model, affine_part, steady, stretches, unshifted
+from jaxaffine.core.model import Model, affine_part, steady, stretches, under, unshifted
 from jaxaffine.core.simulation import Path
 from jaxaffine.data.equity_volatilities import EquityQuotes, read_equity_quotes
 from jaxaffine.data.reader.sources import Input
+from jaxaffine.models.ahead import law_at, linear_weights, spans_near
 from jaxaffine.models.arrays import ByYears, by_years
 from jaxaffine.models.prices import log_prices
 from jaxaffine.scenarios.average import Average
@@ -62,17 +63,17 @@ def fitted_to(
             f"{argument('equity_volatilities')} are not fitted under jit or grad. Leave them out."
         )
     place, expiries = _first_equity(indices), _in_whole_periods(quotes.expiries, model.period)
-    formula, errors = _Formula.of(model, state, indices, expiries), np.zeros(len(expiries))
+    formula, ratios = _Formula.of(model, state, indices, expiries), np.ones(len(expiries))
     is_exact = model.is_gaussian and model.is_affine
 
     for correction in range(1 if is_exact else _CORRECTIONS + 1):
         if correction:
-            errors = _by_pilot(model, state, indices, expiries, step) - formula.volatilities(
+            ratios = _by_pilot(model, state, indices, expiries, step) / formula.volatilities(
                 indices[place].scales
             )
 
-        def misses(values: np.ndarray, errors: np.ndarray = errors) -> np.ndarray:
-            return formula.volatilities(Scales(tuple(expiries[:-1]), values)) + errors - quotes.volatilities
+        def misses(values: np.ndarray, ratios: np.ndarray = ratios) -> np.ndarray:
+            return formula.volatilities(Scales(tuple(expiries[:-1]), values)) * ratios - quotes.volatilities
 
         found = least_squares(misses, np.ones(len(expiries)), bounds=(_LEAST_SCALE, np.inf), gtol=1e-12)
         scaled = replace(indices[place], scales=Scales(tuple(expiries[:-1]), found.x))
@@ -107,10 +108,8 @@ class _Formula(NamedTuple):
     expiries: np.ndarray
 
     @classmethod
-    def of(
-        cls, model: Model, state: AnyArray, indices: tuple[Index, ...], expiries: np.ndarray
-    ) -> "_Formula":
-        """Variances that depend on the state stay at today's."""
+    def of(cls, model: Model, state: Array, indices: tuple[Index, ...], expiries: np.ndarray) -> "_Formula":
+        """Variances that depend on the state are those at its mean."""
         plain, period, index = affine_part(unshifted(model)), model.period, indices[_first_equity(indices)]
         firsts, _, models = zip(*stretches(plain), strict=True)
         edges = np.arange(0, expiries[-1] - 1e-9, period or 1 / _STEPS_PER_YEAR)
@@ -124,16 +123,15 @@ class _Formula(NamedTuple):
         loadings = log_prices(steady(plain), distinct).loadings[places.reshape(left.shape)]
         sigmas = np.array([each.sigma for each in models])[np.searchsorted(firsts, times) - 1]
         of_rates = -np.einsum("eti,tij->etj", loadings, sigmas) / (period or 1) ** 0.5
-        variances, shared = np.maximum(plain.variances(state), 0), index.on_model_shocks
-        earlier = indices[: len(index.on_index_shocks)]
-        own = index.on_index_shocks**2 @ np.array(
-            [max(each.alpha + each.beta @ state, 0) for each in earlier]
-        )
-        terms = (
-            of_rates**2 @ variances,
-            2 * (of_rates * shared) @ variances,
-            0 * left + own + shared**2 @ variances,
-        )
+        yearly = np.array([span.end for span in spans_near(plain, range(1, int(expiries[-1]) + 2))])
+        means = np.vstack([state, law_at(under(steady(plain), "Q"), state, yearly).mean])
+        states, shared = linear_weights(times, np.append(0, yearly)) @ means, index.on_model_shocks
+        variances = np.maximum(plain.variances(states), 0)
+        of_indices = [
+            np.maximum(each.alpha + states @ each.beta, 0) for each in indices[: len(index.on_index_shocks)]
+        ]
+        own = index.on_index_shocks**2 @ np.array(of_indices) + variances @ shared**2
+        terms = (of_rates**2 * variances).sum(-1), 2 * (of_rates * shared * variances).sum(-1), 0 * left + own
         return cls(times, lengths * np.array(terms), expiries)
 
     def volatilities(self, scales: Scales | None) -> np.ndarray:

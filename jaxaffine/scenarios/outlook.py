@@ -22,7 +22,7 @@ _LONG_YIELD, _LONGEST_TARGET = 30, 100  # years
 _HEAVY_VARIANCE = 9.0  # of a log deflator, whose mean then takes a million paths to find
 _LARGEST_SHARPE = 1.0
 _RUNAWAY, _LARGEST_MISS = 3.0, 0.05  # points: between a long yield and the short rate; and from a target
-_SHOWN_YEARS = (10, _LONG_YIELD)
+_SHOWN_YEARS, _WORTH_SAYING = (10, _LONG_YIELD), 0.25  # the second in points
 
 
 def goal_of(model: AffineModel, measure: Measure, rate: float | None, yields: ByYears | None) -> Goal | None:
@@ -78,7 +78,11 @@ def for_long_run(model: AffineModel, state: Array) -> AffineModel:
     """With a believable long run, and on the same curve."""
     core, shift = reverting(unshifted(model.core), state), model.core.shift
     assert shift is not None
-    core = replace(core, drift_p=core.drift_q) if model.is_for_pricing_only else without_swings(core, state)
+    core = (
+        replace(core, drift_p=core.drift_q)
+        if model.is_for_pricing_only
+        else without_swings(core, state, model.indices)
+    )
     return replaced(model, core=replace(core, shift=shift._replace(model=core)), _written=None)
 
 
@@ -101,12 +105,20 @@ def about_long_run(long_run: LongRun | None, given: Model) -> str:
     goal, (short, *yields) = long_run.goal, long_run.mean_rates()
     targets = [] if goal.rate is None else [f"a short rate of {goal.rate:g}%"]
     targets += [f"{target:g}% at {label(years)}" for years, target in goal.yields.items()]
-    shown = (np.interp(years, [span.end for span in long_run.spans], yields) for years in _SHOWN_YEARS)
+    shown, wanted = (
+        np.interp(_SHOWN_YEARS, [span.end for span in long_run.spans], each)
+        for each in (yields, long_run.wanted[1:])
+    )
     text = (
         f"Mean rates start on today's curve and go to {', '.join(targets) or 'those of the model'}, closing half the "
         f"gap every {HALF_LIFE} years. In year {long_run.times[-1]:.0f} the mean short rate is {short:z.2f}%, "
         "and the 10Y and 30Y yields are {:z.2f}% and {:z.2f}%.".format(*shown)
     )
+    if goal.own is not None and not goal.yields and abs(shown[0] - wanted[0]) > _WORTH_SAYING:
+        text += (
+            f" The model's own slope would put the 10Y yield at {wanted[0]:z.2f}%; to insist on that, use "
+            f"{argument('long_run_yields')}."
+        )
     if goal.own is not None and not np.array_equal(long_run.model.drift_p.slope, given.drift_p.slope):
         text += " Prices of risk depend on the date alone, since the model's own would swing too far."
     ten, thirty = volatility_ratios(long_run.model, given, _SHOWN_YEARS) if given.is_gaussian else (1, 1)

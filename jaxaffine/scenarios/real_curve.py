@@ -12,7 +12,7 @@ from jaxaffine.core.arrays import namespace
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import AnyArray, Model
 from jaxaffine.data.curve import Curve, CurveInput, read_curve
-from jaxaffine.models.ahead import spans_near
+from jaxaffine.models.ahead import linear_weights, spans_near
 from jaxaffine.models.long_run import closed_share
 from jaxaffine.scenarios.plan import Plan
 from jaxaffine.scenarios.today import Today, price_index
@@ -57,8 +57,5 @@ def fading_premium(today: Today, times: np.ndarray) -> AnyArray:
     grid = year.end * np.arange(np.ceil(times[-1] / year.end) + _SMOOTHING + 1)
     middles = (times[1:] + times[:-1]) / 2
     reach = np.minimum(middles, _SMOOTHING)
-    ends, starts = (
-        np.array([np.interp(middles + side * reach, grid, unit) for unit in np.eye(len(grid))])
-        for side in (1, -1)
-    )
-    return -closed_share(middles) * (growth_to(today, grid) @ (ends - starts)) / (2 * reach)
+    across = linear_weights(middles + reach, grid) - linear_weights(middles - reach, grid)
+    return -closed_share(middles) * (across @ growth_to(today, grid)) / (2 * reach)

@@ -179,6 +179,12 @@ def test_taking_rates_to_a_long_run_leaves_inflation_as_it_was(fit):
         )
     assert (raised - own)["short_rate"].iloc[-1] > 0.9
     assert_allclose(raised["prices"], own["prices"], rtol=1e-3)
+    mirrored = {"horizon": "40Y", "paths": 2, "variance_reduction": "antithetic"}
+    plain, on_curve = (
+        100 * np.diff(np.log(ja.simulate(fit.model, curve=each, **mirrored)["prices"])).mean(0)[-1]
+        for each in (None, curve)
+    )
+    assert on_curve == pytest.approx(plain, abs=0.02)
 
 
 def test_it_takes_the_banded_route(fit):

@@ -99,7 +99,6 @@ def test_with_the_bound_far_below_everything_is_gaussian():
         (lambda: WU_XIA.transform("1Y", [0, 0, 0]), "The affine transform"),
         (lambda: WU_XIA.expected_excess_returns("5Y"), "An expected excess return"),
         (lambda: WU_XIA.expected_excess_returns("5Y", horizon="1Y"), "An expected excess return"),
-        (lambda: ja.simulate(WU_XIA, horizon="1Y", curve={1: 1.0, 5: 2.0}), "A shift to today's curve"),
         (lambda: ja.simulated_yields(WU_XIA, "1Y", variance_reduction="gap"), "The gap estimator"),
         (lambda: ja.simulated_yields(WU_XIA, "1Y", floor=0), "A floor"),
     ],

@@ -63,9 +63,16 @@ def test_a_model_on_a_curve_is_made_again_from_its_keys():
     ("options", "words"),
     [
         ({"ufr": 0.033}, "is in percent"),
-        ({"last_liquid": "20Y"}, "is for extrapolation"),
+        ({"last_liquid": "20Y"}, "needs an ultimate forward rate"),
         ({"ufr": 3.3, "last_liquid": "30Y"}, "The curve ends at 20Y"),
         ({"ufr": 15, "convergence": "1M"}, "finds no curve"),
+        ({"extrapolation": "solvency-2027"}, "Add ufr=3.3"),
+        ({"ufr": 3.3, "convergence_speed": 11}, "has no part in smith-wilson"),
+        (
+            {"ufr": 3.3, "extrapolation": "solvency-2027", "forward_weights": {10: 0.5, 20: 0.4}},
+            "add up to one",
+        ),
+        ({"volatility_adjustment": 0.2}, "is in basis points"),
         ({"qoute": "par"}, "Did you mean 'quote'"),
     ],
 )
@@ -74,7 +81,30 @@ def test_faulty_extrapolation_is_refused(options, words):
         MODEL.with_curve(CURVE, **options)
 
 
-def test_a_curve_with_a_lower_bound_is_refused():
-    bounded = ja.AffineModel(["x"], period="1M", mean=3, transition=0.99, sigma=0.2, lower_bound=0)
-    with pytest.raises(ja.InputError, match="lower bound"):
-        bounded.with_curve(CURVE)
+def test_the_method_of_2027_gives_eiopas_example(data):
+    model = MODEL.with_curve(
+        data / "published/eiopa_2027_example.csv",
+        quote="par",
+        compounding="annual",
+        credit_adjustment=10,
+        ufr=3.3,
+        extrapolation="solvency-2027",
+        forward_weights="20Y=0.33,25Y=0.12,30Y=0.48,40Y=0.04,50Y=0.03",
+    )
+    found = 100 * np.expm1(model.yields([1, 10, 14, 20, 30, 60, 100, 150]) / 100)
+    assert_allclose(found, [2.076, 2.863, 3.073, 3.209, 3.235, 3.266, 3.280, 3.287], atol=0.0005)
+    assert "method of 2027: from a last liquid forward rate of 3.2249%" in model.curve_notes[-1]
+
+
+def test_a_volatility_adjustment_lifts_the_liquid_rates_and_fades_beyond_them():
+    def lift(maturities, **rules):
+        plain, adjusted = (
+            MODEL.with_curve(CURVE, ufr=3.3, volatility_adjustment=size, **rules).yields(maturities)
+            for size in (None, 20)
+        )
+        return 100 * (adjusted - plain)
+
+    whole = 1e4 * np.log(1.002)
+    faded = whole * -np.expm1(-0.2 * 10) / (0.2 * 10)
+    assert_allclose(lift("5Y,20Y10Y", extrapolation="solvency-2027", convergence_speed=20), [whole, faded])
+    assert_allclose(lift("5Y,100Y10Y"), [1e4 * np.log1p(0.002 / np.exp(0.026)), 0], atol=0.01)

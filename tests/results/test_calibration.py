@@ -73,7 +73,9 @@ def test_a_calibration_that_does_not_converge_says_so_everywhere(flags, tmp_path
 @pytest.mark.parametrize(("name", "ceiling"), [("hull-white", 11.3), ("g2", 3.4)])
 def test_the_euro_quotes_are_fitted_with_no_start_given(data, name, ceiling):
     quotes = pd.read_csv(data / "published/quantlib_eur_2016.csv")[["expiry", "tenor", "normal_vol"]]
-    result = ja.calibrate(name, curve=data / "published/eur_swaps_2016.csv", quote="par", swaptions=quotes)
+    result = ja.calibrate(
+        name, curve=data / "published/eur_swaps_2016.csv", quote="par", swaptions=quotes, correlation="none"
+    )
     assert result.converged
     assert result.rmse < ceiling
     again = result.model.swaption("10Y", "10Y", coupons_per_year=1, quote="normal_vol")
