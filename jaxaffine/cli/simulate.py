@@ -10,7 +10,7 @@ from jaxaffine.cli import options
 from jaxaffine.conventions.flags import one_file
 from jaxaffine.conventions.methods import VARIANCE_REDUCTIONS
 
-_OF_BOTH_CURVES = ("compounding", "end", "date_order", "decimal")
+_OF_BOTH_CURVES = ("unit", "compounding", "end", "date_order", "decimal")
 
 
 @click.command()
@@ -48,8 +48,8 @@ def simulate(model: str, out: str, maturities: str, scheduler: str | None, **set
     """Write a scenario set, with its checks and a report.
 
     MODEL is a model file, a built-in model, or the folder of a fit or a calibration.
-    The flags from --start on describe the curve's file; --compounding, --end,
-    --date-order and --decimal also the real curve's.
+    The flags from --start on describe the curve's file; --unit, --compounding,
+    --end, --date-order and --decimal also the real curve's.
     """
     from jaxaffine.data.curve import read_curve
     from jaxaffine.execution.workers import connected

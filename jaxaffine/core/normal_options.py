@@ -5,7 +5,9 @@ Nearly all of the portfolio's risk lies along one direction of the state, where 
 """
 
 import itertools
+from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -29,22 +31,47 @@ def option_on_normal_bonds(
     """
     counts = _NODES[min(*loadings.shape, len(_NODES)) - 1]
     main, *others = _exposures(values, loadings, covariance, 1 + len(counts))
-    nodes, weights = _grid(counts)
-    held = jnp.broadcast_to(values, (len(weights), len(values)))
-    for exposure, normals in zip(others, nodes.T, strict=True):
-        held *= jnp.exp(exposure * (normals[:, None] - exposure / 2))
+    forward, cheaper = values.sum() - strike, _time_value(counts, values, jnp.stack([main, *others]), strike)
+    return cheaper + jnp.where(forward > 0, forward, 0), cheaper - jnp.where(forward > 0, 0, forward)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _time_value(counts: tuple[int, ...], values: Array, exposures: Array, strike: Array) -> Array:
+    return _with_slopes(counts, values, exposures, strike)[0]
+
+
+@_time_value.defjvp
+def _moved_time_value(
+    counts: tuple[int, ...], terms: tuple[Array, ...], moves: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    """The slopes are found once, however many parameters move."""
+    price, slopes = _with_slopes(counts, *terms)
+    return price, jnp.array([(slope * move).sum() for slope, move in zip(slopes, moves, strict=True)]).sum()
+
+
+def _with_slopes(
+    counts: tuple[int, ...], values: Array, exposures: Array, strike: Array
+) -> tuple[Array, tuple[Array, Array, Array]]:
+    """The price of the option that is out of the money, which keeps its digits; and its slopes in the three terms."""
+    (nodes, weights), main, others = _grid(counts), exposures[0], exposures[1:]
+    tilts = jnp.exp((others * (nodes[..., None] - others / 2)).sum(1))
+    held = values * tilts
     # The price is stationary in the boundary, so one step from that of the mean holdings will do for each node.
     boundary, fixed = jnp.zeros(1), lax.stop_gradient((values[None], main, strike))
     for _ in range(_NEWTON_STEPS):
         boundary = _nearer_break_even(boundary, *fixed)
     boundary = _nearer_break_even(boundary, held, main, strike)
 
-    # The option that is out of the money keeps its digits, and the other follows by parity.
-    forward = values.sum() - strike
-    side = jnp.where(forward > 0, -1.0, 1.0)
-    bonds = (held * normal_share(side * (main - boundary[:, None]))).sum(-1)
-    cheaper = side * weights @ (bonds - strike * normal_share(-side * boundary))
-    return cheaper + jnp.where(side < 0, forward, 0), cheaper - jnp.where(side < 0, 0, forward)
+    side, reach = jnp.where(values.sum() > strike, -1.0, 1.0), main - boundary[:, None]
+    shares = side * weights[:, None] * tilts * normal_share(side * reach)
+    by_values, by_strike = shares.sum(0), -side * (weights * normal_share(-side * boundary)).sum()
+    by_main = (weights[:, None] * held * jnp.exp(-(reach**2) / 2)).sum(0) / np.sqrt(2 * np.pi)
+    by_others = values * (shares[:, None] * (nodes[..., None] - others)).sum(0)
+    return (values * by_values).sum() + strike * by_strike, (
+        by_values,
+        jnp.vstack([by_main, by_others]),
+        by_strike,
+    )
 
 
 def normal_share(limit: Array) -> Array:

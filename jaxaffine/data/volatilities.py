@@ -319,8 +319,10 @@ def _require_no_slip(quotes: list[Quote], offsets: list[float], entries: list[En
         [np.log([quote[1:3] for quote in quotes]), [quote.strike or 0 for quote in quotes], offsets]
     )
     sizes = np.log([quote.volatility for quote in quotes])
-    nearest = (np.argsort(((terms - own) ** 2).sum(1), kind="stable")[1 : _NEIGHBOURS + 1] for own in terms)
-    usual = np.array([np.median(sizes[others]) for others in nearest])
+    nearest = [
+        np.argsort(((terms - own) ** 2).sum(1), kind="stable")[1 : _NEIGHBOURS + 1].copy() for own in terms
+    ]
+    usual = np.median(sizes[nearest], axis=1)
     if (gaps := np.abs(sizes - usual)).max() > np.log(_SLIPPED):
         k = int(gaps.argmax())
         raise InputError(

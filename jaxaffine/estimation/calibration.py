@@ -28,6 +28,7 @@ from jaxaffine.models.shift import shifted
 # Of a parameter's effect, in basis points, relative to the largest. Below it there is only rounding.
 _NO_EFFECT = 1e-9
 _TIE = 1e-3  # basis points
+_UNIT = 10.0  # of errors, in basis points, so that the optimiser's tolerance comes to about that
 _SCATTER = 0.5  # of further starts, as a share of each parameter's size
 _SIZE_OF_ZERO = 0.1
 _DAMPING = 0.05
@@ -179,7 +180,7 @@ def _corrected(quick: _Evaluate, exact: _Evaluate, x: np.ndarray) -> _Evaluate:
 
 
 def _errors(values: np.ndarray) -> np.ndarray:
-    return np.sqrt(-2 * values)
+    return _UNIT * np.sqrt(-2 * values)
 
 
 def _landscape(
@@ -195,8 +196,8 @@ def _landscape(
         """The values, their gradients, and the errors' Jacobians."""
         numbers, jacobians = map(np.array, zip(*(each[:2] for each in evaluate_each(members)), strict=True))
         is_sound = np.isfinite(numbers).all(1) & np.isfinite(jacobians).all((1, 2))
-        scales, wanted = np.ones(numbers.shape[1]), np.zeros(numbers.shape[1])
-        scales[:count], wanted[:count] = np.sqrt(market.weights / count), market.volatilities
+        scales, wanted = np.full(numbers.shape[1], 1 / _UNIT), np.zeros(numbers.shape[1])
+        scales[:count], wanted[:count] = np.sqrt(market.weights / count) / _UNIT, market.volatilities
         errors = np.where(is_sound[:, None], scales * (wanted - numbers), 0)
         jacobians = np.where(is_sound[:, None, None], scales[:, None] * jacobians, 0)
         values = np.where(is_sound, -(errors**2).sum(1) / 2, -np.inf)

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.maturities import Span
-from jaxaffine.core.model import Model
+from jaxaffine.core.model import AnyArray, Model
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.transition import transitions
 from jaxaffine.execution.compilation import Program
@@ -25,7 +25,7 @@ def linear_weights(times: np.ndarray, knots: np.ndarray) -> np.ndarray:
     return np.array([np.interp(times, knots, unit) for unit in np.eye(len(knots))]).T
 
 
-def law_at(model: Model, state: Array, times: np.ndarray) -> Normal:
+def law_at(model: Model, state: AnyArray, times: np.ndarray) -> Normal:
     """The covariance is right for a Gaussian model, and no other needs it."""
     count = 2 ** max(math.ceil(math.log2(len(times))), 7)  # so that one program serves
     longest = 2.0 ** max(math.ceil(math.log2(times[-1])), 7)

@@ -73,10 +73,7 @@ class LongRun(NamedTuple):
         wanted, weights = _wanted(goal, state, spans, times)
         apart = law.mean - (law if goal.own is None else law_at(affine_part(goal.own), state, times)).mean
 
-        # A factor that stands for expected inflation, and is no part of the short rate, should go on standing for it.
-        inflation = [
-            _WEIGHT_OF_INFLATION * PERCENT * index.loadings * (plain.rate_loadings == 0) for index in indices
-        ]
+        inflation = [_WEIGHT_OF_INFLATION * PERCENT * _to_hold(plain, index) for index in indices]
         loadings = xp.vstack(
             [short_rate_coefficients(plain).loadings, rate_coefficients(plain, spans).loadings]
         )
@@ -135,13 +132,8 @@ class LongRun(NamedTuple):
         )[0]
 
     def effect_on(self, index: Index) -> float:
-        """In percent, on the growth of an index with no shock of its own, once the gap is closed.
-
-        It follows the state, and also the push that holds the state there, through the shocks that it shares.
-        """
-        model, move = self.model, self.moves[-1] + self.apart[-1]
-        per_push = index.on_model_shocks @ np.linalg.pinv(model.sigma) / (model.period or 1) ** 0.5
-        return PERCENT * float(index.loadings @ move - per_push @ _decay(model, "Q") @ move)
+        """In percent, on the growth of an index with no shock of its own, once the gap is closed."""
+        return PERCENT * float(_effects(self.model, index) @ (self.moves[-1] + self.apart[-1]))
 
     def prices_of_risk(self) -> tuple[np.ndarray, np.ndarray]:
         """Their sizes on the mean path, as Sharpe ratios a year, over each year: the set's, and the model's own."""
@@ -177,6 +169,22 @@ def _wanted(goal: Goal, state: Array, spans: list[Span], times: np.ndarray) -> t
     weights = 1.0 * (years <= (0 if goal.own is None else goal.longest))
     weights[places] = _WEIGHT_OF_TARGET
     return own + bends @ linear_weights(years, years[places]).T, weights
+
+
+def _effects(model: Model, index: Index) -> AnyArray:
+    """Of each factor's offset on its growth: through the state, and through the shocks that hold the state there."""
+    per_push = index.on_model_shocks @ namespace(model).linalg.pinv(model.sigma) / (model.period or 1) ** 0.5
+    return index.loadings - per_push @ _decay(model, "Q")
+
+
+def _to_hold(model: Model, index: Index) -> AnyArray:
+    """Factors that stand for inflation, and are no part of the short rate, should go on standing for it.
+
+    If the index has no shock of its own, they must also undo the other factors' effect.
+    """
+    own = index.loadings * (model.rate_loadings == 0)
+    must_undo = (index.on_index_shocks[-1] == 0) & (own != 0).any()
+    return namespace((model, index)).where(must_undo, _effects(model, index), own)
 
 
 def _rates_at(model: Model, spans: list[Span], times: np.ndarray) -> Quantity:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from jaxaffine.report.style import BLUE, GREY, INK, canvas, grid, legend_above
 from jaxaffine.report.volatilities import by_expiry
@@ -34,8 +35,9 @@ def fans(percentiles: pd.DataFrame, indices: Indices) -> Figure:
         if name in indices:
             axes.set_yscale("log")
             axes.yaxis.set_major_formatter(lambda value, _: f"{value:,g}")
-            is_wide = np.ptp(np.log10(axes.get_ylim())) > 1
-            axes.yaxis.set_minor_formatter("" if is_wide else lambda value, _: f"{value:g}")
+            decades = np.ptp(np.log10(axes.get_ylim()))
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if decades < 3 else (1,)))
+            axes.yaxis.set_minor_formatter("" if decades > 1 else lambda value, _: f"{value:g}")
     return figure
 
 

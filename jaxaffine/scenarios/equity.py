@@ -17,7 +17,7 @@ from jaxaffine.conventions.errors import InputError
 from jaxaffine.conventions.maturities import is_multiple, label
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.indices import Index, Scales
-from jaxaffine.core.model import Model, affine_part, steady, stretches, under, unshifted
+from jaxaffine.core.model import AnyArray, Model, affine_part, steady, stretches, under, unshifted
 from jaxaffine.core.simulation import Path
 from jaxaffine.data.equity_volatilities import EquityQuotes, read_equity_quotes
 from jaxaffine.data.reader.sources import Input
@@ -108,7 +108,9 @@ class _Formula(NamedTuple):
     expiries: np.ndarray
 
     @classmethod
-    def of(cls, model: Model, state: Array, indices: tuple[Index, ...], expiries: np.ndarray) -> "_Formula":
+    def of(
+        cls, model: Model, state: AnyArray, indices: tuple[Index, ...], expiries: np.ndarray
+    ) -> "_Formula":
         """Variances that depend on the state are those at its mean."""
         plain, period, index = affine_part(unshifted(model)), model.period, indices[_first_equity(indices)]
         firsts, _, models = zip(*stretches(plain), strict=True)

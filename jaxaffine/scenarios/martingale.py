@@ -67,19 +67,30 @@ class Deflated(NamedTuple):
 
     values: Average = Average()
     logs: Average = Average()
-    gauge: np.ndarray | None = None  # with Sobol numbers, the values' standard errors
+    # With Sobol numbers: the two largest values, on a last axis; and the spread of other batches' means.
+    largest: np.ndarray | None = None
+    gauge: np.ndarray | None = None
 
     @classmethod
     def of(cls, plan: Plan, columns: Mapping[str, np.ndarray]) -> "Deflated":
-        values, logs = [], []
+        values, logs, largest = [], [], []
         for asset in assets_of(plan):
             draws = Average.draws_of(asset.deflated(columns).T, plan.run.antithetic)
             values.append(Average.of(draws))
             logs.append(Average.of(np.log(np.maximum(draws, 1e-300))))
-        return cls(Average.stacked(values), Average.stacked(logs))
+            largest += [_two_largest(draws)] if plan.run.bridge else []
+        return cls(Average.stacked(values), Average.stacked(logs), np.array(largest) if largest else None)
 
     def merged(self, other: "Deflated") -> "Deflated":
-        return Deflated(self.values.merged(other.values), self.logs.merged(other.logs))
+        both = [each.largest for each in (self, other) if each.largest is not None]
+        largest = _two_largest(np.concatenate(both, -1)) if both else None
+        return Deflated(self.values.merged(other.values), self.logs.merged(other.logs), largest)
+
+    def sobol_errors(self) -> np.ndarray:
+        """Their error is so small that one rare path can outweigh it, and the other batches may hold none such."""
+        assert self.gauge is not None
+        assert self.largest is not None
+        return np.hypot(self.gauge, np.ptp(self.largest, axis=-1) / 2 / self.values.draws)
 
     def relative_errors(self, truth: np.ndarray) -> np.ndarray:
         """A sample that lacks the rare large values has too low a mean, and too low a spread as well.
@@ -89,6 +100,10 @@ class Deflated(NamedTuple):
         draws = self.logs.draws
         log_variance = np.minimum(self.logs.standard_error**2 * draws, 100)
         return np.maximum(self.values.standard_error / truth, np.sqrt(np.expm1(log_variance) / draws))
+
+
+def _two_largest(values: np.ndarray) -> np.ndarray:
+    return np.sort(values, axis=-1)[..., -2:]
 
 
 def martingale_table(plan: Plan, deflated: Deflated | None) -> pd.DataFrame:
@@ -109,7 +124,7 @@ def martingale_table(plan: Plan, deflated: Deflated | None) -> pd.DataFrame:
     if deflated.gauge is not None:
         from scipy.special import stdtrit
 
-        error, limit = deflated.gauge / today, -stdtrit(GAUGES - 1, FALSE_ALARMS / 2 / ratio.size)
+        error, limit = deflated.sobol_errors() / today, -stdtrit(GAUGES - 1, FALSE_ALARMS / 2 / ratio.size)
     error = np.hypot(error, plan.pilot_errors)
     z = (ratio - 1) / np.maximum(error, _ROUNDING)
     verdicts = np.where(is_vague, TOO_FEW, np.where(np.abs(z) <= limit, PASS, FAIL))
