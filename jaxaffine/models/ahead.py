@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.maturities import Span
-from jaxaffine.core.model import AnyArray, Model
+from jaxaffine.core.model import AnyArray, Model, affine_part, stretches, unshifted
 from jaxaffine.core.state_space import Normal
 from jaxaffine.core.transition import transitions
 from jaxaffine.execution.compilation import Program
@@ -20,9 +20,16 @@ def spans_near(model: Model, years: Sequence[float]) -> list[Span]:
     return [Span(0, step * max(round(each / step), 1)) for each in years]
 
 
+def in_the_long_run(model: Model) -> Model:
+    """Without its shift and its bound, and with the volatility of its last step."""
+    return stretches(affine_part(unshifted(model)))[-1][2]
+
+
 def linear_weights(times: np.ndarray, knots: np.ndarray) -> np.ndarray:
     """Times by knots: the matrix that interpolates, also values that are traced."""
-    return np.array([np.interp(times, knots, unit) for unit in np.eye(len(knots))]).T
+    return np.maximum(
+        1 - np.abs(np.interp(times, knots, np.arange(len(knots)))[:, None] - np.arange(len(knots))), 0
+    )
 
 
 def law_at(model: Model, state: AnyArray, times: np.ndarray) -> Normal:

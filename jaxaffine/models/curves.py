@@ -10,6 +10,7 @@ from jaxaffine.conventions.errors import InputError, listing
 from jaxaffine.conventions.maturities import label
 from jaxaffine.conventions.units import BASIS_POINTS_PER_PERCENT
 from jaxaffine.data.curve import Curve, CurveInput, read_curve
+from jaxaffine.data.panel import Panel
 from jaxaffine.models.arrays import as_array, by_years
 from jaxaffine.models.extrapolation import Rules
 from jaxaffine.unofficial import is_traced
@@ -28,6 +29,11 @@ def todays_curve(
     less = 0.0 if credit is None else credit / BASIS_POINTS_PER_PERCENT
     if isinstance(source, Mapping) and is_traced((list(source.values()), credit)):
         return rules.applied_to(_traced(source, reading).lowered_by(less))
+    if credit is not None and (is_traced(credit) or isinstance(source, Panel)):
+        raise InputError(
+            f"{argument('credit_adjustment')} comes off the quotes as they are read. Give their file and not a panel; "
+            "under jit or grad, give zero yields in a dictionary."
+        )
     curve = read_curve(source, fixed_leg, less=less, **reading)
     if credit is not None:
         note = f"A credit risk adjustment of {credit:g} bp is taken off each quoted rate."

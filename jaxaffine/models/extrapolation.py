@@ -79,6 +79,11 @@ class Rules:
         if self.extrapolation == SOLVENCY_2027:
             return _solvency_2027(curve, self)
         if self.volatility_adjustment is not None:
+            if self.ufr is None and curve.maturities[-1] > _EARLIEST_POINT:
+                raise InputError(
+                    f"The curve runs to {label(curve.maturities[-1])}, and {argument('volatility_adjustment')} is for "
+                    f"its liquid part. Add {argument('ufr')} and {argument('last_liquid')}, to extrapolate it anew."
+                )
             xp, added = namespace((curve.yields, self.volatility_adjustment)), self.volatility_adjustment
             yields = PERCENT * xp.log(xp.exp(curve.yields / PERCENT) + added / BASIS_POINTS)
             curve = curve._replace(yields=yields, notes=(*curve.notes, *_about_adjustment(added, "zero")))
@@ -87,6 +92,8 @@ class Rules:
 
 def _require_within_range(name: str, given: float) -> None:
     number, (least, most, unit, example) = as_array(name, given, ()), _RANGES[name]
+    if isinstance(given, str):
+        raise InputError(f"{argument(name)} must be a number, such as {example}, and not text.")
     if not is_traced(number) and (not least <= number <= most or 0 < abs(number) < min(abs(least), 1)):
         raise InputError(
             f"{argument(name)} is in {unit}, from {least} to {most}, such as {example}; not {number:g}."

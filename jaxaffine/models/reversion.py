@@ -12,8 +12,8 @@ from jax import Array
 
 from jaxaffine.core.arrays import namespace
 from jaxaffine.core.indices import Index, in_real_terms
-from jaxaffine.core.model import AnyArray, Drift, Model, affine_part, steady, unshifted
-from jaxaffine.models.ahead import law_at, spans_near
+from jaxaffine.core.model import AnyArray, Drift, Model
+from jaxaffine.models.ahead import in_the_long_run, law_at, spans_near
 from jaxaffine.models.prices import rate_coefficients
 from jaxaffine.unofficial import is_traced
 
@@ -68,7 +68,7 @@ def without_swings(model: Model, state: Array, indices: tuple[Index, ...]) -> Mo
         xp.linalg.solve(_shocks(model), real.slope - neutral.slope),
         spans_near(model, [_YEARS_OF_SWING]),
     )
-    (covariance,) = law_at(_plain(model), state, np.array([span.end])).covariance
+    (covariance,) = law_at(in_the_long_run(model), state, np.array([span.end])).covariance
     is_calm = xp.trace(slopes @ covariance @ slopes.T) / (model.period or 1) <= _LARGEST_SWING**2
     priced = [model, *(in_real_terms(model, index) for index in indices if not index.is_equity)]
     is_priced = _is_used(xp.vstack([_loadings(each, _KEPT_YEARS) for each in priced]))
@@ -92,16 +92,12 @@ def _can_change(model: Model) -> bool:
     return is_traced(model) or np.linalg.matrix_rank(_shocks(model)) == model.n_factors
 
 
-def _plain(model: Model) -> Model:
-    return steady(affine_part(unshifted(model)))
-
-
 def _shocks(model: Model) -> Array:
-    return model.sigma * model.alpha**0.5
+    return in_the_long_run(model).sigma * model.alpha**0.5
 
 
 def _loadings(model: Model, years: tuple[float, ...]) -> AnyArray:
-    return rate_coefficients(_plain(model), spans_near(model, years)).loadings
+    return rate_coefficients(in_the_long_run(model), spans_near(model, years)).loadings
 
 
 def _exposures(model: Model) -> AnyArray:

@@ -6,7 +6,7 @@ An option on equity feels the interest rate too. So if its own volatility is con
 from collections.abc import Mapping
 from dataclasses import replace
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ from jaxaffine.unofficial import is_traced
 
 _USUAL_EXPIRIES = (1.0, 5.0, 10.0, 20.0, 30.0)
 _LEAST_SCALE = 0.05
-_CORRECTIONS = 2
+_MOST_CORRECTIONS = 6
 _LARGEST_MISS = 0.1  # points of volatility
 _STEPS_PER_YEAR = 48
 
@@ -63,27 +63,49 @@ def fitted_to(
             f"{argument('equity_volatilities')} are not fitted under jit or grad. Leave them out."
         )
     place, expiries = _first_equity(indices), _in_whole_periods(quotes.expiries, model.period)
-    formula, ratios = _Formula.of(model, state, indices, expiries), np.ones(len(expiries))
-    is_exact = model.is_gaussian and model.is_affine
+    formula, lacking = _Formula.of(model, state, indices, expiries), np.zeros(len(expiries))
 
-    for correction in range(1 if is_exact else _CORRECTIONS + 1):
-        if correction:
-            ratios = _by_pilot(model, state, indices, expiries, step) / formula.volatilities(
-                indices[place].scales
-            )
+    def volatilities(values: np.ndarray) -> np.ndarray:
+        variances = formula.volatilities(Scales(tuple(expiries[:-1]), values)) ** 2 + lacking
+        return np.sqrt(np.maximum(variances, 1e-9))
 
-        def misses(values: np.ndarray, ratios: np.ndarray = ratios) -> np.ndarray:
-            return formula.volatilities(Scales(tuple(expiries[:-1]), values)) * ratios - quotes.volatilities
-
-        found = least_squares(misses, np.ones(len(expiries)), bounds=(_LEAST_SCALE, np.inf), gtol=1e-12)
+    def fitted() -> tuple[Index, ...]:
+        found = least_squares(
+            lambda values: volatilities(values) - quotes.volatilities,
+            np.ones(len(expiries)),
+            bounds=(_LEAST_SCALE, np.inf),
+            gtol=1e-12,
+        )
         scaled = replace(indices[place], scales=Scales(tuple(expiries[:-1]), found.x))
-        indices = (*indices[:place], scaled, *indices[place + 1 :])
-    if abs(found.fun[worst := np.abs(found.fun).argmax()]) <= _LARGEST_MISS:
+        return (*indices[:place], scaled, *indices[place + 1 :])
+
+    indices = fitted()
+    found = volatilities(cast(Scales, indices[place].scales).values)
+    for _ in range(0 if model.is_gaussian and model.is_affine else _MOST_CORRECTIONS):
+        expected, found = found, _by_pilot(model, state, indices, expiries, step)
+        lacking = found**2 - formula.volatilities(indices[place].scales) ** 2
+        is_settled, indices = np.abs(found - expected).max() < 2 * _LARGEST_MISS, fitted()
+        found = volatilities(cast(Scales, indices[place].scales).values)
+        if is_settled:
+            break
+    else:
+        if lacking.any():
+            return (
+                indices,
+                f"The fit of {indices[place].name} to its quotes has not settled. Check equity_options.csv.",
+            )
+    misses = found - quotes.volatilities
+    if abs(misses[worst := np.abs(misses).argmax()]) <= _LARGEST_MISS:
         return indices, ""
+    cause = (
+        "The quotes' total variance falls between two expiries, which no model allows."
+        if (np.diff(quotes.volatilities**2 * expiries) < 0).any()
+        else "Between some expiries, the rates' moves alone add more variance than the quotes allow. "
+        "A negative correlation of the index with the 10Y yield would leave more room."
+    )
     return indices, (
-        f"The implied volatility of {scaled.name} misses its quote by {found.fun[worst]:+.1f} points at "
-        f"{label(expiries[worst])}. Between some expiries, the rates' moves alone add more variance than the quotes "
-        "allow. A negative correlation of the index with the 10Y yield would leave more room."
+        f"The implied volatility of {indices[place].name} misses its quote by {misses[worst]:+.1f} points at "
+        f"{label(expiries[worst])}. {cause}"
     )
 
 

@@ -21,6 +21,7 @@ FALSE_ALARMS = 0.01  # the chance, at most, that a sound set fails anywhere
 _ROUNDING = 1e-9
 _FEWEST_DRAWS = 100
 _VAGUE_RATIO = 0.1  # its standard error
+_VAGUE_FOR_SOBOL = 0.5  # that of independent paths, beyond which no batch reaches the tail
 _APPROXIMATE = "With a lower bound the model's yields are approximations."
 _VAGUE_GAP = 10  # its standard error, in basis points
 _MORE_PATHS = {
@@ -117,14 +118,15 @@ def martingale_table(plan: Plan, deflated: Deflated | None) -> pd.DataFrame:
         [plan.today.log_prices(ends, asset.linked_to) for ends, asset in zip(years, assets, strict=True)]
     )
     ratio, error, draws = deflated.values.mean / today, deflated.relative_errors(today), deflated.values.draws
-    # A martingale's spread only grows, so what is vague on one date is so on all later ones.
-    is_vague = np.logical_or.accumulate(~(error <= max(_VAGUE_RATIO, 2 / np.sqrt(draws))), axis=1)
-    is_vague |= draws < _FEWEST_DRAWS
+    is_vague = ~(error <= max(_VAGUE_RATIO, 2 / np.sqrt(draws)))
     limit = -NormalDist().inv_cdf(FALSE_ALARMS / 2 / ratio.size)
     if deflated.gauge is not None:
         from scipy.special import stdtrit
 
+        is_vague = ~(error <= _VAGUE_FOR_SOBOL) | (deflated.gauge > _VAGUE_RATIO * today)
         error, limit = deflated.sobol_errors() / today, -stdtrit(GAUGES - 1, FALSE_ALARMS / 2 / ratio.size)
+    # A martingale's spread only grows, so what is vague on one date is so on all later ones.
+    is_vague = np.logical_or.accumulate(is_vague, axis=1) | (draws < _FEWEST_DRAWS)
     error = np.hypot(error, plan.pilot_errors)
     z = (ratio - 1) / np.maximum(error, _ROUNDING)
     verdicts = np.where(is_vague, TOO_FEW, np.where(np.abs(z) <= limit, PASS, FAIL))

@@ -6,14 +6,16 @@ import numpy as np
 from jax import Array
 
 from jaxaffine.conventions.arguments import argument
-from jaxaffine.conventions.errors import InputError, warn
+from jaxaffine.conventions.errors import InputError, counted, warn
 from jaxaffine.conventions.maturities import Span, label, require_multiples
 from jaxaffine.conventions.units import PERCENT
 from jaxaffine.core.bound import bound_of
-from jaxaffine.core.model import Measure, Model, unshifted
+from jaxaffine.core.model import Measure, Model, affine_part, unshifted
 from jaxaffine.models.affine import AffineModel, replaced
+from jaxaffine.models.ahead import law_at, spans_near
 from jaxaffine.models.arrays import ByYears, as_array, by_years
-from jaxaffine.models.long_run import HALF_LIFE, Goal, LongRun
+from jaxaffine.models.long_run import HALF_LIFE, LOOKING_AHEAD, Goal, LongRun
+from jaxaffine.models.prices import short_rate_coefficients
 from jaxaffine.models.reversion import reverting, volatility_ratios, without_swings
 from jaxaffine.unofficial import is_traced
 
@@ -21,7 +23,7 @@ _LARGEST_RATE, _LIKE_A_DECIMAL = 30, 0.1  # percent
 _LONG_YIELD, _LONGEST_TARGET = 30, 100  # years
 _HEAVY_VARIANCE = 9.0  # of a log deflator, whose mean then takes a million paths to find
 _LARGEST_SHARPE = 1.0
-_RUNAWAY, _LARGEST_MISS = 3.0, 0.05  # points: between a long yield and the short rate; and from a target
+_RUNAWAY = 3.0  # points between a long yield and the short rate
 _SHOWN_YEARS, _WORTH_SAYING = (10, _LONG_YIELD), 0.25  # the second in points
 
 
@@ -71,63 +73,91 @@ def _checked(name: str, rate: float, model: Model) -> Array:
 
 def years_steered(goal: Goal | None) -> float:
     """How far beyond the horizon the steering looks."""
-    return 0 if goal is None else max([_LONG_YIELD, *goal.yields]) + 1
+    return 0 if goal is None else max([_LONG_YIELD, *goal.yields]) + LOOKING_AHEAD + 1
 
 
-def for_long_run(model: AffineModel, state: Array) -> AffineModel:
-    """With a believable long run, and on the same curve."""
-    core, shift = reverting(unshifted(model.core), state), model.core.shift
-    assert shift is not None
-    core = (
-        replace(core, drift_p=core.drift_q)
-        if model.is_for_pricing_only
-        else without_swings(core, state, model.indices)
-    )
+def for_long_run(model: AffineModel, state: Array, measure: Measure) -> AffineModel:
+    """On a curve, with a believable long run.
+
+    Under Q a model's prices must stay its own, unless it is a fit with a bound, which has no formula for options.
+    """
+    if (shift := model.core.shift) is None or (
+        measure == "Q" and (model.core.is_affine or model.origin is None)
+    ):
+        return model
+    core = reverting(unshifted(model.core), state)
+    if measure == "P":
+        is_bare = model.is_for_pricing_only
+        core = replace(core, drift_p=core.drift_q) if is_bare else without_swings(core, state, model.indices)
     return replaced(model, core=replace(core, shift=shift._replace(model=core)), _written=None)
 
 
 def require_targets_met(long_run: LongRun | None) -> None:
-    if long_run is None or is_traced(long_run) or not (targets := long_run.goal.yields):
+    """Each target takes one shock."""
+    if long_run is None or is_traced(long_run) or not long_run.goal.yields:
         return
-    short, *yields = long_run.mean_rates(is_whole=True)
-    found = {span.end: each for span, each in zip(long_run.spans, yields, strict=True) if span.end in targets}
-    if max(abs(found[years] - target) for years, target in targets.items()) > _LARGEST_MISS:
-        nearest = ", ".join(f"{label(years)} {each:z.2f}%" for years, each in found.items())
+    if (count := np.linalg.matrix_rank(long_run.drifts, 1e-9 * np.abs(long_run.drifts).max())) <= len(
+        long_run.goal.yields
+    ):
         raise InputError(
-            f"This model cannot take its mean curve to all of those targets. The nearest is a short rate of "
-            f"{short:z.2f}%, with {nearest}. Each target, the short rate too, takes one factor. Give those, or fewer."
+            f"This model can meet {counted(count, 'target')}, and the short rate takes one. "
+            f"Give fewer {argument('long_run_yields')}, or use more factors."
         )
 
 
-def about_long_run(long_run: LongRun | None, given: Model) -> str:
+def about_long_run(long_run: LongRun | None) -> str:
     if long_run is None or is_traced(long_run):
         return ""
-    goal, (short, *yields) = long_run.goal, long_run.mean_rates()
+    goal, (short, *yields) = long_run.goal, np.asarray(long_run.rates[long_run.last])
     targets = [] if goal.rate is None else [f"a short rate of {goal.rate:g}%"]
     targets += [f"{target:g}% at {label(years)}" for years, target in goal.yields.items()]
-    shown, wanted = (
-        np.interp(_SHOWN_YEARS, [span.end for span in long_run.spans], each)
-        for each in (yields, long_run.wanted[1:])
+    years = [span.end for span in long_run.spans]
+    shown, aims = (
+        np.interp(_SHOWN_YEARS, years, each) for each in (yields, long_run.aims[long_run.last, 1:])
     )
     text = (
         f"Mean rates start on today's curve and go to {', '.join(targets) or 'those of the model'}, closing half the "
-        f"gap every {HALF_LIFE} years. In year {long_run.times[-1]:.0f} the mean short rate is {short:z.2f}%, "
-        "and the 10Y and 30Y yields are {:z.2f}% and {:z.2f}%.".format(*shown)
+        f"gap every {HALF_LIFE} years. In year {long_run.times[long_run.last]:.0f} the mean short rate is "
+        f"{short:z.2f}%, " + "and the 10Y and 30Y yields are {:z.2f}% and {:z.2f}%.".format(*shown)
     )
-    if goal.own is not None and not goal.yields and abs(shown[0] - wanted[0]) > _WORTH_SAYING:
+    if (
+        goal.own is not None
+        and not goal.yields
+        and abs(shown[0] - short - aims[0] + long_run.aims[long_run.last, 0]) > _WORTH_SAYING
+    ):
         text += (
-            f" The model's own slope would put the 10Y yield at {wanted[0]:z.2f}%; to insist on that, use "
+            f" The model's own slope would take the 10Y yield to {aims[0]:z.2f}%; to insist on that, use "
             f"{argument('long_run_yields')}."
         )
-    if goal.own is not None and not np.array_equal(long_run.model.drift_p.slope, given.drift_p.slope):
-        text += " Prices of risk depend on the date alone, since the model's own would swing too far."
-    ten, thirty = volatility_ratios(long_run.model, given, _SHOWN_YEARS) if given.is_gaussian else (1, 1)
+    return text
+
+
+def about_changes(changed: Model, given: Model, state: Array) -> str:
+    """Those of `for_long_run`."""
+    if changed is given or is_traced((changed, state)) or not given.is_gaussian:
+        return ""
+    texts, (ten, thirty) = [], volatility_ratios(changed, given, _SHOWN_YEARS)
     if abs(thirty - 1) > 0.005:
-        text += (
-            " So that long yields do not run away, shocks fade faster with maturity than in the model. "
+        texts.append(
+            "So that long yields do not run away, shocks fade faster with maturity than in the model. "
             f"That leaves the 10Y and 30Y yields {ten:.0%} and {thirty:.0%} of their volatility."
         )
-    return text
+    if not np.array_equal(changed.drift_p.slope, given.drift_p.slope):
+        loadings, (decade,) = short_rate_coefficients(affine_part(given)).loadings, spans_near(given, [10])
+        now, before = (
+            (
+                loadings
+                @ law_at(affine_part(unshifted(each)), state, np.array([decade.end])).covariance[0]
+                @ loadings
+            )
+            ** 0.5
+            for each in (changed, given)
+        )
+        texts.append(
+            f"Prices of risk depend on the date alone. The short rate's standard deviation in year 10 is then "
+            f"{now:.1f} points, against the model's {before:.1f}{'' if given.is_affine else ', both before the bound'}."
+        )
+    return " ".join(texts)
 
 
 def about_price_of_risk(long_run: LongRun | None) -> str:
@@ -159,12 +189,12 @@ def about_runaway(long_run: LongRun | None, given: Model) -> str:
     """Only a Gaussian model's prices can be made to revert."""
     if long_run is None or is_traced(long_run) or given.is_gaussian or given.shift is None:
         return ""
-    (short, *_, long), longest = long_run.mean_rates(), long_run.spans[-1]
+    (short, *_, long), longest = long_run.rates[long_run.last], long_run.spans[-1]
     today = -PERCENT * (given.shift.log_discount(longest.end) / longest.end + given.shift.forward(0.0))
     if abs(long - short) <= max(_RUNAWAY, abs(today) + 1):
         return ""
     return (
-        f"Long yields run away in this set: in year {long_run.times[-1]:.0f} the {longest.label} yield is expected at "
-        f"{long:z.1f}%, and the short rate at {short:z.1f}%. The cause is a root under Q near one. "
+        f"Long yields run away in this set: in year {long_run.times[long_run.last]:.0f} the {longest.label} yield "
+        f"is expected at {long:z.1f}%, and the short rate at {short:z.1f}%. The cause is a root under Q near one. "
         "Use a Gaussian model, or one that reverts faster under Q."
     )

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, cast
 
 import jax
@@ -31,11 +30,12 @@ from jaxaffine.models.curves import past_the_curve, todays_curve
 from jaxaffine.models.extrapolation import Rules
 from jaxaffine.models.indices import Indices
 from jaxaffine.models.long_run import LongRun
-from jaxaffine.models.schemes import Push, longest_step, schedule_for
+from jaxaffine.models.schemes import longest_step, schedule_for
 from jaxaffine.models.shift import curve_of
 from jaxaffine.scenarios.equity import equity_quotes, fitted_to
 from jaxaffine.scenarios.floor import corrected, with_shadow_curve
 from jaxaffine.scenarios.outlook import (
+    about_changes,
     about_inflation,
     about_long_run,
     about_price_of_risk,
@@ -47,10 +47,10 @@ from jaxaffine.scenarios.outlook import (
 )
 from jaxaffine.scenarios.pilot import pilot_run
 from jaxaffine.scenarios.plan import AffineRates, Plan, column_names, rates_of
-from jaxaffine.scenarios.real_curve import fading_premium, on_real_curve, todays_real_curve
+from jaxaffine.scenarios.real_curve import about_breakeven, on_real_curve, todays_real_curve
 from jaxaffine.scenarios.runs import Run, require_paths
 from jaxaffine.scenarios.start import about_deflator, about_domain, starting_state
-from jaxaffine.scenarios.today import Today, price_index
+from jaxaffine.scenarios.today import Today
 from jaxaffine.unofficial import is_traced
 
 _MOST_DATES = 50_000
@@ -89,7 +89,7 @@ def plan_scenarios(model: AffineModel, state: State | None, asked: Request) -> t
     given = _as_asked(model, state, asked)
     no_deflator = about_deflator(given) if measure == "P" else ""
     goal = goal_of(given, measure, asked.long_run_rate, asked.long_run_yields)
-    model = given if goal is None else for_long_run(given, state)
+    model = for_long_run(given, state, measure)
     step = longest_step(model.core, measure, asked.step)
     times = recorded_times(to_years(asked.horizon), asked.every, model.period, step)
     spans = [] if asked.maturities is None else distinct_spans(asked.maturities)
@@ -111,6 +111,7 @@ def plan_scenarios(model: AffineModel, state: State | None, asked: Request) -> t
         about_inflation(long_run),
         about_domain(model, state),
         missed,
+        about_breakeven(curve, real_curve),
         "" if long_run else far_out(replaced(model, core=unshifted(model.core)), reach),
         past_the_curve(curve, reach),
         past_the_curve(real_curve, reach, "real yields look", "real curve"),
@@ -124,8 +125,9 @@ def plan_scenarios(model: AffineModel, state: State | None, asked: Request) -> t
     if not is_traced((core, indices)):
         core, indices = jax.tree.map(np.asarray, (core, indices))
     today = Today(core, state, indices, curve, real_curve)
-    pushes = partial(_pushes, long_run, today) if long_run or (real_curve and measure == "P") else None
-    schedule = schedule_for(core, measure, times[1:], step, indices=indices, pushes=pushes)
+    schedule = schedule_for(
+        core, measure, times[1:], step, indices=indices, pushes=long_run.pushes if long_run else None
+    )
     plan = Plan(
         run=Run.of(
             schedule, state, asked.paths, asked.seed, asked.variance_reduction, len(indices), len(spans)
@@ -142,7 +144,7 @@ def plan_scenarios(model: AffineModel, state: State | None, asked: Request) -> t
         goal=goal,
         alerts=tuple(filter(None, alerts)),
         cautions=tuple(filter(None, cautions)),
-        outlook=about_long_run(long_run, given.core),
+        outlook=f"{about_long_run(long_run)} {about_changes(model.core, given.core, state)}".strip(),
     )
     return model, with_yields(plan, spans)
 
@@ -159,16 +161,6 @@ def with_yields(plan: Plan, spans: list[Span]) -> Plan:
         return by_formula(spans)
     ends = sorted({end for span in spans for end in span if end})
     return corrected(by_formula(spans), by_formula([Span(0, end) for end in ends]))
-
-
-def _pushes(long_run: LongRun | None, today: Today, times: np.ndarray) -> Push:
-    nothing = np.zeros((len(times) - 1, len(today.state)))
-    push = long_run.pushes(times) if long_run else Push(nothing, (nothing[:, 0],) * len(today.indices))
-    if today.real_curve is None:
-        return push
-    fading, prices = fading_premium(today, times), price_index(today.indices)
-    pairs = zip(today.indices, push.premia, strict=True)
-    return push._replace(premia=tuple(premium + (index is prices) * fading for index, premium in pairs))
 
 
 def _as_asked(model: AffineModel, state: Array, asked: Request) -> AffineModel:

@@ -12,12 +12,10 @@ from jaxaffine.core.arrays import namespace
 from jaxaffine.core.indices import Index
 from jaxaffine.core.model import AnyArray, Model
 from jaxaffine.data.curve import Curve, CurveInput, read_curve
-from jaxaffine.models.ahead import linear_weights, spans_near
-from jaxaffine.models.long_run import closed_share
 from jaxaffine.scenarios.plan import Plan
 from jaxaffine.scenarios.today import Today, price_index
 
-_SMOOTHING = 2  # years either way
+_LOWEST_BREAKEVEN = -1.0  # percent
 
 
 def todays_real_curve(source: CurveInput | None, model: Model, indices: tuple[Index, ...]) -> Curve | None:
@@ -51,11 +49,12 @@ def on_real_curve(plan: Plan) -> Plan:
     return replace(plan, pricer=plan.pricer.plus(additions), growth=gains[:, 0])
 
 
-def fading_premium(today: Today, times: np.ndarray) -> AnyArray:
-    """Over each step between the `times`. Under P it takes the growth out again, as the model's own long run nears."""
-    (year,) = spans_near(cast(Model, today.model), (1,))
-    grid = year.end * np.arange(np.ceil(times[-1] / year.end) + _SMOOTHING + 1)
-    middles = (times[1:] + times[:-1]) / 2
-    reach = np.minimum(middles, _SMOOTHING)
-    across = linear_weights(middles + reach, grid) - linear_weights(middles - reach, grid)
-    return -closed_share(middles) * (across @ growth_to(today, grid)) / (2 * reach)
+def about_breakeven(curve: Curve | None, real_curve: Curve | None) -> str:
+    if curve is None or real_curve is None:
+        return ""
+    breakeven = (
+        PERCENT * float(real_curve.log_discount(np.array(10.0)) - curve.log_discount(np.array(10.0))) / 10
+    )
+    if breakeven > _LOWEST_BREAKEVEN:
+        return ""
+    return f"The two curves put inflation at {breakeven:z.1f}% a year for ten years. Check that they are not swapped."

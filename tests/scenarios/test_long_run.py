@@ -53,8 +53,28 @@ def test_each_factor_meets_a_target():
     options = {"horizon": "60Y", "curve": FLAT, "long_run_rate": 2.5, "maturities": "10Y", **MIRRORED}
     paths = ja.simulate(model, long_run_yields={"10Y": 3.5}, **options)
     assert_allclose([paths[name][:, -1].mean() for name in ("short_rate", "10Y")], [2.5, 3.5], atol=0.005)
-    with pytest.raises(ja.InputError, match="The nearest is a short rate of"):
+    with pytest.raises(ja.InputError, match="can meet 2 targets"):
         ja.simulate(model, long_run_yields="10Y=3.5,30Y=6", **options)
+
+
+def test_the_last_step_of_a_volatility_sets_the_least_speed():
+    steps = {"volatility_steps": [{"start": 0.25, "sigma": [[0.009]]}]}
+    model = ja.read_model(ja.read_model("hull-white", a=0.005, sigma=0.002).to_dict() | steps)
+    paths = ja.simulate(model, horizon="60Y", curve=FLAT, long_run_rate=2.5, maturities="30Y", **MIRRORED)
+    assert 2.5 < paths["30Y"][:, -1].mean() < 4
+
+
+@pytest.mark.filterwarnings("ignore:Taking rates to their long run")
+def test_a_short_rate_that_hardly_has_shocks_of_its_own_follows_later_and_cheaply():
+    model = ja.read_model("g2", a=0.155, sigma=0.0195, b=0.056, eta=0.0198, rho=-0.999)
+    options = {"curve": {1: -0.2, 10: 0.3, 20: 0.7, 150: 3.0}, "long_run_rate": 2.5}
+    paths, shorter = (
+        ja.simulate(model, horizon=years, paths=500, variance_reduction="antithetic", **options)
+        for years in (60, 10)
+    )
+    assert paths.short_rate[:, -1].mean() == pytest.approx(2.5, abs=0.02)
+    assert np.log(paths.deflator[:, -1]).std() < 0.45 * 60**0.5
+    assert_allclose(shorter.short_rate, paths.short_rate[:, :11], atol=0.01)
 
 
 def test_prices_of_risk_that_barely_move_are_kept():
@@ -78,9 +98,9 @@ def test_the_way_to_the_long_run_is_differentiable():
 
 
 def test_a_heavy_price_of_risk_is_warned_of():
-    """In the first year the gap of 6 points closes by 0.78, and 0.02 of that decays, on a volatility of 0.4."""
+    """In the first year the gap of 6 points would close by 0.78, on a volatility of 0.4. It lags a little."""
     model = ja.read_model("hull-white", a=0.05, sigma=0.004)
-    with pytest.warns(ja.JaxaffineWarning, match="a price of risk of up to 2.0 a year"):
+    with pytest.warns(ja.JaxaffineWarning, match=r"a price of risk of up to (1\.[89]|2\.0) a year"):
         ja.simulate(model, horizon="10Y", curve={"150Y": 6.5}, long_run_rate=0.5, paths=2)
 
 

@@ -58,18 +58,17 @@ def test_indexed_bonds_have_the_real_curves_prices(model):
     assert (paths.martingale_test()["verdict"] == "pass").all()
 
 
-def test_real_world_inflation_goes_from_the_markets_to_the_models():
-    mirrored = {"horizon": "50Y", "long_run_rate": 2.5, "paths": 2, "variance_reduction": "antithetic"}
-    own, fitted = (
-        100 * np.diff(np.log(ja.simulate(GAUSSIAN, real_curve=curve, **mirrored)["cpi"])).mean(0)
-        for curve in (None, REAL)
-    )
-    assert fitted[0] == pytest.approx(2.0 + 0.4, abs=0.05)
-    assert fitted[-1] == pytest.approx(own[-1], abs=0.01)
+def test_real_world_inflation_is_the_markets_at_no_price_of_risk():
+    options = {"horizon": "50Y", "long_run_rate": 2.5, "paths": 200, "variance_reduction": "antithetic"}
+    own, fitted = (ja.simulate(GAUSSIAN, real_curve=curve, **options) for curve in (None, REAL))
+    assert 100 * np.log(fitted["cpi"][:, 1]).mean() == pytest.approx(2.0 + 0.4, abs=0.05)
+    assert_allclose(fitted.deflator, own.deflator)
+    with pytest.warns(ja.JaxaffineWarning, match="not swapped"):
+        ja.simulate(GAUSSIAN.with_curve(REAL), real_curve=CURVE, **options)
 
 
 def test_the_set_checks_its_options_and_warns_of_quotes_it_cannot_meet(tmp_path):
-    with pytest.warns(ja.JaxaffineWarning, match="misses its quote"):
+    with pytest.warns(ja.JaxaffineWarning, match="misses its quote.*total variance falls"):
         ja.simulate(GAUSSIAN, horizon="1Y", measure="Q", paths=2, equity_volatilities={1: 30, 2: 15})
     ja.write_scenarios(
         GAUSSIAN, out=tmp_path, horizon="20Y", measure="Q", paths=2000, equity_volatilities=QUOTES
