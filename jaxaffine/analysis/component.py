@@ -77,6 +77,11 @@ class Component(Extension):
         """`options` is None if it was not asked for. Users can write some features into their own models."""
         return None if options is None else cls.from_options(options)
 
+    @classmethod
+    def of_panel(cls, panel: Panel) -> Self | None:
+        """The one that comes with such data."""
+        return None
+
     def check(self, fitted: Fitted) -> None:
         """Raise a ValueError if a saved fit disagrees with it."""
 
@@ -103,7 +108,7 @@ class Component(Extension):
         return {}
 
     def outlook(self, fitted: Fitted) -> dict[str, pd.DataFrame]:
-        """Further tables to save, of dates after the sample. So an update replaces them, and does not revise them."""
+        """Further tables to save, such as those of later dates, which an update replaces with no list of revisions."""
         return {}
 
     def unknown_rows(self, fitted: Fitted, table: str) -> np.ndarray:

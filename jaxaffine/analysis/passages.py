@@ -7,11 +7,12 @@ import pandas as pd
 
 class Line(NamedTuple):
     label: str
-    values: pd.Series  # by date, in percent
+    values: pd.Series
     colour: Literal["blue", "orange", "green", "ink", "grey"] = "blue"
     width: float | None = None  # in points
     is_dashed: bool = False
     band: tuple[pd.Series, pd.Series] | None = None
+    is_points: bool = False
 
 
 class Chart(NamedTuple):
@@ -19,6 +20,8 @@ class Chart(NamedTuple):
 
     lines: list[Line]
     marks_zero: bool = False
+    unit: str = "Percent"
+    across: str = ""  # what the lines' index is, unless it is dates
 
 
 class Passage(NamedTuple):

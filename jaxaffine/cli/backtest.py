@@ -11,7 +11,7 @@ from jaxaffine.cli.terminal import read_and_tell
 
 
 @click.command()
-@options.files
+@options.yields_or_bonds
 @click.option("--out", metavar="DIR", help="The folder for summary.csv and forecasts.csv.")
 @options.family
 @components.keywords

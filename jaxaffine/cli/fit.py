@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@options.files
+@options.yields_or_bonds
 @click.option("--out", metavar="DIR", help="The folder for the tables, the report and the saved fit.")
 @options.family
 @components.keywords

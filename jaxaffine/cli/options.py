@@ -8,6 +8,7 @@ import click
 import jaxaffine as ja
 from jaxaffine.conventions.bands import BANDS
 from jaxaffine.conventions.flags import Decorator, one_file, together
+from jaxaffine.conventions.markets import MARKETS
 from jaxaffine.conventions.methods import EXTRAPOLATIONS, FILTER, METHODS
 from jaxaffine.conventions.toml_text import parse_toml
 
@@ -36,6 +37,17 @@ policy_rate = together(
     one_file("--curve", "Today's overnight swaps, which then fix what is priced: columns maturity,rate."),
 )
 files = click.argument("files", nargs=-1, required=True, metavar="FILE...")
+yields_or_bonds = together(
+    click.argument("files", nargs=-1, metavar="FILE..."),
+    click.option("--bonds", multiple=True, metavar="FILE", help="Bonds' prices, in place of FILE. Repeatable."),
+    click.option("--market", type=click.Choice(list(MARKETS), case_sensitive=False),
+                 help="The bonds' conventions.  [default: found from the file]"),
+    click.option("--coupons-per-year", type=int, help="In place of the market's; so is --day-count."),
+    click.option("--settlement-days", type=int, help="In place of the market's."),
+    click.option("--shortest", metavar="1Y", help="The least time that a bond must have left.  [default: 3M]"),
+    click.option("--longest", metavar="25Y", help="The most.  [default: 30Y]"),
+)  # fmt: skip
+OF_BONDS = ("bonds", "market", "coupons_per_year", "settlement_days", "shortest", "longest")
 series = click.option(
     "--series", multiple=True, metavar="FILE", help="Other series, joined by period. Repeatable."
 )
@@ -88,8 +100,9 @@ _CONVENTIONS = (
 
 
 def take_conventions(settings: dict[str, Any]) -> dict[str, Any]:
-    """Move those flags out of a command's others."""
-    return {name: settings.pop(name) for name in _CONVENTIONS.split()}
+    """Move those flags out of a command's others, with any on bonds."""
+    of_bonds = OF_BONDS if "bonds" in settings else ()
+    return {name: settings.pop(name) for name in (*_CONVENTIONS.split(), *of_bonds)}
 
 
 def take_meetings(settings: dict[str, Any]) -> Any:

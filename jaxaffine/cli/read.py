@@ -9,7 +9,7 @@ from jaxaffine.cli.terminal import read_and_tell
 
 
 @click.command()
-@options.files
+@options.yields_or_bonds
 @click.option("--raw", is_flag=True, help="Give the file's own quotes in percent, unconverted.")
 @options.series
 @options.reading

@@ -1,11 +1,14 @@
 """What every command shows on standard error: warnings, and one message on bad input."""
 
+import inspect
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
+import jaxaffine as ja
+from jaxaffine.cli import options
 from jaxaffine.conventions.arguments import as_flags
 from jaxaffine.conventions.errors import InputError, JaxaffineWarning, readable
 
@@ -62,6 +65,26 @@ def read_and_tell(files: Sequence[str], series: Sequence[str] = (), **reading: A
     from jaxaffine.data.reader.options import Options
     from jaxaffine.data.yields import read_panel
 
-    panel = read_panel(files, series, Options(**reading))
+    of_bonds = {name: reading.pop(name, None) for name in options.OF_BONDS}
+    if bool(files) == bool(bonds := of_bonds.pop("bonds")):
+        raise InputError(f"Name a FILE of yields or give --bonds{', but not both' if files else ''}.")
+    options.require_a_file("--bonds", bonds, of_bonds)
+    panel = (
+        _read_bonds(bonds, series, of_bonds | reading)
+        if bonds
+        else read_panel(files, series, Options(**reading))
+    )
     click.echo(" ".join([f"Read {panel}.", *panel.notes]), err=True)
     return panel
+
+
+def _read_bonds(files: Sequence[str], series: Sequence[str], reading: dict[str, Any]) -> "Panel":
+    own = inspect.signature(ja.read_bonds).parameters
+    if stray := [name for name, value in reading.items() if value and name not in (*own, "observed")]:
+        cure = "Use --report-maturities, --shortest or --longest" if "maturities" in stray else "Leave it out"
+        raise InputError(f"--{stray[0].replace('_', '-')} is for a file of yields. {cure}.")
+    if not isinstance(day_count := reading["day_count"], str):
+        reading["day_count"] = day_count[-1] if day_count else None
+    return ja.read_bonds(
+        files, series=series, **{name: value for name, value in reading.items() if name in own}
+    )

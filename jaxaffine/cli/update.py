@@ -13,7 +13,7 @@ from jaxaffine.cli.terminal import read_and_tell
 
 @click.command()
 @click.argument("folder", metavar="DIR")
-@options.files
+@options.yields_or_bonds
 @options.out
 @click.option("--refit", is_flag=True, help="Estimate the parameters again.")
 @options.series
@@ -55,6 +55,13 @@ def update(
         name: reading.pop(name) for name in ("states", "band", "title", "since", "policy_rate", "curve")
     }
     observed = (*before.core.further_columns, *before.core.exogenous_to_read)
+    if (bonds := before.panel.bonds) and reading["bonds"]:
+        if reading["shortest"] or reading["longest"]:
+            raise ja.InputError(
+                "An update keeps the fit's --shortest and --longest. Leave them out, or fit afresh."
+            )
+        saved = bonds.asked | {"shortest": bonds.shortest, "longest": bonds.longest}
+        reading |= {name: value for name, value in saved.items() if reading[name] in (None, ())}
     panel = read_and_tell(files, observed=observed, keep_par=bool(before.panel.coupons_per_year), **reading)
     # Read again, since they may bring values for saved dates too.
     layout = {name: reading[name] for name in ("column", "sheet", "date_order", "decimal")}

@@ -31,7 +31,9 @@ def cross_sectional_states(space: StateSpace, rows: Array, step: float) -> Norma
         return confined(observe(prior, row, variances, tangent)[0], space.domain)[0]
 
     if isinstance(measurement, Measurement):
-        return jax.vmap(given, (None, 0))(measurement.observed, rows)
+        return jax.vmap(lambda number, row: given(measurement.observed.on(number), row))(
+            jnp.arange(len(rows)), rows
+        )
 
     def at_mode(numbered: tuple[Array, Array]) -> Normal:
         number, row = numbered

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxaffine.core.mixing import Mixing
 from jaxaffine.core.model import AnyArray, Model
 
 
@@ -15,6 +16,7 @@ class Exogenous(NamedTuple):
 
     time: Any = None  # for jumps on dates, on the clock of `Model.time`
     series: Mapping[str, AnyArray] = {}  # the data's columns that `Model.exogenous_columns` names
+    mixing: Mixing | None = None
 
     def applied_to(self, model: Model) -> Model:
         if model.time is not None and self.time is not None:

@@ -15,6 +15,7 @@ from jaxaffine.core.banded import banded_log_likelihood
 from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.information import information_filter
 from jaxaffine.core.kalman import kalman_filter
+from jaxaffine.core.mixing import mixed
 from jaxaffine.core.portfolios import observed_states, portfolio_log_likelihoods
 from jaxaffine.core.state_space import Measurement, StateSpace, split_by_date
 from jaxaffine.core.system import System, state_space
@@ -51,15 +52,16 @@ def terms_and_states(
     """Each date's log-likelihood given those before it, and the filtered means."""
     space = state_space(system, exogenous)
     if system.portfolios is None:
-        space, values, of_scale = differenced(space, observations, system.persistence_by_column)
+        space, values, of_spare = mixed(space, observations, exogenous.mixing)
+        space, values, of_scale = differenced(space, values, system.persistence_by_column)
         terms, states = _filtered(space, values, regular)
-        return terms + of_scale, states[:, : system.main.n_factors]
+        return terms + of_scale + of_spare, states[:, : system.main.n_factors]
     states = observed_states(system.portfolios, observations)  # so there is nothing to filter
     return portfolio_log_likelihoods(space, system.portfolios, observations), jnp.nan_to_num(states)
 
 
 def total_log_likelihood(system: System, exogenous: Exogenous, observations: Array, regular: bool) -> Array:
-    if system.portfolios is None and system.error_persistence is None:
+    if system.portfolios is None and system.error_persistence is None and exogenous.mixing is None:
         return log_likelihood(state_space(system, exogenous), observations, regular)
     return terms_and_states(system, exogenous, observations, regular)[0].sum()
 

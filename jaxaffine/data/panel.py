@@ -10,12 +10,13 @@ from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, warn
 from jaxaffine.conventions.maturities import Span, to_span
 from jaxaffine.conventions.notebooks import as_html
+from jaxaffine.data.bonds.curves import Bonds
 from jaxaffine.data.calendar import FREQUENCIES, dates_of, period_numbers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
-    """Data ready to fit. Make one with `read_yields`.
+    """Data ready to fit. Make one with `read_yields` or `read_bonds`.
 
     Attributes:
         yields: Zero-coupon yields in percent per year, continuously compounded, with one row per
@@ -29,6 +30,7 @@ class Panel:
         warnings: Those that reading gave. A fit carries them on.
         title: The curve's name, if its publisher is known.
         day_count: That of the shortest maturity's quotes, before they became yields.
+        bonds: The prices behind a panel of `read_bonds`. A fit is to those, on the panel's dates.
     """
 
     yields: pd.DataFrame
@@ -41,6 +43,7 @@ class Panel:
     warnings: tuple[str, ...] = ()
     title: str = ""
     day_count: str = "actual/365"
+    bonds: Bonds | None = None
 
     def __post_init__(self) -> None:
         # A table built by hand may hold its numbers as objects or integers.
@@ -77,6 +80,8 @@ class Panel:
         maturities = f"the maturity {columns[0]}" if len(columns) else "no yields"
         if len(columns) > 1:
             maturities = f"{len(columns)} maturities from {columns[0]} to {columns[-1]}"
+        if self.bonds is not None:
+            maturities = f"{self.bonds.used['id'].nunique():,} bonds and their curve from {columns[0]} to {columns[-1]}"
         span = f"from {self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
         rows = f"dates, {self.frequency} and daily," if day_rows(self).any() else f"{self.frequency} rows"
         text = f"{len(self):,} {rows} {span}, {maturities}"

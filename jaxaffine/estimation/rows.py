@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
 from jaxaffine.core.exogenous import Exogenous
+from jaxaffine.core.mixing import Mixing
 from jaxaffine.core.system import System
 from jaxaffine.data.calendar import FREQUENCIES, period_numbers
 from jaxaffine.data.panel import Panel, day_rows
@@ -18,7 +18,19 @@ from jaxaffine.models.jumps import clock
 def exogenous_of(panel: Panel, columns: Sequence[str], rows: int = 0) -> Exogenous:
     """On each date, and again as on the last for the padding up to so many `rows`."""
     exogenous = Exogenous(clock(panel.dates), {name: panel.series[name].to_numpy() for name in columns})
-    return jax.tree.map(lambda array: np.pad(array, (0, max(rows - len(panel), 0)), "edge"), exogenous)
+    numbers = np.minimum(np.arange(max(rows, len(panel))), len(panel) - 1)
+    return exogenous._replace(mixing=_mixing(panel)).on(numbers)
+
+
+def _mixing(panel: Panel) -> Mixing | None:
+    """A date without bonds has no yields either, so any day's will do there."""
+    if panel.bonds is None:
+        return None
+    _, matrix, values, spare, squares = (
+        part[panel.bonds.dates.get_indexer(panel.dates)] for part in panel.bonds.days
+    )
+    offsets = values - (matrix @ panel.yields.fillna(0).to_numpy()[..., None])[..., 0]
+    return Mixing(matrix, offsets, spare, squares)
 
 
 class Days(NamedTuple):

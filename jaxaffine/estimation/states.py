@@ -15,6 +15,7 @@ from jaxaffine.core.cross_sections import cross_sectional_states
 from jaxaffine.core.exogenous import Exogenous
 from jaxaffine.core.inversion import invert_states, par_excess
 from jaxaffine.core.kalman import kalman_filter, kalman_smoother
+from jaxaffine.core.mixing import Mixing, mixed
 from jaxaffine.core.model import Model
 from jaxaffine.core.portfolios import observed_states
 from jaxaffine.core.quantity import Columns, Quantity
@@ -41,6 +42,7 @@ class Paths(NamedTuple):
     innovations: Array  # standardised; each series given the past and the series before it
     smoothed_errors: Array  # the observations less their values at the smoothed state
     filtered_errors: Array
+    scored_errors: Array  # the smoothed ones as the likelihood has them, after any `Mixing`
     expected_changes: Array  # in each series by the next period, from the filtered state
 
     @property
@@ -56,7 +58,7 @@ class Paths(NamedTuple):
         return self.laws[states]
 
     def of_columns(self, places: np.ndarray) -> "Paths":
-        by_series = "innovations", "smoothed_errors", "filtered_errors", "expected_changes"
+        by_series = "innovations", "smoothed_errors", "filtered_errors", "scored_errors", "expected_changes"
         return self._replace(**{name: getattr(self, name)[:, places] for name in by_series})
 
 
@@ -106,7 +108,7 @@ class FilterResults:
         """What another system of its kind makes of these rows: each kind of states, padded, and the residuals."""
         paths, _ = PATHS(widened(system), self.rows)
         filled = _filled(system, self.padded_paths.innovations.shape[1])
-        residuals = np.asarray(paths.smoothed_errors)[: self.length, filled]
+        residuals = np.asarray(paths.scored_errors)[: self.length, filled]
         return {states: np.asarray(law.mean) for states, law in paths.laws.items()}, residuals
 
     def padded_means(self, states: str) -> np.ndarray:
@@ -151,8 +153,11 @@ def state_laws(system: System, rows: Rows) -> Paths:
 def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
     space, n_columns = state_space(system, rows.exogenous), rows.observations.shape[1]
     observed = space.measurement.observed
-    alone = None if rows.alone is None else _alone(system, space, jnp.asarray(rows.alone))
-    space, values = _as_the_filter_sees(system, space, jnp.asarray(rows.observations))
+    alone = (
+        None if rows.alone is None else _alone(system, space, jnp.asarray(rows.alone), rows.exogenous.mixing)
+    )
+    space, shown = _as_the_filter_sees(system, space, jnp.asarray(rows.observations))
+    space, values, _ = mixed(space, shown, rows.exogenous.mixing)
 
     if rows.days is None or alone is None:
         smoothed, filtered, innovations = _filtered(system, space, values)
@@ -177,8 +182,9 @@ def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
         alone,
         of_period,
         innovations[:, -n_columns:],
-        smoothed_errors=values[:, -n_columns:] - observed.at(smoothed.mean),
-        filtered_errors=values[:, -n_columns:] - observed.at(means),
+        smoothed_errors=shown[:, -n_columns:] - observed.at(smoothed.mean),
+        filtered_errors=shown[:, -n_columns:] - observed.at(means),
+        scored_errors=(values - space.measurement.observed.at(smoothed.mean))[:, -n_columns:],
         expected_changes=observed.at(next_means) - observed.at(means),
     )
     return paths, observed.on(-1)
@@ -208,8 +214,9 @@ def _as_zero_coupon(system: System, inversion: Inversion, space: StateSpace, quo
     return jax.lax.scan(closer, quotes, length=_PAR_PASSES)[0]
 
 
-def _alone(system: System, space: StateSpace, values: Array) -> Normal:
-    return cross_sectional_states(*_as_the_filter_sees(system, space, values), system.step)
+def _alone(system: System, space: StateSpace, values: Array, mixing: Mixing | None) -> Normal:
+    space, values, _ = mixed(*_as_the_filter_sees(system, space, values), mixing)
+    return cross_sectional_states(space, values, system.step)
 
 
 def _filtered(

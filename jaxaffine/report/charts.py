@@ -17,16 +17,19 @@ def figure_of(charts: list[Chart], confidence: float) -> Figure:
         for line in chart.lines:
             colour, values = _COLOURS[line.colour], line.values.dropna()
             label = f"{line.label}, with {confidence:.0%} band" if line.band else line.label
-            style = "--" if line.is_dashed else "-"
-            axes.plot(values, color=colour, linewidth=line.width, linestyle=style, label=label)
+            style = "." if line.is_points else "--" if line.is_dashed else "-"
+            axes.plot(values.index, values, style, color=colour, linewidth=line.width, label=label)
             if line.band:
                 lower, upper = (limit[values.index] for limit in line.band)
                 axes.fill_between(values.index, lower, upper, color=colour, alpha=0.18, linewidth=0)
         if chart.marks_zero:
             zero_line(axes)
-        axes.set(ylabel="Percent")
+        axes.set(ylabel=chart.unit)
         legend_above(axes)
-    date_axis(panels[-1])
+    if across := charts[-1].across:
+        panels[-1].set(xlabel=across)
+    else:
+        date_axis(panels[-1])
     return figure
 
 

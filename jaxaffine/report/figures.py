@@ -41,7 +41,7 @@ def plot(fit: Fit, figure: str = "term_premium", maturities: Maturities | None =
     Args:
         fit: The estimated model.
         figure: "curve", "term_premium", "decomposition", "fit", "loadings", "factors", "responses",
-            "shadow_rate", "long_run_rate" or "inflation"; or "moves", "policy", or "recent" for the premia
+            "shadow_rate", "long_run_rate", "inflation" or "bonds"; or "moves", "policy", or "recent" for the premia
             of the last two years beside the whole history.
         maturities: Those to show over time; "decomposition" takes the longest.
     """

@@ -19,12 +19,15 @@ from jaxaffine.components.registry import components_of
 from jaxaffine.conventions.documents import FIT_DOCUMENT, NEWEST_FORMATS, plain
 from jaxaffine.conventions.errors import require_whole
 from jaxaffine.conventions.maturities import to_span
+from jaxaffine.data.bonds.curves import Bonds
+from jaxaffine.data.bonds.schedules import days
 from jaxaffine.data.calendar import as_dates, dates_of
 from jaxaffine.data.events import Events
 from jaxaffine.data.panel import Panel
 from jaxaffine.data.swaps import Swaps
 from jaxaffine.models.premia import DEFINITIONS
 from jaxaffine.results.record import (
+    BondsRecord,
     FitRecord,
     NoteRecord,
     PanelRecord,
@@ -39,6 +42,8 @@ from jaxaffine.uncertainty.drawn import Centre
 from jaxaffine.uncertainty.posterior import Posterior
 
 _OF_LABELS = ("title", "premium", "columns", "curves")
+_PLAIN_IN_BONDS = ("coupons_per_year", "day_count", "shortest", "longest", "knots", "asked")
+_DATES_OF_QUOTES = ("date", "maturity", "settlement")
 _PLAIN_IN_NOTE = ("title", "since", "policy_rate", "largest_revision")
 
 
@@ -82,6 +87,7 @@ def document_of(
             "dates": list(panel.dates.strftime("%Y-%m-%d")),
             "yields": {name: column.to_numpy() for name, column in panel.yields.items()},
             "series": {name: column.to_numpy() for name, column in panel.series.items()},
+            "bonds": panel.bonds and _bonds_entries(panel.bonds),
         },
         "note": _note_entries(fitted.note),
         "outline": outline(fitted.provenance.family, fitted.provenance.context),
@@ -97,16 +103,18 @@ def fitted_from(record: FitRecord) -> Fitted:
     provenance = Provenance(**entries)
     system, covariance = decode(record.system), Covariance(**asdict(record.uncertainty))
     draws, posterior, dates = record.bootstrap, record.posterior, as_dates([*record.panel.dates])
+    panel = Panel(
+        yields=pd.DataFrame(record.panel.yields, dates),
+        series=pd.DataFrame(record.panel.series, dates),
+        **_attributes(record.panel, ("frequency", "source", "notes", "coupons_per_year")),
+        lone_days=tuple(as_dates([*record.lone_days])),
+        warnings=record.panel_warnings,
+        bonds=_bonds(record.panel.bonds) if record.panel.bonds else None,
+    )
     return Fitted(
         system=system,
-        components=components_of(record.family, system),
-        panel=Panel(
-            yields=pd.DataFrame(record.panel.yields, dates),
-            series=pd.DataFrame(record.panel.series, dates),
-            **_attributes(record.panel, ("frequency", "source", "notes", "coupons_per_year")),
-            lone_days=tuple(as_dates([*record.lone_days])),
-            warnings=record.panel_warnings,
-        ),
+        components=components_of(record.family, system, panel),
+        panel=panel,
         labels=Labels(
             factors=convert(record.model["factors"], tuple[str, ...]), **_attributes(record, _OF_LABELS)
         ),
@@ -123,6 +131,32 @@ def fitted_from(record: FitRecord) -> Fitted:
         maxima=Maxima(**asdict(record.maxima)) if record.maxima else None,
         note=_note(record.note) if record.note else Note(),
     )
+
+
+def _bonds_entries(bonds: Bonds) -> dict[str, Any]:
+    numbers, ids = pd.factorize(bonds.quotes["id"])
+    dates = {name: days(bonds.quotes[name]).astype(int) for name in _DATES_OF_QUOTES}
+    quotes = {name: column.to_numpy() for name, column in bonds.quotes.assign(id=numbers, **dates).items()}
+    return _attributes(bonds, _PLAIN_IN_BONDS) | {"ids": list(ids), "quotes": quotes}
+
+
+def _bonds(stored: BondsRecord) -> Bonds:
+    columns = {name: stored.quotes[name] for name in ("coupon", "price", "payment")}
+    dates = {
+        name: as_dates(stored.quotes[name].astype(int).astype("datetime64[D]")) for name in _DATES_OF_QUOTES
+    }
+    ids, is_deferred = (
+        np.array(stored.ids, object)[stored.quotes["id"].astype(int)],
+        stored.quotes["is_deferred"] > 0,
+    )
+    quotes = pd.DataFrame(columns | dates | {"id": ids, "is_deferred": is_deferred})
+    is_sound = (
+        (quotes["price"] > 0) & (quotes["maturity"] > quotes["settlement"]) & quotes.notna().all(axis=1)
+    )
+    require_whole(
+        is_sound.all() and quotes["date"].is_monotonic_increasing, "panel.bonds has an impossible quote"
+    )
+    return Bonds(quotes, **_attributes(stored, _PLAIN_IN_BONDS))
 
 
 def _note_entries(note: Note) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from jaxaffine.analysis.intervals import Since
 from jaxaffine.analysis.note import Note, require_rate
 from jaxaffine.components.calendar.meetings import USUAL_STEP
 from jaxaffine.components.calendar.meetings import meetings as by_meeting
+from jaxaffine.components.coupon_bonds.component import bond_table
 from jaxaffine.components.indexed_bonds.tables import decomposition
 from jaxaffine.components.lower_bound.liftoff import liftoff, liftoff_probability
 from jaxaffine.components.lower_bound.shadow_rate import shadow_rate
@@ -221,6 +222,10 @@ class Fit:
     def liftoff_probability(self, *, liftoff_rate: float | None = None) -> pd.DataFrame:
         """By later month, the real-world `probability` that the short rate has lifted off, as in `liftoff`."""
         return liftoff_probability(self.core, liftoff_rate)
+
+    def bonds(self, states: str | None = None) -> pd.DataFrame:
+        """For a fit to bond prices: each one's `yield` to maturity, its `fitted_yield` and the `error_bp` between."""
+        return bond_table(self.core, states)
 
     def long_run_rate(self, states: str | None = None) -> pd.DataFrame:
         """Where the short rate is expected to settle; with a lower bound, where its median does."""

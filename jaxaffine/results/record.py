@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from jaxaffine.conventions.bands import BANDS
+from jaxaffine.conventions.markets import BOND_DAY_COUNTS
 from jaxaffine.conventions.methods import METHODS
 from jaxaffine.data.calendar import FREQUENCIES
 from jaxaffine.estimation.states import STATES
@@ -25,6 +26,7 @@ def _one_of(words: Any) -> Any:
 
 
 _Band, _Covariance, _Frequency = _one_of(BANDS), _one_of(COVARIANCES), _one_of(FREQUENCIES)
+_DayCount = _one_of(BOND_DAY_COUNTS)
 _Method, _Premium, _States = _one_of(METHODS), _one_of(TABLES), _one_of(STATES)
 
 
@@ -82,6 +84,17 @@ class MaximaRecord(Struct):
     values: np.ndarray
 
 
+class BondsRecord(Struct):
+    coupons_per_year: Literal[1, 2, 4, 12]
+    day_count: _DayCount  # type: ignore[valid-type]
+    shortest: float
+    longest: float
+    knots: tuple[float, ...]
+    asked: dict[str, str | int]
+    ids: list[str]
+    quotes: Arrays  # an id is its place among the `ids`, and a date is in days from 1970
+
+
 class PanelRecord(Struct):
     frequency: _Frequency  # type: ignore[valid-type]
     source: str
@@ -90,6 +103,7 @@ class PanelRecord(Struct):
     dates: list[str]
     yields: Arrays
     series: Arrays
+    bonds: BondsRecord | None = None
 
 
 class PremiaRecord(Struct):

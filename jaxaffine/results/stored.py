@@ -60,7 +60,8 @@ def _table(path: Path) -> pd.DataFrame:
         raise InputError(f"{path} is not the table that jaxaffine wrote: its columns have changed. {cure}")
     columns = [
         _column(
-            [row[place] for row in rows], is_text=(place == 0 and heading in _NAMES) or heading == "asset"
+            [row[place] for row in rows],
+            is_text=(place == 0 and heading in _NAMES) or heading in ("asset", "id"),
         )
         for place, heading in enumerate(headings)
     ]

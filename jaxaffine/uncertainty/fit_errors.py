@@ -25,7 +25,7 @@ def with_persistent_fit_errors(
 
     A sandwich allows for their correlation on one date already. Blocks with a law of their own are left out.
     """
-    system, residuals = filter_results.system, filter_results.paths.smoothed_errors
+    system, residuals = filter_results.system, filter_results.paths.scored_errors
     noise = np.concatenate([block.noise for block in system.blocks])
     has_own_law = np.concatenate(
         [[block.has_persistent_errors] * len(block.noise) for block in system.blocks]

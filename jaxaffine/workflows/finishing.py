@@ -262,7 +262,7 @@ def _fitted(
         delta=Delta(covariance, point.sensitivity, is_rough=family.is_standard),
         covariance=covariance,
         provenance=provenance,
-        components=components_of(provenance.family, point.system),
+        components=components_of(provenance.family, point.system, problem.panel),
         states=states,
         confidence=inference.confidence,
         band=inference.band,

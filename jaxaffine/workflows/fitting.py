@@ -21,6 +21,7 @@ from jaxaffine.components.assembly import (
     with_inputs,
     with_keywords,
 )
+from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.bands import DELTA, DRAWN, require_band
 from jaxaffine.conventions.errors import InputError, require_choice, require_count, warn
 from jaxaffine.conventions.methods import FILTER, MAX_ITERATIONS
@@ -82,7 +83,7 @@ def fit(
 
     Args:
         family: The model, such as ``Standard()`` or a `Family`; or a built-in one's name, or a file.
-        panel: A `Panel`, or anything that `read_yields` reads without options.
+        panel: A `Panel`, or anything that `read_yields` reads without options. `read_bonds` makes one of bond prices.
         method: "kalman"; or one that inverts the states from columns without error, such as "closed-form" or
             "quasi". docs/estimators.md lists them all.
         exact: Those columns, one per factor. By default any with a noise of zero, then yields spread over the curve.
@@ -140,6 +141,10 @@ def fit(
 
     search = Search((), max_iterations, show, starts, resampling.seed)
     estimator, problem = estimator.problem_for(family, panel, is_one_of_many=inference.needs_refits)
+    if inference.needs_refits and problem.panel.bonds is not None:
+        raise InputError(
+            f"{argument('bootstrap')} and {argument('bias_correct')} draw yields, not bond prices. Leave them out."
+        )
     note = Note().changed(problem.panel, title, since, meetings)
     search = search._replace(guesses=_guesses(problem, initial))
     estimator.compile(problem)

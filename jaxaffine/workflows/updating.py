@@ -14,6 +14,7 @@ from jaxaffine.components.assembly import given_to, inputs, offering, saved_fami
 from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.arguments import argument, arguments_of, without_arguments
 from jaxaffine.conventions.errors import InputError, listing, warn
+from jaxaffine.data.bonds.reading import on_knots_of
 from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_ends, period_numbers
 from jaxaffine.data.curve import CurveInput
 from jaxaffine.data.events import Dates
@@ -76,6 +77,7 @@ def update(
     with arguments_of("read_yields"):
         reading = Options(observed=needed, keep_par=bool(coupons))
         new = panel if isinstance(panel, Panel) else read_panel(panel, (), reading)
+    new = on_knots_of(fit.panel, new)
     if new.coupons_per_year != coupons:
         raise InputError(
             "The fit's yields and the new ones are quoted differently. Read both with keep_par, or neither."
@@ -181,6 +183,8 @@ def _joined(old: Panel, new: Panel, expected: list[str], further_yields: list[st
         )
 
     table = old.to_frame()
+    if old.bonds is not None:  # a day's curve comes whole
+        table.loc[table.index.intersection(rows.index), list(old.yields)] = np.nan
     own, incoming = (period_numbers(dates, old.frequency) for dates in (table.index, rows.index))
     if len(rows) > 1 and FREQUENCIES[new.frequency].years >= old.step:
         # A period's only row gives way to the new one, whatever its day. A period that has days keeps them.
@@ -206,6 +210,7 @@ def _joined(old: Panel, new: Panel, expected: list[str], further_yields: list[st
         source=source,
         lone_days=lone_days,
         warnings=warnings,
+        bonds=new.bonds,
     )
 
 

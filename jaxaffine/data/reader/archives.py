@@ -7,7 +7,7 @@ import zipfile
 from pathlib import PurePosixPath
 
 from jaxaffine.conventions.errors import InputError, listing
-from jaxaffine.data.reader.limits import LIMITS, refusing_damage, require_within
+from jaxaffine.data.reader.limits import limit_on, refusing_damage, require_within
 
 _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"
@@ -30,7 +30,7 @@ def _has_parts_of_a_workbook(content: bytes) -> bool:
 
 
 def only_file(content: bytes, source: str) -> bytes:
-    most = LIMITS["bytes"] + 1
+    most = limit_on("bytes") + 1
     with refusing_damage(source, "archive or workbook"):
         if content.startswith(_GZIP):
             unpacked = gzip.GzipFile(fileobj=io.BytesIO(content)).read(most)

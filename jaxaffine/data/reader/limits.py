@@ -3,6 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 
 from jaxaffine.conventions.errors import InputError
 
@@ -16,12 +17,27 @@ LIMITS = {
     "maturities": 1000,
 }
 LONGEST_MATURITY = 150  # years
+_SCALE = ContextVar("scale", default=1)
+
+
+def limit_on(what: str) -> int:
+    return _SCALE.get() * LIMITS[what]
+
+
+@contextlib.contextmanager
+def doubled_limits() -> Iterator[None]:
+    """For tables of bonds, which are long and cheap to read."""
+    token = _SCALE.set(2)
+    try:
+        yield
+    finally:
+        _SCALE.reset(token)
 
 
 def require_within(source: str, what: str, count: int) -> None:
-    if count > LIMITS[what]:
+    if count > limit_on(what):
         raise InputError(
-            f"{source} has {count:,} {what}, and the limit is {LIMITS[what]:,}. "
+            f"{source} has {count:,} {what}, and the limit is {limit_on(what):,}. "
             "Cut it down to the series and dates that you need."
         )
 

@@ -13,7 +13,7 @@ from jaxaffine.data.reader import archives, frames, workbook
 from jaxaffine.data.reader.column import Grid
 from jaxaffine.data.reader.dates import EXCEL_EPOCH
 from jaxaffine.data.reader.json_tables import json_rows
-from jaxaffine.data.reader.limits import LIMITS, require_within
+from jaxaffine.data.reader.limits import limit_on, require_within
 from jaxaffine.data.reader.text import decoded, text_rows
 
 EXAMPLE = "example"
@@ -80,7 +80,7 @@ def open_source(source: Input) -> Source:
             raise InputError(f"{kind}. Name a file on this machine, or the word example.")
         require_within(path.name, "bytes", path.stat().st_size)
         with path.open("rb") as file:
-            return _from_bytes(file.read(LIMITS["bytes"] + 1), readable(path.name))
+            return _from_bytes(file.read(limit_on("bytes") + 1), readable(path.name))
     except OSError as error:
         raise InputError(
             f"Cannot read {source}: {error.strerror}. Check its name and permissions."

@@ -68,7 +68,7 @@ class Kalman(Maximiser):
 
     def hessian(self, specification: Specification, x: Array, data: Data) -> Array:
         system_at = partial(self.system, specification, data=data)
-        if self._is_banded(jax.eval_shape(system_at, x)):
+        if data.rows.exogenous.mixing is None and self._is_banded(jax.eval_shape(system_at, x)):
             return banded_hessian(
                 lambda x: state_space(system_at(x), data.rows.exogenous), x, data.rows.observations
             )
@@ -76,7 +76,9 @@ class Kalman(Maximiser):
 
     def has_fast_hessian(self, problem: Problem) -> bool:
         system = problem.first_system
-        return self._is_banded(system.with_affine_curves() if self.affine_curves else system)
+        return problem.panel.bonds is None and self._is_banded(
+            system.with_affine_curves() if self.affine_curves else system
+        )
 
     def _is_banded(self, system: System) -> bool:
         is_linear = system.main.is_gaussian and system.is_affine and not system.is_dated
@@ -90,20 +92,28 @@ class Kalman(Maximiser):
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
         if search.begins_far and not self.affine_curves and not problem.family.is_affine():
-            # The affine model is far cheaper to search, and its maximum is near.
-            first = replace(self, affine_curves=True).estimate(problem, search._replace(is_first_pass=True))
+            # The affine model is far cheaper to search, and its maximum is near. So is that on bonds' smoothed curves.
+            plain = (
+                problem
+                if problem.panel.bonds is None
+                else replace(problem, panel=replace(problem.panel, bonds=None))
+            )
+            first = replace(self, affine_curves=True).estimate(plain, search._replace(is_first_pass=True))
             search = search.onwards(first)
         found = super().estimate(problem, search)
-        plain, is_only_presumed = replace(self, regular=False), self.regular and problem.setup.regular is None
+        general, is_only_presumed = (
+            replace(self, regular=False),
+            self.regular and problem.setup.regular is None,
+        )
         if not is_only_presumed or (found.converged and not found.at_bound.any()):
             return found
         # A variance may have gone to zero, where only the plain filter keeps its digits.
         if (
             found.converged
-            and abs(plain.value_at(problem, found.point.x) - found.step_criteria[-1]) < _ROUNDING
+            and abs(general.value_at(problem, found.point.x) - found.step_criteria[-1]) < _ROUNDING
         ):
             return found
-        return plain.estimate(problem, search.onwards(found))
+        return general.estimate(problem, search.onwards(found))
 
     def is_quasi(self, system: System) -> bool:
         return not system.main.is_gaussian

@@ -1,0 +1,1 @@
+"""Results by bond, for a fit to the prices of coupon bonds."""

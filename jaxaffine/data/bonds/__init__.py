@@ -1,0 +1,1 @@
+"""Prices of coupon bonds: from a file to a panel."""
