@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 from unittest import mock
 
+import bonds
 import estimation
 import extended_filter
 import inflation
@@ -33,6 +34,8 @@ BENCHMARKS = {
     "bound-gradient": lower_bound.gradient,
     "bound-fits": lower_bound.fits,
     "inflation": inflation.compiled_fit,
+    "bond-gradient": bonds.gradient,
+    "bond-waits": bonds.waits,
     "posterior": posterior.effective_draws,
     "batched": estimation.batched,
     "backtest": estimation.backtest,
@@ -65,6 +68,7 @@ def main():
     parser.add_argument("--only", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
     parser.add_argument("--out", type=Path, help="a folder for benchmarks.md")
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that everything runs")
+    parser.add_argument("--gilts", type=Path, help="the file of gilts' prices")
     parser.add_argument("--rounds", type=int, default=3, help="how often to race each whole process")
     parser.add_argument(
         "--script", type=Path, help="a script to race in place of the tuned one: SCRIPT CSV FACTORS"

@@ -52,10 +52,10 @@ def terms_and_states(
     """Each date's log-likelihood given those before it, and the filtered means."""
     space = state_space(system, exogenous)
     if system.portfolios is None:
-        space, values, of_spare = mixed(space, observations, exogenous.mixing)
+        space, values = mixed(space, observations, exogenous.mixing)
         space, values, of_scale = differenced(space, values, system.persistence_by_column)
         terms, states = _filtered(space, values, regular)
-        return terms + of_scale + of_spare, states[:, : system.main.n_factors]
+        return terms + of_scale, states[:, : system.main.n_factors]
     states = observed_states(system.portfolios, observations)  # so there is nothing to filter
     return portfolio_log_likelihoods(space, system.portfolios, observations), jnp.nan_to_num(states)
 

@@ -17,8 +17,6 @@ class Mixing(NamedTuple):
 
     matrix: Array  # (n_dates, n, n)
     offsets: Array  # (n_dates, n), with NaN where a date has fewer observations. A gap in the yields counts as zero
-    spare: Array  # (n_dates,): how many further errors there are, which no state affects,
-    squares: Array  # and the sum of their squares
 
 
 class _Mixed(NamedTuple):
@@ -40,28 +38,19 @@ class _Mixed(NamedTuple):
         return self._replace(whole=self.whole.averaged(covariance))
 
 
-def mixed(
-    space: StateSpace, observations: Array, mixing: Mixing | None
-) -> tuple[StateSpace, Array, Array | float]:
-    """The state space and the observations that a filter takes, and the spare errors' log-likelihood by date."""
+def mixed(space: StateSpace, observations: Array, mixing: Mixing | None) -> tuple[StateSpace, Array]:
+    """The state space and the observations that a filter takes."""
     if mixing is None:
-        return space, observations, 0.0
+        return space, observations
     measurement, count = space.measurement, mixing.offsets.shape[1]
     if isinstance(measurement, Measurement):
         measurement = measurement._replace(**_mixed_tangent(mixing.matrix, measurement.observed)._asdict())
     else:
         measurement = replace(measurement, observed=_Mixed(measurement.observed, mixing.matrix))
-    yields, variance = observations[:, :count], measurement.noise[0] ** 2
-    has_yields = ~jnp.isnan(yields).all(1)
-    values = jnp.where(
-        has_yields[:, None], _mixed(mixing.matrix, jnp.nan_to_num(yields)) + mixing.offsets, jnp.nan
-    )
-    of_spare = -(mixing.spare * jnp.log(2 * jnp.pi * variance) + mixing.squares / variance) / 2
-    return (
-        space._replace(measurement=measurement),
-        jnp.hstack([values, observations[:, count:]]),
-        has_yields * of_spare,
-    )
+    yields, others = jnp.split(observations, [count], 1)
+    values = _mixed(mixing.matrix, jnp.nan_to_num(yields)) + mixing.offsets
+    values = jnp.where(jnp.isnan(yields).all(1, keepdims=True), jnp.nan, values)
+    return space._replace(measurement=measurement), jnp.hstack([values, others])
 
 
 def _mixed(matrix: Array, values: Array) -> Array:

@@ -26,11 +26,9 @@ def _mixing(panel: Panel) -> Mixing | None:
     """A date without bonds has no yields either, so any day's will do there."""
     if panel.bonds is None:
         return None
-    _, matrix, values, spare, squares = (
-        part[panel.bonds.dates.get_indexer(panel.dates)] for part in panel.bonds.days
-    )
-    offsets = values - (matrix @ panel.yields.fillna(0).to_numpy()[..., None])[..., 0]
-    return Mixing(matrix, offsets, spare, squares)
+    rows, days = panel.bonds.dates.get_indexer(panel.dates), panel.bonds.days
+    matrix, yields = days.matrix[rows], panel.yields.fillna(0).to_numpy()
+    return Mixing(matrix, days.values[rows] - (matrix @ yields[..., None])[..., 0])
 
 
 class Days(NamedTuple):

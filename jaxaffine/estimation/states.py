@@ -157,7 +157,7 @@ def _paths(system: System, rows: Rows) -> tuple[Paths, Quantity]:
         None if rows.alone is None else _alone(system, space, jnp.asarray(rows.alone), rows.exogenous.mixing)
     )
     space, shown = _as_the_filter_sees(system, space, jnp.asarray(rows.observations))
-    space, values, _ = mixed(space, shown, rows.exogenous.mixing)
+    space, values = mixed(space, shown, rows.exogenous.mixing)
 
     if rows.days is None or alone is None:
         smoothed, filtered, innovations = _filtered(system, space, values)
@@ -215,7 +215,7 @@ def _as_zero_coupon(system: System, inversion: Inversion, space: StateSpace, quo
 
 
 def _alone(system: System, space: StateSpace, values: Array, mixing: Mixing | None) -> Normal:
-    space, values, _ = mixed(*_as_the_filter_sees(system, space, values), mixing)
+    space, values = mixed(*_as_the_filter_sees(system, space, values), mixing)
     return cross_sectional_states(space, values, system.step)
 
 

@@ -4,6 +4,9 @@ A bond's yield is very nearly linear in the zero yields at a few knots. Around a
 tangent is right to a hundredth of a basis point. So each day is a regression of yields on the zero curve, and its QR
 decomposition holds all that a likelihood needs, however many the bonds. That curve serves only as the tangent's
 point, to find wrong prices, and to show beside the model's.
+
+The regression's own residuals are left out. So errors that neighbouring bonds share, which are the model's misfit,
+set the size of the noise, and three hundred bonds do not outweigh the dynamics any more than sixteen yields do.
 """
 
 from dataclasses import dataclass
@@ -31,8 +34,6 @@ class Days(NamedTuple):
     curves: np.ndarray  # (n_days, n_knots), with NaN out of the bonds' reach
     matrix: np.ndarray  # (n_days, n_knots, n_knots)
     values: np.ndarray  # (n_days, n_knots), with NaN beyond the number of bonds
-    spare: np.ndarray  # how many more bonds there are than knots,
-    squares: np.ndarray  # and the sum of the squared errors that no curve takes away
 
 
 class Tangents(NamedTuple):
@@ -122,8 +123,6 @@ class Bonds:
             np.where(is_shown, curves, np.nan),
             triangles[:, :-1, :-1],
             np.where(np.arange(len(knots)) < counts[:, None], triangles[:, :-1, -1], np.nan),
-            np.maximum(counts - len(knots), 0),
-            triangles[:, -1, -1] ** 2,
         )
         return of_days, Tangents(yields, intercepts, slopes, weights[places], gaps[places])
 

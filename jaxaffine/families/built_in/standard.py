@@ -22,7 +22,7 @@ from jaxaffine.core.unpriced import with_unpriced_factors
 from jaxaffine.data.panel import Panel
 from jaxaffine.families.base import Context, Layout, Params, Setup
 from jaxaffine.families.built_in.components import WEIGHTS
-from jaxaffine.families.built_in.gaussian import Gaussian
+from jaxaffine.families.built_in.gaussian import Gaussian, lower_triangle
 from jaxaffine.families.built_in.trends import Trend, around_long_run_rate, drift_around
 from jaxaffine.families.parameters import Parameter
 from jaxaffine.families.priors import Prior
@@ -39,6 +39,9 @@ _FIRST_DEVIATION = 1.0  # of the first date's long-run rate, around the long yie
 # By years to maturity: the mean spread of a yield over the short rate, and its standard deviation, in points.
 _MATURITIES, _SPREADS, _SPREAD_DEVIATIONS = (0, 2, 10), (0, 0.5, 1.3), (0.1, 0.3, 0.5)
 _MEAN_DEVIATION = 5.0  # of each factor's mean around the sample's, for those that two spreads leave free
+# The shocks' variances beside those of the data's components, on average: how many times larger and smaller they
+# may be for free. Beyond that, the cost in log density for each yield, and in all.
+_LARGER, _SMALLER, _COST_OF_LARGER, _COST_OF_SMALLER = 4.0, 1.5, 0.1, 200.0
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,9 @@ class Standard(Gaussian):
             "parallel": weights.sum(1),
             "mean_state": states.mean(0),
             "state_root": np.linalg.cholesky(np.atleast_2d(np.cov(states.T))),
+            "usual_sigma": np.asarray(lower_triangle(setup.parameters["sigma"].initial, self.factors)),
+            "lasting_covariance": _lasting_covariance(states, Layout.of(panel)),
+            "n_yields": np.array(float(panel.yields.count().sum())),
             "first_state": np.append(states[0], yields[0, anchors[-1]] - spreads[-1]),
             "anchor_means": yields.mean(0)[anchors] - spreads,
             "anchor_loadings": np.linalg.pinv(weights)[anchors],
@@ -115,7 +121,9 @@ class Standard(Gaussian):
     def log_prior(self, params: Params, context: Context, layout: Layout, system: System) -> Array:
         priced = select_factors(affine_part(system.main), range(self.factors))
         trend = self._trend(priced, params, context)
-        return -(_on_speeds(priced, trend, context) + _on_means(priced, trend, context)) / 2
+        return -(_on_speeds(priced, trend, context) + _on_means(priced, trend, context)) / 2 - _on_shocks(
+            priced, context
+        )
 
     def _trend(self, priced: Model, params: Params, context: Context) -> Trend:
         """`mean` is that of each factor when the long-run rate is the sample's mean short rate."""
@@ -150,3 +158,19 @@ def _on_means(priced: Model, trend: Trend, context: Context) -> Array:
     away = (trend.centre + trend.loadings * rate)[:-1] - context["mean_state"]
     misses = context["anchor_means"] + context["anchor_loadings"] @ away - rate
     return ((misses / context["anchor_deviations"]) ** 2).sum() + away @ away / _MEAN_DEVIATION**2
+
+
+def _on_shocks(priced: Model, context: Context) -> Array:
+    """Near a bound, volatility also bends the curve. Many yields would otherwise choose it for that alone."""
+    undo, count = invert(priced.sigma), priced.n_factors
+    larger = ((invert(context["usual_sigma"]) @ priced.sigma) ** 2).sum() / count / _LARGER
+    smaller = ((undo @ context["lasting_covariance"]) * undo).sum() / count / _SMALLER
+    of_larger, of_smaller = (jnp.log(jnp.maximum(ratio, 1)) ** 3 for ratio in (larger, smaller))
+    return _COST_OF_LARGER * context["n_yields"] * of_larger + _COST_OF_SMALLER * of_smaller
+
+
+def _lasting_covariance(states: np.ndarray, layout: Layout) -> np.ndarray:
+    """Of their shocks. Errors in the yields are gone a row later, and drop out."""
+    changes = np.diff(states, axis=0)
+    lagged = changes[1:].T @ changes[:-1]
+    return (changes.T @ changes + lagged + lagged.T) / len(changes) / (1 if layout.period else layout.step)
