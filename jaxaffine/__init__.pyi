@@ -3,7 +3,7 @@ from . import core as core
 from .components.assembly import read_family as read_family
 from .conventions.errors import InputError as InputError
 from .conventions.errors import JaxaffineWarning as JaxaffineWarning
-from .data.bonds.reading import read_bonds as read_bonds
+from .data.bond_prices import read_bonds as read_bonds
 from .data.example import example_yields as example_yields
 from .data.panel import Panel as Panel
 from .data.yields import read_yields as read_yields

@@ -96,7 +96,7 @@ def test_the_papers_table_names_real_tests():
     ],
 )
 def test_each_flag_has_the_name_of_a_python_argument(command, functions):
-    shared = [ja.read_yields, ja.Gaussian, ja.AffineModel.on, ja.Fit.save]
+    shared = [ja.read_yields, ja.read_bonds, ja.Gaussian, ja.AffineModel.on, ja.Fit.save]
     arguments = {name for function in functions + shared for name in inspect.signature(function).parameters}
     flags = {flag.name for flag in main.commands[command].params if isinstance(flag, click.Option)}
-    assert flags - arguments <= {"model", "option", "scheduler", "report_maturities"}
+    assert flags - arguments <= {"model", "option", "scheduler", "report_maturities", "bonds"}

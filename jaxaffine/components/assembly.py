@@ -11,6 +11,7 @@ from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import require_keys
 from jaxaffine.conventions.methods import FILTER
+from jaxaffine.data.panel import Panel
 from jaxaffine.data.yields import Inputs, as_panel
 from jaxaffine.execution.devices import on_cpu
 from jaxaffine.families.base import BaseFamily
@@ -107,6 +108,8 @@ def with_defaults(family: BaseFamily, method: str | None, bias_correct: bool = F
 
 def with_inputs(family: BaseFamily, panel: Inputs, asked: Mapping[str, Any]) -> tuple[BaseFamily, Inputs]:
     """With the components that bring data, and those that the standard model's data call for."""
+    if isinstance(panel, Panel):
+        require_possible(family, [kind for kind in COMPONENTS.values() if kind.of_panel(panel)])
     if family.is_standard:
         panel, own = (
             as_panel(panel, family.needed_series()),

@@ -33,6 +33,9 @@ _NEEDS = {
         "a model that is the same on every date, and this one has jumps on dates",
         "Leave one of them out.",
     ),
+    "one noise": _Need(
+        lambda family: family.options().get("noise") != "each", "errors of one size", "Leave noise out."
+    ),
     "no prior": _Need(
         lambda family: not family.is_standard, "a model without a prior of its own", _USE_GAUSSIAN
     ),
@@ -51,6 +54,7 @@ _NEEDS = {
     ),
 }
 _NOT_TOGETHER = {
+    ("bonds", "fit_errors"): "bonds come and go, and a maturity has no error of its own to persist",
     ("trend", "unspanned"): "an autoregression with no restriction leaves no room for a trend's unit root",
     (
         "trend",
@@ -79,4 +83,4 @@ def suits_standard(kind: type[Component]) -> bool:
 
 
 def _keyword(kind: type[Component]) -> str:
-    return argument((*kind.keywords, *kind.inputs)[0])
+    return argument((*kind.keywords, *kind.inputs, kind.name)[0])

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxaffine.core.model import AnyArray
 from jaxaffine.core.pricing import Affine
 from jaxaffine.core.quantity import Quantity
 from jaxaffine.core.state_space import Measurement, StateSpace
@@ -15,15 +16,15 @@ from jaxaffine.core.state_space import Measurement, StateSpace
 class Mixing(NamedTuple):
     """By date. ``matrix @ yields + offsets`` has independent errors, where the yields are the first columns."""
 
-    matrix: Array  # (n_dates, n, n)
-    offsets: Array  # (n_dates, n), with NaN where a date has fewer observations. A gap in the yields counts as zero
+    matrix: AnyArray  # (n_dates, n, n)
+    offsets: AnyArray  # (n_dates, n), with NaN where a date has fewer observations. A gap in the yields counts as zero
 
 
 class _Mixed(NamedTuple):
     """A `Quantity`."""
 
     whole: Quantity
-    matrix: Array
+    matrix: AnyArray
 
     def at(self, states: Any) -> Array:
         return _mixed(self.matrix, self.whole.at(states))
@@ -53,13 +54,13 @@ def mixed(space: StateSpace, observations: Array, mixing: Mixing | None) -> tupl
     return space._replace(measurement=measurement), jnp.hstack([values, others])
 
 
-def _mixed(matrix: Array, values: Array) -> Array:
+def _mixed(matrix: AnyArray, values: Array) -> Array:
     """The first entries on the last axis."""
     first, others = jnp.split(values, [matrix.shape[-1]], -1)
     first = (matrix * first[..., None, :]).sum(-1)
     return jnp.concatenate([first, jnp.broadcast_to(others, (*first.shape[:-1], others.shape[-1]))], -1)
 
 
-def _mixed_tangent(matrix: Array, tangent: Affine) -> Affine:
+def _mixed_tangent(matrix: AnyArray, tangent: Affine) -> Affine:
     loadings = _mixed(matrix[..., None, :, :], tangent.loadings.mT).mT
     return Affine(_mixed(matrix, tangent.intercepts), loadings)

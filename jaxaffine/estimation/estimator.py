@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from jaxaffine.conventions.arguments import argument, spelled
+from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, require_choice, require_count
 from jaxaffine.conventions.methods import CLOSE_RIVAL, FILTER, MAX_ITERATIONS, METHODS
 from jaxaffine.core.system import System
@@ -201,22 +201,11 @@ class Estimator(ABC):
         if not (is_shared and self.takes_empty_columns):
             setup = setup._replace(by_maturity=None)
         problem = replace(Problem.of(family, setup, panel, rows), is_one_of_many=is_one_of_many)
-        if panel.bonds is not None:
-            self._require_suits_bonds(problem.first_system)
         return self.settled(problem), problem
 
-    def _require_suits_bonds(self, system: System) -> None:
-        filters = self.maximises_likelihood and not self.inverts and system.portfolios is None
-        yields = system.blocks[0]
-        has_one_noise = np.ptp(yields.noise) == 0 and yields.noise_loadings is None
-        if not (filters and has_one_noise and system.error_persistence is None):
-            curves = spelled(python="panel.yields", command="jaxaffine read --bonds")
-            raise InputError(
-                "Bond prices need the filter, and independent errors of one size. Use the default model and method, "
-                f"or fit the days' smoothed zero curves, which {curves} gives."
-            )
-
     def usable_part(self, family: BaseFamily, panel: Panel) -> Panel:
+        if self.inverts and panel.bonds is not None:
+            raise InputError(f"Bond prices need the filter. Leave {argument('method')} out.")
         if family.takes_forwards and not self.inverts:
             return panel
         return spot_rates_only(panel, f"The method {self.method}" if self.inverts else "This model")

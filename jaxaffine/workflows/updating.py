@@ -14,7 +14,7 @@ from jaxaffine.components.assembly import given_to, inputs, offering, saved_fami
 from jaxaffine.components.registry import COMPONENTS
 from jaxaffine.conventions.arguments import argument, arguments_of, without_arguments
 from jaxaffine.conventions.errors import InputError, listing, warn
-from jaxaffine.data.bonds.reading import on_knots_of
+from jaxaffine.data.bond_prices import on_knots_of
 from jaxaffine.data.calendar import FREQUENCIES, as_dates, dates_of, on_grid, period_ends, period_numbers
 from jaxaffine.data.curve import CurveInput
 from jaxaffine.data.events import Dates

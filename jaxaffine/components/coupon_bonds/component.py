@@ -1,4 +1,4 @@
-"""Each bond's fitted yield. `data/bonds` reads the prices, and `core/mixing.py` brings them to the filter."""
+"""Each bond's fitted yield. `data/bond_prices.py` reads the prices, and `core/mixing.py` brings them to the filter."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -72,7 +72,8 @@ def _about_errors(quotes: pd.DataFrame) -> str:
 class CouponBonds(Component):
     """It comes with the panel, and changes no model."""
 
-    name = "coupon_bonds"
+    name = "bonds"
+    needs = ("likelihood", "filter", "one noise")
     figures: ClassVar = {"bonds": _figure}
 
     @classmethod

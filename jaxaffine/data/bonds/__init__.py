@@ -1,1 +1,1 @@
-"""Prices of coupon bonds: from a file to a panel."""
+"""Coupon bonds: their schedules, their cash flows, and what their prices say of the zero curve."""

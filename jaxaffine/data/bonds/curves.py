@@ -112,7 +112,7 @@ class Bonds:
             curves, gaps, weights = _robust_curves(*regression, is_quote, _precision(knots))
             on_curve = yields - gaps[places]
 
-        triangles = np.linalg.qr(np.sqrt(weights)[..., None] * np.dstack(regression), "r")
+        triangles = np.asarray(np.linalg.qr(np.sqrt(weights)[..., None] * np.dstack(regression), "r"))
         triangles *= np.where(triangles.diagonal(0, 1, 2) < 0, -1, 1)[..., None]
         counts, years = is_quote.sum(1), side_by_side(quotes["years"].to_numpy(), np.nan)
         low, high = (

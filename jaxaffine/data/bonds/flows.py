@@ -32,20 +32,20 @@ class Flows(NamedTuple):
         period = Period.around(settled, maturities, per_year)
         basis = day_count if day_count == "30/360" else "actual/actual"
         first_term = 1 / per_year - period.years(period.start, settled, per_year, basis)
-        owners, lasts = np.repeat(np.arange(len(quotes)), period.count), period.count.cumsum() - 1
-        firsts = lasts + 1 - period.count
+        owners, lasts = np.repeat(np.arange(len(quotes)), period.left), period.left.cumsum() - 1
+        firsts = lasts + 1 - period.left
         numbers = np.arange(len(owners)) - firsts[owners]
 
         amounts, is_deferred = (
             coupons[owners] / per_year,
-            quotes["is_deferred"].to_numpy() & (period.count > 1),
+            quotes["is_deferred"].to_numpy() & (period.left > 1),
         )
         amounts[firsts] = quotes["payment"] * ~is_deferred
         amounts[firsts[is_deferred] + 1] += quotes["payment"][is_deferred]
         amounts[lasts] += _FACE
         # The coupons between the first and the last are evenly spaced, which is right to a day or two.
         first, last = (period.end - settled) / YEAR, (maturities - settled) / YEAR
-        years = first[owners] + numbers * ((last - first) / np.maximum(period.count - 1, 1))[owners]
+        years = first[owners] + numbers * ((last - first) / np.maximum(period.left - 1, 1))[owners]
         return cls(owners, amounts, years, first_term[owners] + numbers / per_year, per_year)
 
     def yields(self, prices: np.ndarray, guess: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:

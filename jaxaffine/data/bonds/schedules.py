@@ -20,7 +20,7 @@ class Period(NamedTuple):
 
     start: np.ndarray
     end: np.ndarray
-    count: np.ndarray  # of coupons still to come
+    left: np.ndarray  # how many coupons are still to come
 
     @classmethod
     def around(cls, dates: np.ndarray, maturities: np.ndarray, per_year: int) -> Self:

@@ -91,14 +91,10 @@ class Kalman(Maximiser):
         )
 
     def estimate(self, problem: Problem, search: Search) -> Estimate:
-        if search.begins_far and not self.affine_curves and not problem.family.is_affine():
-            # The affine model is far cheaper to search, and its maximum is near. So is that on bonds' smoothed curves.
-            plain = (
-                problem
-                if problem.panel.bonds is None
-                else replace(problem, panel=replace(problem.panel, bonds=None))
-            )
-            first = replace(self, affine_curves=True).estimate(plain, search._replace(is_first_pass=True))
+        is_dearer = not (self.affine_curves or problem.family.is_affine())
+        if search.begins_far and is_dearer and problem.panel.bonds is None:
+            # The affine model is far cheaper to search, unless it is on bonds, and its maximum is near.
+            first = replace(self, affine_curves=True).estimate(problem, search._replace(is_first_pass=True))
             search = search.onwards(first)
         found = super().estimate(problem, search)
         general, is_only_presumed = (

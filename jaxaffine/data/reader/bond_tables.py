@@ -1,9 +1,8 @@
 """Long tables of bond prices, as debt offices and vendors write them."""
 
 import re
-import unicodedata
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,14 @@ from anyascii import anyascii
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, shown, suggestion
 from jaxaffine.data.reader.body import NoTable
+from jaxaffine.data.reader.bond_words import (
+    coupon_in,
+    has_no_coupon,
+    in_32nds,
+    kind_in,
+    says_indexed,
+    spelled_out,
+)
 from jaxaffine.data.reader.column import Grid
 from jaxaffine.data.reader.dates import parse_date, resolve_dates
 from jaxaffine.data.reader.frames import as_cell
@@ -21,7 +28,7 @@ from jaxaffine.data.reader.options import Options
 from jaxaffine.data.reader.records import as_switch
 from jaxaffine.data.reader.sheets import on_one_sheet
 from jaxaffine.data.reader.sources import Input, Source, open_source
-from jaxaffine.data.reader.wording import any_of, words
+from jaxaffine.data.reader.wording import words
 
 # What a heading holds is the first of these that it matches.
 _ROLES = {
@@ -43,29 +50,12 @@ _ROLES = {
     "indexed": r"index|inflation|base (rpi|cpi)|linke[dr]",
     "callable": r"^call",
     "currency": r"^(currency|ccy|country)$",
-    "coupon": r"^(coupon|cpn|kupon|zins(satz)?|(interest )?rate)( rate| pct| percent)?$",
+    "coupon": r"^(coupon|cpn|kupon|zins(satz)?|(interest )?rate)( rate)?( in)?( pct| percent)?$",
     "id": r"isin|cusip|sedol|wkn|\b(id|identifier|code|ticker)$",
     "name": r"name|description|bezeichnung|^(bond|security|gilt|stock|instrument|issue)$",
 }
 _PRICES = ("clean_price", "dirty_price", "bid", "ask")
 _DATES = ("date", "maturity", "settlement", "issue_date", "first_coupon")
-# By the words in a bond's name or kind.
-_NOT_ORDINARY = {
-    "indexed": any_of(
-        r"index\w*|inflation\w*|link\w+|i/?l|tips|tii|dbri|obli|ukti|(oat|btp)[^ ]?e?i|real return|rpi"
-    ),
-    "floating": any_of(r"float\w*|frn|flt|variable|ccteu|cct"),
-    "callable": any_of(r"callable"),
-    "undated": any_of(r"undated|perp(etual)?|irredeemable|war loan|consols?"),
-}
-_DENIED = re.compile(r"\b(non|not|un)[ -]?(?!dated)\w+([ -]linked)?")
-_NO_COUPON = any_of(r"(t.?|bu)?bills?|strips?|stripped|zero|zcb?")
-_FRACTION = r"(?:(?P<whole>\d+(?:[.,]\d+)?)[ -]?)??(?:(?P<above>\d\d?)/(?P<below>2|4|8|16|32))?(?<=\d)"
-_COUPONS = [
-    re.compile(rf"(?<![\d/.,]){_FRACTION} ?(%|pc\b|per ?cent)"),
-    re.compile(rf"^[A-Z]+ {_FRACTION} \d\d?/\d\d?/\d+"),
-]
-_IN_32NDS = re.compile(r"(\d{1,3})[-':]([0-2]\d|3[01])([0-7+]?)")
 _LINES_OF_TITLES, _SAMPLE = 50, 2000
 
 
@@ -172,24 +162,24 @@ class _Sheet:
         self._mark = options.decimal or decimal_mark(numbers) or ("comma" if has_comma else "point")
 
     def table(self) -> Table:
-        names, kinds = self._by_cell("name", _spelled_out, ""), self._by_cell("kind", _spelled_out, "")
-        ids = self._by_cell("id", _spelled_out, "")
+        names, kinds = self._by_cell("name", spelled_out, ""), self._by_cell("kind", spelled_out, "")
+        ids = self._by_cell("id", spelled_out, "")
         described = names + "\n" + kinds + "\n" + ids.where(ids.str.contains(" "), "")
-        kind = _mapped(described, _kind_in)
-        kind = kind.mask(self._by_cell("indexed", _says_indexed, False), "indexed")
+        kind = _mapped(described, kind_in)
+        kind = kind.mask(self._by_cell("indexed", says_indexed, False), "indexed")
         kind = kind.mask(
             self._by_cell("callable", lambda cell: bool(parse_date(cell) or as_switch(cell)), False),
             "callable",
         )
         kind = kind.mask(
-            (kind == "") & self._by_cell("maturity", lambda cell: _kind_in(cell) == "undated", False),
+            (kind == "") & self._by_cell("maturity", lambda cell: kind_in(cell) == "undated", False),
             "undated",
         )
         labels = names.where(names != "", ids)
         left_out = {str(name): list(each.unique()) for name, each in labels[kind != ""].groupby(kind)}
 
         self._body = self._body[kind == ""]
-        prices = {role: self._numbers(role, _price).replace(0, np.nan) for role in _PRICES}
+        prices = {role: self._numbers(role, in_32nds).replace(0, np.nan) for role in _PRICES}
         clean = prices["clean_price"].fillna((prices["bid"] + prices["ask"]) / 2)
         if not {"clean_price", "bid", "ask"} <= self._places.keys() and ("bid" in self._places) != (
             "ask" in self._places
@@ -202,7 +192,7 @@ class _Sheet:
             coupon=self._coupons(described.loc[self._body.index]),
             clean_price=clean,
             dirty_price=prices["dirty_price"],
-            accrued=self._numbers("accrued", _price).fillna(prices["dirty_price"] - clean),
+            accrued=self._numbers("accrued", in_32nds).fillna(prices["dirty_price"] - clean),
             id=ids.where(ids != "", names),
         )
         if (unnamed := rows[rows["id"] == ""]).size:
@@ -234,7 +224,7 @@ class _Sheet:
 
     def _fault(self, role: str, is_wrong: pd.Series, fault: str) -> None:
         if is_wrong.any():
-            line, word = is_wrong.idxmax(), "row" if self._source.from_python else "line"
+            line, word = cast(int, is_wrong.idxmax()), "row" if self._source.from_python else "line"
             cell = f"{shown(as_cell(self._body[self._places[role]][line]))} " if role in self._places else ""
             raise InputError(
                 f"In {self._source.name}, {word} {line}: the {role.replace('_', ' ')} {cell}{fault}."
@@ -242,7 +232,7 @@ class _Sheet:
 
     def _numbers(self, role: str, unusual: Callable[[str], float | None]) -> pd.Series:
         def number(value: object) -> float:
-            cell = _spelled_out(value) if isinstance(value, str) and not value.isascii() else as_cell(value)
+            cell = spelled_out(value) if isinstance(value, str) and not value.isascii() else as_cell(value)
             found = parse_number(cell)
             reading = unusual(str(cell)) if found is None else getattr(found, self._mark)
             return np.inf if reading is None else reading
@@ -256,11 +246,11 @@ class _Sheet:
         return values
 
     def _coupons(self, described: pd.Series) -> pd.Series:
-        coupons = self._numbers("coupon", lambda text: _coupon_in(f"{text.rstrip('% ')}%"))
+        coupons = self._numbers("coupon", lambda text: coupon_in(f"{text.rstrip('% ')}%"))
         if 0 < coupons.max() < 0.2 and self._options.unit != "percent" and not self._says_percent():
             coupons = 100 * coupons
-        coupons = coupons.fillna(_mapped(described, _coupon_in).astype(float))
-        coupons = coupons.mask(_mapped(described, lambda text: bool(_NO_COUPON.search(words(text)))), 0.0)
+        coupons = coupons.fillna(_mapped(described, coupon_in).astype(float))
+        coupons = coupons.mask(_mapped(described, has_no_coupon), 0.0)
         self._fault("coupon", coupons.isna(), "is missing. Give it in percent, or 0 for a bill")
         self._fault("coupon", ~coupons.between(0, 50), "is no rate in percent. Correct it")
         return coupons
@@ -306,7 +296,7 @@ class _Sheet:
         raise InputError(f"{self._source.name} does not say the date of its prices. Add a column date.")
 
     def _require_sound(self, rows: pd.DataFrame) -> None:
-        if len(currencies := set(self._by_cell("currency", _spelled_out, "")) - {""}) > 1:
+        if len(currencies := set(self._by_cell("currency", spelled_out, "")) - {""}) > 1:
             raise InputError(
                 f"{self._source.name} mixes {listing(sorted(currencies))}. Keep the bonds of one."
             )
@@ -321,7 +311,7 @@ class _Sheet:
         spellings = {"1|a|annual.*": 1, "2|s|sa|semi.*": 2, "4|q|quarter.*": 4, "12|m|month.*": 12}
 
         def per_year(cell: Cell) -> int:
-            text = _spelled_out(cell).lower()
+            text = spelled_out(cell).lower()
             return next((count for pattern, count in spellings.items() if re.fullmatch(pattern, text)), 0)
 
         if len(counts := set(self._by_cell("frequency", per_year, 0)[rows["coupon"] > 0]) - {0}) > 1:
@@ -339,38 +329,3 @@ def _mapped(cells: pd.Series, meaning: Callable[[Any], Any]) -> pd.Series:
     return pd.Series(
         np.array(found, bool if is_flag else object)[codes], cells.index, bool if is_flag else object
     )
-
-
-def _spelled_out(cell: Cell) -> str:
-    """With 4¼ as 4 1/4."""
-    if not isinstance(cell, str):
-        return "" if np.isnan(cell) else f"{cell:.15g}"
-    parts = (f" {anyascii(each)}" if "FRACTION" in unicodedata.name(each, "") else each for each in cell)
-    return " ".join("".join(parts).split())
-
-
-def _kind_in(text: Cell) -> str:
-    said = _DENIED.sub("", words(text))
-    return next((kind for kind, pattern in _NOT_ORDINARY.items() if pattern.search(said)), "")
-
-
-def _says_indexed(cell: Cell) -> bool:
-    """Under a heading such as indexed, index ratio or indexation lag."""
-    if parse_number(cell) is MISSING or re.match(r"no|conventional|fixed", words(cell)):
-        return False
-    return as_switch(cell) != 0
-
-
-def _coupon_in(text: str) -> float | None:
-    if not (match := next(filter(None, (pattern.search(text) for pattern in _COUPONS)), None)):
-        return None
-    return float((match["whole"] or "0").replace(",", ".")) + int(match["above"] or 0) / int(
-        match["below"] or 1
-    )
-
-
-def _price(text: str) -> float | None:
-    """As in 99-16+, which is 99 and 16.5 thirty-seconds."""
-    if not (match := _IN_32NDS.fullmatch(text.strip())):
-        return None
-    return int(match[1]) + (int(match[2]) + int(match[3].replace("+", "4") or 0) / 8) / 32

@@ -23,10 +23,10 @@ from jaxaffine.conventions.markets import BOND_DAY_COUNTS, MARKETS, Market
 from jaxaffine.conventions.maturities import Maturity, label, to_years
 from jaxaffine.data.bonds.curves import Bonds, years_left
 from jaxaffine.data.bonds.schedules import Accrual, days, settlement
-from jaxaffine.data.bonds.table import Table, read_table
 from jaxaffine.data.calendar import Date, as_dates, on_grid, period_numbers, require_one_per_period
 from jaxaffine.data.joining import Named, common_frequency, joined, last_of_each_period, on_dates
 from jaxaffine.data.panel import Panel
+from jaxaffine.data.reader.bond_tables import Table, read_table
 from jaxaffine.data.reader.limits import doubled_limits, require_within
 from jaxaffine.data.reader.options import Options, Renamings
 from jaxaffine.data.reader.series import read_series
@@ -219,7 +219,9 @@ def _conventions(rows: pd.DataFrame, declared: dict[str, Any], name: str) -> tup
     others = [
         dict(zip(keys, each, strict=True)) for each in itertools.product(BOND_DAY_COUNTS, (2, 1, 4), range(4))
     ]
-    candidates = [{}] if "market" in declared else [*hinted, *({"market": key} for key in MARKETS), *others]
+    candidates: list[Any] = (
+        [{}] if "market" in declared else [*hinted, *({"market": key} for key in MARKETS), *others]
+    )
     shares = np.array([agreement(each | declared, 0.1) for each in candidates])
     best = candidates[int(np.argmax(shares >= shares.max() - 0.1 * bool(hinted) - 1e-9))] | declared
     if agreement(best, 6) < _MOST_AGREE:
@@ -247,6 +249,7 @@ def _settled(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
         price=rows["dirty_price"].fillna(rows["clean_price"] + accrual.accrued),
         payment=accrual.payment,
         is_deferred=accrual.is_deferred,
+        id=rows["id"].astype(str),
     )
 
 
