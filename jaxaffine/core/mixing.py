@@ -32,7 +32,7 @@ class _Mixed(NamedTuple):
     def linearised(self, states: Any) -> Affine:
         return _mixed_tangent(self.matrix, self.whole.linearised(states))
 
-    def on(self, date: ArrayLike) -> "_Mixed":
+    def on(self, date: Any) -> "_Mixed":
         return _Mixed(self.whole.on(date), self.matrix[date])
 
     def averaged(self, covariance: ArrayLike) -> "_Mixed":

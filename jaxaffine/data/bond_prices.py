@@ -112,7 +112,7 @@ def read_bonds(
             if others
             else pd.DataFrame()
         )
-        warn_of_suspects(bonds)
+        _warn_of(_suspects(bonds))
     notes = [*map(_about_table, tables), _about_conventions(conventions, how), _about_range(bonds)]
     return Panel(
         yields,
@@ -131,7 +131,7 @@ def curves_of(bonds: Bonds) -> pd.DataFrame:
 
 
 def on_knots_of(old: Panel, new: Panel) -> Panel:
-    """The new one, with the old one's bonds too. A day's new quotes take the place of all its old ones."""
+    """The new one, with the old one's bonds too. A new price takes the place of that bond's on that day."""
     if (old.bonds is None) != (new.bonds is None):
         kinds = ["yields", "the prices of bonds"][:: 1 if old.bonds is None else -1]
         raise InputError(
@@ -148,9 +148,36 @@ def on_knots_of(old: Panel, new: Panel) -> Panel:
         raise InputError(
             f"No new bond has from {label(later.shortest)} to {later.longest:g} years left, as the fit's had."
         )
-    kept = old.bonds.quotes[~old.bonds.quotes["date"].isin(later.quotes["date"])]
-    both = pd.concat([kept, later.quotes]).sort_values("date", kind="stable", ignore_index=True)
-    return replace(new, yields=curves_of(later).reindex(new.dates), bonds=replace(later, quotes=both))
+    earlier, terms = old.bonds.quotes, ["coupon", "maturity"]
+    living = earlier.loc[earlier["maturity"] > later.quotes["date"].iloc[0], terms].drop_duplicates()
+    if (
+        len(living) > 2
+        and living.merge(later.quotes[terms].drop_duplicates()).empty
+        and len(later.quotes) > 2
+    ):
+        raise InputError("The new data have none of the fit's bonds. Check that they are of the same market.")
+    both = pd.concat([earlier, later.quotes]).drop_duplicates(["date", "id"], keep="last")
+    _require_fixed_terms(both)
+    bonds = replace(later, quotes=both.sort_values(["date", "maturity", "id"], ignore_index=True))
+    with keeping_warnings() as warnings:  # of what only the earlier days could show
+        suspects = _suspects(bonds).query("date in @new.dates")
+        named = pd.MultiIndex.from_frame(_suspects(new.bonds)[["date", "id"]])
+        _warn_of(suspects[~pd.MultiIndex.from_frame(suspects[["date", "id"]]).isin(named)])
+    return replace(
+        new, yields=curves_of(bonds).reindex(new.dates), bonds=bonds, warnings=(*new.warnings, *warnings)
+    )
+
+
+def _require_fixed_terms(rows: pd.DataFrame) -> None:
+    terms = rows.drop_duplicates(["id", "coupon", "maturity"])
+    if (changed := terms[terms.duplicated("id")]).size:
+        first, other = (
+            f"{each.coupon:g}% to {each.maturity:%Y-%m-%d} on {each.date:%Y-%m-%d}"
+            for each in terms[terms["id"] == changed["id"].iloc[0]][:2].itertuples()
+        )
+        raise InputError(
+            f"{changed['id'].iloc[0]} pays {first}, and {other}. Correct one, or give each bond its own id."
+        )
 
 
 def _checked(declared: dict[str, Any]) -> dict[str, Any]:
@@ -178,6 +205,7 @@ def _rows_of(tables: list[Table], options: Options) -> pd.DataFrame:
         raise InputError(
             f"{bond} has two different rows on {date:%Y-%m-%d}. Keep one, or give each bond its own id."
         )
+    _require_fixed_terms(rows)
     if rows.empty:
         raise InputError(f"No price is left. Check {argument('start')} and {argument('end')}.")
     return rows.drop_duplicates(["date", "id"]).sort_values(["date", "maturity", "id"], ignore_index=True)
@@ -281,8 +309,11 @@ def _knots(quotes: pd.DataFrame, low: float, high: float) -> tuple[float, ...]:
     return tuple(map(float, sorted([first, *inner[: _MOST_KNOTS - 2], last])))
 
 
-def warn_of_suspects(bonds: Bonds) -> None:
-    quotes = bonds.used.assign(gap=bonds.tangents.gaps)[bonds.tangents.weights < 0.5]
+def _suspects(bonds: Bonds) -> pd.DataFrame:
+    return bonds.used.assign(gap=bonds.tangents.gaps)[bonds.tangents.weights < 0.5]
+
+
+def _warn_of(quotes: pd.DataFrame) -> None:
     if quotes.empty:
         return
     by_bond = quotes.loc[quotes["gap"].abs().sort_values(ascending=False).index].groupby("id", sort=False)

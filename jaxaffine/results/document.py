@@ -30,7 +30,6 @@ from jaxaffine.results.record import (
     BondsRecord,
     FitRecord,
     NoteRecord,
-    PanelRecord,
     PosteriorRecord,
     ReportedRecord,
 )
@@ -42,6 +41,7 @@ from jaxaffine.uncertainty.drawn import Centre
 from jaxaffine.uncertainty.posterior import Posterior
 
 _OF_LABELS = ("title", "premium", "columns", "curves")
+_PLAIN_IN_PANEL = ("frequency", "source", "notes", "coupons_per_year")
 _PLAIN_IN_BONDS = ("coupons_per_year", "day_count", "shortest", "longest", "knots", "asked")
 _DATES_OF_QUOTES = ("date", "maturity", "settlement")
 _PLAIN_IN_NOTE = ("title", "since", "policy_rate", "largest_revision")
@@ -82,12 +82,12 @@ def document_of(
         "maxima": fitted.maxima and fitted.maxima._asdict(),
         "lone_days": panel.lone_days,
         "panel_warnings": panel.warnings,
-        "panel": _attributes(panel, PanelRecord.__struct_fields__)
+        "panel": _attributes(panel, _PLAIN_IN_PANEL)
         | {
             "dates": list(panel.dates.strftime("%Y-%m-%d")),
             "yields": {name: column.to_numpy() for name, column in panel.yields.items()},
             "series": {name: column.to_numpy() for name, column in panel.series.items()},
-            "bonds": panel.bonds and _bonds_entries(panel.bonds),
+            **({"bonds": _bonds_entries(panel.bonds)} if panel.bonds else {}),
         },
         "note": _note_entries(fitted.note),
         "outline": outline(fitted.provenance.family, fitted.provenance.context),
@@ -106,7 +106,7 @@ def fitted_from(record: FitRecord) -> Fitted:
     panel = Panel(
         yields=pd.DataFrame(record.panel.yields, dates),
         series=pd.DataFrame(record.panel.series, dates),
-        **_attributes(record.panel, ("frequency", "source", "notes", "coupons_per_year")),
+        **_attributes(record.panel, _PLAIN_IN_PANEL),
         lone_days=tuple(as_dates([*record.lone_days])),
         warnings=record.panel_warnings,
         bonds=_bonds(record.panel.bonds) if record.panel.bonds else None,

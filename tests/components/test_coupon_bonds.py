@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
 import jaxaffine as ja
-from jaxaffine.core import state_space
+from jaxaffine.core.system import state_space
 from tests.support import FIXTURES, refusal, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:Short sample", "ignore:With daily or weekly rows")
@@ -88,12 +88,32 @@ def test_one_wrong_price_is_named_and_bends_nothing(sample, fit, place, factor):
     assert_allclose(ja.update(fit, panel).fitted(YEARS).iloc[-1], fit.fitted(YEARS).iloc[-1], atol=0.01)
 
 
+def test_a_wrong_price_far_beyond_the_other_bonds_is_known_by_its_history(data):
+    table = pd.read_csv(data / "bonds/bunds.csv")
+    sound = ja.read_bonds(table)
+    table.loc[table.query("date == '2009-10-01'")["maturity"].idxmax(), "clean_price"] -= 10
+    with pytest.warns(ja.JaxaffineWarning, match=r"little weight: DE\w+ on 2009-10-01 \(\+\d+ bp\)\. "):
+        slipped = ja.read_bonds(table)
+    assert (slipped.bonds.tangents.weights < 1e-6).sum() == 1
+    assert_allclose(slipped.yields["5Y"], sound.yields["5Y"], atol=0.02)
+    assert slipped.yields.loc["2009-10-01", "10Y":].isna().all()  # the other bonds end in six years
+
+
+def test_an_update_corrects_one_price_and_refuses_another_market(sample, fit):
+    day = sample[0].query("date == date.max()")
+    assert len(ja.update(fit, read(day[5:6])).bonds()) == len(fit.bonds())
+    with pytest.raises(ja.InputError, match="none of the fit's bonds"):
+        ja.update(fit, read(day.assign(maturity=day["maturity"] + pd.Timedelta(days=1))))
+
+
 @pytest.mark.filterwarnings("ignore:The row of 2005-05-13 lacks")
 def test_days_with_few_bonds_or_none_still_count(sample, fit):
     table = sample[0]
     dates = table["date"].unique()
     thin = table[(table["date"] != dates[-3]) & ((table["date"] != dates[-1]) | (table["id"] % 20 == 0))]
-    later = ja.update(fit, read(thin[thin["date"] > dates[-9]]))
+    later = ja.update(
+        ja.fit(ja.Gaussian(3), read(table[table["date"] <= dates[-9]])), read(thin[thin["date"] > dates[-9]])
+    )
     assert len(later.bonds().loc[dates[-1]]) == 3
     assert_allclose(later.fitted([10, 20]).iloc[-1], fit.fitted([10, 20]).iloc[-1], atol=0.06)
 

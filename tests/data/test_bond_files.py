@@ -128,6 +128,16 @@ Source: the debt office
 30.06.2016;B;0,500;22.07.2022;99,250;0,6
 30.06.2016;C;0,000;07.06.2021;97,500;0,5
 """,
+    "sections": """Report generated 15-Jul-2016
+Close of business: 30-Jun-2016
+Issuer Name,Description,Code,Maturity,Issue Price,Open Price,Close Price,Call Date,Index Ratio
+Conventional
+UK,41/4% Gilt,A,2036-03-07,99,141,140.5,,1
+UK,"0,500 Gilt 22",B,2022-07-22,99,99,99.25,N/A,1
+UK,Bill,C,2021-06-07,99,97,97.5,-,
+Index-linked
+UK,2% Gilt,D,2035-01-26,99,230,231,,
+""",
     "decimals": CLEAN.replace("4.25", "0.0425").replace(",0.5,", ",0.005,")
     + "2016-06-30,D,0.01,2030-01-01,\n",
 }
@@ -161,6 +171,7 @@ def test_bonds_that_are_not_ordinary_are_named():
         ("2036-03-07", "2036-03", "line 2: the maturity '2036-03' is no date with a day"),
         (",4.25,", ",,", "line 2: the coupon '' is missing"),
         (",B,", ",A,", "A has two different rows on 2016-06-30"),
+        ("06-30,B", "07-29,A", "A pays 4.25% to 2036-03-07 on 2016-06-30, and 0.5% to 2022-07-22"),
         ("clean_price", "level", "Found no bonds"),
         ("date,", "when,", "does not say the date"),
     ],

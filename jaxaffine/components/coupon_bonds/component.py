@@ -36,6 +36,7 @@ def _quotes(fitted: Fitted, states: str | None = None) -> pd.DataFrame:
         "fitted_yield": model,
         "error_bp": errors,
         "weight": tangents.weights,
+        "gap_bp": BASIS_POINTS_PER_PERCENT * tangents.gaps,
     }
     return bonds.used.assign(**columns).dropna()
 
@@ -91,23 +92,22 @@ class CouponBonds(Component):
 
     def sections(self, fitted: Fitted, maturities: list[str], drawn: list[str]) -> list[Passage]:
         quotes = _quotes(fitted)
-        today = _last_day(quotes).sort_values("error_bp")
+        today = _last_day(quotes).sort_values("gap_bp")
         date = today["date"].iloc[0]
         listed = pd.concat([today[:_LISTED], today[_LISTED:][-_LISTED:]])
-        year = quotes[quotes["date"] > date - pd.DateOffset(years=1)].groupby("id")["error_bp"].mean()
+        year = quotes[quotes["date"] > date - pd.DateOffset(years=1)].groupby("id")["gap_bp"].mean()
         columns = {
-            "Coupon": listed["coupon"],
-            "Years left": listed["years"],
             "Yield": listed["yield"],
-            "Fitted": listed["fitted_yield"],
-            "Gap, bp": listed["error_bp"],
-            "Its mean over a year": listed["id"].map(year),
+            "Over the model, bp": listed["error_bp"],
+            "Over nearby bonds, bp": listed["gap_bp"],
+            "That over a year": listed["id"].map(year),
         }
+        names = [f"{bond.coupon:g}% {bond.maturity:%b %Y}, {bond.id}" for bond in listed.itertuples()]
         return [
             Passage(f"The bonds on {date_in_words(date)}", _about_errors(quotes), "bonds"),
             Passage(
                 "Rich and cheap bonds",
-                "The richest come first. A gap that lasts may be the model's, or a matter of tax or liquidity.",
-                table=pd.DataFrame(columns).set_axis(pd.Index(listed["id"], name="Bond")),
+                "The richest beside nearby bonds come first. A gap that lasts may be a matter of tax or liquidity.",
+                table=pd.DataFrame(columns).set_axis(pd.Index(names, name="Bond")),
             ),
         ]

@@ -24,6 +24,9 @@ _QUOTES_AT_ONCE = 10_000
 # A price is suspect if its yield is this far from the other bonds' curve: in robust standard deviations, and
 # within limits in points.
 _SUSPECT, _SUSPECT_RANGE = 6.0, (0.15, 0.75)
+_LEAP = (
+    1.5  # in points, by the root of the years between two days: how much further the longest bond may move
+)
 _MOST_ROUNDS = 30
 _REACH = (0.45, 1.25)  # a day's curve is shown between these multiples of its shortest and longest bond
 
@@ -86,10 +89,31 @@ class Bonds:
     @cached_property
     def _solved(self) -> tuple[Days, Tangents]:
         firsts = np.searchsorted(self.day_numbers, np.arange(len(self.dates)))
-        groups = self.used.groupby(firsts[self.day_numbers] // _QUOTES_AT_ONCE)
+        groups = self.used.assign(has_leapt=self._leaps()).groupby(
+            firsts[self.day_numbers] // _QUOTES_AT_ONCE
+        )
         of_days, of_quotes = zip(*(self._of_some_days(quotes) for _, quotes in groups), strict=True)
         return Days(*map(np.concatenate, zip(*of_days, strict=True))), Tangents(
             *map(np.concatenate, zip(*of_quotes, strict=True))
+        )
+
+    def _leaps(self) -> np.ndarray:
+        """Nothing lies beyond a day's longest bond to check it. So its spread over the next three is set beside its own
+        of the three days before.
+        """
+        last = self.used.groupby("date").tail(4)
+        yields, _ = Flows.of(last, self.coupons_per_year, self.day_count).yields(last["price"].to_numpy())
+        last = last.assign(rate=yields)
+        longest = last.groupby("date").tail(1)
+        spreads = longest["rate"] - longest["date"].map(
+            last.drop(longest.index).groupby("date")["rate"].median()
+        )
+        usual = spreads.groupby(longest["id"]).transform(lambda each: each.shift().rolling(3).median())
+        years = longest["date"].diff().dt.days / 365.25
+        return (
+            ((spreads - usual).abs() > _SUSPECT_RANGE[0] + _LEAP * years**0.5)
+            .reindex(self.used.index, fill_value=False)
+            .to_numpy()
         )
 
     def _of_some_days(self, quotes: pd.DataFrame) -> tuple[Days, Tangents]:
@@ -109,12 +133,17 @@ class Bonds:
             on_curve, slopes = pricing.tangent(curves, on_curve)
             intercepts = on_curve - (slopes * curves[places[0]]).sum(1)
             regression = side_by_side(slopes), side_by_side(yields - intercepts)
-            curves, gaps, weights = _robust_curves(*regression, is_quote, _precision(knots))
+            curves, gaps, weights = _robust_curves(
+                *regression, is_quote, side_by_side(quotes["has_leapt"].to_numpy()), _precision(knots)
+            )
             on_curve = yields - gaps[places]
 
         triangles = np.asarray(np.linalg.qr(np.sqrt(weights)[..., None] * np.dstack(regression), "r"))
         triangles *= np.where(triangles.diagonal(0, 1, 2) < 0, -1, 1)[..., None]
-        counts, years = is_quote.sum(1), side_by_side(quotes["years"].to_numpy(), np.nan)
+        counts, years = (
+            is_quote.sum(1),
+            np.where(weights > 0.5, side_by_side(quotes["years"].to_numpy()), np.nan),
+        )
         low, high = (
             share * end(years, 1)[:, None] for share, end in zip(_REACH, (np.nanmin, np.nanmax), strict=True)
         )
@@ -144,7 +173,7 @@ def _precision(knots: np.ndarray) -> np.ndarray:
 
 
 def _robust_curves(
-    slopes: np.ndarray, values: np.ndarray, is_quote: np.ndarray, precision: np.ndarray
+    slopes: np.ndarray, values: np.ndarray, is_quote: np.ndarray, has_leapt: np.ndarray, precision: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """By day: the curve, and each bond's error and weight.
 
@@ -164,7 +193,7 @@ def _robust_curves(
         usual = 1.48 * np.nanmedian(np.where(is_quote, sizes, np.nan), 1)
         return curves, errors, sizes / np.clip(_SUSPECT * usual, *_SUSPECT_RANGE)[:, None]
 
-    kept = is_quote
+    kept = is_quote * (1 - has_leapt)
     for _ in range(_MOST_ROUNDS):
         curves, errors, excess = solved(kept)
         if (worst := (kept * excess).max(1, keepdims=True)).max() <= 1:
@@ -172,5 +201,5 @@ def _robust_curves(
         kept = kept * (excess <= np.maximum(0.98 * worst, 1))
     if (kept == is_quote).all():
         return curves, errors, kept
-    weights = is_quote / np.maximum(excess, 1) ** 4
+    weights = is_quote / np.maximum(excess, np.where(has_leapt, 100, 1)) ** 4
     return *solved(weights)[:2], weights

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
-from anyascii import anyascii
 
 from jaxaffine.conventions.arguments import argument
 from jaxaffine.conventions.errors import InputError, listing, shown, suggestion
 from jaxaffine.data.reader.body import NoTable
+from jaxaffine.data.reader.bond_headings import ROLES, date_in_titles, places_of, role_of
 from jaxaffine.data.reader.bond_words import (
     coupon_in,
     has_no_coupon,
@@ -30,33 +30,9 @@ from jaxaffine.data.reader.sheets import on_one_sheet
 from jaxaffine.data.reader.sources import Input, Source, open_source
 from jaxaffine.data.reader.wording import words
 
-# What a heading holds is the first of these that it matches.
-_ROLES = {
-    "": r"yield|ytm|rendite|duration|(years?|time|days) to|residual|remaining|change"
-    r"|accrued days|next|previous|prior|ex.?div",
-    "dirty_price": r"dirty|(full|invoice|gross|all.in) price|plus stuckzins",
-    "accrued": r"accrued|stuckzins|^ai$|^int acc$",
-    "bid": r"\bbid\b|^buy$",
-    "ask": r"\b(ask|asked|offer)\b|^sell$",
-    "first_coupon": r"first (coupon|cpn|interest|dividend)",
-    "issue_date": r"(issue|dated|accrual|first issue) (date|dt|start)|^(first )?issued?$",
-    "settlement": r"^(settle(ment)?( date| dt)?|value date)$",
-    "maturity": r"maturity|redemption( date|$)|fa(e?)llig|echeance|^(due|mat|expiry)( date)?$",
-    "clean_price": r"clean|price$|^px( last| mid)?$|^kurs|end of day|^(mid|close|last)$",
-    "date": r"^((close of business|cob|trade|trading|price|pricing|quote|business|reference|record|report|valuation"
-    r"|observation|data|as.?of) )?(date|datum|day)$|^as.?of$",
-    "frequency": r"freq|coupons (per|a) year",
-    "kind": r"type|kind|class|category",
-    "indexed": r"index|inflation|base (rpi|cpi)|linke[dr]",
-    "callable": r"^call",
-    "currency": r"^(currency|ccy|country)$",
-    "coupon": r"^(coupon|cpn|kupon|zins(satz)?|(interest )?rate)( rate)?( in)?( pct| percent)?$",
-    "id": r"isin|cusip|sedol|wkn|\b(id|identifier|code|ticker)$",
-    "name": r"name|description|bezeichnung|^(bond|security|gilt|stock|instrument|issue)$",
-}
 _PRICES = ("clean_price", "dirty_price", "bid", "ask")
 _DATES = ("date", "maturity", "settlement", "issue_date", "first_coupon")
-_LINES_OF_TITLES, _SAMPLE = 50, 2000
+_LINES_OF_TITLES, _WORDS_OF_SECTION, _SAMPLE = 50, 5, 2000
 
 
 class Table(NamedTuple):
@@ -85,25 +61,6 @@ def read_table(given: Input, options: Options) -> Table:
     return sheet.table()
 
 
-def _places(headings: list[Any], chosen: dict[str, str]) -> dict[str, int]:
-    """By role. The user's choices come first, and then headings that are the role's own name."""
-    plain = [" ".join(re.sub(r"[(\[].*?[)\]]|%", " ", anyascii(words(each))).split()) for each in headings]
-    places = {}
-    for k, heading in reversed(list(enumerate(plain))):
-        whole = f"{heading} {'dirty' * ('dirty' in words(headings[k]))}".strip()
-        places[next((role for role, pattern in _ROLES.items() if re.search(pattern, whole)), "")] = k
-    places |= {
-        role: plain.index(role.replace("_", " ")) for role in _ROLES if role.replace("_", " ") in plain
-    }
-    named = {
-        role: k
-        for role, old in chosen.items()
-        for k, each in enumerate(headings)
-        if words(each) == words(old)
-    }
-    return {role: k for role, k in places.items() if role and k not in named.values()} | named
-
-
 def _is_whole(places: dict[str, int]) -> bool:
     return "maturity" in places and any(role in places for role in _PRICES)
 
@@ -117,7 +74,11 @@ def _no_table(name: str) -> NoTable:
 
 def _under_headings(rows: Grid, source: Source, options: Options) -> "_Sheet":
     for top, headings in enumerate(rows[:_LINES_OF_TITLES]):
-        if _is_whole(_places(headings, options.column)):
+        if _is_whole(places_of(headings, options.column)):
+            width = max(map(len, rows[top:]))
+            require_within(source.name, "cells", width * len(rows))
+            for row in rows[top + 1 :]:
+                row += [""] * (width - len(row))
             body = pd.DataFrame(rows[top + 1 :], range(top + 2, len(rows) + 1), dtype=object)
             return _Sheet(source, headings, body, rows[:top], options)
     raise _no_table(source.name)
@@ -130,10 +91,10 @@ class _Sheet:
         self, source: Source, headings: list[Any], body: pd.DataFrame, titles: Grid, options: Options
     ) -> None:
         self._source, self._headings, self._titles, self._options = source, headings, titles, options
-        self._places = _places(headings, options.column)
+        self._places = places_of(headings, options.column)
         for role, old in options.column.items():
-            if role not in _ROLES or role not in self._places:
-                wrong, known = (old, map(str, headings)) if role in _ROLES else (role, filter(None, _ROLES))
+            if role not in ROLES or role not in self._places:
+                wrong, known = (old, map(str, headings)) if role in ROLES else (role, filter(None, ROLES))
                 raise InputError(
                     f"{argument('column')} cannot use {wrong!r} for {source.name}. {suggestion(wrong, known)}"
                 )
@@ -148,6 +109,16 @@ class _Sheet:
             raise InputError(
                 f"In {source.name}, line {too_wide.idxmax()} has more cells than headings. Look for decimal commas."
             )
+        alone = (
+            body[is_filled.sum(axis=1) == 1].where(is_filled).bfill(axis=1)[0].map(as_cell).map(spelled_out)
+        )
+        self._sections = (
+            alone[alone.map(str.split).map(len) <= _WORDS_OF_SECTION]
+            .astype(object)
+            .reindex(body.index)
+            .ffill()
+            .fillna("")
+        )
         # Footnotes and repeated headings are no quotes.
         maturity = self._places["maturity"]
         self._body = body[(is_filled.sum(axis=1) > 2) & (body[maturity] != headings[maturity])]
@@ -161,30 +132,52 @@ class _Sheet:
         has_comma = any("," in str(cell) for cell in sample[:_SAMPLE].to_numpy().ravel())
         self._mark = options.decimal or decimal_mark(numbers) or ("comma" if has_comma else "point")
 
-    def table(self) -> Table:
-        names, kinds = self._by_cell("name", spelled_out, ""), self._by_cell("kind", spelled_out, "")
-        ids = self._by_cell("id", spelled_out, "")
-        described = names + "\n" + kinds + "\n" + ids.where(ids.str.contains(" "), "")
-        kind = _mapped(described, kind_in)
-        kind = kind.mask(self._by_cell("indexed", says_indexed, False), "indexed")
-        kind = kind.mask(
-            self._by_cell("callable", lambda cell: bool(parse_date(cell) or as_switch(cell)), False),
-            "callable",
+    def _described(self, ids: pd.Series) -> pd.Series:
+        """All the words on each bond: its names, its kinds, any under no heading, and its section's."""
+        described = (
+            ids.where(ids.str.contains(" "), "") + "\n" + self._sections[self._body.index].astype(object)
         )
-        kind = kind.mask(
-            (kind == "") & self._by_cell("maturity", lambda cell: kind_in(cell) == "undated", False),
-            "undated",
-        )
-        labels = names.where(names != "", ids)
-        left_out = {str(name): list(each.unique()) for name, each in labels[kind != ""].groupby(kind)}
+        for k, heading in enumerate(self._headings):
+            if (
+                heading == ""
+                or role_of(heading) in ("name", "kind")
+                or k in map(self._places.get, ("name", "kind"))
+            ):
+                described = (
+                    _mapped(self._body[k], lambda cell: cell if isinstance(cell, str) else "").pipe(
+                        _mapped, spelled_out
+                    )
+                    + "\n"
+                    + described
+                )
+        return described
 
-        self._body = self._body[kind == ""]
+    def _kinds(self, described: pd.Series) -> pd.Series:
+        """Empty for an ordinary bond."""
+        is_ratio = "indexed" in self._places and "ratio" in words(self._headings[self._places["indexed"]])
+        marks = {
+            "undated": self._by_cell("maturity", lambda cell: kind_in(cell) == "undated", False),
+            "callable": self._by_cell(
+                "callable", lambda cell: bool(parse_date(cell)) or as_switch(cell) == 1, False
+            ),
+            "indexed": self._by_cell(
+                "indexed", lambda cell: says_indexed(cell) and not (is_ratio and as_switch(cell) == 1), False
+            ),
+        }
+        kinds = _mapped(described, kind_in)
+        for kind, is_marked in marks.items():
+            kinds = kinds.mask(is_marked & (kinds == ""), kind)
+        return kinds
+
+    def table(self) -> Table:
+        names, ids = self._by_cell("name", spelled_out, ""), self._by_cell("id", spelled_out, "")
+        kinds = self._kinds(described := self._described(ids))
+        labels = names.where(names != "", ids)[kinds != ""]
+        left_out = {str(kind): list(each.unique()) for kind, each in labels.groupby(kinds)}
+
+        self._body = self._body[kinds == ""]
         prices = {role: self._numbers(role, in_32nds).replace(0, np.nan) for role in _PRICES}
-        clean = prices["clean_price"].fillna((prices["bid"] + prices["ask"]) / 2)
-        if not {"clean_price", "bid", "ask"} <= self._places.keys() and ("bid" in self._places) != (
-            "ask" in self._places
-        ):
-            clean = clean.fillna(prices["bid"]).fillna(prices["ask"])
+        clean = prices["clean_price"].fillna(pd.concat([prices["bid"], prices["ask"]], axis=1).mean(axis=1))
         self._body = self._body[clean.notna() | prices["dirty_price"].notna()]
         if self._body.empty:
             raise InputError(f"{self._source.name} holds no price of an ordinary bond. Check its columns.")
@@ -263,7 +256,7 @@ class _Sheet:
         """All columns share one order of day, month and year."""
         cells = {role: self._by_cell(role, lambda cell: cell, "") for role in _DATES}
         if "date" not in self._places:
-            cells["date"][:] = self._date_in_titles()
+            cells["date"][:] = date_in_titles([*self._titles, self._headings], self._source.name)
         for role, column in cells.items():
             is_wrong = _mapped(
                 column, lambda cell: not (reading := parse_date(cell)) or bool(reading.first_day)
@@ -277,7 +270,11 @@ class _Sheet:
             for cell in dict.fromkeys(np.hstack([each.unique() for each in cells.values()]))
             if parse_date(cell)
         ]
-        found, _ = resolve_dates(distinct, self._options.date_order, self._source.name, self._source.day_zero)
+        is_dotted = any(
+            re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", str(cell)) for cell in distinct
+        )  # and so day first
+        order = self._options.date_order or ("dmy" if is_dotted else None)
+        found, _ = resolve_dates(distinct, order, self._source.name, self._source.day_zero)
         known = dict(zip(distinct, found.astype("datetime64[us]"), strict=True))
         dates = pd.DataFrame(
             {role: _mapped(each, known.get).astype("datetime64[us]") for role, each in cells.items()}
@@ -287,16 +284,9 @@ class _Sheet:
         dates.loc[is_early, "maturity"] += pd.DateOffset(years=100)
         return dates
 
-    def _date_in_titles(self) -> Cell:
-        for cell in (cell for row in self._titles for cell in row):
-            parts = str(cell).replace(":", ": ").split()
-            for text in (cell, *(" ".join(parts[-count:]) for count in (3, 1))):
-                if (reading := parse_date(text)) and not reading.weak and not reading.first_day:
-                    return text
-        raise InputError(f"{self._source.name} does not say the date of its prices. Add a column date.")
-
     def _require_sound(self, rows: pd.DataFrame) -> None:
-        if len(currencies := set(self._by_cell("currency", spelled_out, "")) - {""}) > 1:
+        countries = {each[:2] for each in rows["id"].unique() if re.fullmatch(r"(?!XS)[A-Z]{2}\w{9}\d", each)}
+        if len(currencies := set(self._by_cell("currency", spelled_out, "")) - {""} or countries) > 1:
             raise InputError(
                 f"{self._source.name} mixes {listing(sorted(currencies))}. Keep the bonds of one."
             )

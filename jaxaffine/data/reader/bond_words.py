@@ -21,10 +21,12 @@ _NOT_ORDINARY = {
 }
 _DENIED = re.compile(r"\b(non|not|un)[ -]?(?!dated)\w+([ -]linked)?")
 _NO_COUPON = any_of(r"(t.?|bu)?bills?|strips?|stripped|zero|zcb?")
-_FRACTION = r"(?:(?P<whole>\d+(?:[.,]\d+)?)[ -]?)??(?:(?P<above>\d\d?)/(?P<below>2|4|8|16|32))?(?<=\d)"
+_WHOLE = r"(?:(?P<whole>\d+(?:[.,]\d+)?)[ -]?)??"
+_FRACTION = _WHOLE + r"(?:(?P<above>\d|[1-3]\d(?=/(?:16|32)))/(?P<below>2|4|8|16|32))?(?<=\d)"
 _COUPONS = [
     re.compile(rf"(?<![\d/.,]){_FRACTION} ?(%|pc\b|per ?cent)"),
-    re.compile(rf"^[A-Z]+ {_FRACTION} \d\d?/\d\d?/\d+"),
+    re.compile(rf"(?m)^[A-Z]+ {_FRACTION} \d\d?/\d\d?/\d+"),
+    re.compile(r"(?m)^(?P<whole>\d\d?[.,]\d+)(?P<above>)(?P<below>)( [A-Z]|$)"),
 ]
 _IN_32NDS = re.compile(r"(\d{1,3})[-':]([0-2]\d|3[01])([0-7+]?)")
 
