@@ -14,13 +14,13 @@ SCRIPTS = [
 ]
 LONG = """
     ang_piazzesi breakeven estimators fendel filter_bias jakas posterior_ranks recovery searches spreij
-    survey_coverage surveys
+    survey_coverage surveys long_run
 """
 
 
 @pytest.mark.parametrize(
     "command",
-    [*SCRIPTS, ["benchmarks/run.py", "--only", "extended", "volatility-gradient", "paths"]],
+    [*SCRIPTS, ["benchmarks/run.py", "--only", "extended", "volatility-gradient", "bond-gradient", "paths"]],
     ids=lambda c: c[0],
 )
 @pytest.mark.slow
